@@ -1,0 +1,57 @@
+# Sourced by the other scripts: installs what is missing, and isolates QGIS from the user's profile.
+set -euo pipefail
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+
+# QGIS runs on the system's Python, whichever python3 comes first on the PATH.
+system_python=/usr/bin/python3
+venv=${QGSTAT_VENV:-$root/.venv}
+
+install_packages() {
+    local missing=() package as_root=()
+    if ! command -v dpkg-query >/dev/null; then
+        echo "This is not Debian or Ubuntu. Assuming that these are installed: $*" >&2
+        return
+    fi
+    for package in "$@"; do
+        [ "$(dpkg-query -W -f='${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||
+            missing+=("$package")
+    done
+    [ ${#missing[@]} -gt 0 ] || return 0
+    echo "Installing ${missing[*]}" >&2
+    [ "$(id -u)" = 0 ] || as_root=(sudo)
+    "${as_root[@]}" apt-get update -qq
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+install_qgis() {
+    # Without OpenBLAS, Debian's NumPy falls back on a BLAS that is some fifty times slower.
+    install_packages qgis qgis-providers python3-qgis python3-scipy python3-gdal gdal-bin \
+        python3-matplotlib libopenblas0-pthread fonts-dejavu-core
+}
+
+# Installs a requirements file into a virtual environment that also sees QGIS.
+install_tools() {
+    local stamp
+    stamp=$venv/$(basename "$1")
+    install_packages python3-venv git
+    "$venv/bin/python" -c "" 2>/dev/null || "$system_python" -m venv --clear --system-site-packages "$venv"
+    if ! cmp -s "$1" "$stamp"; then
+        "$venv/bin/python" -m pip install --quiet --disable-pip-version-check -r "$1"
+        cp "$1" "$stamp"
+    fi
+}
+
+# Points QGIS at a scratch home that is removed on exit, with this checkout as its one plugin.
+isolate_qgis() {
+    scratch=$(mktemp -d)
+    trap 'rm -rf "$scratch"' EXIT
+    mkdir "$scratch/plugins"
+    ln -s "$root" "$scratch/plugins/qgstat"
+    export QGIS_CUSTOM_CONFIG_PATH=$scratch/qgis QGIS_PLUGINPATH=$scratch/plugins
+    export XDG_CONFIG_HOME=$scratch/config XDG_DATA_HOME=$scratch/data
+    export XDG_CACHE_HOME=$scratch/cache XDG_RUNTIME_DIR=$scratch
+    export QT_QPA_PLATFORM=offscreen PATH=/usr/bin:$PATH
+    # Debian 12's qgis_process wrapper passes an option that its own program rejects.
+    qgis_process=$(command -v qgis_process.bin || command -v qgis_process)
+}

@@ -1,0 +1,38 @@
+import importlib.util
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# The checkout is the package, whatever its folder is called.
+ROOT = Path(__file__).parents[1]
+_spec = importlib.util.spec_from_file_location(
+    "qgstat", ROOT / "__init__.py", submodule_search_locations=[str(ROOT)]
+)
+sys.modules["qgstat"] = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(sys.modules["qgstat"])
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def plugin(qgis_app, qgis_processing):
+    loaded = sys.modules["qgstat"].classFactory(None)
+    loaded.initProcessing()
+    yield loaded
+    loaded.unload()
+
+
+@pytest.fixture
+def run(plugin, tmp_path):
+    from support.processing import Runner
+
+    return Runner(tmp_path)

@@ -1,0 +1,1 @@
+"""Rasters through GDAL, text files, and gstat's formats."""

@@ -1,0 +1,276 @@
+"""Reads and writes rasters through GDAL, a window at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import Canceled, FileError, InputError
+from ..grid import Grid, Window
+from ..job import Job
+from ..libraries import LazyModule
+from .staging import write_error
+
+gdal = LazyModule("osgeo.gdal")
+
+TILE = 128
+_READ_BLOCK = 1024
+_DRIVERS = {
+    "": "GTiff", "tif": "GTiff", "tiff": "GTiff", "asc": "AAIGrid", "gpkg": "GPKG", "sdat": "SAGA",
+    "nc": "netCDF", "img": "HFA", "grd": "GSAG", "flt": "EHdr", "bil": "EHdr", "map": "PCRaster",
+}  # fmt: skip
+_ONE_BAND = {"AAIGrid", "GPKG", "SAGA", "GSAG", "GSBG", "GS7BG", "PCRaster", "RST", "XYZ", "GMT"}
+_SINGLE_PRECISION = {"GPKG", "PCRaster", "RST", "GSBG", "EHdr"}
+
+
+@contextmanager
+def _gdal_errors() -> Iterator[None]:
+    """Raise GDAL's failures as RuntimeError, whether or not this process uses its exceptions."""
+    failures: list[str] = []
+
+    def collect(level: int, _: int, message: str) -> None:
+        if level >= gdal.CE_Failure:
+            failures.append(message)
+
+    gdal.PushErrorHandler(collect)
+    try:
+        yield
+    except AttributeError:
+        # Without exceptions, GDAL returns None for what it failed to make.
+        if not failures:
+            raise
+    finally:
+        gdal.PopErrorHandler()
+    if failures:
+        raise RuntimeError(failures[0])
+
+
+class Raster:
+    """An open raster, for one thread. Values come scaled and offset, with NaN for nodata."""
+
+    def __init__(self, source: str | Path) -> None:
+        self.source = str(source)
+        with self._reading():
+            self._dataset = gdal.Open(self.source)
+            self.band_count: int = self._dataset.RasterCount
+        if not self.band_count:
+            raise FileError(f"{source} holds no raster band. Choose one of its subdatasets.")
+        transform = self._dataset.GetGeoTransform()
+        self.grid = Grid(tuple(transform), self._dataset.RasterYSize, self._dataset.RasterXSize)
+        self.crs: str = self._dataset.GetProjection()
+        self.driver: str = self._dataset.GetDriver().ShortName
+        self.files: list[str] = self._dataset.GetFileList() or []
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            with _gdal_errors():
+                yield
+        except RuntimeError as error:
+            raise FileError(f"Cannot read {self.source} as a raster: {error}") from error
+
+    def band_name(self, band: int) -> str:
+        return self._dataset.GetRasterBand(band).GetDescription()
+
+    def categories(self, band: int = 1) -> dict[float, str]:
+        names = self._dataset.GetRasterBand(band).GetCategoryNames() or []
+        return {float(code): name for code, name in enumerate(names) if name}
+
+    def read(self, window: Window | None = None, band: int = 1) -> np.ndarray:
+        rows, columns = window or self.grid.whole
+        shape = int(rows.stop - rows.start), int(columns.stop - columns.start)
+        place = int(columns.start), int(rows.start), shape[1], shape[0]
+        with self._reading():
+            source = self._dataset.GetRasterBand(band)
+            data = source.ReadRaster(*place, buf_type=gdal.GDT_Float64)
+            valid = source.GetMaskBand().ReadRaster(*place)
+        values = np.frombuffer(data, float) * (source.GetScale() or 1.0) + (
+            source.GetOffset() or 0.0
+        )
+        values[(np.frombuffer(valid, np.uint8) == 0) | np.isinf(values)] = np.nan
+        return values.reshape(shape)
+
+    def sample(self, points: np.ndarray, band: int = 1) -> np.ndarray:
+        """The value of the cell that holds each of (n, 2) points."""
+        row, column, inside = self.grid.locate(points)
+        values = np.full(len(points), np.nan)
+        chosen = np.flatnonzero(inside)
+        block = row[chosen] // _READ_BLOCK * self.grid.columns + column[chosen] // _READ_BLOCK
+        order = np.argsort(block, kind="stable")
+        for some in np.split(chosen[order], np.flatnonzero(np.diff(block[order])) + 1):
+            if len(some):
+                r, c = row[some], column[some]
+                window = slice(r.min(), r.max() + 1), slice(c.min(), c.max() + 1)
+                values[some] = self.read(window, band)[r - r.min(), c - c.min()]
+        return values
+
+
+@dataclass(frozen=True)
+class RasterFormat:
+    crs: str = ""
+    nodata: float = -9999.0
+    double: bool = False
+    driver: str = ""
+    """GDAL's name; by default it follows from the extension."""
+    categories: Mapping[int, str] = field(default_factory=dict)
+
+
+def driver_for(destination: str | Path) -> str:
+    path = Path(destination)
+    extension = path.suffix.lower().lstrip(".")
+    if extension in _DRIVERS:
+        return _DRIVERS[extension]
+    for index in range(gdal.GetDriverCount()):
+        about = gdal.GetDriver(index).GetMetadata() or {}
+        writes = "DCAP_RASTER" in about and ("DCAP_CREATE" in about or "DCAP_CREATECOPY" in about)
+        floats = "Float32" in about.get("DMD_CREATIONDATATYPES", "")
+        if (
+            writes
+            and floats
+            and extension in about.get("DMD_EXTENSIONS", "").split()
+            and extension != "vrt"
+        ):
+            return gdal.GetDriver(index).ShortName
+    raise InputError(
+        f"The format of {path.name} is unknown, or cannot hold a map of real numbers. "
+        "Use .tif, .asc, .gpkg, .sdat or .nc."
+    )
+
+
+class RasterWriter:
+    """Writes named bands, window by window, into a tiled GeoTIFF.
+
+    `finish` converts it if another format is wanted, since most cannot be written piecemeal.
+    """
+
+    def __init__(self, path: Path, grid: Grid, bands: Sequence[str], form: RasterFormat) -> None:
+        self.path, self.grid, self.bands = path, grid, list(bands)
+        self._driver = form.driver or driver_for(path)
+        if len(bands) > 1 and self._driver in _ONE_BAND:
+            raise InputError(
+                f"{path.name} needs {len(bands):,} bands, and its format holds one. Use .tif or "
+                ".nc."
+            )
+        self._double = form.double and self._driver not in _SINGLE_PRECISION
+        self._lost_precision = form.double and not self._double
+        self._type: Any = np.float64 if self._double else np.float32
+        if abs(form.nodata) > np.finfo(self._type).max:
+            raise InputError(f"The nodata value {form.nodata:g} needs double precision. Use -9999.")
+        self._nodata = float(self._type(form.nodata))
+        self._draft = path if self._driver == "GTiff" else path.with_name("draft.qgstat.tif")
+        self._unflushed = 0
+        self.lowest, self.highest = np.full(len(bands), np.nan), np.full(len(bands), np.nan)
+        options = ["TILED=YES", f"BLOCKXSIZE={TILE}", f"BLOCKYSIZE={TILE}", "INTERLEAVE=BAND"]
+        with self._writing():
+            self._dataset: Any = gdal.GetDriverByName("GTiff").Create(
+                str(self._draft), grid.columns, grid.rows, len(bands), self._gdal_type(self._type),
+                [*options, "BIGTIFF=IF_SAFER"],
+            )  # fmt: skip
+            self._dataset.SetGeoTransform(grid.transform)
+            self._dataset.SetProjection(form.crs)
+            for number, name in enumerate(bands, 1):
+                band = self._dataset.GetRasterBand(number)
+                band.SetDescription(name)
+                band.SetNoDataValue(self._nodata)
+                if form.categories:
+                    codes = range(max(form.categories) + 1)
+                    band.SetCategoryNames([form.categories.get(code, "") for code in codes])
+
+    @staticmethod
+    def _gdal_type(kind: type) -> int:
+        return gdal.GDT_Float64 if kind is np.float64 else gdal.GDT_Float32
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            with _gdal_errors():
+                yield
+        except RuntimeError as error:
+            raise write_error(self.path.name, error) from error
+
+    def write(self, window: Window, values: np.ndarray, first_band: int = 0) -> None:
+        """Write (bands, cells) values, NaN for nodata, into bands from `first_band` on."""
+        rows, columns = window
+        bands = slice(first_band, first_band + len(values))
+        with np.errstate(over="ignore"):
+            data = np.array(values.reshape(len(values), -1), self._type, order="C")
+        if np.isinf(data).any():
+            raise InputError(
+                f"Values for {self.path.name} are too large for its data type. Check the model and "
+                "the transform, or choose double precision (DATA_TYPE)."
+            )
+        self.lowest[bands] = np.fmin(self.lowest[bands], np.fmin.reduce(data, axis=1))
+        self.highest[bands] = np.fmax(self.highest[bands], np.fmax.reduce(data, axis=1))
+        # A true value must not read as nodata, which GDAL matches to within a few roundings.
+        margin = max(abs(self._nodata) * 1e-6, 1e-37)
+        data[np.abs(data - self._nodata) < margin] = self._nodata + margin
+        data[np.isnan(data)] = self._nodata
+        size = columns.stop - columns.start, rows.stop - rows.start
+        numbers = list(range(bands.start + 1, bands.stop + 1))
+        with self._writing():
+            self._dataset.WriteRaster(
+                columns.start, rows.start, *size, data.tobytes(),
+                buf_type=self._gdal_type(self._type), band_list=numbers,
+            )  # fmt: skip
+            # GDAL would otherwise keep a share of all memory full of finished tiles.
+            self._unflushed += data.nbytes
+            if self._unflushed > 2**24:
+                self._dataset.FlushCache()
+                self._unflushed = 0
+
+    def finish(self, job: Job) -> None:
+        if self._lost_precision:
+            job.warn(f"{self.path.name} is in single precision, the most that its format holds.")
+        try:
+            with self._writing():
+                self._dataset.FlushCache()
+                if self._draft != self.path:
+                    self._convert(job)
+                self._dataset = None
+        except FileError:
+            if job.feedback.canceled():
+                raise Canceled from None
+            raise
+        if self._draft != self.path:
+            for path in self._draft.parent.glob(self._draft.name + "*"):
+                path.unlink()
+
+    def __enter__(self) -> RasterWriter:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        """Let go of an unfinished file, so that it can be removed."""
+        gdal.PushErrorHandler("CPLQuietErrorHandler")
+        try:
+            self._dataset = None
+        finally:
+            gdal.PopErrorHandler()
+
+    def _convert(self, job: Job) -> None:
+        options = {
+            "AAIGrid": [f"SIGNIFICANT_DIGITS={17 if self._double else 9}"],
+            "netCDF": ["FORMAT=NC4C"],
+            "PCRaster": ["PCRASTER_VALUESCALE=VS_SCALAR"],
+        }.get(self._driver, [])
+        driver = gdal.GetDriverByName(self._driver)
+        if driver is None:
+            raise InputError(f"This GDAL cannot write {self._driver} files. Use .tif.")
+        source = self._dataset
+        if self._driver == "netCDF" and len(self.bands) > 1:
+            # Without a third dimension, GDAL would store each band as a separate variable.
+            count = len(self.bands)
+            source.SetMetadataItem("NETCDF_DIM_EXTRA", "{band}")
+            source.SetMetadataItem("NETCDF_DIM_band_DEF", f"{{{count},4}}")
+            numbers = ",".join(str(number + 1) for number in range(count))
+            source.SetMetadataItem("NETCDF_DIM_band_VALUES", f"{{{numbers}}}")
+        copy = driver.CreateCopy(
+            str(self.path), source, 0, options, lambda *_: int(not job.feedback.canceled())
+        )
+        if copy is None:
+            raise RuntimeError(f"the {self._driver} driver stopped")
+        copy.FlushCache()

@@ -1,0 +1,154 @@
+"""Text as people and spreadsheets save it."""
+
+from __future__ import annotations
+
+import codecs
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from .. import limits
+from ..errors import FileError, InputError
+from ..job import Job
+from ..wording import counted
+from .staging import write_error
+
+MISSING_WORDS = frozenset(
+    {
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "nan",
+        "null",
+        "none",
+        "nodata",
+        "no data",
+        "-",
+        "--",
+        ".",
+        "?",
+    }
+)
+_GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
+_PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:\{other}[0-9]{{3}})+(?:\{mark}[0-9]*)?")
+    for mark, other in ((".", ","), (",", "."))
+}
+
+
+def decode(data: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32 by its mark or its zero bytes, else Windows-1252; lines end in LF."""
+    head = data[:200]
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_text(path: str | Path) -> str:
+    try:
+        limits.TEXT_BYTES.check(Path(path).stat().st_size)
+        return decode(Path(path).read_bytes())
+    except OSError as error:
+        raise FileError(f"Cannot read {path}: {error.strerror}. Check the file's name.") from error
+
+
+def write_text(path: Path, text: str) -> None:
+    try:
+        path.write_bytes(text.encode("utf-8"))
+    except OSError as error:
+        raise write_error(path.name, error) from error
+
+
+def _read(text: str, mark: str) -> float | None:
+    """The number that `text` is if `mark` is the decimal mark."""
+    other = "," if mark == "." else "."
+    if other in text:
+        if not _GROUPED[mark].fullmatch(text):
+            return None
+        text = text.replace(other, "")
+    text = text.replace(",", ".")
+    return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def parse_numbers(texts: Sequence[str | None], column: str, job: Job) -> np.ndarray:
+    """A column of numbers in any regional spelling, with NaN for what is missing.
+
+    The decimal mark is learned from the column. What could be read in two ways is refused.
+    """
+    distinct = {
+        text: _GROUPING.sub("", (text or "").strip().replace("\u2212", "-"))
+        for text in dict.fromkeys(texts)
+    }
+    readings = {text: (_read(clean, "."), _read(clean, ",")) for text, clean in distinct.items()}
+    points = any(comma is None and point is not None for point, comma in readings.values())
+    commas = any(point is None and comma is not None for point, comma in readings.values())
+    values, unreadable = {}, []
+    for text, (point, comma) in readings.items():
+        clean = distinct[text]
+        undecided = points == commas and (points or "," in clean)
+        if point is not None and comma is not None and point != comma and undecided:
+            raise InputError(
+                f"{column} is ambiguous: '{text}' may be {min(point, comma, key=abs):g} or "
+                f"{max(point, comma, key=abs):g}. Save it with a point as the decimal mark and "
+                "without thousands separators."
+            )
+        number = comma if point is None or (commas and comma is not None) else point
+        if number is None and clean.lower() not in MISSING_WORDS:
+            unreadable.append(text)
+        values[text] = number if number is not None and math.isfinite(number) else math.nan
+    result = np.array([values[text] for text in texts], dtype=float)
+    censored = {text for text in unreadable if distinct[text].startswith(tuple("<>≤≥"))}
+    if censored:
+        raise InputError(
+            f"{column} has {counted(sum(text in censored for text in texts), 'value')} beyond a "
+            f"detection limit, such as '{min(map(str, censored))}'. Skipping such values would "
+            "bias the map. Replace them by numbers, for example half the limit, or by NULL."
+        )
+    if unreadable:
+        if np.isnan(result).all():
+            raise InputError(
+                f"{column} holds text such as '{unreadable[0]}', not numbers. Choose a numeric "
+                "field."
+            )
+        words = set(unreadable)
+        job.warn(
+            f"{column} has {counted(sum(text in words for text in texts), 'value')} that cannot be "
+            f"read as a number, such as '{unreadable[0]}'. Those count as missing; correct them to "
+            "use them."
+        )
+    return result
+
+
+def parse_list(text: str, what: str) -> tuple[float, ...]:
+    """Numbers separated by commas, semicolons or spaces. With semicolons, commas are decimal."""
+    clean = text.strip().strip("[]()").replace("\u2212", "-")
+    if ";" in clean.rstrip(";"):
+        clean = clean.replace(",", ".")
+    elif re.search(r"\d,\d", clean) and re.search(r"[\d,]\s+[-+\d]", clean) and "." not in clean:
+        raise InputError(
+            f"{what}: '{text}' is ambiguous, since a comma may be a decimal mark. Write decimals "
+            "with a point, as in 0.5, 1, 2.5."
+        )
+    words = [word for word in re.split(r"[\s,;]+", clean) if word]
+    for word in words:
+        if not _PLAIN.fullmatch(word) or math.isinf(float(word)):
+            raise InputError(
+                f"{what}: '{word}' is not a number. Write numbers such as 0.5, 1, 2.5."
+            )
+    return tuple(map(float, words))

@@ -1,0 +1,36 @@
+"""Index arithmetic that stands in for loops over ragged data."""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+def runs(starts: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Join the ranges ``starts[i] … starts[i] + counts[i] - 1``. Returns each one's i, and them."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (starts - np.cumsum(counts) + counts)[owner]
+
+
+def compact(indices: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct indices, and `indices` renumbered into them, without sorting.
+
+    Entries run from -1 to size - 1. The padding, -1, stays -1.
+    """
+    seen = np.zeros(size + 1, dtype=bool)
+    seen[indices] = True
+    distinct = np.flatnonzero(seen[:-1])
+    number = np.empty(size + 1, dtype=np.intp)
+    number[distinct] = np.arange(len(distinct))
+    number[-1] = -1
+    return distinct, number[indices]
+
+
+def packed(indices: np.ndarray, keep: np.ndarray) -> np.ndarray:
+    """Move each row's kept entries to the front, in order, and pad with -1."""
+    if keep.all():
+        return indices
+    counts = keep.sum(axis=1)
+    width = int(counts.max(initial=0))
+    result = np.full((len(indices), width), -1, dtype=np.intp)
+    result[np.arange(width) < counts[:, None]] = indices[keep]
+    return result

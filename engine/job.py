@@ -1,0 +1,144 @@
+"""How long work reports, stops and spreads over threads."""
+
+from __future__ import annotations
+
+import os
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import TypeVar
+
+from .errors import Canceled
+
+Batch = TypeVar("Batch")
+Result = TypeVar("Result")
+
+_POLL_SECONDS = 0.1
+_ESTIMATE_AFTER_SECONDS = 3.0
+_LONG_RUN_SECONDS = 30.0
+# Past this many threads, NumPy's short calls mostly wait for the interpreter lock.
+_MOST_DEFAULT_WORKERS = 8
+
+
+class Feedback:
+    """Receives messages and progress. Subclass it to show them or to cancel a run."""
+
+    def info(self, message: str) -> None:
+        """Take a statement of what was done or chosen."""
+
+    def warn(self, message: str) -> None:
+        """Take something that the user should check."""
+        warnings.warn(message, stacklevel=2)
+
+    def progress(self, fraction: float) -> None:
+        """Take the share of the work that is done, from 0 to 1."""
+
+    def canceled(self) -> bool:
+        """Return True to stop the run with `Canceled`."""
+        return False
+
+
+class _Muted(Feedback):
+    def __init__(self, feedback: Feedback) -> None:
+        self._feedback = feedback
+
+    def warn(self, message: str) -> None:
+        """Drop the warning."""
+
+    def progress(self, fraction: float) -> None:
+        self._feedback.progress(fraction)
+
+    def canceled(self) -> bool:
+        return self._feedback.canceled()
+
+
+def default_workers() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    return min(cores, _MOST_DEFAULT_WORKERS)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run: who hears about it, and how many threads it may use (0 picks a number)."""
+
+    feedback: Feedback = field(default_factory=Feedback)
+    workers: int = 0
+    _span: tuple[float, float] = (0.0, 1.0)
+
+    def info(self, message: str) -> None:
+        self.feedback.info(message)
+
+    def warn(self, message: str) -> None:
+        self.feedback.warn(message)
+
+    def check(self) -> None:
+        """Raise `Canceled` if the user asked to stop."""
+        if self.feedback.canceled():
+            raise Canceled
+
+    def progress(self, fraction: float) -> None:
+        self.check()
+        self.feedback.progress(self._at(fraction))
+
+    def part(self, start: float, stop: float) -> Job:
+        """A step whose progress fills this share of the bar."""
+        return replace(self, _span=(self._at(start), self._at(stop)))
+
+    def muted(self) -> Job:
+        """The same job without messages, for trials whose remarks would mislead."""
+        return replace(self, feedback=_Muted(self.feedback))
+
+    def map(
+        self, work: Callable[[Batch], Result], batches: Iterable[Batch], count: int
+    ) -> Iterator[Result]:
+        """Yield ``work(batch)`` in order, with a bounded number of batches in flight.
+
+        `batches` is consumed on the calling thread, so it may read files and layers.
+        """
+        workers = self.workers or default_workers()
+        remaining = iter(batches)
+        pending: deque[Future[Result]] = deque()
+        executor = ThreadPoolExecutor(workers, thread_name_prefix="qgstat")
+        started, estimated, done = time.monotonic(), False, 0
+        try:
+            while True:
+                for batch in islice(remaining, 2 * workers - len(pending)):
+                    pending.append(executor.submit(work, batch))
+                if not pending:
+                    return
+                while not wait([pending[0]], _POLL_SECONDS).done:
+                    self.check()
+                yield pending.popleft().result()
+                done += 1
+                self.progress(done / max(count, done))
+                elapsed = time.monotonic() - started
+                if not estimated and elapsed > _ESTIMATE_AFTER_SECONDS and done >= workers:
+                    estimated = True
+                    self._announce(elapsed * (count - done) / done)
+        finally:
+            executor.shutdown(wait=False, cancel_futures=True)
+
+    def run(self, work: Callable[[], Result]) -> Result:
+        """Run one long library call on another thread, so that Cancel need not wait for it."""
+        (result,) = self.map(lambda _: work(), [None], 1)
+        return result
+
+    def _at(self, fraction: float) -> float:
+        start, stop = self._span
+        return start + fraction * (stop - start)
+
+    def _announce(self, seconds: float) -> None:
+        if seconds > _LONG_RUN_SECONDS:
+            span = f"{seconds:.0f} seconds" if seconds < 120 else f"{seconds / 60:,.0f} minutes"
+            self.info(f"This step will take about {span} more.")
+
+
+def slices(count: int, size: int) -> list[slice]:
+    """Cut ``range(count)`` into runs of at most `size`."""
+    size = max(int(size), 1)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]

@@ -1,0 +1,55 @@
+"""Sizes past which a job is refused before it allocates anything."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .errors import LimitError
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The most that one job may hold of something."""
+
+    most: int
+    what: str
+    remedy: str
+
+    def check(self, count: float) -> None:
+        if not count <= self.most:
+            raise LimitError(
+                f"This needs {count:,.0f} {self.what}, and the limit is {self.most:,}. "
+                f"{self.remedy}"
+            )
+
+
+SYSTEM_SAMPLES = Limit(
+    20_000,
+    "samples in one kriging system",
+    "Use a local neighborhood: set the maximum number of points (MAX_POINTS), for example to 32.",
+)
+CELLS = Limit(
+    2_000_000_000, "raster cells", "Use a larger cell size (CELL_SIZE) or a smaller extent."
+)
+LAGS = Limit(10_000, "lags", "Use a larger lag width (WIDTH) or a smaller cutoff.")
+BLOCK_POINTS = Limit(10_000, "points in a block", "Use a coarser discretization.")
+REML_SAMPLES = Limit(
+    5_000,
+    "samples in one likelihood",
+    "Select a subset, or leave the model of kriging empty: its automatic fit works at any size.",
+)
+CLOUD_PAIRS = Limit(
+    5_000_000, "pairs in a variogram cloud", "Lower the cutoff (CUTOFF) or select fewer samples."
+)
+MAP_CELLS = Limit(25_000_000, "cells in a variogram map", "Use a larger width or a smaller cutoff.")
+VARIOGRAM_CELLS = Limit(
+    150_000_000, "cells in a raster variogram", "Clip the raster, or resample it to larger cells."
+)
+CRESSIE_CELLS = Limit(
+    250_000,
+    "cells for the Cressie-Hawkins estimator, which visits every pair",
+    "Use the classical estimator, or a smaller raster.",
+)
+TEXT_BYTES = Limit(
+    2_000_000_000, "bytes of text in one file", "Split the file, or convert it to a GeoPackage."
+)

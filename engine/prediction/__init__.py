@@ -1,0 +1,1 @@
+"""The kriging system, trends, blocks, the other predictors, and validation."""

@@ -1,0 +1,65 @@
+"""Inverse distance weighting."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..errors import InputError
+from ..job import slices
+from .predictor import batch_size_for
+from .targets import Failure, Prediction, Targets
+from .variable import Variable
+
+_MOST_PAIRS_AT_ONCE = 200_000
+
+
+class InverseDistance:
+    """A `Predictor` with weights 1/h^power. A block gets the mean of its points' predictions."""
+
+    def __init__(self, variable: Variable, power: float = 2.0) -> None:
+        if not 0 <= power < np.inf:
+            raise InputError(f"The power of inverse distance must be 0 or more, not {power:g}.")
+        self.names, self._variable, self._power = [variable.name], variable, power
+        self._positions = variable.samples.positions
+        self._search = None if variable.is_global else variable.search()
+        size = self._search.typical_count() * 8 if self._search else len(variable.samples)
+        self.batch_size = batch_size_for(8 * size)
+
+    def predict(self, targets: Targets) -> Prediction:
+        samples, hidden = self._variable.samples, self._variable.left_out(targets)
+        if self._search:
+            rows = self._search.find(targets.coordinates, hidden)
+        else:
+            rows = np.broadcast_to(np.arange(len(samples)), (len(targets), len(samples)))
+        values = np.full(len(targets), np.nan)
+        for part in slices(
+            len(targets) if rows.shape[1] else 0, _MOST_PAIRS_AT_ONCE // max(rows.shape[1], 1)
+        ):
+            unused = (
+                rows[part] < 0
+                if hidden is None
+                else (rows[part] < 0) | (rows[part] == hidden[part, None])
+            )
+            values[part] = self._weigh(
+                targets.take(part), rows[part] if self._search else rows[:1], unused
+            )
+        failures = np.where(np.isnan(values), Failure.NO_SAMPLES, Failure.NONE).astype(np.int8)
+        return Prediction(values[:, None], failures[:, None])
+
+    def _weigh(self, targets: Targets, rows: np.ndarray, unused: np.ndarray) -> np.ndarray:
+        space, support = self._variable.samples.space, targets.support
+        positions, values = self._positions[:, rows], self._variable.samples.values[rows]
+        nodes = support.nodes(targets.coordinates, space) if support else targets.coordinates[None]
+        total = np.zeros(len(targets))
+        for node, share in zip(nodes, support.weights if support else [1.0]):
+            distance = space.separation(space.positions(node)[:, :, None], positions).distance
+            distance[unused] = np.inf
+            nearest = distance.min(axis=1, keepdims=True)
+            # Relative to the nearest sample no weight overflows, and on a sample all others are 0.
+            with np.errstate(invalid="ignore"):
+                weights = (nearest / distance) ** self._power
+                on_sample = nearest[:, 0] == 0
+                weights[on_sample] = distance[on_sample] == 0
+                weights[unused] = 0.0
+                total += share * np.einsum("tk,tk->t", weights, values) / weights.sum(axis=1)
+        return total

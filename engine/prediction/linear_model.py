@@ -1,0 +1,296 @@
+"""The multivariable linear model z = Fβ + e, Cov(e) = V (gstat manual, A.2).
+
+Simple, ordinary, universal, block and cokriging, and least squares trends, only fill F and V
+differently. The samples of all variables are stacked, and a neighborhood is a list of their rows.
+Row -1 is a dummy that pads short lists: it is correlated with nothing and has no trend or value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..indexing import compact, packed
+from ..job import slices
+from ..variogram.coregionalization import Coregionalization
+from .covariance import Covariance
+from .factorization import BatchFactor, DenseFactor, DiagonalFactor, Factor, of_sets
+from .solver import Solver
+from .targets import Failure, Targets
+from .trend import Design
+from .variable import Variable, require_one_space
+
+Merge = tuple[tuple[int, int], tuple[int, int]]
+"""Two (variable, coefficient) numbers that name one and the same coefficient."""
+
+# From this many samples on, LAPACK on one matrix beats NumPy on a batch of them.
+_DENSE_FROM = 140
+_MATRIX_ENTRIES_AT_ONCE = 1_000_000
+_COVARIANCES_AT_ONCE = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Systems:
+    """U solved neighborhoods, whose samples are the (K, U) `rows`."""
+
+    rows: np.ndarray
+    solver: Solver
+    failures: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Some `targets` of a batch, and the neighborhood among `systems` that each uses."""
+
+    targets: np.ndarray | slice
+    systems: Systems
+    sets: np.ndarray | None
+
+
+class LinearModel:
+    """Without `models`, the errors are independent, with the samples' variances or else 1."""
+
+    def __init__(
+        self,
+        variables: Sequence[Variable],
+        models: Coregionalization | None,
+        merges: Sequence[Merge] = (),
+        indefinite: bool = False,
+        condition_limit: float = 0.0,
+    ) -> None:
+        samples = [variable.samples for variable in variables]
+        require_one_space(samples)
+        self.variables, self.space = list(variables), samples[0].space
+        self.offsets = np.cumsum([0] + [len(one) for one in samples])
+        self.size = int(self.offsets[-1])
+        coordinates = np.vstack([one.coordinates for one in samples])
+        self.positions = np.pad(self.space.positions(coordinates), ((0, 0), (0, 1)))
+        self.owners = np.append(np.repeat(np.arange(len(samples)), np.diff(self.offsets)), 0)
+        self._stack_trends(merges)
+        absent = 0.0 if models else 1.0
+        variances = [
+            np.full(len(one), absent) if one.error_variances is None else one.error_variances
+            for one in samples
+        ]
+        self.own_variances = np.concatenate([*variances, [1.0]])
+        spacing = self.space.diagonal(coordinates) / np.sqrt(max(self.size, 1))
+        self.covariance = Covariance(models, self.space, spacing) if models else None
+        self._indefinite = indefinite or bool(self.covariance and not self.covariance.has_sill)
+        self._condition_limit = condition_limit
+        self._labels = np.append(np.random.default_rng(0).integers(-(2**63), 2**63, self.size), 0)
+        self.everything: Systems | None = None
+        if all(variable.is_global for variable in variables):
+            self.typical_size = self.size
+            self.everything = self.solve_all()
+        else:
+            self.searches = [v.search(models.direct(v.name) if models else None) for v in variables]
+            self.typical_size = sum(search.typical_count() for search in self.searches)
+            if models:
+                limits.SYSTEM_SAMPLES.check(self.typical_size)
+
+    def _stack_trends(self, merges: Sequence[Merge]) -> None:
+        merged = {variable for merge in merges for variable, _ in merge}
+        self.designs = [
+            Design(v.trend, v.samples, center=k not in merged) for k, v in enumerate(self.variables)
+        ]
+        column = {
+            (k, j): (k, j)
+            for k, design in enumerate(self.designs)
+            for j in range(len(design.labels))
+            if design.trend.coefficients is None
+        }
+        for first, second in merges:
+            if first not in column or second not in column:
+                raise InputError(
+                    "Only unknown coefficients can be merged, and each must exist in its "
+                    "variable's trend. Coefficients are numbered from 0."
+                )
+            kept, dropped = column[first], column[second]
+            column = {key: kept if to == dropped else to for key, to in column.items()}
+        number = {to: index for index, to in enumerate(sorted(set(column.values())))}
+        self.columns = {key: number[to] for key, to in column.items()}
+        self.design = np.zeros((len(number), self.size + 1))
+        self.values = np.zeros(self.size + 1)
+        # A variable needs its own coefficients, and may do without those of absent classes.
+        self._needs = np.zeros((len(number), len(self.variables)), dtype=bool)
+        self._optional = np.ones(len(number), dtype=bool)
+        for k, (variable, design) in enumerate(zip(self.variables, self.designs)):
+            known = design.trend.coefficients
+            mean = 0.0 if known is None else np.array(known) @ design.at_samples
+            self.values[self.offsets[k] : self.offsets[k + 1]] = variable.samples.values - mean
+        for (k, j), to in self.columns.items():
+            self.design[to, self.offsets[k] : self.offsets[k + 1]] += self.designs[k].at_samples[j]
+            self._needs[to, k] = True
+            self._optional[to] &= self.designs[k].optional[j]
+
+    def base(self, targets: Targets) -> tuple[np.ndarray, np.ndarray]:
+        """(p, m, T) base functions, and (m, T) known means: NaN where a covariate is missing."""
+        base = np.zeros((len(self.design), len(self.variables), len(targets)))
+        means = np.zeros(base.shape[1:])
+        for k, design in enumerate(self.designs):
+            functions = design.at(targets)
+            missing = ~np.isfinite(functions).all(axis=0)
+            functions[:, missing] = 0.0
+            if design.trend.coefficients is None:
+                for j, function in enumerate(functions):
+                    base[self.columns[k, j], k] += function
+            else:
+                means[k] = np.array(design.trend.coefficients) @ functions
+            means[k, missing] = np.nan
+        return base, means
+
+    def failures(self, group: Group, rotated: np.ndarray) -> np.ndarray:
+        """(m, T) why the system or the trend of a group's targets cannot be solved."""
+        systems, sets = group.systems, group.sets
+        failures = np.zeros(rotated.shape[1:], dtype=np.int8)
+        deficient = systems.solver.deficient
+        if deficient.any():
+            felt = ~self._optional[:, None, None] | (np.abs(rotated) > 1e-6)
+            lost = (of_sets(deficient, sets)[:, None] & self._needs[:, :, None] & felt).any(axis=0)
+            owners = np.where(systems.rows >= 0, self.owners[systems.rows], -1)
+            for k, row in enumerate(lost):
+                present = of_sets((owners == k).any(axis=0), sets)
+                failures[k] = row * np.where(present, Failure.TREND, Failure.NO_SAMPLES)
+        broken = of_sets(systems.failures, sets)
+        return np.where(broken != 0, broken, failures).astype(np.int8)
+
+    def neighborhoods(self, targets: Targets) -> np.ndarray:
+        """(T, K) stacked rows for each target, padded with -1."""
+        found: list[np.ndarray] = []
+        for k, (variable, search) in enumerate(zip(self.variables, self.searches)):
+            twins = [i for i in range(k) if _search_alike(self.variables[i], variable)]
+            if twins and targets.left_out is None:
+                found.append(found[twins[0]])
+            else:
+                found.append(search.find(targets.coordinates, variable.left_out(targets, k)))
+        if len(found) == 1:
+            return found[0]
+        rows = np.hstack([np.where(f < 0, -1, f + start) for f, start in zip(found, self.offsets)])
+        return packed(rows, rows >= 0)
+
+    def groups(self, targets: Targets) -> Iterator[Group]:
+        """Solve each distinct neighborhood of `targets` once, a bounded number at a time."""
+        if self.everything:
+            yield Group(slice(None), self.everything, None)
+            return
+        rows = self.neighborhoods(targets)
+        if not rows.shape[1]:
+            rows = np.full((len(rows), 1), -1)
+        # A sum of random labels names a set in any order; two sets collide once in 2⁶⁴.
+        _, first, sets = np.unique(
+            self._labels[rows].sum(axis=1), return_index=True, return_inverse=True
+        )
+        sizes = np.maximum((rows[first] >= 0).sum(axis=1), 1)
+        order = np.lexsort((first, -sizes))
+        first, sizes, sets = first[order], sizes[order], np.argsort(order)[sets]
+        by_set = np.argsort(sets, kind="stable")
+        bounds = np.searchsorted(sets[by_set], np.arange(len(first) + 1))
+        start = 0
+        while start < len(first):
+            size = int(sizes[start])
+            entries = size**2 if self.covariance else size * (len(self.design) + 1)
+            dense = self.covariance and size >= _DENSE_FROM
+            count = 1 if dense else max(_MATRIX_ENTRIES_AT_ONCE // entries, 1)
+            left = len(first) - start
+            stop = start + -(-left // -(-left // count))
+            members = by_set[bounds[start] : bounds[stop]]
+            # Sorting makes the result independent of which target stands for the set.
+            chosen = np.sort(rows[first[start:stop], :size].astype(np.uintp), axis=1)
+            systems = self.solve(np.ascontiguousarray(chosen.astype(np.intp).T))
+            yield Group(
+                members, systems, None if len(members) == stop - start else sets[members] - start
+            )
+            start = stop
+
+    def solve_all(self) -> Systems:
+        """One system of all the samples."""
+        return self.solve(np.arange(self.size)[:, None] if self.size else np.full((1, 1), -1))
+
+    def solve(self, rows: np.ndarray) -> Systems:
+        """Factor and fit the neighborhoods with these (K, U) rows."""
+        factor: Factor
+        condition = np.zeros(rows.shape[1])
+        if self.covariance is None:
+            factor = DiagonalFactor(self.own_variances[rows])
+        else:
+            limits.SYSTEM_SAMPLES.check(len(rows))
+            single = rows.shape[1] == 1 and rows.min() >= 0
+            if single:
+                lower = self.matrix(self.covariance, rows[:, 0])[:, :, None]
+            else:
+                lower = self._matrices(self.covariance, rows)
+            if self._condition_limit:
+                condition = _condition_numbers(np.moveaxis(lower, -1, 0), (rows >= 0).T)
+            if single:
+                factor = DenseFactor(lower[:, :, 0], self._indefinite)
+            else:
+                factor = BatchFactor(lower, self._indefinite)
+        solver = Solver(factor, np.moveaxis(self.design[:, rows], 0, 1), self.values[rows])
+        failures = factor.failures
+        if self._condition_limit:
+            condition = np.maximum(
+                condition, _condition_numbers(solver.normal_matrices(), ~solver.deficient.T)
+            )
+            too_high = (condition > self._condition_limit) & (failures == Failure.NONE)
+            failures = np.where(too_high, Failure.CONDITION, failures)
+        return Systems(rows, solver, failures)
+
+    def matrix(self, covariance: Covariance, rows: np.ndarray, full: bool = False) -> np.ndarray:
+        """V among these rows: its lower triangle at least, or all of it."""
+        positions, owners = self.positions[:, rows], self.owners[rows]
+        matrix = np.zeros((len(rows), len(rows)))
+        for part in slices(len(rows), _COVARIANCES_AT_ONCE // max(len(rows), 1)):
+            upto = slice(len(rows) if full else part.stop)
+            separation = self.space.separation(positions[:, part, None], positions[:, None, upto])
+            matrix[part, upto] = covariance.among_samples(
+                separation, owners[part, None], owners[upto]
+            )
+        matrix[np.diag_indices(len(rows))] += self.own_variances[rows]
+        return matrix
+
+    def _matrices(self, covariance: Covariance, rows: np.ndarray) -> np.ndarray:
+        """The (K, K, U) lower triangles of V."""
+        size, count = rows.shape
+        lower = np.empty((size, size, count))
+        distinct, local = compact(rows, self.size)
+        padded = rows < 0
+        if len(distinct) ** 2 < size * size * count // 3:
+            # Near targets share their samples, so each pair is evaluated once and looked up.
+            table = np.pad(self.matrix(covariance, distinct, full=True), (0, 1)).ravel()
+            local[padded] = len(distinct)
+            starts = local * (len(distinct) + 1)
+            for j in range(size):
+                table.take(starts[j] + local[: j + 1], out=lower[j, : j + 1], mode="clip")
+        else:
+            positions, owners = self.positions[:, rows], self.owners[rows]
+            for j in range(size):
+                separation = self.space.separation(positions[:, j, None], positions[:, : j + 1])
+                lower[j, : j + 1] = covariance.among_samples(separation, owners[j], owners[: j + 1])
+                lower[j, j] += self.own_variances[rows[j]]
+                lower[j, : j + 1, padded[j]] = 0.0
+        np.einsum("iiu->iu", lower)[padded] = 1.0
+        return lower
+
+
+def _search_alike(first: Variable, second: Variable) -> bool:
+    return (
+        first.neighborhood == second.neighborhood
+        and not first.neighborhood.variogram_distance
+        and np.array_equal(first.samples.coordinates, second.samples.coordinates)
+    )
+
+
+def _condition_numbers(lower: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Of (U, K, K) lower triangles, scaled to a unit diagonal so that units do not count."""
+    if not lower.shape[1]:
+        return np.zeros(len(lower))
+    scale = np.sqrt(np.abs(np.einsum("uii->ui", lower)))
+    scale = np.where(used & (scale > 0), scale, np.inf)
+    scaled = np.tril(lower) / scale[:, None] / scale[:, :, None]
+    scaled += np.eye(lower.shape[1]) * ~used[:, None]
+    values = np.abs(np.linalg.eigvalsh(scaled))
+    return values.max(axis=1) / np.maximum(values.min(axis=1), 1e-300)

@@ -1,0 +1,144 @@
+"""Supplies what the user left open, the model and the neighborhood, and says what it chose."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..job import Job
+from ..samples import Samples, canonical_order
+from ..search.index import Search
+from ..search.neighborhood import Neighborhood
+from ..variogram.automatic import Choice, choose_model
+from ..variogram.coregionalization import Coregionalization
+from ..variogram.estimation import Estimation, estimate_all
+from ..variogram.least_squares import Weighting, fit_least_squares
+from ..variogram.lmc import fit_lmc
+from ..variogram.model import VariogramModel
+from ..variogram.residuals import residuals_of
+from ..variogram.sample import SampleVariogram
+from .variable import Variable
+
+GLOBAL_UP_TO = 1000
+LOCAL_POINTS = 40
+_MOST_IN_A_RADIUS = 200
+_MOST_FOR_A_VARIOGRAM = 8000
+# A sill this many times the data's variance, or as small a share, is on another scale.
+_SCALE_MISMATCH = 100.0
+
+
+@dataclass(frozen=True)
+class Modeling:
+    """The `models` to use, and for those that were chosen automatically, the evidence by name."""
+
+    models: Coregionalization
+    choices: Mapping[str, Choice] = field(default_factory=dict)
+
+
+def default_neighborhood(samples: Sequence[Samples], rules: Neighborhood) -> Neighborhood:
+    """`rules` as they are while that is quick; else with a maximum number of points."""
+    # Behind edges each target has its own system, so even a modest global one is slow.
+    is_small = sum(map(len, samples)) <= GLOBAL_UP_TO and not rules.edges
+    if is_small or rules.max_per_sector or rules.delaunay_order:
+        return rules
+    plain = Neighborhood(radius=rules.radius, square=rules.square)
+    typical = sum(Search(one.coordinates, plain, one.space).typical_count() for one in samples)
+    if typical <= _MOST_IN_A_RADIUS:
+        return rules
+    return replace(rules, max_points=max(LOCAL_POINTS // len(samples), 16, rules.min_points))
+
+
+def overview_variograms(
+    variables: Sequence[Variable], job: Job, settings: Estimation | None = None
+) -> list[SampleVariogram]:
+    """Sample variograms of residuals, from a fixed random subset where the samples are many."""
+    residuals = []
+    for variable in variables:
+        exact = replace(variable, samples=replace(variable.samples, error_variances=None))
+        residuals.append(residuals_of(exact, job))
+    sites = residuals[0].coordinates
+    same_sites = all(np.array_equal(one.coordinates, sites) for one in residuals)
+    rows = None
+    for index, one in enumerate(residuals):
+        if len(one) > _MOST_FOR_A_VARIOGRAM:
+            if rows is None or not same_sites:
+                rows = np.random.default_rng(0).permutation(canonical_order(one))
+            residuals[index] = one.take(rows[:_MOST_FOR_A_VARIOGRAM])
+    return estimate_all(residuals, settings or Estimation(), job)
+
+
+def model_each(
+    variables: Sequence[Variable], given: Coregionalization | None, job: Job
+) -> Modeling:
+    """A model for each variable: as given, fitted where it lacks numbers, or chosen."""
+    selected = given.select([variable.name for variable in variables]) if given else None
+    models, choices = dict(selected.models) if selected else {}, {}
+    for index, variable in enumerate(variables):
+        name, step = variable.name, job.part(index / len(variables), (index + 1) / len(variables))
+        model = models.get((name, name))
+        remarks: tuple[str, ...] = ()
+        if model is None:
+            choices[name] = choice = choose_model(variable, step)
+            model, remarks = choice.model, choice.remarks
+            job.info(f"Automatic model for {name}: {model}")
+            job.info(_explanation(choice, len(variable.samples)))
+        elif not model.is_complete:
+            variable.samples.require_variation()
+            lags = overview_variograms([variable], step)
+            fit = fit_least_squares(lags, model, Weighting.PAIRS_OVER_DISTANCE, step)
+            model, remarks = fit.model, fit.remarks
+            job.info(f"Model for {name}, fitted to the sample variogram: {model}")
+        else:
+            _check_scale(variable, model, job)
+        for remark in remarks:
+            job.warn(remark)
+        models[name, name] = model
+    return Modeling(Coregionalization(models), choices)
+
+
+def model_jointly(
+    variables: Sequence[Variable], given: Coregionalization | None, job: Job
+) -> Modeling:
+    """Direct and cross models: as given, or a coregionalization of given or chosen structures."""
+    if len(variables) == 1 or (given and given.is_complete and given.names != [""]):
+        return model_each(variables, given, job)
+    for variable in variables:
+        variable.samples.require_variation()
+    start = given.direct(given.names[0]) if given else None
+    lags = overview_variograms(variables, job)
+    fit = fit_lmc(lags, start, Weighting.PAIRS_OVER_DISTANCE, False, job)
+    job.info(f"Linear model of coregionalization, fitted to the sample variograms:\n{fit.models}")
+    for remark in fit.remarks:
+        job.warn(remark)
+    return Modeling(fit.models)
+
+
+def _explanation(choice: Choice, sample_count: int) -> str:
+    best, second = choice.candidates[:2]
+    used = f"{choice.samples_used:,} of the " * (choice.samples_used < sample_count)
+    return (
+        f"Chosen by restricted maximum likelihood on {used}{sample_count:,} samples, among "
+        f"{len(choice.candidates)} candidates: {best.description} (score {best.score:.1f}; the "
+        f"next is {second.description}, {second.score:.1f})."
+    )
+
+
+def _check_scale(variable: Variable, model: VariogramModel, job: Job) -> None:
+    """Warn of a model that was made for other units, or for another transform."""
+    samples = variable.samples
+    if len(samples) < 2 or not variable.trend.is_constant:
+        return
+    variance = samples.values.var()
+    if not np.ptp(samples.values):
+        job.warn(f"{samples.name} is constant: all {len(samples):,} samples have the same value.")
+        return
+    across = np.array([samples.space.diagonal(samples.coordinates) / 2])
+    expected = max(model.semivariance(across, direction)[0] for direction in (0, 45, 90, 135))
+    if expected > 0 and not 1 / _SCALE_MISMATCH < expected / variance < _SCALE_MISMATCH:
+        job.warn(
+            f"The model reaches {expected:.4g} across the samples, but the variance of "
+            f"{samples.name} is {variance:.4g}. If it was fitted with another transform or in "
+            "other units, the standard errors are wrong."
+        )

@@ -1,0 +1,99 @@
+"""What every predictor offers, and how one is run over many targets."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from ..job import Job, slices
+from ..libraries import spatial
+from .targets import Failure, Prediction, Targets
+
+_WORK_PER_BATCH = 2e7
+
+
+class Predictor(Protocol):
+    names: list[str]
+    """One for each column of a prediction."""
+    batch_size: int
+    """How many point targets take a fraction of a second."""
+
+    def predict(self, targets: Targets) -> Prediction:
+        """Predict one batch. Several threads may call this at once."""
+
+
+def batch_size_for(work_per_target: float) -> int:
+    """A batch size for targets that each cost about so many passes over one number."""
+    return int(np.clip(_WORK_PER_BATCH / max(work_per_target, 1), 16, 16384))
+
+
+def predict_batch(predictor: Predictor, targets: Targets) -> Prediction:
+    """Like ``predictor.predict``, for targets of which some may have no location."""
+    located = np.isfinite(targets.coordinates).all(axis=1)
+    if located.all() and len(targets):
+        return predictor.predict(targets)
+    nothing = Prediction.failed(len(targets), len(predictor.names), Failure.NO_LOCATION)
+    rows = np.flatnonzero(located)
+    return nothing.overlaid([(rows, predictor.predict(targets.take(rows)))] if len(rows) else [])
+
+
+def compact_batches(coordinates: np.ndarray, size: int) -> list[np.ndarray]:
+    """The rows of (T, d) coordinates in batches of near points, which share their samples."""
+    order = np.arange(len(coordinates))
+    if len(order) > 256:
+        order = spatial.cKDTree(np.nan_to_num(coordinates), balanced_tree=False).indices
+    return [order[part] for part in slices(len(order), size)]
+
+
+def predict_all(predictor: Predictor, targets: Targets, job: Job) -> Prediction:
+    nodes = len(targets.support.weights) if targets.support else 1
+    own_shapes = targets.support and not targets.support.is_shared
+    size = min(predictor.batch_size, 4096) // (nodes // (4 if own_shapes else 16) or 1)
+    batches = compact_batches(targets.coordinates, size)
+    results = job.map(
+        lambda rows: predict_batch(predictor, targets.take(rows)), batches, len(batches)
+    )
+    result = Prediction.failed(len(targets), len(predictor.names), Failure.NO_LOCATION)
+    for piece, rows in zip(results, batches):
+        result = result.overlaid([(rows, piece)])
+    return result
+
+
+class SideBySide:
+    """Variables that are predicted independently: gstat's multiple mode."""
+
+    def __init__(self, predictors: Sequence[Predictor]) -> None:
+        self.predictors = list(predictors)
+        self.names = [name for predictor in predictors for name in predictor.names]
+        self.batch_size = max(min(p.batch_size for p in predictors) // len(predictors), 16)
+
+    def predict(self, targets: Targets) -> Prediction:
+        hidden = targets.left_out
+        return Prediction.side_by_side(
+            [
+                predictor.predict(
+                    replace(targets, left_out=None if hidden is None else hidden[:, k:])
+                )
+                for k, predictor in enumerate(self.predictors)
+            ]
+        )
+
+
+class Stratified:
+    """A predictor of its own, or None, for each stratum of the targets."""
+
+    def __init__(self, predictors: Sequence[Predictor | None], names: list[str]) -> None:
+        self.predictors, self.names = list(predictors), names
+        self.batch_size = min((p.batch_size for p in predictors if p), default=16)
+
+    def predict(self, targets: Targets) -> Prediction:
+        pieces = []
+        for stratum in np.unique(targets.strata if targets.strata is not None else []):
+            predictor = self.predictors[stratum] if 0 <= stratum < len(self.predictors) else None
+            if predictor:
+                rows = np.flatnonzero(targets.strata == stratum)
+                pieces.append((rows, predictor.predict(targets.take(rows))))
+        return Prediction.failed(len(targets), len(self.names), Failure.NO_STRATUM).overlaid(pieces)

@@ -1,0 +1,172 @@
+"""The equations of the linear model (gstat manual, A.2), for a batch of neighborhoods.
+
+With V = L D Lᵀ, every product aᵀV⁻¹b is ⟨L⁻¹a, L⁻¹b⟩, where ⟨x, y⟩ = Σ xᵢyᵢ/Dᵢ. The whitened
+design is orthogonalized, L⁻¹F = QR, rather than multiplied out into FᵀV⁻¹F, which would square
+its condition number. Shapes: K samples, p coefficients, m variables, U neighborhoods, T targets.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .factorization import Factor, of_sets
+
+# A column that keeps less than this share of its length is a combination of earlier ones.
+_COLLINEAR = 1e-9
+
+
+@dataclass(frozen=True)
+class Solution:
+    values: np.ndarray
+    """(m, T) predictions, less any known mean."""
+    covariances: np.ndarray | None = None
+    """(m, m, T) covariances of their errors."""
+    lagrange: np.ndarray | None = None
+    """(m, T) μ in σ² = Σ λᵢ γ(sᵢ - s₀) + μ: the multipliers times the base functions."""
+
+
+class Solver:
+    """Generalized least squares of (K, U) `values` on the (K, p, U) `design`."""
+
+    def __init__(self, factor: Factor, design: np.ndarray, values: np.ndarray) -> None:
+        self.factor = factor
+        _, self.terms, count = design.shape
+        columns = factor.forward(np.concatenate([design, values[:, None]], axis=1))
+        weights = factor.inverse_pivots
+        lengths = np.einsum("kpu,kpu,ku->pu", columns, columns, np.abs(weights))
+        self._mixing = np.zeros((self.terms, self.terms + 1, count))
+        self.inverse_norms = np.zeros((self.terms, count))
+        for j in range(self.terms):
+            weighted = columns[:, j] * weights
+            left = np.einsum("ku,ku,ku->u", columns[:, j], columns[:, j], np.abs(weights))
+            norm = np.einsum("ku,ku->u", weighted, columns[:, j])
+            usable = (left > _COLLINEAR**2 * lengths[j]) & (norm != 0)
+            np.divide(1.0, norm, out=self.inverse_norms[j], where=usable)
+            shares = np.einsum("ku,kpu->pu", weighted, columns[:, j + 1 :]) * self.inverse_norms[j]
+            self._mixing[j, j + 1 :] = shares
+            columns[:, j + 1 :] -= columns[:, j, None] * shares
+        self.basis = columns[:, :-1]
+        """(K, p, U) Q."""
+        self.innovations = columns[:, -1]
+        """(K, U) L⁻¹(z - Fβ)."""
+
+    @property
+    def deficient(self) -> np.ndarray:
+        """(p, U) the coefficients that the samples cannot tell from earlier ones."""
+        return self.inverse_norms == 0
+
+    @cached_property
+    def dual_weights(self) -> np.ndarray:
+        """(K, U) V⁻¹(z - Fβ)."""
+        return self.factor.backward((self.innovations * self.factor.inverse_pivots)[:, None])[:, 0]
+
+    @property
+    def sum_of_squares(self) -> np.ndarray:
+        """(U,) (z - Fβ)ᵀV⁻¹(z - Fβ)."""
+        return np.einsum(
+            "ku,ku,ku->u", self.innovations, self.innovations, self.factor.inverse_pivots
+        )
+
+    def rotated(self, base: np.ndarray, sets: np.ndarray | None) -> np.ndarray:
+        """R⁻ᵀf for (p, m, T) base functions. A deficient row is 0 if the trend is estimable."""
+        result = base.copy()
+        for j in range(1, self.terms):
+            result[j] -= np.einsum("it,imt->mt", of_sets(self._mixing[:j, j], sets), result[:j])
+        return result
+
+    def trend(self, rotated: np.ndarray, sets: np.ndarray | None) -> Solution:
+        """fβ, with covariances f(FᵀV⁻¹F)⁻¹fᵀ."""
+        scaled = rotated * of_sets(self.inverse_norms, sets)[:, None]
+        return Solution(self._mean(rotated, sets), np.einsum("pat,pbt->abt", rotated, scaled))
+
+    def predict(self, rotated: np.ndarray, cross: np.ndarray, sets: np.ndarray | None) -> Solution:
+        """fβ + vᵀV⁻¹(z - Fβ) alone, for (K, m, T) covariances v: K operations a target, not K²."""
+        residual = np.einsum("kmt,kt->mt", cross, of_sets(self.dual_weights, sets))
+        return Solution(self._mean(rotated, sets) + residual)
+
+    def krige(
+        self, rotated: np.ndarray, cross: np.ndarray, prior: np.ndarray, sets: np.ndarray | None
+    ) -> Solution:
+        """Equations A.2 and A.4, with the targets' own (m, m, T) covariances `prior`."""
+        values = self.predict(rotated, cross, sets).values
+        whitened, weighted, gap = self._project(rotated, cross, sets)
+        scaled = gap * of_sets(self.inverse_norms, sets)[:, None]
+        explained = np.einsum("kat,kbt->abt", whitened, weighted)
+        return Solution(
+            values,
+            prior - explained + np.einsum("pat,pbt->abt", gap, scaled),
+            np.einsum("pmt,pmt->mt", rotated, scaled),
+        )
+
+    def weights(
+        self, rotated: np.ndarray, cross: np.ndarray, sets: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The (K, m, T) kriging weights, and the (p, m, T) multipliers of the variogram form."""
+        _, weighted, gap = self._project(rotated, cross, sets)
+        scaled = gap * of_sets(self.inverse_norms, sets)[:, None]
+        if self.terms:
+            pull = np.einsum("kpt,pmt->kmt", of_sets(self.basis, sets), scaled)
+            weighted += pull * of_sets(self.factor.inverse_pivots, sets)[:, None]
+        return self.factor.backward(weighted, sets), self.unrotated(scaled, sets)
+
+    def leave_out(self, rotated: np.ndarray, rows: np.ndarray) -> Solution:
+        """The errors of predicting (m, T) `rows` of a single neighborhood from its other samples.
+
+        With P = V⁻¹ - V⁻¹F(FᵀV⁻¹F)⁻¹FᵀV⁻¹, the errors for a set S of rows are (P_SS)⁻¹(Pz)_S, and
+        (P_SS)⁻¹ is their covariance. A row of -1 is no sample. NaN marks a set without which the
+        trend cannot be estimated.
+        """
+        slots, count = rows.shape
+        present = rows >= 0
+        picks = np.zeros((len(self.innovations), slots, count))
+        picks[rows, np.arange(slots)[:, None], np.arange(count)] = present
+        whitened, weighted, gap = self._project(np.zeros_like(rotated), picks, None)
+        scaled = gap * self.inverse_norms[:, None]
+        full = np.einsum("kat,kbt->tab", whitened, weighted)
+        block = full - np.einsum("pat,pbt->tab", gap, scaled)
+        full, block = (a + np.eye(slots) * ~present.T[:, None] for a in (full, block))
+        unit = np.sqrt(np.abs(np.einsum("taa->ta", full)))
+        lost = np.abs(np.linalg.det(block / unit[:, None] / unit[:, :, None])) < 1e-11
+        block[lost] = np.eye(slots)
+        inverse = np.where(lost[:, None, None], np.nan, np.linalg.inv(block))
+        return Solution(
+            np.einsum("tab,bt->at", inverse, self.dual_weights[rows, 0] * present),
+            np.moveaxis(inverse, 0, -1),
+            -np.einsum("pat,pbt,tba->at", rotated, scaled, inverse),
+        )
+
+    def unrotated(self, columns: np.ndarray, sets: np.ndarray | None) -> np.ndarray:
+        """R⁻¹ times (p, m, T) columns."""
+        result = columns.copy()
+        for j in range(self.terms - 2, -1, -1):
+            later = of_sets(self._mixing[j, j + 1 : -1], sets)
+            result[j] -= np.einsum("it,imt->mt", later, result[j + 1 :])
+        return result
+
+    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
+        """β (p,) and its covariance (FᵀV⁻¹F)⁻¹, for a single neighborhood."""
+        inverse = self.unrotated(np.eye(self.terms)[:, :, None], None)[:, :, 0]
+        return inverse @ self._mixing[:, -1, 0], (inverse * self.inverse_norms[:, 0]) @ inverse.T
+
+    def normal_matrices(self) -> np.ndarray:
+        """(U, p, p) FᵀV⁻¹F."""
+        upper = self._mixing[:, :-1] + np.eye(self.terms)[:, :, None]
+        norms = np.divide(
+            1.0, self.inverse_norms, out=np.zeros_like(self.inverse_norms), where=~self.deficient
+        )
+        return np.einsum("iau,iu,ibu->uab", upper, norms, upper)
+
+    def _mean(self, rotated: np.ndarray, sets: np.ndarray | None) -> np.ndarray:
+        return np.einsum("pmt,pt->mt", rotated, of_sets(self._mixing[:, -1], sets))
+
+    def _project(
+        self, rotated: np.ndarray, cross: np.ndarray, sets: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """L⁻¹v, D⁻¹L⁻¹v, and R⁻ᵀ(f - FᵀV⁻¹v)."""
+        whitened = self.factor.forward(cross, sets)
+        weighted = whitened * of_sets(self.factor.inverse_pivots, sets)[:, None]
+        reached = np.einsum("kpt,kmt->pmt", of_sets(self.basis, sets), weighted)
+        return whitened, weighted, rotated - reached

@@ -1,0 +1,143 @@
+"""Blocks: the points and weights that stand for an average (gstat manual, A.3)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..indexing import runs
+from ..space import Space
+
+GAUSS_POINTS = 4
+POLYGON_DISCRETIZATION = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """`offsets` (Q, T, d) from each target, with `weights` (Q, T) that sum to 1 over Q.
+
+    T is 1 where all targets have the same shape. The offsets are distances if `in_distance`, else
+    steps of the coordinates; the two differ only for longitude and latitude.
+    """
+
+    offsets: np.ndarray
+    weights: np.ndarray
+    in_distance: bool = True
+
+    @classmethod
+    def shape(cls, offsets: np.ndarray, weights: np.ndarray | None = None) -> Support:
+        """One shape from (Q, d) points about the origin, equally weighted by default."""
+        limits.BLOCK_POINTS.check(len(offsets))
+        weights = np.ones(len(offsets)) if weights is None else np.asarray(weights, dtype=float)
+        if not len(offsets) or not (weights >= 0).all() or not weights.sum() > 0:
+            raise InputError("A block shape needs points, with weights of zero or more, not all 0.")
+        return cls(np.asarray(offsets, dtype=float)[:, None], (weights / weights.sum())[:, None])
+
+    @classmethod
+    def block(cls, sizes: Sequence[float], discretization: int = 0) -> Support:
+        """A box with these sides: by Gauss quadrature, or so many regular points along each."""
+        if min(sizes) < 0 or discretization < 0:
+            raise InputError("A block's size and discretization cannot be negative.")
+        limits.BLOCK_POINTS.check(discretization ** sum(size > 0 for size in sizes))
+        if discretization:
+            nodes = (np.arange(discretization) + 0.5) / discretization - 0.5
+            weights = np.ones(discretization)
+        else:
+            nodes, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)
+            nodes = nodes / 2
+        axes = [size * nodes if size else np.zeros(1) for size in sizes]
+        products = reduce(np.multiply.outer, [weights if size else np.ones(1) for size in sizes])
+        offsets = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(sizes))
+        return cls.shape(offsets, products.ravel())
+
+    @property
+    def is_shared(self) -> bool:
+        return self.offsets.shape[1] == 1
+
+    def take(self, rows: np.ndarray | slice) -> Support:
+        if self.is_shared:
+            return self
+        return replace(self, offsets=self.offsets[:, rows], weights=self.weights[:, rows])
+
+    def nodes(self, coordinates: np.ndarray, space: Space) -> np.ndarray:
+        """The (Q, T, d) points of the blocks around (T, d) targets."""
+        missing = coordinates.shape[1] - self.offsets.shape[2]
+        if missing < 0 and self.offsets[..., missing:].any():
+            raise InputError(
+                f"The block extends in more dimensions than the samples' {coordinates.shape[1]}. "
+                "Give the samples a Z, or leave out the block's size in that direction."
+            )
+        offsets = np.pad(self.offsets, ((0, 0), (0, 0), (0, max(missing, 0))))
+        offsets = offsets[..., : coordinates.shape[1]]
+        return coordinates + (space.offsets(coordinates, offsets) if self.in_distance else offsets)
+
+
+def discretize_polygons(
+    polygons: Sequence[Sequence[Sequence[np.ndarray]]], space: Space, discretization: int = 0
+) -> tuple[np.ndarray, Support]:
+    """The (T, 2) centroids and the support of polygons, each a list of parts of rings.
+
+    Each gets about ``discretization²`` points. A polygon without area has a NaN centroid.
+    """
+    budget = (discretization or POLYGON_DISCRETIZATION) ** 2
+    limits.BLOCK_POINTS.check(budget)
+    found = [_polygon_points(parts, budget, space) for parts in polygons]
+    width = max((len(weights) for _, weights in found), default=0) or 1
+    centers = np.full((len(found), 2), np.nan)
+    offsets, shares = np.zeros((width, len(found), 2)), np.zeros((width, len(found)))
+    for target, (points, weights) in enumerate(found):
+        if weights.sum() > 0:
+            shares[: len(weights), target] = weights = weights / weights.sum()
+            centers[target] = weights @ points
+            offsets[: len(weights), target] = points - centers[target]
+    return centers, Support(offsets, shares, in_distance=False)
+
+
+def _polygon_points(
+    parts: Sequence[Sequence[np.ndarray]], budget: int, space: Space
+) -> tuple[np.ndarray, np.ndarray]:
+    areas = np.array([_area(rings[0]) - sum(map(_area, rings[1:])) for rings in parts])
+    points, weights = [np.empty((0, 2))], [np.empty(0)]
+    for rings, area in zip(parts, areas):
+        if area > 0:
+            inside, lengths = _scan(rings, math.sqrt(areas[areas > 0].sum() / budget), budget)
+            if len(lengths):
+                shrink = np.cos(np.radians(inside[:, 1])) if space.geographic else 1.0
+                points.append(inside)
+                weights.append(lengths * shrink * area / lengths.sum())
+    joined = np.vstack(points)
+    if len(joined):
+        joined = space.unwrapped(joined, space.center(joined))
+    return joined, np.concatenate(weights)
+
+
+def _area(ring: np.ndarray) -> float:
+    x, y = (ring - ring[0]).T
+    return abs(float(x @ np.roll(y, -1) - y @ np.roll(x, -1))) / 2
+
+
+def _scan(rings: Sequence[np.ndarray], spacing: float, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Points about `spacing` apart on scan lines, and the length that each stands for.
+
+    The stretches inside are exact, so slivers and holes count for what they are.
+    """
+    start = np.vstack(rings)
+    end = np.vstack([np.roll(ring, -1, axis=0) for ring in rings])
+    bottom, (width, height) = start[:, 1].min(), np.ptp(start, axis=0)
+    count = min(math.ceil(height / spacing), most)
+    y = bottom + (np.arange(count) + 0.5) * (height / count)
+    line, side = np.nonzero((start[:, 1] > y[:, None]) != (end[:, 1] > y[:, None]))
+    (x0, y0), (x1, y1) = start[side].T, end[side].T
+    x = x0 + (y[line] - y0) * (x1 - x0) / (y1 - y0)
+    order = np.lexsort((x, line))
+    left, length, line = x[order][::2], np.diff(x[order])[::2], line[order][::2]
+    pieces = np.ceil(length / max(spacing, width / most)).astype(int)
+    stretch, place = runs(np.zeros_like(pieces), pieces)
+    step = length[stretch] / pieces[stretch]
+    return np.column_stack([left[stretch] + (place + 0.5) * step, y[line[stretch]]]), step

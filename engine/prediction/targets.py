@@ -1,0 +1,169 @@
+"""Where to predict, and what comes back."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from enum import IntEnum
+
+import numpy as np
+
+from ..errors import InputError
+from ..job import Job
+from .support import Support
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """(T, d) `coordinates`, with (T,) `covariates` by name and the `support` of each.
+
+    `strata` (T,) numbers the stratum of each target, -1 for none. `left_out` (T, m) is the id of
+    each variable's sample that cross validation hides from the target, or `NO_ID`.
+    """
+
+    coordinates: np.ndarray
+    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    support: Support | None = None
+    strata: np.ndarray | None = None
+    left_out: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    def take(self, rows: np.ndarray | slice) -> Targets:
+        return Targets(
+            self.coordinates[rows],
+            {name: column[rows] for name, column in self.covariates.items()},
+            self.support and self.support.take(rows),
+            None if self.strata is None else self.strata[rows],
+            None if self.left_out is None else self.left_out[rows],
+        )
+
+
+class Failure(IntEnum):
+    """Why a target has no value."""
+
+    NONE = 0
+    NO_LOCATION = 1
+    NO_COVARIATE = 2
+    NO_STRATUM = 3
+    NO_SAMPLES = 4
+    TREND = 5
+    SINGULAR = 6
+    UNSTABLE = 7
+    CONDITION = 8
+    INVALID_MODEL = 9
+    UNDEFINED = 10
+
+
+_CAUSES = {
+    Failure.NO_LOCATION: "they have no geometry, area or Z, or lie outside the CRS.",
+    Failure.NO_COVARIATE: "a covariate is missing there, or has a class that no sample has.",
+    Failure.NO_STRATUM: "they lie in no stratum that has samples and a model.",
+    Failure.NO_SAMPLES: (
+        "too few samples are in their neighborhood. Raise the search radius (RADIUS) or lower the "
+        "minimum number of points (MIN_POINTS)."
+    ),
+    Failure.TREND: (
+        "the trend makes the system singular there: the samples are too few or collinear, or a "
+        "covariate is constant among them. Use a larger neighborhood or a simpler trend."
+    ),
+    Failure.SINGULAR: (
+        "the kriging system is singular, because samples (nearly) coincide or the model is too "
+        "smooth for their spacing. Add a nugget to the model."
+    ),
+    Failure.UNSTABLE: (
+        "the kriging system is nearly singular (ill-conditioned) and would give wild values, "
+        "because the model is smoother than nearby samples are. Add a nugget, or use Sph or Exp."
+    ),
+    Failure.CONDITION: (
+        "the condition number of the system is above the limit. Add a nugget or raise the limit."
+    ),
+    Failure.INVALID_MODEL: (
+        "the model is invalid for these samples: it is not positive definite, and gives a singular "
+        "system or a negative variance. Use another model, such as Sph or Exp."
+    ),
+    Failure.UNDEFINED: "the statistic is undefined there, as the skewness of equal values is.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Results for T targets and m variables. NaN stands where `failures` names a cause.
+
+    `values` and `variances` are (T, m), and `covariances` is (T, m, m). `layers` holds further
+    (T, m) results by name.
+    """
+
+    values: np.ndarray
+    failures: np.ndarray
+    variances: np.ndarray | None = None
+    covariances: np.ndarray | None = None
+    layers: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def failed(cls, count: int, variables: int, cause: Failure) -> Prediction:
+        shape = count, variables
+        return cls(np.full(shape, np.nan), np.full(shape, cause, dtype=np.int8))
+
+    def overlaid(self, pieces: Sequence[tuple[np.ndarray | slice, Prediction]]) -> Prediction:
+        """This prediction with each piece written, in place, into its rows."""
+        arrays = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "layers"}
+        layers = dict(self.layers)
+        for rows, piece in pieces:
+            own = {name: getattr(piece, name) for name in arrays}
+            for whole, parts in ((arrays, own), (layers, piece.layers)):
+                for name, part in parts.items():
+                    if part is None:
+                        continue
+                    if whole.get(name) is None:
+                        whole[name] = np.full((len(self.values), *part.shape[1:]), np.nan)
+                    whole[name][rows] = part
+        return replace(self, **arrays, layers=layers)
+
+    @classmethod
+    def side_by_side(cls, parts: Sequence[Prediction]) -> Prediction:
+        """The predictions of independent variables as one."""
+
+        def join(arrays: Sequence[np.ndarray | None]) -> np.ndarray:
+            return np.hstack([p.values * np.nan if a is None else a for p, a in zip(parts, arrays)])
+
+        variances = [part.variances for part in parts]
+        names = dict.fromkeys(name for part in parts for name in part.layers)
+        return cls(
+            join([part.values for part in parts]),
+            join([part.failures for part in parts]),
+            join(variances) if any(v is not None for v in variances) else None,
+            layers={name: join([part.layers.get(name) for part in parts]) for name in names},
+        )
+
+
+class Tally:
+    """Counts failures and tracks the range of the values, over the batches of one run."""
+
+    def __init__(self, variables: int) -> None:
+        self.causes: Counter[int] = Counter()
+        self.total = self.succeeded = 0
+        self.lowest, self.highest = np.full(variables, np.nan), np.full(variables, np.nan)
+
+    def add(self, prediction: Prediction) -> None:
+        if not len(prediction.values):
+            return
+        self.total += len(prediction.values)
+        self.succeeded += int((prediction.failures == Failure.NONE).any(axis=1).sum())
+        self.causes.update(dict(enumerate(np.bincount(prediction.failures.max(axis=1)))))
+        self.lowest = np.fmin(self.lowest, np.fmin.reduce(prediction.values, axis=0))
+        self.highest = np.fmax(self.highest, np.fmax.reduce(prediction.values, axis=0))
+
+    def report(self, job: Job, noun: str = "targets") -> None:
+        """Warn of each cause of nodata, and raise if nothing else came out."""
+        messages = [
+            f"{self.causes[cause]:,} of {self.total:,} {noun} have no value (nodata): {text}"
+            for cause, text in _CAUSES.items()
+            if self.causes[cause]
+        ]
+        if messages and not self.succeeded:
+            raise InputError("Nothing could be predicted. " + " ".join(messages))
+        for message in messages:
+            job.warn(message)

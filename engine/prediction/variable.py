@@ -1,0 +1,51 @@
+"""One variable of a prediction: its samples, trend and neighborhood."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..errors import InputError
+from ..samples import Samples
+from ..search.index import Search
+from ..search.neighborhood import Neighborhood
+from ..variogram.model import VariogramModel
+from .targets import Targets
+from .trend import Trend
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    samples: Samples
+    trend: Trend = field(default_factory=Trend)
+    neighborhood: Neighborhood = field(default_factory=Neighborhood)
+
+    @property
+    def name(self) -> str:
+        return self.samples.name
+
+    @property
+    def is_global(self) -> bool:
+        return self.neighborhood.takes_all(len(self.samples))
+
+    def search(self, model: VariogramModel | None = None) -> Search:
+        return Search(self.samples.coordinates, self.neighborhood, self.samples.space, model)
+
+    def left_out(self, targets: Targets, column: int = 0) -> np.ndarray | None:
+        """The (T,) rows of the samples that are hidden from `targets`, or -1."""
+        if targets.left_out is None:
+            return None
+        return self.samples.rows_of(targets.left_out[:, column])
+
+
+def require_one_space(samples: Sequence[Samples]) -> None:
+    names = [one.name for one in samples]
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"Give one or more variables with different names, not {names}.")
+    if len({(one.dimensions, one.geographic) for one in samples}) > 1:
+        raise InputError(
+            f"The variables {', '.join(names)} do not have the same kind of coordinates. "
+            "Give all of them a Z, or none."
+        )

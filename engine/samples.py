@@ -1,0 +1,207 @@
+"""Measurements of one variable."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+from .job import Job
+from .space import Space
+from .wording import counted
+
+NO_ID = -(2**63)
+
+
+def as_coordinates(coordinates: Any) -> np.ndarray:
+    """An (n, d) float array with d from 1 to 3; a flat sequence is taken as x alone."""
+    result = np.asarray(coordinates, dtype=float)
+    if result.ndim == 1:
+        result = result[:, None]
+    if result.ndim != 2 or not 1 <= result.shape[1] <= 3:
+        raise InputError(
+            f"Coordinates need one row per point and 1 to 3 columns, not the shape {result.shape}."
+        )
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """`values` (n,) measured at `coordinates` (n, d).
+
+    `covariates` maps names to (n,) arrays that a trend can use. `error_variances` (n,) are known
+    variances of measurement. With `geographic`, coordinates are longitude and latitude in degrees
+    and distances are in meters. `ids` (n,) follow the samples through selections; they default
+    to the row numbers.
+    """
+
+    coordinates: np.ndarray
+    values: np.ndarray
+    name: str = "value"
+    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    error_variances: np.ndarray | None = None
+    geographic: bool = False
+    ids: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+
+    def __post_init__(self) -> None:
+        def put(name: str, value: object) -> None:
+            object.__setattr__(self, name, value)
+
+        put("coordinates", as_coordinates(self.coordinates))
+        put("values", self._column("values", self.values))
+        put("covariates", {k: self._column(k, v) for k, v in self.covariates.items()})
+        put("ids", np.asarray(self.ids) if len(self.ids) else np.arange(len(self)))
+        if not np.isfinite(self.coordinates).all():
+            raise InputError(f"Some coordinates of {self.name} are not numbers. Remove those rows.")
+        if self.error_variances is not None:
+            variances = self._column("error variances", self.error_variances)
+            if (variances < 0).any():
+                raise InputError(
+                    f"{self.name} has {counted(int((variances < 0).sum()), 'negative value')} "
+                    "among its error variances. A variance is zero or more."
+                )
+            put("error_variances", variances)
+        if self.geographic and (self.dimensions < 2 or (np.abs(self.coordinates[:, 1]) > 90).any()):
+            raise InputError(
+                f"The coordinates of {self.name} are not longitude and latitude: a latitude lies "
+                "between -90 and 90. Assign the right CRS, or swap x and y."
+            )
+
+    def _column(self, what: str, values: Any) -> np.ndarray:
+        column = np.asarray(values, dtype=float)
+        if column.shape != (len(self),):
+            raise InputError(
+                f"{self.name} has {counted(len(self), 'point')}, but its {what} have the shape "
+                f"{column.shape}. Give one number per point."
+            )
+        if not np.isfinite(column).all():
+            raise InputError(f"Some {what} of {self.name} are not numbers. Remove those rows.")
+        return column
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    @property
+    def dimensions(self) -> int:
+        return self.coordinates.shape[1]
+
+    @property
+    def space(self) -> Space:
+        return Space(self.geographic)
+
+    @property
+    def positions(self) -> np.ndarray:
+        return self.space.positions(self.coordinates)
+
+    def take(self, rows: np.ndarray) -> Samples:
+        """The samples picked by an index array or a mask."""
+        return replace(
+            self,
+            coordinates=self.coordinates[rows],
+            values=self.values[rows],
+            covariates={name: column[rows] for name, column in self.covariates.items()},
+            error_variances=None if self.error_variances is None else self.error_variances[rows],
+            ids=self.ids[rows],
+        )
+
+    def rows_of(self, ids: np.ndarray) -> np.ndarray:
+        """The row of the sample with each id, or -1."""
+        if not len(self):
+            return np.full(ids.shape, -1)
+        order = self._id_order
+        rows = order[np.minimum(np.searchsorted(self.ids, ids, sorter=order), len(self) - 1)]
+        return np.where(self.ids[rows] == ids, rows, -1)
+
+    @cached_property
+    def _id_order(self) -> np.ndarray:
+        return np.argsort(self.ids)
+
+    def require_variation(self, fewest: int = 3) -> None:
+        """Refuse data from which no variogram can be learned."""
+        if len(self) < fewest:
+            raise InputError(
+                f"{self.name} has only {counted(len(self), 'sample')}, and this needs at least "
+                f"{fewest}. Add samples, or give a variogram model instead of fitting one."
+            )
+        if np.ptp(self.values) == 0:
+            raise InputError(
+                f"{self.name} is constant: all {len(self):,} samples have the same value, so "
+                "there is no variation to model. Check that this is the right field."
+            )
+
+
+class Duplicates(IntEnum):
+    """What to do with samples at the same place."""
+
+    AVERAGE = 0
+    FIRST = 1
+    REFUSE = 2
+    KEEP = 3
+
+
+def site_numbers(positions: np.ndarray) -> np.ndarray:
+    """For (D, n) positions, the (n,) row of the first point at the same place."""
+    order = np.lexsort(positions)
+    is_new = np.ones(len(order), dtype=bool)
+    is_new[1:] = (np.diff(positions[:, order], axis=1) != 0).any(axis=0)
+    first = np.empty_like(order)
+    first[order] = order[is_new][np.cumsum(is_new) - 1]
+    return first
+
+
+def shared_sites(first: Samples, second: Samples) -> np.ndarray:
+    """For each sample of `first`, the row of `second` at the same place, or -1."""
+    if np.array_equal(first.coordinates, second.coordinates):
+        return np.arange(len(first))
+    rows = site_numbers(np.hstack([second.positions, first.positions]))[len(second) :]
+    return np.where(rows < len(second), rows, -1)
+
+
+def merge_duplicates(samples: Samples, policy: Duplicates, job: Job) -> Samples:
+    """Leave one sample at each place, since two would make a kriging system singular."""
+    first, site, count = np.unique(
+        site_numbers(samples.positions), return_inverse=True, return_counts=True
+    )
+    shared = count > 1
+    if not shared.any():
+        return samples
+    example = ", ".join(f"{axis:.10g}" for axis in samples.coordinates[first[shared][0]])
+    found = (
+        f"{count[shared].sum():,} samples of {samples.name} are duplicates that share "
+        f"{counted(int(shared.sum()), 'location')}, such as ({example})."
+    )
+    if policy == Duplicates.REFUSE:
+        raise InputError(f"{found} Remove them, or choose to average them or to keep the first.")
+    if policy == Duplicates.KEEP:
+        job.info(f"{found} All were kept.")
+        return samples
+    kept = samples.take(first)
+    removed = counted(len(samples) - len(kept), "sample")
+    if policy == Duplicates.FIRST:
+        job.warn(f"{found} The first at each location was kept, which leaves out {removed}.")
+        return kept
+    job.warn(f"{found} They were averaged at each location, which leaves {removed} fewer.")
+
+    def mean(column: np.ndarray) -> np.ndarray:
+        # Averaging the departures from the first keeps equal values, such as classes, exact.
+        return column[first] + np.bincount(site, column - column[first][site]) / count
+
+    variances = samples.error_variances
+    return replace(
+        kept,
+        values=mean(samples.values),
+        covariates={name: mean(column) for name, column in samples.covariates.items()},
+        error_variances=None if variances is None else mean(variances) / count,
+    )
+
+
+def canonical_order(samples: Samples) -> np.ndarray:
+    """An order of the rows that does not depend on their own order, the origin, north or units."""
+    positions = samples.positions
+    spread = np.linalg.norm(positions - positions.mean(axis=1, keepdims=True), axis=0)
+    return np.lexsort((*positions, np.round(spread / (spread.max() or 1.0), 7), samples.values))

@@ -1,0 +1,1 @@
+"""Neighborhoods and edges."""

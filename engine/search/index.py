@@ -1,0 +1,266 @@
+"""Finds the neighborhoods of many targets at once."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from ..errors import InputError
+from ..indexing import packed
+from ..job import slices
+from ..libraries import spatial
+from ..space import Separation, Space
+from ..variogram.model import VariogramModel
+from .delaunay import Triangulation
+from .neighborhood import Neighborhood
+
+_MOST_CANDIDATES_AT_ONCE = 1_000_000
+
+
+@dataclass(frozen=True)
+class _Query:
+    coordinates: np.ndarray
+    left_out: np.ndarray | None
+    before: np.ndarray | None
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    def take(self, rows: np.ndarray) -> _Query:
+        return _Query(
+            self.coordinates[rows],
+            None if self.left_out is None else self.left_out[rows],
+            None if self.before is None else self.before[rows],
+        )
+
+
+class Search:
+    """A neighborhood's rules over (n, d) sample coordinates.
+
+    It asks a k-d tree for some nearest candidates, applies the rules, and asks again for twice as
+    many only where a farther sample could still change the choice.
+    """
+
+    def __init__(
+        self,
+        coordinates: np.ndarray,
+        rules: Neighborhood,
+        space: Space,
+        model: VariogramModel | None = None,
+    ) -> None:
+        if rules.variogram_distance and model is None:
+            raise InputError("Searching by variogram distance needs a variogram model.")
+        if rules.edges and coordinates.shape[1] < 2:
+            raise InputError("Edges need samples with x and y coordinates.")
+        self.rules, self._space, self._model = rules, space, model
+        self._count, self._dimensions = coordinates.shape
+        self._positions = space.positions(coordinates)
+        self._tree = spatial.cKDTree(self._positions.T, balanced_tree=False)
+        self._center = space.center(coordinates)
+        self._plane = space.unwrapped(coordinates, self._center)
+        self._mesh = Triangulation(self._plane) if rules.delaunay_order else None
+        if rules.edges:
+            self._compartments = np.sort(rules.edges.compartments(self._plane[:, :2]))
+
+    def typical_count(self) -> int:
+        """About how many samples a target among the samples gets, at the most."""
+        rules = self.rules
+        most = min(rules.max_points or self._count, self._count)
+        if rules.max_per_sector:
+            most = min(most, rules.max_per_sector * 2**self._dimensions)
+        if rules.delaunay_order:
+            most = min(most, (2 * rules.delaunay_order + 2) ** self._dimensions)
+        if math.isfinite(rules.radius) and most:
+            probes = self._positions.T[:: self._count // 200 + 1]
+            within = self._tree.query_ball_point(probes, self._reach(rules), return_length=True)
+            most = min(most, max(int(np.quantile(within, 0.9)), rules.min_points))
+        return most
+
+    def find(
+        self,
+        coordinates: np.ndarray,
+        left_out: np.ndarray | None = None,
+        before: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """(T, K) rows of the samples for (T, d) targets, nearest first, padded with -1.
+
+        Target t never gets sample ``left_out[t]``, nor any from row ``before[t]`` on.
+        """
+        query, rules = _Query(coordinates, left_out, before), self.rules
+        found = self._find(query, rules)
+        if not rules.min_points:
+            return found
+        short = np.flatnonzero((found >= 0).sum(axis=1) < rules.min_points)
+        found[short] = -1
+        if rules.force and len(short):
+            nearest = Neighborhood(rules.min_points, edges=rules.edges)
+            pieces = [
+                (np.arange(len(found)), found),
+                (short, self._find(query.take(short), nearest)),
+            ]
+            found = _assemble(pieces, len(query))
+        return found
+
+    def separation(self, coordinates: np.ndarray, rows: np.ndarray) -> Separation:
+        """The (T, K) vectors from targets to their samples."""
+        start = self._space.positions(coordinates)[:, :, None]
+        return self._space.separation(start, self._positions[:, rows])
+
+    def sectors(self, separation: Separation) -> np.ndarray:
+        """The half line, quadrant or octant of each vector, numbered from 0."""
+        sector = np.zeros(separation.components[0].shape, dtype=np.int8)
+        for axis, component in enumerate(separation.components):
+            sector |= (component > 0).view(np.int8) << axis
+        return sector
+
+    def _reach(self, rules: Neighborhood) -> float:
+        return rules.radius * (math.sqrt(self._dimensions) if rules.square else 1) * (1 + 1e-12)
+
+    def _find(self, query: _Query, rules: Neighborhood) -> np.ndarray:
+        pieces = []
+        pending = np.arange(len(query) if self._count else 0)
+        size = self._first_size(query, rules) if len(pending) else 0
+        while len(pending):
+            size = min(size, self._count)
+            unfinished = []
+            for part in slices(len(pending), _MOST_CANDIDATES_AT_ONCE // size):
+                rows = pending[part]
+                found, final = self._select(query.take(rows), rules, size)
+                pieces.append((rows[final], found if final.all() else found[final]))
+                unfinished.append(rows[~final])
+            pending, size = np.concatenate(unfinished), 2 * size
+        found = _assemble(pieces, len(query))
+        if rules.edges and rules.edges.after_search:
+            hidden = rules.edges.hidden(self._on_plane(query), self._plane[:, :2], found)
+            found = packed(found, (found >= 0) & ~hidden)
+        return found
+
+    def _first_size(self, query: _Query, rules: Neighborhood) -> int:
+        size = rules.max_points or 2 * rules.max_per_sector * 2**self._dimensions
+        if not size and math.isfinite(rules.radius):
+            probes = self._space.positions(query.coordinates[:: len(query) // 32 + 1]).T
+            within = self._tree.query_ball_point(probes, self._reach(rules), return_length=True)
+            return int(1.2 * within.max()) + 4
+        if rules.variogram_distance:
+            size *= 3
+        if query.before is not None:
+            size = math.ceil(size * self._count / max(query.before.mean(), 1) * 1.1)
+        return (size or self._count) + (query.left_out is not None)
+
+    def _candidates(
+        self, query: _Query, rules: Neighborhood, size: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Distances and rows, nearest first, and whether no further candidate exists."""
+        positions = self._space.positions(query.coordinates).T
+        if self._mesh and rules.delaunay_order:
+            rows = self._mesh.around(self._tree.query(positions)[1], rules.delaunay_order)
+            distance = np.where(rows < 0, np.inf, self.separation(query.coordinates, rows).distance)
+            order = np.argsort(distance, axis=1, kind="stable")
+            distance, rows = (np.take_along_axis(a, order, axis=1) for a in (distance, rows))
+            return distance, rows, np.ones(len(rows), dtype=bool)
+        distance, rows = self._tree.query(positions, size, distance_upper_bound=self._reach(rules))
+        distance, rows = distance.reshape(-1, size), rows.reshape(-1, size)
+        if math.isfinite(rules.radius):
+            rows[rows == self._count] = -1
+        return distance, rows, (rows[:, -1] < 0) | (size == self._count)
+
+    def _select(
+        self, query: _Query, rules: Neighborhood, size: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The choice among `size` candidates, and for which targets it is final."""
+        distance, rows, final = self._candidates(query, rules, size)
+        farthest = distance[:, -1]
+        keep = self._eligible(query, rules, distance, rows)
+        if rules.edges and not rules.edges.after_search:
+            keep &= ~rules.edges.hidden(
+                self._on_plane(query), self._plane[:, :2], np.where(keep, rows, -1)
+            )
+            if not rules.max_points or (keep.sum(axis=1) < rules.max_points).any():
+                final |= keep.sum(axis=1) >= self._most_visible(query, rules)
+        # Settled entries rank ahead of every sample that was not looked at.
+        settled = keep
+        if rules.variogram_distance and self._model:
+            semivariance = self._model.at(self.separation(query.coordinates, rows))
+            order = np.argsort(semivariance, axis=1, kind="stable")
+            settled = keep & (semivariance <= _least_semivariance(self._model, farthest)[:, None])
+            rows, keep, settled = (np.take_along_axis(a, order, 1) for a in (rows, keep, settled))
+        if rules.max_points:
+            final |= settled.sum(axis=1) >= rules.max_points
+            if keep.shape[1] > rules.max_points:
+                keep = keep & (np.cumsum(keep, axis=1, dtype=np.int32) <= rules.max_points)
+        if rules.max_per_sector:
+            sector = self.sectors(self.separation(query.coordinates, rows))
+            filled = np.ones(len(rows), dtype=bool)
+            for number, reach in enumerate(self._sector_reaches(query)):
+                member = sector == number
+                enough = (settled & member).sum(axis=1) >= rules.max_per_sector
+                filled &= enough | (farthest > reach)
+                member &= keep
+                keep = keep & ~(member & (np.cumsum(member, 1, np.int32) > rules.max_per_sector))
+            final |= filled
+        return packed(rows, keep), final
+
+    def _eligible(
+        self, query: _Query, rules: Neighborhood, distance: np.ndarray, rows: np.ndarray
+    ) -> np.ndarray:
+        keep = rows >= 0
+        if rules.square:
+            for component in self.separation(query.coordinates, rows).components:
+                keep &= np.abs(component) <= rules.radius
+        elif math.isfinite(rules.radius):
+            keep &= distance <= rules.radius
+        if query.left_out is not None:
+            keep &= rows != query.left_out[:, None]
+        if query.before is not None:
+            keep &= rows < query.before[:, None]
+        return keep
+
+    def _on_plane(self, query: _Query) -> np.ndarray:
+        return self._space.unwrapped(query.coordinates, self._center)[:, :2]
+
+    def _most_visible(self, query: _Query, rules: Neighborhood) -> np.ndarray:
+        """How many samples share each target's closed lines, so that the search can stop there."""
+        if rules.edges is None:
+            return np.full(len(query), self._count)
+        keys, known = rules.edges.compartments(self._on_plane(query)), self._compartments
+
+        def count(key: np.ndarray | int) -> np.ndarray:
+            return np.searchsorted(known, key, "right") - np.searchsorted(known, key, "left")
+
+        return np.where(keys == 0, self._count, count(keys) + count(0))
+
+    def _sector_reaches(self, query: _Query) -> list[np.ndarray]:
+        """For each sector, how far from each target the samples' bounding box extends in it."""
+        if self._space.geographic:
+            return [np.full(len(query), np.inf)] * 2**self._dimensions
+        extents = np.stack(
+            [query.coordinates - self._tree.mins, self._tree.maxes - query.coordinates]
+        )
+        reaches = []
+        for sides in product((0, 1), repeat=self._dimensions):
+            steps = np.array([extents[side, :, axis] for axis, side in enumerate(sides[::-1])])
+            reach = np.linalg.norm(steps, axis=0) * (1 + 1e-12)
+            reaches.append(np.where((steps < 0).any(axis=0), -1.0, reach))
+        return reaches
+
+
+def _least_semivariance(model: VariogramModel, distance: np.ndarray) -> np.ndarray:
+    """A floor under the semivariance of every sample at least so far away."""
+    if not all(s.family.monotone for s in model.structures):
+        return np.full(len(distance), -np.inf)
+    along_major_axes = VariogramModel(tuple(replace(s, anisotropy=None) for s in model.structures))
+    return along_major_axes.semivariance(np.where(np.isfinite(distance), distance, 0.0))
+
+
+def _assemble(pieces: list[tuple[np.ndarray, np.ndarray]], count: int) -> np.ndarray:
+    """One padded table from the tables of some targets each; later pieces overwrite."""
+    if len(pieces) == 1 and len(pieces[0][0]) == count:
+        return pieces[0][1]
+    width = max((found.shape[1] for _, found in pieces), default=0)
+    result = np.full((count, width), -1, dtype=np.intp)
+    for targets, found in pieces:
+        result[targets, : found.shape[1]] = found
+    return result

@@ -1,0 +1,67 @@
+"""The rules that pick the samples for one target."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from ..errors import InputError
+from .edges import Edges
+
+
+@dataclass(frozen=True)
+class Neighborhood:
+    """The default takes every sample. A count of 0 sets no rule.
+
+    The rules apply in this order: `radius` (half the side of a square if `square`),
+    `delaunay_order` and `edges`; then the `max_points` nearest; then the `max_per_sector` nearest
+    of each half line, quadrant or octant. "Nearest" means least semivariance if
+    `variogram_distance`. A target left with fewer than `min_points` gets no samples, or with
+    `force` the `min_points` nearest at any distance.
+    """
+
+    max_points: int = 0
+    min_points: int = 0
+    radius: float = math.inf
+    max_per_sector: int = 0
+    force: bool = False
+    square: bool = False
+    variogram_distance: bool = False
+    delaunay_order: int = 0
+    edges: Edges | None = None
+
+    def __post_init__(self) -> None:
+        if min(self.max_points, self.min_points, self.max_per_sector, self.delaunay_order) < 0:
+            raise InputError("The numbers of points in a neighborhood cannot be negative.")
+        if not self.radius > 0:
+            raise InputError(f"The search radius must be above 0, not {self.radius:g}.")
+        if 0 < self.max_points < self.min_points:
+            raise InputError(
+                f"The minimum number of points ({self.min_points}) is above the maximum "
+                f"({self.max_points}). Lower the minimum or raise the maximum."
+            )
+        if self.force and not self.min_points:
+            raise InputError("Forcing a neighborhood needs a minimum number of points. Set one.")
+        if self.square and math.isinf(self.radius):
+            raise InputError("A square neighborhood needs a radius, half its side. Set one.")
+
+    def takes_all(self, sample_count: int) -> bool:
+        """Whether every target gets all of so many samples."""
+        return (
+            self.min_points <= sample_count <= (self.max_points or sample_count)
+            and math.isinf(self.radius)
+            and not (self.max_per_sector or self.delaunay_order or self.edges)
+        )
+
+    def __str__(self) -> str:
+        rules = [
+            f"the {self.max_points} nearest samples" if self.max_points else "all samples",
+            self.variogram_distance and "by semivariance",
+            math.isfinite(self.radius)
+            and f"within {'a square of half-side ' * self.square}{self.radius:g}",
+            self.delaunay_order and f"up to Delaunay order {self.delaunay_order}",
+            self.edges and "not behind an edge",
+            self.max_per_sector and f"at most {self.max_per_sector} per sector",
+            self.min_points and f"at least {self.min_points}{' (forced)' * self.force}",
+        ]
+        return ", ".join(rule for rule in rules if isinstance(rule, str))

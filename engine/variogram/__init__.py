@@ -1,0 +1,1 @@
+"""Models, their notation, sample variograms and fitting."""

@@ -1,0 +1,63 @@
+"""The variogram cloud: every pair of samples by itself."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..job import Job
+from ..libraries import spatial
+from ..samples import Samples
+from .estimation import Estimation, lag_classes, make_pairing
+from .lags import ZeroDistance
+from .pairs import Pairs
+from .sample import Kind
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """(n,) rows of each pair's two samples, its distance, and half its squared difference."""
+
+    first: np.ndarray
+    second: np.ndarray
+    distance: np.ndarray
+    gamma: np.ndarray
+
+
+def variogram_cloud(residuals: Samples, settings: Estimation, job: Job) -> Cloud:
+    """The pairs within the cutoff that point in any of the directions, ordered by their rows."""
+    residuals.require_variation(2)
+    cutoff = lag_classes([residuals], settings.lags).cutoff
+    positions = residuals.positions.T
+    probes = positions[:: len(positions) // 500 + 1]
+    near = spatial.cKDTree(positions).query_ball_point(probes, cutoff, return_length=True)
+    share = sum(direction.tolerance / 90 for direction in settings.directions) or 1
+    limits.CLOUD_PAIRS.check((near.mean() - 1) * len(positions) / 2 * min(share, 1))
+    pairing = make_pairing(residuals, residuals, settings, job)
+    pairs = Pairs(residuals, None, cutoff)
+
+    def collect(task: slice) -> list[np.ndarray]:
+        found = []
+        for block in pairs.blocks(task):
+            distance, pooled = block.separation.distance, pairing.pooled(block)
+            keep = distance <= cutoff if pooled is None else (distance <= cutoff) & pooled
+            if settings.lags.zero_distance == ZeroDistance.OMIT:
+                keep &= distance > 0
+            if settings.directions:
+                keep &= np.any([d.accepts(block.separation, True) for d in settings.directions], 0)
+            ends = [np.broadcast_to(rows, keep.shape)[keep] for rows in (block.first, block.second)]
+            found.append(np.array([np.minimum(*ends), np.maximum(*ends), distance[keep]]))
+        return found
+
+    table = np.hstack(
+        [p for found in job.map(collect, pairs.tasks, len(pairs.tasks)) for p in found]
+    )
+    if not table.size:
+        raise InputError(f"No pairs of samples lie within the cutoff of {cutoff:g}. Raise it.")
+    table = table[:, np.lexsort(table[1::-1])]
+    first, second = table[:2].astype(np.intp)
+    halve = 1 if pairing.kind == Kind.COVARIANCE else 2
+    return Cloud(first, second, table[2], pairing.term(first, second) / halve)

@@ -1,0 +1,193 @@
+"""The unit variogram models: those of the gstat manual's table 4.1 and of R gstat, and the cubic.
+
+Each function takes distances h ≥ 0, the range parameter a and the shape κ, and returns a new
+array of semivariances for a partial sill of 1. A new family needs its function and one row in
+`FAMILIES`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..libraries import special
+
+
+def _nugget(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """0 at h = 0, else 1."""
+    return (h > 0).astype(float)
+
+
+def _intercept(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """1, also at h = 0."""
+    return np.ones_like(h)
+
+
+def _capped(h: np.ndarray, a: float) -> np.ndarray:
+    """r = min(h/a, 1)."""
+    r = h / a
+    return np.clip(r, 0.0, 1.0, out=r)
+
+
+def _spherical(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """3r/2 - r³/2."""
+    r = _capped(h, a)
+    result = r * r
+    result *= -0.5
+    result += 1.5
+    result *= r
+    return result
+
+
+def _exponential(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """1 - exp(-h/a)."""
+    return _one_minus_exp(h * (-1 / a))
+
+
+def _gaussian(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """1 - exp(-(h/a)²)."""
+    return _one_minus_exp(h * h * (-1 / a**2))
+
+
+def _stable(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """1 - exp(-(h/a)^κ)."""
+    return _one_minus_exp(-((h / a) ** kappa))
+
+
+def _one_minus_exp(exponent: np.ndarray) -> np.ndarray:
+    # Far below -40 the result is 1 anyway, and exp takes a slow path as it underflows.
+    np.clip(exponent, -40.0, 0.0, out=exponent)
+    np.exp(exponent, out=exponent)
+    return np.subtract(1.0, exponent, out=exponent)
+
+
+def _linear(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """h for a = 0, else r."""
+    return _capped(h, a) if a else h.copy()
+
+
+def _circular(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """(2/π)(r √(1 - r²) + arcsin r)."""
+    r = _capped(h, a)
+    return (r * np.sqrt(1 - r * r) + np.arcsin(r)) * (2 / math.pi)
+
+
+def _pentaspherical(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """15r/8 - 5r³/4 + 3r⁵/8."""
+    r = _capped(h, a)
+    square = r * r
+    return r * (1.875 + square * (0.375 * square - 1.25))
+
+
+def _cubic(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """7r² - 35r³/4 + 7r⁵/2 - 3r⁷/4."""
+    r = _capped(h, a)
+    square = r * r
+    return square * (7 + r * (square * (3.5 - 0.75 * square) - 8.75))
+
+
+def _bessel(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """1 - x K₁(x) with x = h/a."""
+    return _matern(h, a, 1.0)
+
+
+def _matern(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """1 - x^κ K_κ(x) / (2^(κ-1) Γ(κ)) with x = h/a."""
+    x = np.clip(h / a, 0.0, 600.0)
+    if kappa == 0.5:
+        return _one_minus_exp(-x)
+    if kappa in (1.5, 2.5):
+        polynomial = 1 + x if kappa == 1.5 else 1 + x * (1 + x / 3)
+        return 1 - polynomial * np.exp(-x)
+    with np.errstate(all="ignore"):
+        if kappa == 1:
+            correlation = x * special.k1(x)
+        else:
+            scale = (1 - kappa) * math.log(2) - math.lgamma(kappa)
+            correlation = np.exp(scale + kappa * np.log(x) - x) * special.kve(kappa, x)
+    # K overflows only so near the origin that the correlation is 1.
+    return np.where(np.isfinite(correlation), np.maximum(1 - correlation, 0.0), 0.0)
+
+
+def _stein(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """The Matérn model with x = 2√κ h/a, whose reach hardly changes with κ."""
+    return _matern(h, a / (2 * math.sqrt(kappa)), kappa)
+
+
+def _logarithmic(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """0 at h = 0, else log(h + a)."""
+    return np.log(np.where(h > 0, h + a, 1.0))
+
+
+def _power(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """h^a."""
+    return h**a
+
+
+def _periodic(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """1 - cos(2πh/a)."""
+    return 1 - np.cos(h * (2 * math.pi / a))
+
+
+def _wave(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """1 - sin(x)/x with x = πh/a."""
+    return 1 - np.sinc(h / a)
+
+
+def _hole(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """1 - sin(x)/x with x = h/a."""
+    return _wave(h, a * math.pi, kappa)
+
+
+def _spline(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
+    """h² log h below a, and 1 from there on; a = 0 sets no such bound."""
+    return np.where(h < (a or math.inf), h * h * np.log(np.where(h > 0, h, 1.0)), 1.0)
+
+
+@dataclass(frozen=True)
+class Family:
+    code: str
+    title: str
+    unit: Callable[[np.ndarray, float, float], np.ndarray]
+    reach: float = 1.0
+    """About how many times the range parameter it takes to come near the sill."""
+    has_sill: bool = True
+    has_range: bool = True
+    allows_zero_range: bool = False
+    kappa_bounds: tuple[float, float] | None = None
+    """The shapes that a fit may try; None for a family without a shape."""
+    smooth: bool = False
+    """Parabolic at the origin, so that close samples need a nugget."""
+    monotone: bool = True
+    dimensions: int = 3
+    """The most dimensions in which the model is valid."""
+
+
+FAMILIES = {
+    family.code: family
+    for family in (
+        Family("Nug", "nugget", _nugget, has_range=False),
+        Family("Err", "measurement error", _nugget, has_range=False),
+        Family("Int", "intercept", _intercept, has_sill=False, has_range=False),
+        Family("Sph", "spherical", _spherical),
+        Family("Exp", "exponential", _exponential, reach=3),
+        Family("Gau", "Gaussian", _gaussian, reach=math.sqrt(3), smooth=True),
+        Family("Mat", "Matérn", _matern, reach=4, kappa_bounds=(0.1, 10)),
+        Family("Ste", "Matérn (Stein)", _stein, reach=2, kappa_bounds=(0.1, 10)),
+        Family("Exc", "exponential class", _stable, reach=3, kappa_bounds=(0.1, 2)),
+        Family("Cir", "circular", _circular, dimensions=2),
+        Family("Pen", "pentaspherical", _pentaspherical),
+        Family("Cub", "cubic", _cubic, smooth=True),
+        Family("Bes", "Bessel", _bessel, reach=4, smooth=True),
+        Family("Lin", "linear", _linear, allows_zero_range=True, dimensions=1),
+        Family("Pow", "power", _power, has_sill=False),
+        Family("Log", "logarithmic", _logarithmic, has_sill=False, allows_zero_range=True),
+        Family("Per", "periodic", _periodic, 0.25, smooth=True, monotone=False, dimensions=1),
+        Family("Hol", "hole effect", _hole, reach=math.pi, smooth=True, monotone=False),
+        Family("Wav", "wave", _wave, smooth=True, monotone=False),
+        Family("Spl", "spline", _spline, has_sill=False, allows_zero_range=True, monotone=False),
+    )
+}

@@ -1,0 +1,128 @@
+"""The sample variogram of a raster, in O(N log N).
+
+With m = 1 on cells that have a value and z = 0 elsewhere, the sums over all pairs at one offset
+are correlations, which the FFT gives for all offsets at once: the count is m⋆m, the products are
+z⋆z, and the squared differences are z²⋆m + m⋆z² - 2 z⋆z.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..grid import Grid
+from ..job import Job, slices
+from ..libraries import fft
+from ..samples import Samples
+from ..space import Separation, Space
+from .estimation import Estimation, estimate_all, finish, require_pairs
+from .lags import Direction
+from .sample import Estimator, Kind, SampleVariogram
+
+_Offsets = tuple[Separation, np.ndarray, np.ndarray]
+"""Separations, with the number of pairs and the sum of their terms at each."""
+
+
+def raster_variogram(
+    values: np.ndarray, grid: Grid, space: Space, name: str, settings: Estimation, job: Job
+) -> list[SampleVariogram]:
+    """What `estimate_all` gives for the centers of the (rows, columns) cells that are not NaN."""
+    valid = np.isfinite(values)
+    if valid.sum() < 2:
+        raise InputError(f"{name} has fewer than two cells with a value. Check its nodata value.")
+    residuals = np.where(valid, values - values[valid].mean(), 0.0)
+    if settings.estimator == Estimator.CRESSIE:
+        limits.CRESSIE_CELLS.check(valid.sum())
+        centers = grid.centers(grid.whole)[valid.ravel()]
+        cells = Samples(centers, residuals[valid], name, geographic=space.geographic)
+        return estimate_all([cells], settings, job)
+    rows = np.flatnonzero(valid.any(axis=1))
+    ends = valid[rows].argmax(axis=1), grid.columns - 1 - valid[rows, ::-1].argmax(axis=1)
+    outline = grid.at(np.tile(rows, 2) + 0.5, np.concatenate(ends) + 0.5)
+    if space.geographic:
+        outline = grid.centers(grid.whole)[valid.ravel()]
+    classes = settings.lags.classes(space.diagonal(outline))
+    kind = Kind.COVARIANCE if settings.estimator == Estimator.COVARIOGRAM else Kind.SEMIVARIANCE
+    walk = _on_globe if space.geographic else _on_plane
+    directions: Sequence[Direction | None] = settings.directions or [None]
+    sums = np.zeros((len(directions), 3, len(classes)))
+    for separation, count, total in walk(residuals, valid, grid, classes.cutoff, kind, job):
+        lag = classes.classify(separation.distance).ravel()
+        for own, direction in zip(sums, directions):
+            keep = (count > 0) & (direction.accepts(separation, True) if direction else True)
+            weights = count, count * separation.distance, total
+            own += [np.bincount(lag, (w * keep).ravel(), len(classes)) for w in weights]
+    if kind == Kind.COVARIANCE:
+        sums[:, :, 0] += [valid.sum(), 0.0, np.sum(residuals**2)]
+    else:
+        np.maximum(sums, 0, out=sums)
+    found = finish(sums, classes, settings, kind, (name, name))
+    require_pairs(found, classes.cutoff)
+    return found
+
+
+def _on_plane(
+    z: np.ndarray, valid: np.ndarray, grid: Grid, cutoff: float, kind: Kind, job: Job
+) -> Iterator[_Offsets]:
+    reach = cutoff * np.linalg.norm(np.linalg.inv(grid.steps), axis=0)[::-1]
+    down, across = (int(min(r + 1, size - 1)) for r, size in zip(reach, z.shape))
+    shape = [fft.next_fast_len(size + r, True) for size, r in zip(z.shape, (down, across))]
+    columns = np.arange(-across, across + 1)
+
+    def transform(field: np.ndarray, done: float) -> np.ndarray:
+        job.progress(done)
+        return fft.rfft2(field, shape, workers=-1)
+
+    def correlation(spectrum: np.ndarray, done: float) -> np.ndarray:
+        job.progress(done)
+        wanted = fft.ifft(spectrum, axis=0, workers=-1)[: down + 1]
+        return fft.irfft(wanted, shape[1], workers=-1)[:, columns]
+
+    power = np.abs(transform(z, 0)) ** 2
+    mask = transform(valid.astype(float), 0.15)
+    if kind == Kind.SEMIVARIANCE:
+        squares = transform(z * z, 0.3)
+        power = 2 * (squares.real * mask.real + squares.imag * mask.imag - power)
+        del squares
+    total = correlation(power, 0.45)
+    count = np.rint(correlation(np.abs(mask) ** 2, 0.6))
+    count[0, : across + 1] = 0
+    for rows in slices(down + 1, 200_000 // len(columns)):
+        job.progress(0.75 + 0.25 * rows.start / (down + 1))
+        row = np.arange(rows.start, rows.stop)[:, None]
+        vectors = np.array(
+            [by_column * columns + by_row * row for by_column, by_row in grid.steps.T]
+        )
+        yield Separation.of(vectors), count[rows], total[rows]
+
+
+def _on_globe(
+    z: np.ndarray, valid: np.ndarray, grid: Grid, cutoff: float, kind: Kind, job: Job
+) -> Iterator[_Offsets]:
+    """Distance depends on latitude here, so each pair of rows is correlated by itself."""
+    if grid.transform[2] or grid.transform[4]:
+        raise InputError("A rotated raster in longitude and latitude must be reprojected first.")
+    space, length = Space(geographic=True), fft.next_fast_len(2 * grid.columns, True)
+    mask, plain, squares = (fft.rfft(field, length) for field in (1.0 * valid, z, z * z))
+    columns = np.arange(1 - grid.columns, grid.columns)
+    rows = np.arange(grid.rows)[:, None] + 0.5
+    starts = space.positions(grid.at(rows, np.zeros(1)))
+    ends = space.positions(grid.at(rows, columns))
+    for down in range(grid.rows):
+        first, second = slice(0, grid.rows - down), slice(down, grid.rows)
+        nearest = space.separation(starts[:, first], starts[:, second]).distance.min()
+        if nearest > cutoff:
+            return
+        job.progress(nearest / cutoff)
+        spectrum = plain[first].conj() * plain[second]
+        if kind == Kind.SEMIVARIANCE:
+            both = squares[first].conj() * mask[second] + mask[first].conj() * squares[second]
+            spectrum = both - 2 * spectrum
+        count = np.rint(fft.irfft(mask[first].conj() * mask[second], length)[:, columns])
+        if down == 0:
+            count[:, : grid.columns] = 0
+        separation = space.separation(starts[:, first], ends[:, second])
+        yield separation, count, fft.irfft(spectrum, length)[:, columns]

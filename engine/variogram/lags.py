@@ -1,0 +1,130 @@
+"""The classes of distance and direction into which pairs of samples fall."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..space import Separation
+
+# gstat's share of the bounding box's diagonal, to its very digits.
+CUTOFF_FRACTION = 0.33333
+# A hair too large, which settles the pairs exactly on the border of a direction as R gstat does:
+# the border farther from north belongs to the direction, and the nearer one to its neighbor.
+_RADIANS = math.pi / 180 * (1 + 1e-9)
+
+
+class ZeroDistance(IntEnum):
+    """Where pairs at one place go."""
+
+    AUTOMATIC = 0
+    """In the first lag; apart for covariograms and pseudo cross variograms."""
+    FIRST_LAG = 1
+    OMIT = 2
+    APART = 3
+
+
+@dataclass(frozen=True)
+class Lags:
+    """Lags of `width` up to `cutoff`, or between explicit `bounds`. A lag includes its upper bound.
+
+    The cutoff defaults to a third of the samples' diagonal, and the width to cutoff / `count`.
+    """
+
+    cutoff: float | None = None
+    width: float | None = None
+    count: int = 15
+    bounds: tuple[float, ...] = ()
+    zero_distance: ZeroDistance = ZeroDistance.AUTOMATIC
+
+    def __post_init__(self) -> None:
+        for name in ("cutoff", "width", "count"):
+            value = getattr(self, name)
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"The {name} of the lags must be above 0, not {value:g}.")
+        if self.bounds and not (
+            self.bounds[0] >= 0
+            and 0 < self.bounds[-1] < math.inf
+            and (np.diff(self.bounds) > 0).all()
+        ):
+            raise InputError("The lag bounds must be increasing distances, such as 50, 100, 200.")
+
+    def classes(self, diagonal: float) -> LagClasses:
+        if self.bounds:
+            limits.LAGS.check(len(self.bounds))
+            return LagClasses(np.array([0.0] * (self.bounds[0] > 0) + list(self.bounds)), None)
+        cutoff = self.cutoff or CUTOFF_FRACTION * diagonal
+        if not cutoff:
+            raise InputError("All samples lie at one place, so there are no distances to study.")
+        width = self.width or cutoff / self.count
+        limits.LAGS.check(cutoff / width)
+        count = max(math.ceil(cutoff / width - 1e-9), 1)
+        return LagClasses(np.append(np.arange(count) * width, cutoff), width)
+
+
+@dataclass(frozen=True, eq=False)
+class LagClasses:
+    """Class 0 is distance zero, 1 to n lie between `bounds`, and n + 1 is beyond the cutoff."""
+
+    bounds: np.ndarray
+    width: float | None
+
+    @property
+    def cutoff(self) -> float:
+        return float(self.bounds[-1])
+
+    def __len__(self) -> int:
+        return len(self.bounds) + 1
+
+    def classify(self, distance: np.ndarray) -> np.ndarray:
+        if self.width is None:
+            return np.searchsorted(self.bounds, distance)
+        steps = distance / self.width
+        np.ceil(steps, out=steps)
+        np.clip(steps, 0, len(self) - 2, out=steps)
+        classes = steps.astype(np.intp)
+        classes += distance > self.cutoff
+        return classes
+
+
+@dataclass(frozen=True)
+class Direction:
+    """Degrees clockwise from north and up from level, each with the deviation that is allowed."""
+
+    angle: float
+    tolerance: float = 22.5
+    dip: float = 0.0
+    dip_tolerance: float = 90.0
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.tolerance <= 180 and 0 <= self.dip_tolerance <= 180):
+            raise InputError("The tolerance of a direction must be from 0 to 180 degrees.")
+        if not (math.isfinite(self.angle) and -90 <= self.dip <= 90):
+            raise InputError("A direction needs an angle in degrees, and a dip from -90 to 90.")
+
+    def accepts(self, separation: Separation, symmetric: bool) -> np.ndarray:
+        """Which vectors point this way, or if `symmetric` either this way or the opposite way."""
+        east, north, up = [*separation.components, np.zeros(1), np.zeros(1)][:3]
+        angle, dip = self.angle * _RADIANS, self.dip * _RADIANS
+        level = np.sqrt(east * east + north * north)
+        # Zero length gives NaN, which is never less: such a pair has every direction.
+        with np.errstate(invalid="ignore"):
+            along = (east * math.sin(angle) + north * math.cos(angle)) / level
+            accepted = np.zeros(level.shape, dtype=bool)
+            for sign in (1, -1) if symmetric else (1,):
+                within = ~(sign * along < _cosine(self.tolerance))
+                if self.dip_tolerance < 90 or (self.dip and not symmetric):
+                    rise = (level * math.cos(dip) + sign * up * math.sin(dip)) / separation.distance
+                    within &= ~((np.abs(rise) if symmetric else rise) < _cosine(self.dip_tolerance))
+                accepted |= within
+        return accepted
+
+
+def _cosine(tolerance: float) -> float:
+    # Rounding must not lose the pairs that lie exactly along a direction or due north.
+    return math.cos(tolerance * _RADIANS) - 1e-15

@@ -1,0 +1,188 @@
+"""A variogram model: a sum of basic structures."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import astuple, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..space import Separation
+from .anisotropy import Anisotropy
+from .families import FAMILIES, Family
+
+DEFAULT_KAPPA = 0.5
+FITTED_DIGITS = 8
+
+
+@dataclass(frozen=True)
+class Structure:
+    """One term, ``partial_sill code(range, …)``. NaN marks a number that a fit must supply.
+
+    `fixed` holds the names of the numbers that a fit leaves alone.
+    """
+
+    code: str
+    partial_sill: float
+    range: float = 0.0
+    kappa: float = DEFAULT_KAPPA
+    anisotropy: Anisotropy | None = None
+    fixed: frozenset[str] = frozenset()
+
+    def __post_init__(self) -> None:
+        family, code = self.family, self.code
+        if not family.has_range and (self.range != 0 or self.anisotropy):
+            raise InputError(f"{code} has no range or direction. Write {code}(0).")
+        needs_range = family.has_range and not family.allows_zero_range
+        if self.range < 0 or (self.range == 0 and needs_range):
+            raise InputError(f"The range of {code} must be above 0, not {self.range:g}.")
+        if code == "Pow" and self.range > 2:
+            raise InputError(f"The exponent of Pow must be at most 2, not {self.range:g}.")
+        largest_kappa = 2 if code == "Exc" else 100
+        if not 0 < self.kappa <= largest_kappa:
+            raise InputError(
+                f"The kappa of {code} must be above 0 and at most {largest_kappa}, "
+                f"not {self.kappa:g}."
+            )
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.code]
+
+    @property
+    def has_sill(self) -> bool:
+        return self.family.has_sill and not (self.code == "Lin" and self.range == 0)
+
+    @property
+    def is_nugget(self) -> bool:
+        return self.code in ("Nug", "Err")
+
+    @property
+    def is_smooth(self) -> bool:
+        exponent = self.range if self.code == "Pow" else self.kappa
+        return self.family.smooth or exponent > 1
+
+    @property
+    def shape(self) -> Structure:
+        """What structures must have in common to be the same but for their partial sills."""
+        anisotropy = self.anisotropy
+        if anisotropy and anisotropy.ratio == anisotropy.vertical_ratio == 1:
+            anisotropy = None
+        elif anisotropy and anisotropy.is_horizontal:
+            anisotropy = replace(anisotropy, angle=anisotropy.angle % 180)
+        return replace(self, partial_sill=1.0, anisotropy=anisotropy, fixed=frozenset())
+
+    def unit(self, separation: Separation) -> np.ndarray:
+        """The semivariance for a partial sill of 1, as a new array."""
+        h = self.anisotropy.distance(separation) if self.anisotropy else separation.distance
+        return self.family.unit(h, self.range, self.kappa)
+
+
+@dataclass(frozen=True)
+class VariogramModel:
+    """γ(h) = Σ partial sill × unit model. ``str(model)`` is text that `parse_model` reads back."""
+
+    structures: tuple[Structure, ...]
+
+    def __str__(self) -> str:
+        return self.text()
+
+    def text(self, digits: int | None = None) -> str:
+        """The model's notation, exact or cut to so many significant digits."""
+        terms = [_term(structure, digits) for structure in self.structures]
+        return " + ".join(terms).replace("+ -", "- ")
+
+    @property
+    def is_complete(self) -> bool:
+        return not any(math.isnan(s.partial_sill + s.range) for s in self.structures)
+
+    @property
+    def has_sill(self) -> bool:
+        return all(s.has_sill or s.partial_sill == 0 for s in self.structures)
+
+    @property
+    def sill(self) -> float:
+        """The sum of the partial sills; infinite for a model that never levels off."""
+        return sum(s.partial_sill for s in self.structures) if self.has_sill else math.inf
+
+    @property
+    def nugget(self) -> float:
+        return sum(s.partial_sill for s in self.structures if s.is_nugget)
+
+    @property
+    def error(self) -> float:
+        """The part of the nugget that is measurement error."""
+        return sum(s.partial_sill for s in self.structures if s.code == "Err")
+
+    @property
+    def is_anisotropic(self) -> bool:
+        return any(s.anisotropy for s in self.structures)
+
+    def semivariance(self, distances: Any, direction: float = 0.0, dip: float = 0.0) -> np.ndarray:
+        """γ at `distances` along a direction in degrees clockwise from north and up."""
+        h = np.asarray(distances, dtype=float)
+        axis = Anisotropy(direction, dip).matrix()[0]
+        if not self.is_anisotropic:
+            axis = np.ones(1)
+        return self.at(Separation.of(axis[:, None] * h.ravel())).reshape(h.shape)
+
+    def covariance(self, distances: Any, direction: float = 0.0, dip: float = 0.0) -> np.ndarray:
+        """C = sill - γ, with the arguments of `semivariance`."""
+        if not self.has_sill:
+            raise InputError(
+                f"The model {self} has no sill, so it has no covariance. Use its semivariance, "
+                "or a model that levels off, such as Sph or Exp."
+            )
+        return self.sill - self.semivariance(distances, direction, dip)
+
+    def at(self, separation: Separation) -> np.ndarray:
+        """γ for each vector of `separation`."""
+        terms = (s.partial_sill * s.unit(separation) for s in self.structures)
+        return sum(terms, next(terms))
+
+    def rounded(self) -> VariogramModel:
+        """Without the digits that a fit cannot determine. Fixed numbers stay as given."""
+
+        def cut(owner: Any, names: tuple[str, ...], fixed: frozenset[str]) -> Any:
+            free = (name for name in names if name not in fixed)
+            return replace(
+                owner, **{n: float(_number(getattr(owner, n), FITTED_DIGITS)) for n in free}
+            )
+
+        structures = []
+        for s in self.structures:
+            ellipse = s.anisotropy and cut(s.anisotropy, ANISOTROPY_NAMES, s.fixed)
+            structures.append(
+                cut(replace(s, anisotropy=ellipse), ("partial_sill", "range", "kappa"), s.fixed)
+            )
+        return VariogramModel(tuple(structures))
+
+
+ANISOTROPY_NAMES = ("angle", "dip", "roll", "ratio", "vertical_ratio")
+
+
+def _number(value: float, digits: int | None) -> str:
+    if math.isnan(value):
+        return ""
+    value = float(value if digits is None else f"{value:.{digits}g}") + 0.0
+    return repr(value).removesuffix(".0")
+
+
+def _term(structure: Structure, digits: int | None) -> str:
+    def show(name: str, value: float) -> str:
+        return "@" * (name in structure.fixed) + _number(value, digits)
+
+    arguments = [show("range", structure.range)]
+    if structure.anisotropy:
+        values = dict(zip(ANISOTROPY_NAMES, astuple(structure.anisotropy)))
+        short = structure.anisotropy.is_horizontal and not structure.fixed & _VERTICAL_NAMES
+        arguments += [show(n, values[n]) for n in (("angle", "ratio") if short else values)]
+    if structure.family.kappa_bounds:
+        arguments.append("kappa=" + show("kappa", structure.kappa))
+    sill = show("partial_sill", structure.partial_sill)
+    return f"{sill} {structure.code}({', '.join(filter(None, arguments))})".lstrip()
+
+
+_VERTICAL_NAMES = frozenset({"dip", "roll", "vertical_ratio"})

@@ -1,0 +1,84 @@
+"""Walks all pairs of samples within a cutoff, a bounded block at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..indexing import runs
+from ..job import slices
+from ..libraries import spatial
+from ..samples import Samples
+from ..space import Separation
+
+_LEAF = 64
+_BLOCK_COLUMNS = 1024
+_PAIRS_PER_TASK = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class PairBlock:
+    """Pairs of `first` and `second` rows, which broadcast, and the vectors from first to second."""
+
+    first: np.ndarray
+    second: np.ndarray
+    separation: Separation
+
+
+class _Leaves:
+    """Samples in the order of a k-d tree, cut into runs with small bounding boxes."""
+
+    def __init__(self, samples: Samples) -> None:
+        positions = samples.positions
+        tree = spatial.cKDTree(positions.T, leafsize=_LEAF)
+        self.rows, nodes = tree.indices, [tree.tree]
+        starts: list[int] = []
+        while nodes:
+            node = nodes.pop()
+            if node.split_dim < 0:
+                starts += range(node.start_idx, node.end_idx, _LEAF)
+            else:
+                nodes += [node.greater, node.lesser]
+        self.positions = positions[:, self.rows]
+        self.starts = np.array(starts)
+        self.counts = np.diff(self.starts, append=len(samples))
+        self.lower = np.minimum.reduceat(self.positions, self.starts, axis=1)
+        self.upper = np.maximum.reduceat(self.positions, self.starts, axis=1)
+
+
+class Pairs:
+    """Each pair of `first` once, or with `second` each pair of one sample from either.
+
+    Blocks hold every pair within `cutoff`, and some beyond it.
+    """
+
+    def __init__(self, first: Samples, second: Samples | None, cutoff: float) -> None:
+        self._space, self._cutoff = first.space, cutoff * (1 + 1e-9)
+        self._first = _Leaves(first)
+        self._second = self._first if second is None else _Leaves(second)
+        leaves_per_task = _PAIRS_PER_TASK // (_LEAF * len(self._second.rows))
+        self.tasks = slices(len(self._first.starts), leaves_per_task)
+
+    def blocks(self, task: slice) -> Iterator[PairBlock]:
+        first, second = self._first, self._second
+        for leaf in range(task.start, task.stop):
+            own = np.arange(first.starts[leaf], first.starts[leaf] + first.counts[leaf])
+            gaps = np.maximum(
+                first.lower[:, leaf, None] - second.upper, second.lower - first.upper[:, leaf, None]
+            )
+            near = np.linalg.norm(np.maximum(gaps, 0), axis=0) <= self._cutoff
+            if first is second:
+                near[: leaf + 1] = False
+                left, right = np.triu_indices(len(own), 1)
+                yield self._block(own[left], own[right])
+            others = runs(second.starts[near], second.counts[near])[1]
+            for part in slices(len(others), _BLOCK_COLUMNS):
+                yield self._block(own[:, None], others[None, part])
+
+    def _block(self, left: np.ndarray, right: np.ndarray) -> PairBlock:
+        start, end = self._first.positions[:, left], self._second.positions[:, right]
+        return PairBlock(
+            self._first.rows[left], self._second.rows[right], self._space.separation(start, end)
+        )

@@ -1,0 +1,99 @@
+"""Fits a model to the samples themselves, by restricted maximum likelihood."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..job import Job
+from ..prediction.trend import Design
+from ..prediction.trend_surface import fit_trend
+from ..prediction.variable import Variable
+from ..samples import Samples
+from ..space import Separation
+from .least_squares import Fit
+from .likelihood import IMPOSSIBLE, Likelihood
+from .model import VariogramModel
+from .parameters import ShapeParameters
+
+
+def standardized_residuals(variable: Variable) -> tuple[Samples, np.ndarray, float]:
+    """Least squares residuals of unit variance, the (p, n) unknown trend, and their variance.
+
+    The restricted likelihood of the residuals equals that of the values.
+    """
+    samples, trend = variable.samples, variable.trend
+    design = Design(trend, samples).at_samples[: 0 if trend.coefficients is not None else None]
+    samples.require_variation(len(design) + 2)
+    residuals = fit_trend(Variable(replace(samples, error_variances=None), trend)).residuals
+    variance = float(np.mean(residuals**2))
+    if variance <= 1e-22 * samples.values.var():
+        raise InputError(
+            f"The trend explains {samples.name} exactly, which leaves no variogram to fit. "
+            "Check that the variable is not among its own covariates."
+        )
+    noise = None if samples.error_variances is None else samples.error_variances / variance
+    return (
+        replace(samples, values=residuals / variance**0.5, error_variances=noise),
+        design,
+        variance,
+    )
+
+
+def fit_reml(variable: Variable, start: VariogramModel, fit_ranges: bool, job: Job) -> Fit:
+    """Fit the partial sills of `start`, and its ranges if asked or missing. `error` is -2 log L."""
+    limits.REML_SAMPLES.check(len(variable.samples))
+    trend = variable.trend
+    if not start.has_sill and (trend.coefficients is not None or not trend.intercept):
+        raise InputError("A model without a sill needs a trend with an unknown intercept.")
+    if any(s.code == "Int" for s in start.structures):
+        raise InputError("The likelihood does not depend on Int. Remove that term.")
+    samples, design, variance = standardized_residuals(variable)
+    likelihood = Likelihood(samples, design, [np.arange(len(samples))])
+    distances = likelihood.separation.distance
+    names = ["range", "kappa", "angle", "ratio"] if fit_ranges else []
+    shape = ShapeParameters(
+        start.structures, names, distances[distances > 0].min(), distances.max() / 3
+    )
+    free = [i for i, s in enumerate(start.structures) if "partial_sill" not in s.fixed]
+    typical = Separation.of(np.full((1, 1), distances.mean()))
+
+    def decode(vector: np.ndarray, factor: float = 1.0) -> VariogramModel:
+        structures = shape.decode(vector[len(free) :])
+        for i, s in enumerate(structures):
+            if i not in free:
+                structures[i] = replace(s, partial_sill=s.partial_sill * (factor / variance))
+                continue
+            # Sills are coded by what they add at a typical distance, which a range hardly changes.
+            size = abs(replace(s, anisotropy=None).unit(typical)[0]) if s.family.monotone else 1.0
+            structures[i] = replace(s, partial_sill=float(vector[free.index(i)] * factor / size))
+        return VariogramModel(tuple(structures))
+
+    even = np.full(len(free), 1 / max(len(free), 1))
+    starts = [np.append(even, ranges) for ranges in shape.starts()]
+    bounds = [(0.0, np.inf)] * len(free) + list(zip(shape.lower, shape.upper))
+    tries = starts[:1] * start.is_complete
+    if len(starts) > len(tries):
+        tries.append(likelihood.best_of(decode, starts, job))
+    optima = [job.run(partial(likelihood.maximize, decode, v, bounds, job, 1e-7)) for v in tries]
+    best = min(optima, key=lambda optimum: optimum.deviance)
+    if best.deviance >= IMPOSSIBLE:
+        raise InputError(
+            f"The model {start} gives a singular covariance matrix for {samples.name}. Add a "
+            "nugget."
+        )
+    model = decode(best.vector, variance).rounded()
+    remarks = shape.remarks(best.vector[len(free) :], [s.partial_sill for s in model.structures])
+    remarks += [
+        f"The partial sill of {model.structures[i].code} ended on its lower bound, 0."
+        for i in free
+        if model.structures[i].partial_sill == 0
+    ]
+    if not best.converged:
+        remarks.append("The fit did not converge. Simplify the model.")
+    constant = likelihood.freedom * np.log(2 * np.pi * variance)
+    return Fit(model, float(best.deviance + constant), tuple(remarks))

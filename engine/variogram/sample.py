@@ -1,0 +1,95 @@
+"""A sample variogram, and how its lags are made from sums over pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, IntEnum
+
+import numpy as np
+
+from .lags import LagClasses, ZeroDistance
+
+
+class Estimator(IntEnum):
+    CLASSICAL = 0
+    CRESSIE = 1
+    COVARIOGRAM = 2
+
+
+class Kind(str, Enum):
+    """What `gamma` estimates. The values are stored in tables."""
+
+    SEMIVARIANCE = "semivariance"
+    PSEUDO = "pseudo cross semivariance"
+    COVARIANCE = "covariance"
+
+
+@dataclass(frozen=True, eq=False)
+class SampleVariogram:
+    """The lags that hold pairs, as (n,) arrays, for one pair of variables in one direction.
+
+    `distance` is the mean over a lag's pairs. `direction` is None for all directions together.
+    """
+
+    lag_from: np.ndarray
+    lag_to: np.ndarray
+    pairs: np.ndarray
+    distance: np.ndarray
+    gamma: np.ndarray
+    variables: tuple[str, str] = ("value", "value")
+    kind: Kind = Kind.SEMIVARIANCE
+    direction: float | None = None
+    dip: float = 0.0
+
+    def __len__(self) -> int:
+        return len(self.gamma)
+
+    @property
+    def is_direct(self) -> bool:
+        return self.variables[0] == self.variables[1]
+
+    def take(self, lags: np.ndarray) -> SampleVariogram:
+        columns = ("lag_from", "lag_to", "pairs", "distance", "gamma")
+        return replace(self, **{name: getattr(self, name)[lags] for name in columns})
+
+
+def estimates(total: np.ndarray, pairs: np.ndarray, kind: Kind, cressie: bool) -> np.ndarray:
+    """From sums of products, squared differences, or with `cressie` roots of differences."""
+    mean = total / pairs
+    if cressie:
+        mean = mean**4 / (0.457 + 0.494 / pairs)
+    return mean if kind == Kind.COVARIANCE else mean / 2
+
+
+def from_sums(
+    sums: np.ndarray, classes: LagClasses, zero: ZeroDistance, kind: Kind, cressie: bool = False
+) -> SampleVariogram:
+    """From (3, classes) sums of 1, of distance, and of each pair's term of the estimator."""
+    sums = sums[:, :-1].copy()
+    if zero == ZeroDistance.AUTOMATIC:
+        zero = ZeroDistance.FIRST_LAG if kind == Kind.SEMIVARIANCE else ZeroDistance.APART
+    if zero == ZeroDistance.FIRST_LAG:
+        sums[:, 1] += sums[:, 0]
+    if zero != ZeroDistance.APART:
+        sums[:, 0] = 0
+    used = sums[0] > 0
+    pairs, distance, term = sums[:, used]
+    return SampleVariogram(
+        np.append(0.0, classes.bounds[:-1])[used],
+        classes.bounds[used],
+        np.rint(pairs).astype(np.int64),
+        distance / pairs,
+        estimates(term, pairs, kind, cressie),
+        kind=kind,
+    )
+
+
+def by_variables(
+    variograms: Sequence[SampleVariogram],
+) -> dict[tuple[str, str], list[SampleVariogram]]:
+    """The directions of each variable or pair of variables."""
+    groups: dict[tuple[str, str], list[SampleVariogram]] = {}
+    for one in variograms:
+        groups.setdefault(one.variables, []).append(one)
+    return groups

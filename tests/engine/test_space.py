@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from qgis.core import QgsDistanceArea, QgsPointXY
+
+from qgstat.engine.space import Space
+
+GLOBE = Space(geographic=True)
+
+
+def test_chords_are_within_half_a_percent_of_geodesics_up_to_2000_km(qgis_app):
+    measure = QgsDistanceArea()
+    measure.setEllipsoid("WGS84")
+    random, checked = np.random.default_rng(0), 0
+    starts = random.uniform((-180, -89), (180, 89), (600, 2))
+    ends = starts + random.normal(size=(600, 2)) * 10.0 ** random.uniform(-4, 1.3, (600, 1))
+    ends[:, 1] = np.clip(ends[:, 1], -90, 90)
+    chords = GLOBE.separation(GLOBE.positions(starts), GLOBE.positions(ends)).distance
+    for start, end, chord in zip(starts, ends, chords):
+        geodesic = measure.measureLine(QgsPointXY(*start), QgsPointXY(*end))
+        if geodesic <= 2e6:
+            checked += 1
+            assert chord == pytest.approx(geodesic, rel=0.005)
+    assert checked > 500
+
+
+@pytest.mark.parametrize("place", [(5, 52), (179.9999, -40), (-70, 0), (30, 85)])
+def test_a_step_east_and_north_has_those_components(place):
+    start = np.array([place], dtype=float)
+    end = start + GLOBE.offsets(start, np.array([[300.0, -400.0]]))
+    components = GLOBE.separation(GLOBE.positions(start), GLOBE.positions(end)).components
+    assert np.ravel(components) == pytest.approx([300, -400], rel=1e-3)
+
+
+def test_the_antimeridian_and_the_pole_are_single_places():
+    positions = GLOBE.positions(np.array([[180, 10], [-180, 10], [20, 90], [-75, 90.0]]))
+    assert (positions[:, 0] == positions[:, 1]).all() and (positions[:, 2] == positions[:, 3]).all()
+
+
+def test_the_diagonal_across_the_antimeridian_is_the_short_one():
+    across, plain = np.array([[179, 0], [-179, 1.0]]), np.array([[-1, 0], [1, 1.0]])
+    assert GLOBE.diagonal(across) == pytest.approx(GLOBE.diagonal(plain))

@@ -1,0 +1,1 @@
+"""What the tests share: data, a way to run algorithms, and plain twins of the fast code."""

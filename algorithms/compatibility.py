@@ -1,0 +1,38 @@
+"""Everything that differs between QGIS 3.22 and QGIS 4."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import Qgis, QgsField
+from qgis.PyQt import QtCore
+
+if Qgis.QGIS_VERSION_INT >= 33800:
+    _META = QtCore.QMetaType.Type
+    _FIELD_TYPES = {float: _META.Double, int: _META.LongLong, str: _META.QString}
+else:
+    _VARIANT = QtCore.QVariant
+    _FIELD_TYPES = {float: _VARIANT.Double, int: _VARIANT.LongLong, str: _VARIANT.String}
+
+
+def make_field(name: str, kind: type) -> QgsField:
+    """A field for Python's float, int or str."""
+    return QgsField(name, _FIELD_TYPES[kind])
+
+
+def plain(value: Any) -> Any:
+    """An attribute as a Python value, with None for NULL."""
+    if isinstance(value, QtCore.QVariant):
+        return None if value.isNull() else value.value()
+    return value
+
+
+def field_names(algorithm: Any, parameters: dict[str, Any], name: str, context: Any) -> list[str]:
+    if Qgis.QGIS_VERSION_INT >= 33200:
+        return algorithm.parameterAsStrings(parameters, name, context)
+    return algorithm.parameterAsFields(parameters, name, context)
+
+
+def tr(text: str) -> str:
+    """`text` in the user's language."""
+    return QtCore.QCoreApplication.translate("QGstat", text)

@@ -1,0 +1,84 @@
+"""Fits a model to the samples by restricted maximum likelihood."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..engine.prediction.modeling import Modeling, model_each
+from ..engine.prediction.strata import Setup
+from ..engine.variogram.coregionalization import Coregionalization
+from ..engine.variogram.reml import fit_reml
+from .base import Algorithm, Group
+from .parameters import declare, model, samples, transform, trend
+from .parameters import study as studies
+from .reports.models import add_models
+from .reports.page import report
+from .run import Run
+
+
+class FitReml(Algorithm):
+    key = "fitreml"
+    title = "Fit variogram by REML"
+    section = Group.VARIOGRAM
+    keywords = "restricted maximum likelihood model automatic"
+    guide = """
+        Fits a variogram model straight to the samples, by restricted maximum likelihood (REML). It
+        needs no lags, allows for a trend, and copes better with few or clustered samples than a
+        fit to the sample variogram. It assumes roughly Gaussian values, so transform skewed ones.
+
+        With a starting model, its partial sills are fitted, and its ranges if you ask for that or
+        leave them out. With none, you get the automatic model that Kriging would choose.
+        """
+
+    def declare(self) -> list[Any]:
+        hint = (
+            "Terms to fit, such as 1 Nug(0) + 1 Sph(900). @ fixes a value. Empty, a model is "
+            "chosen."
+        )
+        return [
+            *samples.one_variable(),
+            *transform.parameters(back=False),
+            *model.parameters("Starting model (empty: automatic)", hint),
+            declare.main(
+                declare.flag(
+                    "FIT_RANGES",
+                    "Fit the given ranges too",
+                    "Also fits shapes and any angle and ratio. Off, they stay as they are, as in "
+                    "gstat.",
+                )
+            ),
+            *trend.parameters(),
+            *samples.depth(),
+            samples.error_field(),
+            *samples.cleaning(),
+            declare.report("The sample variogram with the fitted curve."),
+            *model.outputs(),
+            declare.number_output("LOG_LIKELIHOOD", "Restricted log-likelihood"),
+        ]
+
+    def execute(self, run: Run) -> None:
+        job, given = run.job, model.read(run)
+        study = studies.read(run, job.part(0, 0.1))
+        (variable,) = study.variables
+        if given:
+            start = given.select([variable.name]).direct(variable.name)
+            fit = fit_reml(variable, start, run.flag("FIT_RANGES"), job.part(0.1, 0.9))
+            for remark in fit.remarks:
+                job.warn(remark)
+            job.info(f"Fitted model: {fit.model}")
+            run.results["LOG_LIKELIHOOD"] = -fit.error / 2
+            modeling = Modeling(Coregionalization.independent({variable.name: fit.model}))
+        else:
+            modeling = model_each([variable], None, job.part(0.1, 0.9))
+        setup = Setup.of([variable], None, None, lambda *_: modeling, job)
+        model.write(run, setup.models, studies.describe(study))
+        with report(run, f"Variogram model of {study.labels[variable.name]}") as page:
+            if page:
+                add_models(
+                    page,
+                    setup,
+                    study.frame.unit,
+                    study.labels,
+                    job.part(0.9, 1),
+                    neighborhood=False,
+                )

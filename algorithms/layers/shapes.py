@@ -1,0 +1,85 @@
+"""Lines and polygons as arrays of vertices."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsGeometry, QgsWkbTypes
+
+from ...engine.errors import InputError
+from ...engine.job import Job
+from ...engine.search.polygons import Polygons
+from .crs import Frame
+from .features import Table, is_points
+
+Shape = list[list[np.ndarray]]
+"""Parts, each a list of (v, 2) rings with the outer one first. A line is a part of one ring."""
+
+
+def read_shapes(table: Table, frame: Frame, job: Job) -> list[Shape]:
+    """One shape for each feature, in the frame's CRS; an empty one where there is no geometry."""
+    if is_points(table.source):
+        raise InputError(f"{table.name} holds points. Give lines or polygons.")
+    crs = table.source.sourceCrs()
+    frame.warn_of_missing_crs(crs, table.name, job)
+    shapes = [_shape(geometry) for geometry in table.geometries]
+    rings = [ring for shape in shapes for part in shape for ring in part]
+    if not rings:
+        return shapes
+    vertices = frame.receive(np.vstack(rings), crs)
+    if np.isnan(vertices).any():
+        raise InputError(
+            f"Parts of {table.name} lie outside the samples' CRS. Clip it to the study area."
+        )
+    moved = iter(np.split(vertices, np.cumsum([len(ring) for ring in rings])[:-1]))
+    shapes = [[[next(moved) for _ in part] for part in shape] for shape in shapes]
+    if frame.space.geographic and crs != frame.crs:
+        # A transformed ring that crosses 180° jumps by 360° there.
+        for ring in (ring for shape in shapes for part in shape for ring in part):
+            ring[1:, 0] -= 360 * np.cumsum(np.round(np.diff(ring[:, 0]) / 360))
+    return shapes
+
+
+def _shape(geometry: QgsGeometry) -> Shape:
+    if geometry.isEmpty():
+        return []
+    copy = QgsGeometry(geometry)
+    copy.convertToStraightSegment()
+    copy.convertToMultiType()
+    parts: list[Any] = []
+    if copy.type() == QgsWkbTypes.GeometryType.PolygonGeometry:
+        parts = copy.asMultiPolygon()
+    elif copy.type() == QgsWkbTypes.GeometryType.LineGeometry:
+        parts = [[line] for line in copy.asMultiPolyline()]
+    return [
+        [np.array([(point.x(), point.y()) for point in ring]) for ring in part if len(ring) > 1]
+        for part in parts
+        if part and len(part[0]) > 1
+    ]
+
+
+class Regions:
+    """Shapes that points can be looked up in. On the globe, a longitude may be off by 360°."""
+
+    def __init__(self, shapes: Sequence[Shape], frame: Frame) -> None:
+        rings = [[ring for part in shape for ring in part] for shape in shapes]
+        self._polygons, self._space = Polygons(rings), frame.space
+        self.vertices = np.vstack([np.empty((0, 2)), *(ring for own in rings for ring in own)])
+
+    def _turns(self) -> tuple[int, ...]:
+        return (0, 360, -360) if self._space.geographic else (0,)
+
+    def locate(self, points: np.ndarray) -> np.ndarray:
+        """The number of the first shape that holds each point, or -1."""
+        found = np.full(len(points), -1)
+        for turn in self._turns():
+            rows = np.flatnonzero((found < 0) & np.isfinite(points[:, :2]).all(axis=1))
+            found[rows] = self._polygons.locate(points[rows, :2] + (turn, 0))
+        return found
+
+    def memberships(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Every (point, shape) with the point in the shape."""
+        found = [self._polygons.memberships(points[:, :2] + (turn, 0)) for turn in self._turns()]
+        return np.concatenate([f[0] for f in found]), np.concatenate([f[1] for f in found])

@@ -1,0 +1,94 @@
+"""Sample variograms as tables.
+
+This is a stored format. Tables with only ``pairs``, ``distance`` and ``gamma`` must keep opening.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...engine.errors import InputError
+from ...engine.job import Job
+from ...engine.variogram.sample import Kind, SampleVariogram
+from ...engine.wording import counted
+from .features import Table
+from .writing import Columns
+
+_NUMBERS = ("lag_from", "lag_to", "pairs", "distance", "gamma")
+_REQUIRED = _NUMBERS[2:]
+_OPTIONAL = ("variable1", "variable2", "direction", "lag_from", "lag_to", "dip", "kind", "unit")
+
+
+def to_columns(variograms: Sequence[SampleVariogram], unit: str) -> Columns:
+    rows = [one for one in variograms for _ in range(len(one))]
+    return {
+        "variable1": [one.variables[0] for one in rows],
+        "variable2": [one.variables[1] for one in rows],
+        "direction": np.array([one.direction for one in rows], dtype=float),
+        **{name: np.concatenate([getattr(one, name) for one in variograms]) for name in _NUMBERS},
+        "dip": np.array([None if one.direction is None else one.dip for one in rows], dtype=float),
+        "kind": [one.kind.value for one in rows],
+        "unit": [unit] * len(rows),
+    }
+
+
+def read_variograms(source: Any, job: Job) -> tuple[list[SampleVariogram], str]:
+    """The variograms in a table, and the unit of their distances."""
+    present = [name for name in _REQUIRED + _OPTIONAL if source.fields().lookupField(name) >= 0]
+    if not set(_REQUIRED) <= set(present):
+        raise InputError(
+            f"{source.sourceName()} is not a sample variogram table: it needs the fields "
+            f"{', '.join(_REQUIRED)}. Run the Sample variogram algorithm on your points first."
+        )
+    table = Table(source, present, job)
+
+    def numbers(name: str) -> np.ndarray:
+        return table.numbers(name) if name in present else np.full(len(table), np.nan)
+
+    def texts(name: str, default: str) -> list[str]:
+        values = table.values(name) if name in present else [None] * len(table)
+        return [default if value in (None, "") else str(value) for value in values]
+
+    columns = {name: numbers(name) for name in _NUMBERS}
+    usable = (columns["pairs"] > 0) & (columns["distance"] >= 0) & np.isfinite(columns["gamma"])
+    if not usable.any():
+        raise InputError(f"{table.name} has no lag with pairs, a distance and a gamma.")
+    if not usable.all():
+        skipped = counted(int((~usable).sum()), "row")
+        job.warn(f"Skipped {skipped} of {table.name} without pairs, a distance or a gamma.")
+    firsts = texts("variable1", "value")
+    seconds = [second or first for first, second in zip(firsts, texts("variable2", ""))]
+    directions = [None if np.isnan(angle) else angle for angle in numbers("direction").tolist()]
+    keys = zip(
+        firsts,
+        seconds,
+        texts("kind", Kind.SEMIVARIANCE.value),
+        directions,
+        np.nan_to_num(numbers("dip")).tolist(),
+    )
+    groups: dict[Any, list[int]] = {}
+    for row, key in enumerate(keys):
+        if usable[row]:
+            groups.setdefault(key, []).append(row)
+    variograms = []
+    for (first, second, kind, direction, dip), rows in groups.items():
+        if kind not in list(Kind):
+            raise InputError(f"{table.name} has the kind '{kind}'. Known are: {', '.join(Kind)}.")
+        lag_from, lag_to, pairs, distance, gamma = (column[rows] for column in columns.values())
+        variograms.append(
+            SampleVariogram(
+                lag_from,
+                lag_to,
+                pairs,
+                distance,
+                gamma,
+                (first, second),
+                Kind(kind),
+                direction,
+                dip,
+            )
+        )
+    return variograms, texts("unit", "map units")[0]

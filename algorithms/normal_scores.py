@@ -1,0 +1,224 @@
+"""The normal score transform, and the way back from any transform."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..engine.errors import InputError
+from ..engine.files.rasters import TILE
+from ..engine.transforms import BoxCox, Logarithm, NormalScores, Transform, TransformKind
+from .base import Algorithm, Group
+from .layers import styles
+from .layers.crs import Frame
+from .layers.features import Table
+from .layers.rasters import RasterLayer
+from .layers.writing import write_extended, write_table
+from .parameters import declare, grid, samples
+from .parameters.transform import KINDS
+from .run import Run
+from .targets.raster import raster_output
+
+_Convert = Callable[[np.ndarray, "np.ndarray | None"], np.ndarray]
+
+
+class NormalScoreTransform(Algorithm):
+    key = "normalscores"
+    title = "Normal scores"
+    section = Group.EXPLORE
+    keywords = "transform Gaussian anamorphosis rank nscore"
+    guide = """
+        Replaces each value by the standard normal value of the same rank. This makes any
+        distribution Gaussian, as Gaussian simulation needs. Equal values get the same score.
+
+        Keep the table: Back-transform needs it to return results to your units. Kriging and
+        simulation can also do both steps themselves, with their Transform parameter.
+        """
+
+    def declare(self) -> list[Any]:
+        return [
+            *samples.one_variable(),
+            samples.missing_value(),
+            declare.sink(
+                "OUTPUT",
+                "Samples with scores",
+                "All features, plus the field score.",
+                declare.POINTS,
+            ),
+            declare.sink(
+                "OUTPUT_TABLE",
+                "Score table",
+                "Each distinct value, and its score.",
+                declare.TABLES,
+                on=True,
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        job = run.job
+        survey = samples.read(run, job.part(0, 0.4))
+        (data,) = survey.samples
+        data.require_variation(2)
+        transform, scores = NormalScores.of(data.values), np.full(len(survey.table), np.nan)
+        scores[data.ids] = transform.forward(data.values)
+        names = write_extended(run, "OUTPUT", survey.table, {"score": scores}, job.part(0.4, 0.8))
+        styles.present(
+            run, "OUTPUT", f"{data.name} normal scores", styles.graduated(names["score"], scores)
+        )
+        write_table(
+            run,
+            "OUTPUT_TABLE",
+            {"value": transform.values, "score": transform.scores},
+            job.part(0.8, 1),
+        )
+        styles.present(run, "OUTPUT_TABLE", f"{data.name} score table")
+
+
+class BackTransform(Algorithm):
+    key = "backtransform"
+    title = "Back-transform"
+    section = Group.EXPLORE
+    keywords = "normal scores logarithm Box-Cox inverse units"
+    guide = """
+        Returns transformed values to the original units. Give a raster, or a layer and its field,
+        or both. Normal scores need the table from Normal scores, and never come back outside the
+        range of its values.
+
+        This is exact for simulations and quantiles. For a kriged prediction it gives the median,
+        which lies below the mean of a skewed variable: add the kriging variance to get the mean.
+        Kriging does all this by itself when you set its Transform.
+        """
+
+    def declare(self) -> list[Any]:
+        hint = (
+            "The kriging variance on the transformed scale. With it, the result is the mean "
+            "instead of the median."
+        )
+        return [
+            declare.main(declare.raster("RASTER", "Raster", "Every band is transformed back.")),
+            declare.main(
+                declare.source(
+                    "INPUT", "Layer or table", "Features with a transformed field.", declare.TABLES
+                )
+            ),
+            declare.main(declare.field("FIELD", "Field", "The transformed values.")),
+            declare.main(
+                declare.choice(
+                    "TRANSFORM",
+                    "Transform to undo",
+                    "The one that the values went through.",
+                    KINDS,
+                    2,
+                )
+            ),
+            declare.main(
+                declare.source(
+                    "SCORE_TABLE",
+                    "Score table",
+                    "From Normal scores, with the fields value and score.",
+                    declare.TABLES,
+                )
+            ),
+            declare.number("BOX_COX_LAMBDA", "Box-Cox λ", "The power that was used.", least=0),
+            declare.raster("VARIANCE_RASTER", "Variance raster", hint),
+            declare.field("VARIANCE_FIELD", "Variance field", hint),
+            *grid.format_parameters(),
+            declare.raster_output(
+                "OUTPUT_RASTER", "Back-transformed raster", "Written if a raster is given.", on=True
+            ),
+            declare.sink(
+                "OUTPUT",
+                "Back-transformed features",
+                "Written if a layer is given, with the new field FIELD_back.",
+                declare.TABLES,
+                on=True,
+                optional=True,
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        transform = _read_transform(run)
+        jobs = [
+            (run.is_set(a), run.is_set(b))
+            for a, b in (("RASTER", "OUTPUT_RASTER"), ("INPUT", "OUTPUT"))
+        ]
+        if not any(given for given, _ in jobs) or (True, False) in jobs:
+            raise InputError("Give a raster with OUTPUT_RASTER, or a layer and field with OUTPUT.")
+        clamped = 0
+
+        def convert(values: np.ndarray, variances: np.ndarray | None) -> np.ndarray:
+            nonlocal clamped
+            if isinstance(transform, NormalScores):
+                clamped += int(
+                    (
+                        (values < transform.scores[0] - 1e-6)
+                        | (values > transform.scores[-1] + 1e-6)
+                    ).sum()
+                )
+            return (
+                transform.inverse(values)
+                if variances is None
+                else transform.moments(values, variances)[0]
+            )
+
+        if run.is_set("RASTER"):
+            _convert_raster(run, convert)
+        if run.is_set("INPUT"):
+            _convert_field(run, convert)
+        if clamped:
+            run.job.warn(
+                f"{clamped:,} scores lie beyond the table, and got its least or greatest value."
+            )
+
+
+def _read_transform(run: Run) -> Transform:
+    kind, power = TransformKind(run.choice("TRANSFORM")), run.number("BOX_COX_LAMBDA")
+    if kind == TransformKind.NORMAL_SCORE:
+        if not run.is_set("SCORE_TABLE"):
+            raise InputError(
+                "Normal scores need their table. Give SCORE_TABLE, from Normal scores."
+            )
+        table = Table(run.required("Source", "SCORE_TABLE"), ["value", "score"], run.job.part(0, 0))
+        rows = np.unique(np.column_stack([table.numbers("value"), table.numbers("score")]), axis=0)
+        return NormalScores(*rows[~np.isnan(rows).all(axis=1)].T)
+    if kind == TransformKind.NONE:
+        raise InputError("Choose the transform to undo.")
+    if kind == TransformKind.BOX_COX and power is None:
+        raise InputError("Box-Cox needs the λ that was used. Set BOX_COX_LAMBDA.")
+    return BoxCox(power) if kind == TransformKind.BOX_COX and power else Logarithm()
+
+
+def _convert_raster(run: Run, convert: _Convert) -> None:
+    layer = RasterLayer(run.required("RasterLayer", "RASTER"))
+    spread = (
+        RasterLayer(run.required("RasterLayer", "VARIANCE_RASTER"))
+        if run.is_set("VARIANCE_RASTER")
+        else None
+    )
+    cells, count = layer.grid, layer.raster.band_count
+    if spread and not (cells.matches(spread.grid) and spread.raster.band_count == count):
+        raise InputError(f"{spread.name} must have the same cells and bands as {layer.name}.")
+    bands = [
+        f"{layer.raster.band_name(b + 1) or layer.name}, back-transformed" for b in range(count)
+    ]
+    form = grid.read_format(run, Frame(layer.crs, None))
+    with raster_output(
+        run, "OUTPUT_RASTER", f"{layer.name} back-transformed", cells, bands, form
+    ) as writer:
+        for done, window in enumerate(cells.tiles(4 * TILE)):
+            for band in range(count):
+                run.job.progress(done / cells.tile_count(4 * TILE))
+                variances = spread.read(window, band + 1) if spread else None
+                writer.write(window, convert(layer.read(window, band + 1), variances)[None], band)
+
+
+def _convert_field(run: Run, convert: _Convert) -> None:
+    if not run.is_set("FIELD"):
+        raise InputError("Choose the field to transform back.")
+    (field,), spread = run.fields("FIELD"), run.fields("VARIANCE_FIELD")
+    table = Table(run.required("Source", "INPUT"), [field, *spread], run.job.part(0, 0.5))
+    values = convert(table.numbers(field), table.numbers(spread[0]) if spread else None)
+    write_extended(run, "OUTPUT", table, {f"{field}_back": values}, run.job.part(0.5, 1))
+    styles.present(run, "OUTPUT", f"{table.name} back-transformed")

@@ -1,0 +1,1 @@
+"""Each shared group of parameters, declared and read in one place."""

@@ -1,0 +1,47 @@
+"""The table of a trend's coefficients."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...engine.job import Job
+from ...engine.prediction.strata import Setup
+from ...engine.prediction.trend_surface import fit_trend
+from ..layers import styles
+from ..layers.writing import write_table
+from ..run import Run
+from . import declare
+
+
+def output() -> Any:
+    hint = (
+        "Each term's coefficient and standard error, estimated from all samples, on the scale of "
+        "the model."
+    )
+    return declare.sink("OUTPUT_COEFFICIENTS", "Trend coefficients", hint, declare.TABLES)
+
+
+def write(run: Run, setup: Setup, job: Job) -> None:
+    """Log the coefficients, and write their table if it is asked for."""
+    rows = []
+    for part in setup.parts:
+        models = part.modeling.models if part.modeling.models.models else None
+        fit = job.run(partial(fit_trend, part.variables[0], models))
+        for term, estimate, error in zip(fit.labels, fit.coefficients, fit.standard_errors):
+            rows.append((part.label or None, term, estimate, error))
+            place = f" in stratum {part.label}" * bool(part.label)
+            job.info(
+                f"Trend coefficient of {term}{place}: {estimate:.10g} (standard error {error:.6g})"
+            )
+    strata, terms, estimates, errors = zip(*rows)
+    columns = {
+        "stratum": strata,
+        "term": terms,
+        "estimate": np.array(estimates),
+        "std_error": np.array(errors),
+    }
+    write_table(run, "OUTPUT_COEFFICIENTS", columns, job)
+    styles.present(run, "OUTPUT_COEFFICIENTS", f"{setup.variables[0].name} trend coefficients")

@@ -1,0 +1,177 @@
+"""Short constructors of QGIS's stock parameter types.
+
+Parameters are optional and go under Advanced unless they say otherwise. Each has a `label` and a
+`hint`, the tooltip, which is also its entry in the algorithm reference.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis import core
+from qgis.core import QgsProcessing, QgsProcessingParameterDefinition
+
+from ..compatibility import tr
+
+POINTS = QgsProcessing.SourceType.TypeVectorPoint
+LINES = QgsProcessing.SourceType.TypeVectorLine
+POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+GEOMETRIES = QgsProcessing.SourceType.TypeVectorAnyGeometry
+TABLES = QgsProcessing.SourceType.TypeVector
+RASTERS = QgsProcessing.SourceType.TypeRaster
+
+_ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
+_OPTIONAL = QgsProcessingParameterDefinition.Flag.FlagOptional
+
+
+def _finish(parameter: Any, hint: str, optional: bool = True) -> Any:
+    parameter.setHelp(tr(hint))
+    flags = parameter.flags() | _OPTIONAL if optional else parameter.flags()
+    parameter.setFlags(flags if parameter.isDestination() else flags | _ADVANCED)
+    return parameter
+
+
+def main(parameter: Any) -> Any:
+    """Show a parameter outside Advanced."""
+    parameter.setFlags(parameter.flags() & ~_ADVANCED)
+    return parameter
+
+
+def advanced(parameter: Any) -> Any:
+    parameter.setFlags(parameter.flags() | _ADVANCED)
+    return parameter
+
+
+def required(parameter: Any) -> Any:
+    parameter.setFlags(main(parameter).flags() & ~_OPTIONAL)
+    return parameter
+
+
+def source(name: str, label: str, hint: str, *kinds: Any) -> Any:
+    return _finish(core.QgsProcessingParameterFeatureSource(name, tr(label), list(kinds)), hint)
+
+
+def raster(name: str, label: str, hint: str) -> Any:
+    return _finish(core.QgsProcessingParameterRasterLayer(name, tr(label)), hint)
+
+
+def layer(name: str, label: str, hint: str, *kinds: Any) -> Any:
+    return _finish(core.QgsProcessingParameterMapLayer(name, tr(label), types=list(kinds)), hint)
+
+
+def layers(name: str, label: str, hint: str, kind: Any) -> Any:
+    return _finish(core.QgsProcessingParameterMultipleLayers(name, tr(label), kind), hint)
+
+
+def band(name: str, label: str, hint: str, parent: str) -> Any:
+    return _finish(core.QgsProcessingParameterBand(name, tr(label), 1, parent), hint)
+
+
+def field(name: str, label: str, hint: str, parent: str = "INPUT", many: bool = False) -> Any:
+    parameter = core.QgsProcessingParameterField(
+        name, tr(label), parentLayerParameterName=parent, allowMultiple=many
+    )
+    return _finish(parameter, hint)
+
+
+def number(
+    name: str,
+    label: str,
+    hint: str,
+    default: float | None = None,
+    least: float | None = None,
+    most: float | None = None,
+    whole: bool = False,
+) -> Any:
+    kinds = core.QgsProcessingParameterNumber.Type
+    parameter = core.QgsProcessingParameterNumber(
+        name, tr(label), kinds.Integer if whole else kinds.Double, default
+    )
+    if least is not None:
+        parameter.setMinimum(least)
+    if most is not None:
+        parameter.setMaximum(most)
+    return _finish(parameter, hint, optional=default is None)
+
+
+def count(name: str, label: str, hint: str, default: int | None = None, least: int = 0) -> Any:
+    return number(name, label, hint, default, least, whole=True)
+
+
+def flag(name: str, label: str, hint: str, default: bool = False) -> Any:
+    return _finish(core.QgsProcessingParameterBoolean(name, tr(label), default), hint, False)
+
+
+def choice(name: str, label: str, hint: str, options: Sequence[str], default: int = 0) -> Any:
+    """Users' scripts hold the index, so `options` may only grow at the end."""
+    parameter = core.QgsProcessingParameterEnum(
+        name, tr(label), [*map(tr, options)], False, default
+    )
+    return _finish(parameter, hint, False)
+
+
+def choices(
+    name: str, label: str, hint: str, options: Sequence[str], default: Sequence[int]
+) -> Any:
+    parameter = core.QgsProcessingParameterEnum(
+        name, tr(label), [*map(tr, options)], True, list(default)
+    )
+    return _finish(parameter, hint)
+
+
+def text(name: str, label: str, hint: str, lines: bool = False) -> Any:
+    return _finish(core.QgsProcessingParameterString(name, tr(label), multiLine=lines), hint)
+
+
+def extent(name: str, label: str, hint: str) -> Any:
+    return _finish(core.QgsProcessingParameterExtent(name, tr(label)), hint)
+
+
+def point(name: str, label: str, hint: str) -> Any:
+    return _finish(core.QgsProcessingParameterPoint(name, tr(label)), hint)
+
+
+def crs(name: str, label: str, hint: str) -> Any:
+    return _finish(core.QgsProcessingParameterCrs(name, tr(label)), hint)
+
+
+def file(name: str, label: str, hint: str) -> Any:
+    return _finish(core.QgsProcessingParameterFile(name, tr(label)), hint)
+
+
+def _destination(parameter: Any, hint: str, optional: bool, on: bool) -> Any:
+    parameter.setCreateByDefault(on or not optional)
+    return _finish(parameter, hint, optional)
+
+
+def raster_output(
+    name: str, label: str, hint: str, on: bool = False, optional: bool | None = None
+) -> Any:
+    """``OUTPUT`` is required, and every other is optional; `on` switches it on in the dialog."""
+    parameter = core.QgsProcessingParameterRasterDestination(name, tr(label))
+    return _destination(parameter, hint, name != "OUTPUT" if optional is None else optional, on)
+
+
+def sink(
+    name: str, label: str, hint: str, kind: Any, on: bool = False, optional: bool | None = None
+) -> Any:
+    parameter = core.QgsProcessingParameterFeatureSink(name, tr(label), kind)
+    return _destination(parameter, hint, name != "OUTPUT" if optional is None else optional, on)
+
+
+def file_output(name: str, label: str, hint: str, file_filter: str, on: bool = False) -> Any:
+    parameter = core.QgsProcessingParameterFileDestination(name, tr(label), tr(file_filter))
+    return _destination(parameter, hint, True, on)
+
+
+def report(hint: str) -> Any:
+    return file_output("REPORT", "Report", hint, "HTML files (*.html)", on=True)
+
+
+def number_output(name: str, label: str) -> Any:
+    return core.QgsProcessingOutputNumber(name, tr(label))
+
+
+def text_output(name: str, label: str) -> Any:
+    return core.QgsProcessingOutputString(name, tr(label))

@@ -1,0 +1,217 @@
+"""The raster to write: its cells, mask, levels and format."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...engine.errors import InputError
+from ...engine.files.rasters import RasterFormat
+from ...engine.grid import Extent, Grid, Window, default_cell_size
+from ...engine.job import Job
+from ..layers.crs import Frame
+from ..layers.features import Table
+from ..layers.rasters import RasterLayer
+from ..layers.shapes import Regions, read_shapes
+from ..run import Run
+from . import declare
+
+
+def parameters() -> list[Any]:
+    return [
+        declare.main(
+            declare.number(
+                "CELL_SIZE",
+                "Cell size (unset: automatic)",
+                "In the units of the samples' CRS. Unset, a round size gives some 100,000 cells.",
+                least=0,
+            )
+        ),
+        declare.main(
+            declare.extent(
+                "EXTENT",
+                "Extent",
+                "Grows east and south to hold whole cells. Unset, it covers the mask or the "
+                "samples.",
+            )
+        ),
+        declare.main(
+            declare.source(
+                "MASK",
+                "Mask polygons",
+                "Only cells whose centers lie in these polygons get a value.",
+                declare.POLYGONS,
+            )
+        ),
+        declare.raster(
+            "TEMPLATE",
+            "Template raster",
+            "The output gets this raster's CRS, cells and nodata pattern, instead of a cell size "
+            "and extent.",
+        ),
+        declare.count(
+            "COLUMNS",
+            "Number of columns",
+            "With the number of rows, divides the extent, instead of a cell size.",
+            least=1,
+        ),
+        declare.count(
+            "ROWS",
+            "Number of rows",
+            "With the number of columns, divides the extent, instead of a cell size.",
+            least=1,
+        ),
+        declare.text(
+            "Z_LEVELS",
+            "Z levels (3-D)",
+            "The heights to map, such as 0, -5, -10. Each gets a band.",
+        ),
+        *format_parameters(),
+    ]
+
+
+def format_parameters() -> list[Any]:
+    return [
+        declare.number("NODATA", "Nodata value", "Stands in cells that have no value.", -9999),
+        declare.choice(
+            "DATA_TYPE", "Data type", "Single precision keeps seven digits.", ["Float32", "Float64"]
+        ),
+    ]
+
+
+def read_format(run: Run, frame: Frame | None) -> RasterFormat:
+    nodata = run.number("NODATA")
+    return RasterFormat(
+        frame.wkt if frame else "",
+        -9999.0 if nodata is None else nodata,
+        run.choice("DATA_TYPE") == 1,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Canvas:
+    """A `grid` in its own `frame`, which is the samples' unless a template has another."""
+
+    grid: Grid
+    frame: Frame
+    levels: tuple[float, ...]
+    mask: Regions | None
+    template: RasterLayer | None
+
+    def cells(self, window: Window, frame: Frame) -> tuple[np.ndarray, np.ndarray]:
+        """The cells of a window that get a value, and their centers in `frame`."""
+        centers = self.grid.centers(window)
+        rows = np.arange(len(centers))
+        if self.template:
+            rows = np.flatnonzero(np.isfinite(self.template.read(window)))
+        if self.mask:
+            rows = rows[self.mask.locate(centers[rows]) >= 0]
+        return rows, frame.receive_targets(centers[rows], self.frame.crs)
+
+    def cell_sides(self, frame: Frame) -> np.ndarray:
+        """The (2, 2) side vectors of the middle cell, in `frame`."""
+        if frame.crs == self.frame.crs:
+            return self.grid.steps
+        middle = self.grid.at(np.array(self.grid.rows / 2), np.array(self.grid.columns / 2))
+        corners = frame.receive(middle + np.vstack([[0, 0], self.grid.steps]), self.frame.crs)
+        return corners[1:] - corners[0]
+
+
+def read(run: Run, frame: Frame, coordinates: np.ndarray, job: Job) -> Canvas:
+    """`coordinates` are the samples', (n, d) with n = 0 if there are none."""
+    levels = run.numbers("Z_LEVELS")
+    if len(coordinates) and bool(levels) != (coordinates.shape[1] == 3):
+        raise InputError(
+            "A 3-D raster needs both 3-D samples (Z_FIELD or USE_Z) and the heights to map "
+            "(Z_LEVELS). Give both, or neither."
+        )
+    template = (
+        RasterLayer(run.required("RasterLayer", "TEMPLATE")) if run.is_set("TEMPLATE") else None
+    )
+    own = frame.with_crs(template.crs) if template else frame
+    mask = None
+    if run.is_set("MASK"):
+        table = Table(run.required("Source", "MASK"), [], job)
+        mask = Regions(read_shapes(table, own, job), own)
+        if not len(mask.vertices):
+            raise InputError(
+                f"The mask {table.name} has no polygons. Check its selection or filter."
+            )
+    if template:
+        frame.warn_of_missing_crs(template.crs, template.name, job)
+        ignored = [name for name in ("CELL_SIZE", "EXTENT", "COLUMNS", "ROWS") if run.is_set(name)]
+        if ignored:
+            job.warn(f"The template sets the grid, so {' and '.join(ignored)} had no effect.")
+    grid = (
+        template.grid
+        if template
+        else _grid(run, frame, mask.vertices if mask else coordinates, len(coordinates))
+    )
+    width, height = np.linalg.norm(grid.steps, axis=1)
+    job.info(
+        f"Raster: {grid.columns:,} columns and {grid.rows:,} rows, cell size {width:.10g} by "
+        f"{height:.10g}."
+    )
+    if len(coordinates):
+        _warn_if_apart(grid.extent, own, own.receive(coordinates[:, :2], frame.crs), job)
+    return Canvas(grid, own, levels, mask, template)
+
+
+def _grid(run: Run, frame: Frame, points: np.ndarray, sample_count: int) -> Grid:
+    box = run.get("Extent", "EXTENT", frame.crs)
+    extent: Extent
+    if box is not None:
+        extent = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
+        if box.isNull() or not np.isfinite(extent).all():
+            raise InputError("The extent is empty or cannot be read. Give xmin,xmax,ymin,ymax.")
+        if frame.space.geographic and run.get("ExtentCrs", "EXTENT") != frame.crs:
+            extent = _across_antimeridian(run, frame) or extent
+    elif len(points):
+        plane = frame.space.unwrapped(points, frame.space.center(points))
+        if frame.space.geographic and np.ptp(plane[:, 0]) > 270:
+            plane = points
+        (west, south), (east, north) = plane[:, :2].min(axis=0), plane[:, :2].max(axis=0)
+        extent = float(west), float(south), float(east), float(north)
+    else:
+        raise InputError("Without samples, give an extent, a mask or a template raster.")
+    size = run.number("CELL_SIZE")
+    if run.is_set("COLUMNS") or run.is_set("ROWS"):
+        if size is not None:
+            raise InputError("Give either a cell size, or the numbers of columns and rows.")
+        return Grid.dividing(extent, run.integer("ROWS"), run.integer("COLUMNS"))
+    if size is None:
+        size = default_cell_size(extent, sample_count)
+        run.job.info(f"Cell size chosen automatically: CELL_SIZE = {size:g}.")
+    grid = Grid.covering(extent, size, snap=box is None)
+    if frame.space.geographic and size > max(extent[2] - extent[0], extent[3] - extent[1]) > 0:
+        run.job.warn(
+            f"The cell size is in degrees here, and {size:g} is more than the whole extent."
+        )
+    return grid
+
+
+def _across_antimeridian(run: Run, frame: Frame) -> Extent | None:
+    """A projected extent's longitudes without the jump at 180°, if it has one."""
+    box = run.get("Extent", "EXTENT")
+    outline = Grid.dividing(
+        (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()), 20, 20
+    )
+    nodes = outline.at(np.arange(21)[:, None], np.arange(21)).reshape(-1, 2)
+    points = frame.receive(nodes, run.get("ExtentCrs", "EXTENT"))
+    if np.isnan(points).any():
+        return None
+    plane = frame.space.unwrapped(points, frame.space.center(points))
+    (west, south), (east, north) = plane.min(axis=0).tolist(), plane.max(axis=0).tolist()
+    return (west, south, east, north) if east - west < min(np.ptp(points[:, 0]), 180) else None
+
+
+def _warn_if_apart(extent: Extent, frame: Frame, points: np.ndarray, job: Job) -> None:
+    lower, upper = np.array(extent[:2]), np.array(extent[2:])
+    points = frame.space.unwrapped(points, (lower + upper) / 2)
+    if ((np.fmax.reduce(points) < lower) | (np.fmin.reduce(points) > upper)).any():
+        job.warn(
+            "The raster lies wholly outside the samples' extent, so the map is an extrapolation. "
+            "Check the extent, and the CRS of each layer."
+        )

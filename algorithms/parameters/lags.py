@@ -1,0 +1,164 @@
+"""The lags, directions and estimator of a sample variogram."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...engine.errors import InputError
+from ...engine.variogram.estimation import CrossType, Estimation
+from ...engine.variogram.lags import Direction, Lags, ZeroDistance
+from ...engine.variogram.sample import Estimator
+from ..run import Run
+from . import declare
+
+
+def cutoff() -> Any:
+    hint = (
+        "The largest distance to study; in meters for longitude and latitude. Unset, it is a third "
+        "of the diagonal of the samples' extent."
+    )
+    return declare.main(declare.number("CUTOFF", "Cutoff (unset: automatic)", hint, least=0))
+
+
+def classes(bounds: bool = True) -> list[Any]:
+    explicit = declare.text(
+        "BOUNDS",
+        "Lag bounds",
+        "Increasing distances, such as 50, 100, 200, 400, instead of a cutoff and width.",
+    )
+    return [
+        cutoff(),
+        declare.main(
+            declare.number(
+                "WIDTH",
+                "Lag width (unset: automatic)",
+                "The width of each distance class. Unset, it is the cutoff divided by the number "
+                "of lags.",
+                least=0,
+            )
+        ),
+        declare.count("LAGS", "Number of lags", "Used when the width is unset.", 15, least=1),
+        *[explicit] * bounds,
+    ]
+
+
+def directions(vertical: bool = True) -> list[Any]:
+    dips = [
+        declare.text(
+            "DIP", "Dips (3-D)", "Degrees up from level: one for all directions, or one for each."
+        ),
+        declare.number(
+            "DIP_TOLERANCE",
+            "Dip tolerance (3-D)",
+            "How many degrees a pair may deviate from the dip. Unset, it is 22.5 with dips and 90 "
+            "without.",
+            least=0,
+            most=180,
+        ),
+    ]
+    return [
+        declare.main(
+            declare.text(
+                "DIRECTIONS",
+                "Directions",
+                "Degrees clockwise from north, such as 0, 45, 90, 135. Empty, all directions count "
+                "together.",
+            )
+        ),
+        declare.number(
+            "TOLERANCE",
+            "Direction tolerance",
+            "How many degrees a pair may deviate. Unset, it is 90 divided by the number of "
+            "directions, and 22.5 for a single one.",
+            least=0,
+            most=180,
+        ),
+        *dips * vertical,
+    ]
+
+
+def estimator() -> Any:
+    options = ["Classical", "Cressie-Hawkins (robust)", "Covariogram"]
+    hint = (
+        "The robust estimator resists outliers. A covariogram shows covariance, which falls with "
+        "distance."
+    )
+    return declare.main(declare.choice("ESTIMATOR", "Estimator", hint, options))
+
+
+def zero_distance() -> Any:
+    options = ["Automatic", "In the first lag", "Left out", "In a lag of their own"]
+    hint = (
+        "Automatic puts them in the first lag, and apart for covariograms and pseudo cross "
+        "variograms. Any other choice keeps samples at the same place instead of averaging them."
+    )
+    return declare.choice("ZERO_DISTANCE", "Pairs at distance zero", hint, options)
+
+
+def cross() -> list[Any]:
+    return [
+        declare.choice(
+            "CROSS",
+            "Cross variograms",
+            "A classical one needs both variables at the same sites. Automatic takes it where most "
+            "sites are shared, and else the pseudo cross variogram.",
+            ["Automatic", "Classical", "Pseudo"],
+        ),
+        declare.flag(
+            "SYMMETRIC",
+            "Symmetric in direction",
+            "Makes directional pseudo cross variograms and cross covariograms count opposite "
+            "directions together.",
+        ),
+    ]
+
+
+def pooling() -> Any:
+    hint = (
+        "Counts a pair only if its covariates differ by at most this much (gstat's dX). With a "
+        "categorical covariate, 0 pools the variograms within classes."
+    )
+    return declare.number("POOL_WITHIN", "Pool within covariate distance", hint, least=0)
+
+
+def read(run: Run) -> Estimation:
+    bounds = run.numbers("BOUNDS")
+    if bounds and (run.number("CUTOFF") or run.number("WIDTH")):
+        run.job.warn("The lag bounds are given, so the cutoff and width had no effect.")
+    lags = Lags(
+        run.number("CUTOFF") or None,
+        run.number("WIDTH") or None,
+        run.integer("LAGS") or 15,
+        bounds,
+        ZeroDistance(run.choice("ZERO_DISTANCE")),
+    )
+    return Estimation(
+        lags,
+        _directions(run),
+        Estimator(run.choice("ESTIMATOR")),
+        CrossType(run.choice("CROSS")),
+        run.flag("SYMMETRIC"),
+        run.number("POOL_WITHIN"),
+    )
+
+
+def _directions(run: Run) -> tuple[Direction, ...]:
+    angles, dips = run.numbers("DIRECTIONS"), run.numbers("DIP")
+    tolerance, dip_tolerance = run.number("TOLERANCE"), run.number("DIP_TOLERANCE")
+    if not angles and not dips and dip_tolerance is None:
+        return ()
+    if tolerance is None:
+        tolerance = 22.5 if len(set(angles)) == 1 else 90 / max(len(set(angles)), 1)
+    if dip_tolerance is None:
+        dip_tolerance = 22.5 if dips else 90.0
+    count = max(len(angles), len(dips), 1)
+    angles, dips = (
+        given * count if len(given) == 1 else given for given in (angles or (0.0,), dips or (0.0,))
+    )
+    if len(angles) != len(dips):
+        raise InputError("Give one dip for all directions, or one for each.")
+    # Straight up or down has no azimuth to deviate from.
+    return tuple(
+        Direction(angle, 90.0 if abs(dip) == 90 else tolerance, dip, dip_tolerance)
+        for angle, dip in dict.fromkeys(zip(angles, dips))
+    )

@@ -1,0 +1,65 @@
+"""The variogram model, going in and coming out."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ...engine.errors import InputError
+from ...engine.files.model_files import read_models, write_models
+from ...engine.variogram.coregionalization import Coregionalization
+from ...engine.variogram.notation import parse_models
+from ..run import Run
+from . import declare
+
+_AUTOMATIC = (
+    "For example 0.05 Nug(0) + 0.59 Sph(900): each term is a partial sill, a model type and a "
+    "range. Empty, a model is chosen and fitted for you. Types alone, as in Nug + Exp, are fitted."
+)
+
+
+def parameters(
+    label: str = "Variogram model (empty: automatic)", hint: str = _AUTOMATIC, lines: bool = False
+) -> list[Any]:
+    return [
+        declare.main(declare.text("MODEL", label, hint, lines)),
+        declare.file(
+            "MODEL_FILE", "Model file", "A file with the same text, instead of the model."
+        ),
+    ]
+
+
+def weights() -> Any:
+    options = ["Pairs / distance²", "Pairs", "Pairs / semivariance²", "None"]
+    hint = (
+        "How much each lag counts. The default favors short distances, which matter most in "
+        "kriging."
+    )
+    return declare.main(declare.choice("WEIGHTS", "Weights of the lags", hint, options))
+
+
+def outputs() -> list[Any]:
+    return [
+        declare.file_output(
+            "OUTPUT_MODEL",
+            "Saved model",
+            "The model as a text file, for MODEL_FILE.",
+            "Text files (*.txt)",
+        ),
+        declare.text_output("FITTED_MODEL", "Fitted model"),
+    ]
+
+
+def read(run: Run) -> Coregionalization | None:
+    text, path = run.text("MODEL"), run.get("File", "MODEL_FILE")
+    if text and path:
+        raise InputError("Both a model (MODEL) and a model file (MODEL_FILE) are given. Clear one.")
+    if path:
+        return read_models(path)
+    return parse_models(text) if text else None
+
+
+def write(run: Run, models: Coregionalization, note: str = "") -> None:
+    run.results["FITTED_MODEL"] = str(models)
+    path = run.output_file("OUTPUT_MODEL")
+    if path:
+        write_models(path, models, note)

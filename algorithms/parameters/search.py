@@ -1,0 +1,196 @@
+"""The neighborhood, edges and strata."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsRasterLayer
+
+from ...engine.errors import InputError
+from ...engine.job import Job, slices
+from ...engine.prediction.modeling import GLOBAL_UP_TO, LOCAL_POINTS, default_neighborhood
+from ...engine.prediction.strata import Strata
+from ...engine.samples import Samples
+from ...engine.search.edges import Edges
+from ...engine.search.neighborhood import Neighborhood
+from ..layers.crs import Frame
+from ..layers.features import Table, is_polygonal, sorted_labels
+from ..layers.rasters import RasterLayer
+from ..layers.shapes import Regions, read_shapes
+from ..run import Run
+from . import declare
+
+_MOST_STRATA = 1000
+_AUTOMATIC = (
+    "How many of the nearest samples each prediction uses. 0 means all. Unset means all up to "
+    f"{GLOBAL_UP_TO:,} samples, and else {LOCAL_POINTS}."
+)
+
+
+def parameters(
+    variogram: bool = True, prominent: bool = False, hint: str = _AUTOMATIC
+) -> list[Any]:
+    basic = [
+        declare.count("MAX_POINTS", "Maximum number of points", hint),
+        declare.number(
+            "RADIUS",
+            "Search radius",
+            "Only samples this near are used; in meters for longitude and latitude.",
+            least=0,
+        ),
+    ]
+    by_variogram = declare.flag(
+        "VARIOGRAM_DISTANCE",
+        "Rank samples by semivariance",
+        "With an anisotropic model, prefers samples along the direction of continuity.",
+    )
+    return [
+        *(map(declare.main, basic) if prominent else basic),
+        declare.count(
+            "MIN_POINTS",
+            "Minimum number of points",
+            "With fewer samples in reach, the result is nodata, or the known mean.",
+            0,
+        ),
+        declare.flag(
+            "FORCE",
+            "Force the minimum number",
+            "Takes the nearest samples even beyond the radius, instead of giving nodata.",
+        ),
+        declare.count(
+            "MAX_PER_SECTOR",
+            "Maximum per quadrant or octant",
+            "Balances clustered samples. Applies after the maximum number. 0 sets no limit.",
+            0,
+        ),
+        declare.flag("SQUARE", "Search in a square", "The square's side is twice the radius."),
+        *[by_variogram] * variogram,
+        declare.count(
+            "DELAUNAY_ORDER",
+            "Delaunay order",
+            "Uses the nearest sample and those within so many links of it in the samples' "
+            "triangulation. 0 is off.",
+            0,
+        ),
+        declare.layers(
+            "EDGES",
+            "Edges (barriers)",
+            "Lines or polygons, such as faults or shores. Samples on the other side are not used.",
+            declare.GEOMETRIES,
+        ),
+    ]
+
+
+def strata_parameters() -> list[Any]:
+    return [
+        declare.layer(
+            "STRATA",
+            "Strata",
+            "Polygons, or a raster of class numbers. Each stratum uses only its own samples, and "
+            "has its own model: variogram(label): …;",
+            declare.POLYGONS,
+            declare.RASTERS,
+        ),
+        declare.field(
+            "STRATA_FIELD",
+            "Stratum field",
+            "Polygons with the same label form one stratum. Unset, each polygon is one, labeled 1, "
+            "2, … in the layer's order.",
+            "STRATA",
+        ),
+    ]
+
+
+def read_rules(run: Run, frame: Frame, center: np.ndarray, job: Job) -> Neighborhood:
+    """The rules just as given. `center` is the middle of the samples."""
+    return Neighborhood(
+        run.integer("MAX_POINTS"),
+        run.integer("MIN_POINTS"),
+        run.number("RADIUS") or math.inf,
+        run.integer("MAX_PER_SECTOR"),
+        run.flag("FORCE"),
+        run.flag("SQUARE"),
+        run.flag("VARIOGRAM_DISTANCE"),
+        run.integer("DELAUNAY_ORDER"),
+        _edges(run, frame, center, job),
+    )
+
+
+def read(
+    run: Run, frame: Frame, samples: Sequence[Samples], job: Job, automatic: bool = True
+) -> Neighborhood:
+    """With `automatic`, an unset MAX_POINTS is chosen from the number of samples."""
+    rules = read_rules(run, frame, frame.space.center(samples[0].coordinates), job)
+    chosen = automatic and not run.is_set("MAX_POINTS")
+    if chosen:
+        rules = default_neighborhood(samples, rules)
+    log(run, rules, chosen)
+    return rules
+
+
+def log(run: Run, rules: Neighborhood, chosen: bool) -> None:
+    note = f" Chosen automatically: MAX_POINTS = {rules.max_points}." if chosen else ""
+    run.job.info(f"Neighborhood: {rules}.{note}")
+
+
+def _edges(run: Run, frame: Frame, center: np.ndarray, job: Job) -> Edges | None:
+    if not run.is_set("EDGES"):
+        return None
+    shapes = [
+        s for layer in run.layers("EDGES") for s in read_shapes(Table(layer, [], job), frame, job)
+    ]
+    lines = [ring for shape in shapes for part in shape for ring in part]
+    middles = [(line.min(axis=0) + line.max(axis=0)) / 2 for line in lines]
+    return Edges([line + (frame.space.unwrapped(m, center) - m) for line, m in zip(lines, middles)])
+
+
+class _PolygonStrata:
+    def __init__(self, layer: Any, fields: list[str], frame: Frame, job: Job) -> None:
+        if not is_polygonal(layer):
+            raise InputError(f"The strata {layer.name()} must be polygons or a raster.")
+        table = Table(layer, fields, job)
+        labels = table.labels(fields[0]) if fields else [str(row + 1) for row in range(len(table))]
+        self.labels = sorted_labels(labels)
+        number = {label: index for index, label in enumerate(self.labels)}
+        self._numbers = np.array([*(number.get(label or "", -1) for label in labels), -1])
+        self._regions = Regions(read_shapes(table, frame, job), frame)
+
+    def at(self, coordinates: np.ndarray) -> np.ndarray:
+        return self._numbers[self._regions.locate(coordinates)]
+
+
+class _RasterStrata:
+    def __init__(self, layer: Any, frame: Frame, job: Job) -> None:
+        self._raster, self._frame = RasterLayer(layer), frame
+        grid, self._values = self._raster.grid, np.empty(0)
+        for rows in slices(grid.rows, 4_000_000 // grid.columns):
+            job.check()
+            values = self._raster.read((rows, grid.whole[1]))
+            self._values = np.union1d(self._values, values[np.isfinite(values)])
+            if len(self._values) > _MOST_STRATA:
+                break
+        self.labels = [f"{value:.15g}" for value in self._values]
+
+    def at(self, coordinates: np.ndarray) -> np.ndarray:
+        values = self._raster.sample(coordinates, self._frame)
+        return np.where(np.isnan(values), -1, np.searchsorted(self._values, values))
+
+
+def read_strata(run: Run, frame: Frame, job: Job) -> Strata | None:
+    if not run.is_set("STRATA"):
+        return None
+    layer = run.required("Layer", "STRATA")
+    strata: Strata
+    if isinstance(layer, QgsRasterLayer):
+        strata = _RasterStrata(layer, frame, job)
+    else:
+        strata = _PolygonStrata(layer, run.fields("STRATA_FIELD"), frame, job)
+    if len(strata.labels) > _MOST_STRATA:
+        raise InputError(
+            f"{layer.name()} has more than {_MOST_STRATA:,} strata. Reclassify it into a few "
+            "classes, or choose a stratum field."
+        )
+    return strata

@@ -1,0 +1,120 @@
+"""Blocks: predicting averages instead of point values."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...engine.errors import InputError
+from ...engine.job import Job
+from ...engine.prediction.support import Support, discretize_polygons
+from ..layers.crs import Frame
+from ..layers.features import Table, is_polygonal
+from ..layers.shapes import read_shapes
+from ..run import Run
+from . import declare
+
+_SIZES = ("BLOCK_X", "BLOCK_Y", "BLOCK_Z")
+
+
+def parameters(cells: bool) -> list[Any]:
+    hint = (
+        "Gives the average over a block of this size around each target; in meters for longitude "
+        "and latitude."
+    )
+    by_cell = declare.flag(
+        "BLOCK_CELLS",
+        "Average over each cell",
+        "Gives each cell's average instead of the value at its center. Averages have smaller "
+        "errors.",
+    )
+    return [
+        *[by_cell] * cells,
+        declare.number("BLOCK_X", "Block size in X", hint, least=0),
+        declare.number("BLOCK_Y", "Block size in Y", hint, least=0),
+        declare.number("BLOCK_Z", "Block size in Z", hint, least=0),
+        declare.source(
+            "BLOCK_SHAPE",
+            "Block shape",
+            "A polygon, or points that are offsets from the target, drawn around (0, 0). Its CRS "
+            "is ignored.",
+            declare.POINTS,
+            declare.POLYGONS,
+        ),
+        declare.field(
+            "BLOCK_WEIGHT_FIELD",
+            "Weight field of the block shape",
+            "The weight of each point of the shape. Unset, all weigh the same.",
+            "BLOCK_SHAPE",
+        ),
+        declare.count(
+            "DISCRETIZATION",
+            "Points along each side of a block",
+            "A regular grid of so many points stands for a block. 0 means 4 by Gauss quadrature, "
+            "and about 20 for polygons.",
+            0,
+        ),
+    ]
+
+
+def read(run: Run, frame: Frame, job: Job, cell: np.ndarray | None = None) -> Support | None:
+    """The block around every target. `cell` is a cell's (2, 2) side vectors in the frame."""
+    sizes, points = [run.number(name) or 0.0 for name in _SIZES], run.integer("DISCRETIZATION")
+    ways = [run.flag("BLOCK_CELLS"), any(sizes[:2]), run.is_set("BLOCK_SHAPE")]
+    if sum(ways) > 1:
+        raise InputError("Give one kind of block: the cells, a size, or a shape.")
+    if ways[0] and cell is not None:
+        unit = Support.block([1.0, 1.0, sizes[2]], points)
+        offsets = unit.offsets.copy()
+        offsets[..., :2] = offsets[..., :2] @ cell
+        return replace(unit, offsets=offsets, in_distance=False)
+    if ways[2]:
+        return extruded(_shape(run, job), run)
+    if any(sizes):
+        if not all(sizes[:2]) and any(sizes[:2]):
+            job.warn(
+                "Only one of BLOCK_X and BLOCK_Y is set, so each block is a line, not an area."
+            )
+        return Support.block(sizes, points)
+    return None
+
+
+def extruded(support: Support, run: Run) -> Support:
+    """A flat support, given the height BLOCK_Z."""
+    height = run.number("BLOCK_Z")
+    if not height:
+        return support
+    column = Support.block([0.0, 0.0, height])
+    flat = np.pad(support.offsets, ((0, 0), (0, 0), (0, 3 - support.offsets.shape[2])))
+    offsets = (flat + column.offsets[:, None]).reshape(-1, *flat.shape[1:])
+    weights = (support.weights * column.weights[:, None]).reshape(-1, flat.shape[1])
+    return replace(support, offsets=offsets, weights=weights)
+
+
+def _shape(run: Run, job: Job) -> Support:
+    source, fields = run.required("Source", "BLOCK_SHAPE"), run.fields("BLOCK_WEIGHT_FIELD")
+    own = Frame(source.sourceCrs(), run.context.transformContext())
+    if is_polygonal(source):
+        parts = [part for shape in read_shapes(Table(source, [], job), own, job) for part in shape]
+        center, area = discretize_polygons(
+            [parts], replace(own.space, geographic=False), run.integer("DISCRETIZATION")
+        )
+        offsets, weights = area.offsets[:, 0] + center, area.weights[:, 0]
+    else:
+        table = Table(source, fields, job, points=True)
+        offsets = table.points if np.isfinite(table.points[:, 2]).all() else table.points[:, :2]
+        weights = table.numbers(fields[0]) if fields else np.ones(len(table))
+    if not np.isfinite(offsets).all():
+        raise InputError(
+            f"The block shape {source.sourceName()} has empty geometries. Remove them."
+        )
+    support = Support.shape(offsets, weights)
+    if np.linalg.norm(offsets.mean(axis=0)) > 3 * np.linalg.norm(np.ptp(offsets, axis=0)):
+        raise InputError(
+            f"The block shape {source.sourceName()} lies far from (0, 0), so it would shift every "
+            "prediction. Move it there; or, for the average over this very area, use it as the "
+            "locations of an 'at features' algorithm."
+        )
+    return support

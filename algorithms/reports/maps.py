@@ -1,0 +1,131 @@
+"""Small maps for reports."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...engine.grid import Grid, Window
+from ...engine.libraries import LazyModule
+from ...engine.space import Space
+from ..layers import styles
+from .page import Page, literal
+
+_colors = LazyModule("matplotlib.colors")
+
+_PREVIEW_SIDE = 450
+_MOST_POINTS = 5000
+
+
+class Preview:
+    """Every so-manieth cell of a band, gathered while the raster is written."""
+
+    def __init__(self, grid: Grid, title: str, colors: tuple[str, ...]) -> None:
+        self.grid, self.title, self.colors = grid, title, colors
+        self.step = -(-max(grid.rows, grid.columns) // _PREVIEW_SIDE)
+        self.values = np.full((-(-grid.rows // self.step), -(-grid.columns // self.step)), np.nan)
+
+    def add(self, window: Window, values: np.ndarray) -> None:
+        rows, columns = window
+        block = values.reshape(rows.stop - rows.start, -1)
+        block = block[-rows.start % self.step :: self.step, -columns.start % self.step :: self.step]
+        top, left = -(-rows.start // self.step), -(-columns.start // self.step)
+        self.values[top : top + block.shape[0], left : left + block.shape[1]] = block
+
+    def draw(self, axes: Any, space: Space, limits: Sequence[float | None] = (None, None)) -> Any:
+        row, column = (np.arange(size + 1) * self.step for size in self.values.shape)
+        x, y = np.moveaxis(self.grid.at(row[:, None], column), -1, 0)
+        values = np.ma.masked_invalid(self.values)
+        mesh = axes.pcolormesh(
+            x, y, values, cmap=colormap(self.colors), vmin=limits[0], vmax=limits[1]
+        )
+        axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+        dress(axes, self.title, space, float(y.mean()))
+        return mesh
+
+
+def colormap(colors: Sequence[str]) -> Any:
+    return _colors.LinearSegmentedColormap.from_list("ramp", colors)
+
+
+def thinned(count: int, most: int = _MOST_POINTS) -> np.ndarray:
+    """The rows to draw: all, or a fixed random choice of them."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])
+
+
+def dress(axes: Any, title: str, space: Space, latitude: float) -> None:
+    axes.set_title(literal(title))
+    axes.set_aspect(1 / max(np.cos(np.radians(latitude)), 0.1) if space.geographic else 1)
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=4)
+    axes.tick_params(labelsize=8)
+
+
+def panel_size(extent: Sequence[float], panels: int) -> tuple[float, float]:
+    shape = (extent[3] - extent[1]) / ((extent[2] - extent[0]) or 1)
+    return 4.9 * panels, float(np.clip(3.5 * shape + 0.7, 2.2, 5.6))
+
+
+def add_previews(
+    page: Page, previews: Sequence[Preview], samples: np.ndarray, space: Space
+) -> None:
+    extent = previews[0].grid.extent
+    shown = space.unwrapped(samples[thinned(len(samples))], np.array([(extent[0] + extent[2]) / 2]))
+
+    def draw(figure: Any) -> None:
+        for axes, preview in zip(figure.subplots(1, len(previews), squeeze=False)[0], previews):
+            figure.colorbar(preview.draw(axes, space), ax=axes, shrink=0.85)
+            axes.scatter(
+                *shown.T, s=float(np.clip(900 / len(shown), 0.3, 6)), c="black", linewidths=0
+            )
+
+    page.heading("Maps")
+    caption = "Dots are samples." + " The standard error is the likely size of the error." * (
+        len(previews) > 1
+    )
+    page.figure(draw, caption, panel_size(extent, len(previews)))
+
+
+def add_points(
+    page: Page,
+    points: np.ndarray,
+    layers: Sequence[tuple[str, np.ndarray, tuple[str, ...]]],
+    space: Space,
+) -> None:
+    """Maps of (title, values, colors) at points."""
+    rows = np.flatnonzero(np.isfinite(points).all(axis=1))
+    rows = rows[thinned(len(rows), 20_000)]
+    x, y = space.unwrapped(points[rows], space.center(points[rows])).T[:2]
+
+    def draw(figure: Any) -> None:
+        for axes, (title, values, colors) in zip(
+            figure.subplots(1, len(layers), squeeze=False)[0], layers
+        ):
+            size = float(np.clip(30_000 / len(rows), 2, 40))
+            dots = axes.scatter(x, y, size, values[rows], cmap=colormap(colors), linewidths=0)
+            figure.colorbar(dots, ax=axes, shrink=0.85)
+            dress(axes, title, space, float(y.mean()))
+
+    page.heading("Maps")
+    page.figure(
+        draw,
+        "Each dot is one location.",
+        panel_size((x.min(), y.min(), x.max(), y.max()), len(layers)),
+    )
+
+
+def draw_bubbles(
+    axes: Any, points: np.ndarray, values: np.ndarray, title: str, space: Space
+) -> None:
+    """Area shows the size of a value; red is above zero and blue below."""
+    rows = np.flatnonzero(np.isfinite(values))
+    rows = rows[thinned(len(rows))]
+    x, y = space.unwrapped(points[rows], space.center(points[rows])).T[:2]
+    size = np.abs(values[rows])
+    area = 2 + size / (size.max() or 1) * np.clip(20_000 / len(rows), 15, 160)
+    axes.scatter(
+        x, y, area, np.where(values[rows] < 0, styles.BELOW, styles.ABOVE), alpha=0.7, linewidths=0
+    )
+    dress(axes, title, space, float(y.mean()))

@@ -1,0 +1,79 @@
+"""The part of a report that shows the models that were used, and why."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from ...engine.errors import InputError
+from ...engine.job import Job
+from ...engine.prediction.modeling import overview_variograms
+from ...engine.prediction.strata import Part, Setup
+from ...engine.variogram.automatic import Choice
+from ...engine.variogram.estimation import Estimation
+from ...engine.variogram.lags import Direction
+from ...engine.variogram.sample import SampleVariogram
+from .page import Page
+from .variograms import add_variograms
+
+_MOST_PARTS = 12
+
+
+def add_models(
+    page: Page,
+    setup: Setup,
+    unit: str,
+    labels: Mapping[str, str],
+    job: Job,
+    neighborhood: bool = True,
+) -> None:
+    page.heading("Variogram")
+    page.paragraph(
+        "The variogram shows how samples differ more as they lie farther apart. The nugget (Nug) "
+        "is the difference that remains at the shortest distances. To repeat this run, give this "
+        f"text as the model; its distances are in {unit}."
+    )
+    page.code(str(setup.models))
+    if neighborhood:
+        page.paragraph(f"Each prediction uses {setup.variables[0].neighborhood}.")
+    for part in setup.parts[:_MOST_PARTS]:
+        if part.label:
+            page.heading(f"Stratum {part.label}")
+        try:
+            add_variograms(page, _variograms(part, job.muted()), part.modeling.models, unit, labels)
+        except InputError as error:
+            page.paragraph(f"There is no sample variogram to show. {error}")
+        for name, choice in part.modeling.choices.items():
+            _add_choice(page, labels.get(name, name), choice)
+
+
+def _variograms(part: Part, job: Job) -> list[SampleVariogram]:
+    """Along the axes of an anisotropic model, so that each curve has its own dots."""
+    models = part.modeling.models
+    if models.has_cross_models:
+        return overview_variograms(part.variables, job)
+    found = []
+    for variable in part.variables:
+        ellipse = next(
+            (s.anisotropy for s in models.direct(variable.name).structures if s.anisotropy), None
+        )
+        directions: tuple[Direction, ...] = ()
+        if ellipse and len(part.variables) == 1:
+            level = 90.0 if variable.samples.dimensions < 3 else 22.5
+            angles = round(ellipse.angle) % 180, (round(ellipse.angle) + 90) % 180
+            directions = tuple(Direction(angle, 22.5, 0.0, level) for angle in angles)
+            directions += (Direction(0.0, 90.0, 90.0, 22.5),) * (level < 90)
+        found += overview_variograms([variable], job, Estimation(directions=directions))
+    return found
+
+
+def _add_choice(page: Page, name: str, choice: Choice) -> None:
+    page.paragraph(
+        f"The model for {name} was chosen automatically. Each candidate was fitted to "
+        f"{choice.samples_used:,} samples by restricted maximum likelihood. The score says how "
+        "much better it explains them than no spatial structure would, less a penalty for "
+        "complexity. The lowest wins, and a gap under 2 is a near tie. The fit follows the "
+        "closest pairs most, since they decide the map, so the line may leave the dots at long "
+        "distances."
+    )
+    rows = [(c.description, f"{c.score:.1f}", c.model.text(4)) for c in choice.candidates]
+    page.table(["Candidate", "Score", "Model"], rows)

@@ -1,0 +1,114 @@
+"""One self-contained HTML page."""
+
+from __future__ import annotations
+
+import base64
+import html
+import io
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from ...engine.errors import Canceled, MissingLibraryError
+from ...engine.files.text import write_text
+from ...engine.job import Job
+from ...engine.libraries import LazyModule
+from ..run import Run
+
+_figures = LazyModule("matplotlib.figure")
+_canvases = LazyModule("matplotlib.backends.backend_agg")
+
+INK, ACCENT, MUTED = "#1f4e79", "#d1495b", "#777777"
+_DOTS_PER_INCH = 130
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;
+       max-width: 62em; margin: 2em auto; padding: 0 1em }
+h1 { font-size: 1.6em } h2 { font-size: 1.2em; margin-top: 1.8em; border-bottom: 1px solid #ddd }
+img { max-width: 100% } figure { margin: 1em 0 } figcaption { color: #555; font-size: .92em }
+table { border-collapse: collapse; margin: 1em 0 }
+td, th { padding: .2em .9em .2em 0; text-align: left; border-bottom: 1px solid #eee }
+pre { background: #f4f4f4; padding: .7em; white-space: pre-wrap }
+.warning { background: #fff4e5; border-left: 4px solid #e08a00; padding: .5em .8em }
+"""
+
+
+def literal(text: str) -> str:
+    """`text` for matplotlib, which would take what stands between dollar signs for a formula."""
+    return text.replace("$", r"\$")
+
+
+def new_figure(width: float, height: float) -> Any:
+    figure = _figures.Figure((width, height), constrained_layout=True)
+    _canvases.FigureCanvasAgg(figure)
+    return figure
+
+
+class Page:
+    """All text that comes in is plain, and is escaped here."""
+
+    def __init__(self, title: str, job: Job) -> None:
+        self._title, self._job = title, job
+        self._parts: list[str] = []
+
+    def heading(self, text: str) -> None:
+        self._parts.append(_tag("h2", text))
+
+    def paragraph(self, text: str) -> None:
+        self._parts.append(_tag("p", text))
+
+    def code(self, text: str) -> None:
+        self._parts.append(_tag("pre", text))
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        lines = ["".join(_tag("th", name) for name in header)]
+        lines += ["".join(_tag("td", _cell(value)) for value in row) for row in rows]
+        self._parts.append("<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>")
+
+    def figure(
+        self, draw: Callable[[Any], object], caption: str, size: tuple[float, float]
+    ) -> None:
+        """`draw` fills a matplotlib figure of `size` inches. If it fails, the page goes on."""
+        self._job.check()
+        picture = io.BytesIO()
+        try:
+            figure = new_figure(*size)
+            draw(figure)
+            figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+        except Canceled:
+            raise
+        except MissingLibraryError as error:
+            self._job.warn(f"The report has no plots. {error}")
+        except Exception as error:  # A plot is never worth the numbers.
+            self._job.warn(f"A plot could not be drawn, and the report goes without it: {error}")
+        else:
+            data = base64.b64encode(picture.getvalue()).decode()
+            self._parts.append(
+                f'<figure><img alt="{html.escape(caption)}" width="{size[0] * 96:.0f}" '
+                f'src="data:image/png;base64,{data}">{_tag("figcaption", caption)}</figure>'
+            )
+
+    def html(self, warnings: Sequence[str]) -> str:
+        notes = [f'<p class="warning">{html.escape(text)}</p>' for text in warnings]
+        head = f'<meta charset="utf-8">{_tag("title", self._title)}<style>{_STYLE}</style>'
+        body = "\n".join([_tag("h1", self._title), *notes, *self._parts])
+        return f"<!DOCTYPE html>\n<html><head>{head}</head>\n<body>\n{body}\n</body></html>\n"
+
+
+@contextmanager
+def report(run: Run, title: str) -> Iterator[Page | None]:
+    """The page of the REPORT output, written on leaving with the run's warnings on top."""
+    path = run.output_file("REPORT")
+    page = Page(title, run.job) if path else None
+    yield page
+    if path and page:
+        write_text(path, page.html(run.log.warnings))
+
+
+def _tag(name: str, text: str) -> str:
+    return f"<{name}>{html.escape(text)}</{name}>"
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.5g}" if value == value else ""
+    return "" if value is None else str(value)

@@ -1,0 +1,156 @@
+"""One run of an algorithm: its parameter values, its log and its results."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsMapLayer,
+    QgsProcessingFeedback,
+    QgsProperty,
+    QgsProviderRegistry,
+    QgsSettings,
+)
+
+from ..engine.errors import InputError
+from ..engine.files.staging import Staging
+from ..engine.files.text import parse_list
+from ..engine.job import Feedback, Job
+from .compatibility import field_names, plain
+
+WORKERS_SETTING = "QGSTAT_WORKERS"
+
+
+class _Log(Feedback):
+    def __init__(self, feedback: QgsProcessingFeedback) -> None:
+        self._feedback = feedback
+        self._progress = 0.0
+        self.warnings: list[str] = []
+
+    def info(self, message: str) -> None:
+        self._feedback.pushInfo(message)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self._feedback.pushWarning(message)
+
+    def progress(self, fraction: float) -> None:
+        if fraction > self._progress:
+            self._progress = fraction
+            self._feedback.setProgress(100 * fraction)
+
+    def canceled(self) -> bool:
+        return self._feedback.isCanceled()
+
+
+class Run:
+    """Every reader returns its empty value for a parameter that is unset or not declared.
+
+    That lets one group of parameters serve algorithms that declare only a part of it.
+    """
+
+    def __init__(
+        self, algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> None:
+        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.log = _Log(feedback or QgsProcessingFeedback())
+        workers = str(QgsSettings().value(f"Processing/Configuration/{WORKERS_SETTING}", 0))
+        self.job = Job(self.log, int(workers) if workers.isdigit() else 0)
+        self.results: dict[str, Any] = {}
+        self.inputs = list(self._input_files())
+        """The path of each input file, and the name of the layer in it, if any."""
+        self.staging = Staging(path for path, _ in self.inputs)
+
+    def declares(self, name: str) -> bool:
+        return self.algorithm.parameterDefinition(name) is not None
+
+    def is_set(self, name: str) -> bool:
+        if not self.declares(name):
+            return False
+        value = plain(self.parameters.get(name))
+        if isinstance(value, QgsProperty):
+            value = plain(value.value(self.context.expressionContext())[0])
+        if value is None and not self.algorithm.parameterDefinition(name).isDestination():
+            value = plain(self.algorithm.parameterDefinition(name).defaultValue())
+        return value is not None and not (isinstance(value, (str, list)) and not value)
+
+    def get(self, kind: str, name: str, *more: Any) -> Any:
+        """``parameterAs<kind>``, or None."""
+        if not self.is_set(name):
+            return None
+        return getattr(self.algorithm, f"parameterAs{kind}")(
+            self.parameters, name, self.context, *more
+        )
+
+    def number(self, name: str) -> float | None:
+        value = self.get("Double", name)
+        if value is not None and not math.isfinite(value):
+            raise InputError(f"{name} must be a finite number.")
+        return value
+
+    def integer(self, name: str) -> int:
+        return round(self.number(name) or 0)
+
+    def flag(self, name: str) -> bool:
+        return bool(self.get("Boolean", name))
+
+    def choice(self, name: str) -> int:
+        return self.get("Enum", name) or 0
+
+    def choices(self, name: str) -> list[int]:
+        return list(dict.fromkeys(self.get("Enums", name) or []))
+
+    def text(self, name: str) -> str:
+        value = self.parameters.get(name)
+        if self.declares(name) and isinstance(value, (list, tuple)):
+            return ", ".join(map(str, value))
+        return (self.get("String", name) or "").strip()
+
+    def numbers(self, name: str) -> tuple[float, ...]:
+        return parse_list(self.text(name), name)
+
+    def fields(self, name: str) -> list[str]:
+        if not self.is_set(name):
+            return []
+        return list(dict.fromkeys(field_names(self.algorithm, self.parameters, name, self.context)))
+
+    def required(self, kind: str, name: str) -> Any:
+        """Like `get`, for a layer that has to load."""
+        value = self.get(kind, name)
+        if value is None:
+            raise InputError(f"Could not load the layer for {name}. Check its path and type.")
+        return value
+
+    def layers(self, name: str) -> list[QgsMapLayer]:
+        found, asked = self.get("LayerList", name) or [], self.parameters.get(name)
+        if self.is_set(name) and len(found) < (len(asked) if isinstance(asked, list) else 1):
+            raise InputError(f"Could not load every layer of {name}. Check their paths and types.")
+        return found
+
+    def output_file(self, name: str, kind: str = "FileOutput") -> Path | None:
+        """Where to write an output, which moves into place when the run succeeds; None if off."""
+        destination = self.get(kind, name)
+        if not destination:
+            return None
+        self.results[name] = destination
+        return self.staging.path(destination)
+
+    def _input_files(self) -> Iterator[tuple[str, str]]:
+        for definition in self.algorithm.parameterDefinitions():
+            name, kind = definition.name(), definition.type()
+            if kind == "file" and self.is_set(name):
+                yield self.get("File", name), ""
+            reader = {"source": "VectorLayer", "raster": "Layer", "layer": "Layer"}.get(kind)
+            layers = (
+                self.layers(name) if kind == "multilayer" else [reader and self.get(reader, name)]
+            )
+            for layer in filter(lambda found: found is not None, layers):
+                parts = QgsProviderRegistry.instance().decodeUri(
+                    layer.providerType(), layer.source()
+                )
+                if plain(parts.get("path")):
+                    yield parts["path"], plain(parts.get("layerName")) or ""

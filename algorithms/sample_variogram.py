@@ -1,0 +1,142 @@
+"""Sample variograms of points and of rasters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..engine import limits
+from ..engine.errors import InputError
+from ..engine.variogram.estimation import estimate_all
+from ..engine.variogram.gridded import raster_variogram
+from ..engine.variogram.sample import SampleVariogram
+from .base import Algorithm, Group
+from .layers import styles
+from .layers.crs import Frame
+from .layers.rasters import RasterLayer
+from .layers.variogram_tables import to_columns
+from .layers.writing import write_table
+from .parameters import declare, lags, samples, transform
+from .parameters import study as studies
+from .reports.page import report
+from .reports.variograms import add_variograms, direction_label
+from .run import Run
+
+
+def _outputs() -> list[Any]:
+    hint = "A row for each lag: the input of Fit variogram and Fit coregionalization."
+    return [
+        declare.sink("OUTPUT", "Sample variogram", hint, declare.TABLES),
+        declare.report("The plots."),
+    ]
+
+
+def _write(
+    run: Run, variograms: Sequence[SampleVariogram], unit: str, labels: Mapping[str, str]
+) -> None:
+    job, title = run.job.part(0.9, 1), f"{', '.join(labels.values())} variogram"
+    filled = [one for one in variograms if len(one)]
+    reach = max(one.lag_to.max() for one in filled)
+    job.info(f"{max(map(len, filled))} lags with pairs, up to {reach:.6g} {unit}.")
+    for one in variograms:
+        if not len(one):
+            job.warn(
+                f"{' and '.join(dict.fromkeys(one.variables))} has no pairs {direction_label(one)} "
+                "within the cutoff."
+            )
+        elif one.is_direct and abs(one.gamma).max() == 0:
+            job.warn(f"{one.variables[0]} is constant, so its variogram is 0.")
+    write_table(run, "OUTPUT", to_columns(filled, unit), job)
+    styles.present(run, "OUTPUT", title)
+    with report(run, f"Sample {title}") as page:
+        if page:
+            add_variograms(page, variograms, None, unit, labels)
+
+
+class SampleVariogramOfPoints(Algorithm):
+    key = "samplevariogram"
+    title = "Sample variogram"
+    section = Group.VARIOGRAM
+    keywords = "semivariogram experimental empirical covariogram cross directional"
+    guide = """
+        Shows how much samples differ as they lie farther apart. Pairs of samples are grouped by
+        distance into lags, and gamma is half their mean squared difference.
+
+        Gamma usually rises and then levels off. The distance where it does is the range, beyond
+        which samples tell nothing about each other. The level is the sill, and the jump at distance
+        zero is the nugget. A variogram that keeps rising points to a trend. Trust lags with at
+        least 30 pairs.
+
+        Give directions, such as 0, 45, 90, 135, to see whether the range depends on direction.
+        Several fields also give their cross variograms. Pass the table to Fit variogram.
+        """
+
+    def declare(self) -> list[Any]:
+        return [
+            *samples.several_variables(),
+            *transform.parameters(back=False),
+            *lags.classes(),
+            *lags.directions(),
+            lags.estimator(),
+            *studies.residual_parameters(),
+            lags.pooling(),
+            *samples.other_layers(),
+            *lags.cross(),
+            *samples.depth(),
+            *samples.cleaning(keep=True),
+            lags.zero_distance(),
+            *_outputs(),
+        ]
+
+    def execute(self, run: Run) -> None:
+        job, settings = run.job, lags.read(run)
+        study = studies.read(run, job.part(0, 0.1))
+        residuals = studies.read_residuals(run, study, job.part(0.1, 0.15))
+        _write(
+            run,
+            estimate_all(residuals, settings, job.part(0.15, 0.9)),
+            study.frame.unit,
+            study.labels,
+        )
+
+
+class RasterVariogram(Algorithm):
+    key = "rastervariogram"
+    title = "Raster variogram"
+    section = Group.VARIOGRAM
+    keywords = "semivariogram grid image FFT"
+    guide = """
+        The sample variogram of a raster, from every pair of cells. It equals the result for the
+        cells' centers as points, but takes seconds even for millions of cells. Nodata is skipped.
+
+        Use it to learn the spatial structure of a covariate or an image, or to check that a
+        simulation has the variogram that it should.
+        """
+
+    def declare(self) -> list[Any]:
+        return [
+            declare.required(declare.raster("INPUT", "Raster", "The gridded values.")),
+            declare.main(declare.band("BAND", "Band", "The band to study.", "INPUT")),
+            *lags.classes(),
+            *lags.directions(vertical=False),
+            lags.estimator(),
+            *_outputs(),
+        ]
+
+    def execute(self, run: Run) -> None:
+        job, settings, band = run.job, lags.read(run), run.get("Int", "BAND")
+        layer = RasterLayer(run.required("RasterLayer", "INPUT"))
+        if not 1 <= band <= layer.raster.band_count:
+            raise InputError(
+                f"{layer.name} has no band {band}. Choose one from 1 to {layer.raster.band_count}."
+            )
+        limits.VARIOGRAM_CELLS.check(layer.grid.rows * layer.grid.columns)
+        frame = Frame(layer.crs, run.context.transformContext())
+        west, south, east, north = layer.grid.extent
+        frame.check(np.array([[west, south], [east, north]]), layer.name, job)
+        found = raster_variogram(
+            layer.read(band=band), layer.grid, frame.space, layer.name, settings, job.part(0, 0.9)
+        )
+        _write(run, found, frame.unit, {layer.name: layer.name})

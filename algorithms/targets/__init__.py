@@ -1,0 +1,1 @@
+"""Runs a method onto a raster or onto features."""

@@ -1,0 +1,96 @@
+"""The variogram cloud, as lines between the samples."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsGeometry, QgsLineString, QgsWkbTypes
+
+from ..engine.variogram.cloud import variogram_cloud
+from .base import Algorithm, Group
+from .layers import styles
+from .layers.writing import write_geometries
+from .parameters import declare, lags, samples, transform
+from .parameters import study as studies
+from .reports.page import report
+from .reports.variograms import draw_cloud
+from .run import Run
+
+
+class VariogramCloud(Algorithm):
+    key = "variogramcloud"
+    title = "Variogram cloud"
+    section = Group.VARIOGRAM
+    keywords = "pairs outliers semivariance"
+    guide = """
+        Draws a line for every pair of samples, with its distance and half its squared difference
+        (gamma). Use it to find the samples behind an odd variogram.
+
+        Sort the table by gamma and select the top rows, or select with an expression such as
+        "distance" < 200 AND "gamma" > 1. If the selected lines all meet at one sample, check that
+        sample. The fields fid1 and fid2 are the feature ids of the two samples.
+        """
+
+    def declare(self) -> list[Any]:
+        return [
+            *samples.one_variable(),
+            *transform.parameters(back=False),
+            lags.cutoff(),
+            *lags.directions(),
+            *studies.residual_parameters(),
+            lags.pooling(),
+            *samples.depth(),
+            *samples.cleaning(keep=True),
+            declare.sink(
+                "OUTPUT", "Pairs", "Lines with fid1, fid2, distance and gamma.", declare.LINES
+            ),
+            declare.report("The plot, and the most extreme pairs."),
+        ]
+
+    def execute(self, run: Run) -> None:
+        job, settings = run.job, lags.read(run)
+        study = studies.read(run, job.part(0, 0.05))
+        (residuals,) = studies.read_residuals(run, study, job.part(0.05, 0.1))
+        cloud = variogram_cloud(residuals, settings, job.part(0.1, 0.2))
+        ids, space = study.survey.table.feature_ids[residuals.ids], residuals.space
+        x, y = (
+            space.unwrapped(residuals.coordinates, space.center(residuals.coordinates))
+            .T[:2]
+            .tolist()
+        )
+        lines = (
+            QgsGeometry(QgsLineString([x[i], x[j]], [y[i], y[j]]))
+            for i, j in zip(cloud.first.tolist(), cloud.second.tolist())
+        )
+        columns = {
+            "fid1": ids[cloud.first],
+            "fid2": ids[cloud.second],
+            "distance": cloud.distance,
+            "gamma": cloud.gamma,
+        }
+        write_geometries(
+            run,
+            "OUTPUT",
+            columns,
+            lines,
+            QgsWkbTypes.Type.LineString,
+            study.frame.crs,
+            job.part(0.2, 0.9),
+        )
+        name = study.labels[residuals.name]
+        styles.present(
+            run, "OUTPUT", f"{name} pairs", styles.graduated("gamma", cloud.gamma, styles.ERRORS)
+        )
+        with report(run, f"Variogram cloud of {name}") as page:
+            if page:
+                page.figure(
+                    lambda figure: draw_cloud(figure.subplots(), cloud, name, study.frame.unit),
+                    f"Each dot is one of {len(cloud.gamma):,} pairs. Suspect high dots at short "
+                    "distances.",
+                    (7.5, 4.5),
+                )
+                page.heading("The pairs that differ most")
+                extreme = cloud.gamma.argsort()[::-1][:10]
+                page.table(
+                    list(columns), zip(*(column[extreme].tolist() for column in columns.values()))
+                )

@@ -5,6 +5,8 @@ from __future__ import annotations
 import html
 import inspect
 from collections.abc import Iterable
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from enum import Enum
 from pathlib import Path
 from typing import Any, ClassVar
@@ -12,7 +14,9 @@ from typing import Any, ClassVar
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputDefinition
 from qgis.PyQt.QtGui import QIcon
 
+from ..engine.cluster import Cluster
 from ..engine.errors import QGstatError
+from . import settings
 from .compatibility import tr
 from .run import Run
 
@@ -39,6 +43,8 @@ class Algorithm(QgsProcessingAlgorithm):
     guide: ClassVar[str]
     """The help beside the dialog: plain paragraphs, of which the first sentence is the tooltip."""
     keywords: ClassVar[str] = ""
+    distributes: ClassVar[bool] = False
+    """Whether it uses the cluster in the provider's settings."""
 
     def declare(self) -> Iterable[Any]:
         """The parameters and outputs, in the dialog's order."""
@@ -92,7 +98,11 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> dict[str, Any]:
         try:
             run = Run(self, parameters, context, feedback)
-            with run.staging:
+            with run.staging, ExitStack() as stack:
+                if self.distributes and settings.scheduler():
+                    cluster = stack.enter_context(closing(Cluster(settings.scheduler())))
+                    run.job = replace(run.job, cluster=cluster)
+                    run.job.info(f"Running on {cluster.size} threads at {settings.scheduler()}.")
                 self.execute(run)
                 run.job.progress(1)
         except QGstatError as error:

@@ -19,6 +19,9 @@ from . import (
     normal_scores,
     point_in_polygon,
     sample_variogram,
+    settings,
+    simulation,
+    summarize_realizations,
     trend_surface,
     variogram_cloud,
     variogram_map,
@@ -54,10 +57,23 @@ ALGORITHMS = (
     neighborhood_statistics.NeighborhoodStatisticsAtFeatures,
     cross_validation.CrossValidation,
     kriging_weights.KrigingWeights,
+    simulation.GaussianSimulation,
+    simulation.GaussianSimulationAtFeatures,
+    simulation.IndicatorSimulation,
+    simulation.IndicatorSimulationAtFeatures,
+    summarize_realizations.SummarizeRealizations,
 )
 
 
 class Provider(QgsProcessingProvider):
+    def load(self) -> bool:
+        settings.register(self)
+        self.refreshAlgorithms()
+        return True
+
+    def unload(self) -> None:
+        settings.unregister()
+
     def id(self) -> str:
         return "qgstat"
 

@@ -12,16 +12,14 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProperty,
     QgsProviderRegistry,
-    QgsSettings,
 )
 
 from ..engine.errors import InputError
 from ..engine.files.staging import Staging
 from ..engine.files.text import parse_list
 from ..engine.job import Feedback, Job
+from . import settings
 from .compatibility import field_names, plain
-
-WORKERS_SETTING = "QGSTAT_WORKERS"
 
 
 class _Log(Feedback):
@@ -58,8 +56,7 @@ class Run:
     ) -> None:
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
         self.log = _Log(feedback or QgsProcessingFeedback())
-        workers = str(QgsSettings().value(f"Processing/Configuration/{WORKERS_SETTING}", 0))
-        self.job = Job(self.log, int(workers) if workers.isdigit() else 0)
+        self.job = Job(self.log, settings.workers())
         self.results: dict[str, Any] = {}
         self.inputs = list(self._input_files())
         """The path of each input file, and the name of the layer in it, if any."""

@@ -79,8 +79,7 @@ class VariogramTable(Algorithm):
             raise InputError(
                 "Give a model with all its numbers, such as 0.05 Nug(0) + 0.59 Sph(900)."
             )
-        structures = [s for one in models.models.values() for s in one.structures]
-        ellipse = next((s.anisotropy for s in structures if s.anisotropy), None)
+        ellipse = next(filter(None, (one.anisotropy for one in models.models.values())), None)
         axes = (ellipse.angle, (ellipse.angle + 90) % 180) if ellipse else (0.0,)
         distances, dip = _distances(run, models), run.number("DIP") or 0.0
         kind = "covariance" if run.flag("COVARIANCE") else "semivariance"

@@ -7,11 +7,12 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent import futures
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from .cluster import Cluster
 from .errors import Canceled
 
 Batch = TypeVar("Batch")
@@ -64,10 +65,11 @@ def default_workers() -> int:
 
 @dataclass(frozen=True)
 class Job:
-    """One run: who hears about it, and how many threads it may use (0 picks a number)."""
+    """One run: who hears about it, and how many threads it may use (0 picks), and any cluster."""
 
     feedback: Feedback = field(default_factory=Feedback)
     workers: int = 0
+    cluster: Cluster | None = None
     _span: tuple[float, float] = (0.0, 1.0)
 
     def info(self, message: str) -> None:
@@ -101,27 +103,44 @@ class Job:
         `batches` is consumed on the calling thread, so it may read files and layers.
         """
         workers = self.workers or default_workers()
-        remaining = iter(batches)
-        pending: deque[Future[Result]] = deque()
-        executor = ThreadPoolExecutor(workers, thread_name_prefix="qgstat")
-        started, estimated, done = time.monotonic(), False, 0
+        executor = futures.ThreadPoolExecutor(workers, thread_name_prefix="qgstat")
         try:
-            while True:
-                for batch in islice(remaining, 2 * workers - len(pending)):
-                    pending.append(executor.submit(work, batch))
-                if not pending:
-                    return
-                while not wait([pending[0]], _POLL_SECONDS).done:
-                    self.check()
-                yield pending.popleft().result()
-                done += 1
-                self.progress(done / max(count, done))
-                elapsed = time.monotonic() - started
-                if not estimated and elapsed > _ESTIMATE_AFTER_SECONDS and done >= workers:
-                    estimated = True
-                    self._announce(elapsed * (count - done) / done)
+            yield from self._collect(lambda b: executor.submit(work, b), batches, count, workers)
         finally:
             executor.shutdown(wait=False, cancel_futures=True)
+
+    def distribute(
+        self, work: Callable[[Batch], Result], batches: Iterable[Batch], count: int
+    ) -> Iterator[Result]:
+        """Like `map`, on the cluster if there is one. `work` may hold the engine's objects only."""
+        if self.cluster is None:
+            return self.map(work, batches, count)
+        return self._collect(self.cluster.submitter(work), batches, count, self.cluster.size)
+
+    def _collect(
+        self, submit: Callable[[Batch], Any], batches: Iterable[Batch], count: int, workers: int
+    ) -> Iterator[Any]:
+        remaining = iter(batches)
+        pending: deque[Any] = deque()
+        started, estimated, done = time.monotonic(), False, 0
+        while True:
+            pending.extend(map(submit, islice(remaining, 2 * workers - len(pending))))
+            if not pending:
+                return
+            yield self._wait(pending.popleft())
+            done += 1
+            self.progress(done / max(count, done))
+            elapsed = time.monotonic() - started
+            if not estimated and elapsed > _ESTIMATE_AFTER_SECONDS and done >= workers:
+                estimated = True
+                self._announce(elapsed * (count - done) / done)
+
+    def _wait(self, future: Any) -> Any:
+        while True:
+            try:
+                return future.result(_POLL_SECONDS)
+            except futures.TimeoutError:
+                self.check()
 
     def run(self, work: Callable[[], Result]) -> Result:
         """Run one long library call on another thread, so that Cancel need not wait for it."""

@@ -17,6 +17,11 @@ _PACKAGES = {"scipy": "SciPy", "osgeo": "GDAL", "matplotlib": "matplotlib"}
 
 def installation_advice(package: str, platform: str = sys.platform) -> str:
     """Say how to add an importable package, such as ``scipy``, on this platform."""
+    if package not in _PACKAGES:
+        return (
+            f"The package {package} is not installed in this Python. Add it with pip install "
+            f"{package}."
+        )
     title = _PACKAGES[package]
     name = title.lower()
     if platform == "win32":

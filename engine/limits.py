@@ -53,3 +53,26 @@ CRESSIE_CELLS = Limit(
 TEXT_BYTES = Limit(
     2_000_000_000, "bytes of text in one file", "Split the file, or convert it to a GeoPackage."
 )
+SIMULATED_VALUES = Limit(
+    100_000_000,
+    "values in one realization (targets times variables)",
+    "Use a larger cell size (CELL_SIZE) or a smaller extent.",
+)
+SIMULATION_NEIGHBORS = Limit(
+    3_000,
+    "samples and earlier targets in each step of the simulation",
+    "Set the maximum number of points (MAX_POINTS), for example to 32.",
+)
+REALIZATIONS = Limit(
+    65_535, "realizations or bands", "Lower the number of realizations (REALIZATIONS)."
+)
+OUTPUT_VALUES = Limit(
+    50_000_000_000,
+    "simulated values in all",
+    "Lower the number of realizations (REALIZATIONS), or use larger cells.",
+)
+FIELDS = Limit(
+    1_900,
+    "new fields in a layer",
+    "Lower the number of realizations (REALIZATIONS), or simulate to a raster.",
+)

@@ -51,6 +51,10 @@ class Space:
         per_unit[..., 1] = np.radians(meridian)
         return distances / per_unit
 
+    def areas(self, coordinates: np.ndarray, size: float) -> np.ndarray:
+        """The areas of cells at (n, 2) coordinates that each cover `size` in coordinate units."""
+        return size / self.offsets(coordinates, np.ones_like(coordinates)).prod(axis=1)
+
     def center(self, coordinates: np.ndarray) -> np.ndarray:
         """The (d,) middle of (n, d) coordinates, also when they straddle 180°."""
         if not len(coordinates):

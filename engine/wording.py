@@ -13,7 +13,12 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """`` Did you mean X?`` for the known word nearest to a misspelled one, or nothing."""
-    by_lower_case = {name.lower(): name for name in known}
-    matches = [name for name in by_lower_case if len(name) > 2 and word.lower().startswith(name)]
-    matches = matches or difflib.get_close_matches(word.lower(), by_lower_case, 1, 0.5)
-    return f" Did you mean {by_lower_case[matches[-1]]}?" if matches else ""
+    word = word.lower()
+
+    def likeness(name: str) -> float:
+        if len(name) > 2 and word.startswith(name.lower()):
+            return 0.9
+        return difflib.SequenceMatcher(None, word, name.lower()).ratio()
+
+    best = max(known, key=likeness, default="")
+    return f" Did you mean {best}?" if best and likeness(best) >= 0.5 else ""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,9 @@ class RasterLayer:
 
     def read(self, window: Window | None = None, band: int = 1) -> np.ndarray:
         return self._masked(self.raster.read(window, band), band)
+
+    def read_bands(self, window: Window, bands: Sequence[int]) -> np.ndarray:
+        return np.array([self.read(window, band) for band in bands])
 
     def sample(self, points: np.ndarray, frame: Frame) -> np.ndarray:
         """The first band at points in the frame's CRS."""

@@ -121,6 +121,18 @@ def graduated(field: str, values: np.ndarray, colors: tuple[str, ...] = VALUES) 
     return style
 
 
+def categorized(field: str, names: Mapping[int, str]) -> Style:
+    def style(layer: Any) -> None:
+        categories = []
+        for number, name in enumerate(names.values()):
+            symbol = core.QgsSymbol.defaultSymbol(layer.geometryType())
+            symbol.setColor(QColor(class_color(number)))
+            categories.append(core.QgsRendererCategory(name, symbol, name))
+        layer.setRenderer(core.QgsCategorizedSymbolRenderer(field, categories))
+
+    return style
+
+
 def bubbles(field: str, values: np.ndarray) -> Style:
     """Points with their area for the size of a value, and their color for its sign."""
     largest = float(np.fmax.reduce(np.abs(values), initial=0)) or 1.0

@@ -43,6 +43,12 @@ def advanced(parameter: Any) -> Any:
     return parameter
 
 
+def optional(parameter: Any, hint: str = "") -> Any:
+    parameter.setFlags(parameter.flags() | _OPTIONAL)
+    parameter.setHelp(tr(hint) or parameter.help())
+    return parameter
+
+
 def required(parameter: Any) -> Any:
     parameter.setFlags(main(parameter).flags() & ~_OPTIONAL)
     return parameter
@@ -120,8 +126,8 @@ def choices(
     return _finish(parameter, hint)
 
 
-def text(name: str, label: str, hint: str, lines: bool = False) -> Any:
-    return _finish(core.QgsProcessingParameterString(name, tr(label), multiLine=lines), hint)
+def text(name: str, label: str, hint: str, lines: bool = False, default: str | None = None) -> Any:
+    return _finish(core.QgsProcessingParameterString(name, tr(label), default, lines), hint)
 
 
 def extent(name: str, label: str, hint: str) -> Any:

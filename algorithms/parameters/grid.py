@@ -110,6 +110,10 @@ class Canvas:
             rows = rows[self.mask.locate(centers[rows]) >= 0]
         return rows, frame.receive_targets(centers[rows], self.frame.crs)
 
+    def at_levels(self, points: np.ndarray) -> list[np.ndarray]:
+        """(n, 2) points raised to each level, or just as they are if there are no levels."""
+        return [np.column_stack([points, np.full(len(points), z)]) for z in self.levels] or [points]
+
     def cell_sides(self, frame: Frame) -> np.ndarray:
         """The (2, 2) side vectors of the middle cell, in `frame`."""
         if frame.crs == self.frame.crs:

@@ -139,7 +139,10 @@ def modeler(run: Run) -> Modeler:
         names = [variable.name for variable in variables]
         given = in_order(given, names, job)
         if given and given.is_complete:
-            return Modeling(given.select(names))
+            models, remark = given.select(names).loosened()
+            if remark:
+                job.warn(remark)
+            return Modeling(models)
         # An indicator that is the same at all samples is kriged as that constant by any model.
         varying = [v for v in variables if v.samples.values.min() < v.samples.values.max()]
         if not varying or (jointly and len(varying) < len(variables)):

@@ -102,14 +102,18 @@ def error_field() -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """The variables as measured. The `ids` of the first one are rows of `table`."""
+    """The variables as measured. The `ids` of the first one are rows of the first table."""
 
     frame: Frame
-    table: Table
+    tables: list[Table]
     samples: list[Samples]
     covariates: Covariates
     classes: dict[float, str]
     """The labels of the first variable, if it was read as classes."""
+
+    @property
+    def table(self) -> Table:
+        return self.tables[0]
 
 
 def duplicates(run: Run) -> Duplicates:
@@ -158,7 +162,7 @@ def read(
     if not samples:
         raise InputError("Choose at least one value field.")
     frame.check(samples[0].coordinates, tables[0].name, job)
-    return Survey(frame, tables[0], samples, covariates, classes)
+    return Survey(frame, tables, samples, covariates, classes)
 
 
 def read_coordinates(run: Run, table: Table, frame: Frame, job: Job) -> np.ndarray:

@@ -11,6 +11,7 @@ from ...engine.job import Job
 from ...engine.prediction.strata import Modeler, Setup
 from ...engine.prediction.variable import Variable
 from ...engine.samples import Duplicates, Samples, merge_duplicates
+from ...engine.search.neighborhood import Neighborhood
 from ...engine.transforms import Transform
 from ...engine.variogram.residuals import Residuals, residuals_of
 from ..layers.crs import Frame
@@ -56,9 +57,12 @@ def read(run: Run, job: Job, target_fields: Sequence[str] | None = None) -> Stud
 
 def set_up(run: Run, study: Study, modeler: Modeler, job: Job, automatic: bool = True) -> Setup:
     """Add the neighborhood, the strata and the models."""
-    given = model.read(run)
     rules = search.read(run, study.frame, study.samples, job.part(0, 0), automatic)
-    strata = search.read_strata(run, study.frame, job.part(0, 0))
+    return set_up_with(run, study, rules, modeler, job)
+
+
+def set_up_with(run: Run, study: Study, rules: Neighborhood, modeler: Modeler, job: Job) -> Setup:
+    given, strata = model.read(run), search.read_strata(run, study.frame, job.part(0, 0))
     variables = [replace(variable, neighborhood=rules) for variable in study.variables]
     setup = Setup.of(variables, strata, given, modeler, job)
     if setup.models.models and run.declares("OUTPUT_MODEL"):

@@ -11,6 +11,7 @@ from ...engine.prediction.strata import Part, Setup
 from ...engine.variogram.automatic import Choice
 from ...engine.variogram.estimation import Estimation
 from ...engine.variogram.lags import Direction
+from ...engine.variogram.model import VariogramModel
 from ...engine.variogram.sample import SampleVariogram
 from .page import Page
 from .variograms import add_variograms
@@ -53,17 +54,19 @@ def _variograms(part: Part, job: Job) -> list[SampleVariogram]:
         return overview_variograms(part.variables, job)
     found = []
     for variable in part.variables:
-        ellipse = next(
-            (s.anisotropy for s in models.direct(variable.name).structures if s.anisotropy), None
-        )
-        directions: tuple[Direction, ...] = ()
-        if ellipse and len(part.variables) == 1:
-            level = 90.0 if variable.samples.dimensions < 3 else 22.5
-            angles = round(ellipse.angle) % 180, (round(ellipse.angle) + 90) % 180
-            directions = tuple(Direction(angle, 22.5, 0.0, level) for angle in angles)
-            directions += (Direction(0.0, 90.0, 90.0, 22.5),) * (level < 90)
+        model, alone = models.direct(variable.name), len(part.variables) == 1
+        directions = principal_directions(model, variable.samples.dimensions) if alone else ()
         found += overview_variograms([variable], job, Estimation(directions=directions))
     return found
+
+
+def principal_directions(model: VariogramModel, dimensions: int) -> tuple[Direction, ...]:
+    """Along and across an anisotropic model's major axis, and in 3-D also upward."""
+    if model.anisotropy is None:
+        return ()
+    angle, level = round(model.anisotropy.angle), 90.0 if dimensions < 3 else 22.5
+    flat = tuple(Direction(turned % 180, 22.5, 0.0, level) for turned in (angle, angle + 90))
+    return flat + (Direction(0.0, 90.0, 90.0, 22.5),) * (dimensions == 3)
 
 
 def _add_choice(page: Page, name: str, choice: Choice) -> None:

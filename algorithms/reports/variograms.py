@@ -32,7 +32,7 @@ def curves(
 ) -> list[np.ndarray]:
     """The model on the variogram's scale; over all directions, along both axes of an ellipse."""
     angles = [variogram.direction or 0.0]
-    ellipse = next((s.anisotropy for s in model.structures if s.anisotropy), None)
+    ellipse = model.anisotropy
     if variogram.direction is None and ellipse:
         angles = [ellipse.angle, ellipse.angle + 90]
     evaluate = model.covariance if variogram.kind == Kind.COVARIANCE else model.semivariance
@@ -117,10 +117,7 @@ def add_variograms(
     )
     if models:
         caption += " The line is the model."
-        if (
-            any(m.is_anisotropic for m in models.models.values())
-            and variograms[0].direction is None
-        ):
+        if any(m.anisotropy for m in models.models.values()) and variograms[0].direction is None:
             caption += " It is solid along the direction of most continuity, and dashed across it."
     for chosen in sets.values():
         rows, columns, _ = _layout(chosen)

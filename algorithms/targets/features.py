@@ -115,14 +115,18 @@ class ToFeatures(Method):
 
 
 def read_targets(
-    run: Run, frame: Frame, dimensions: int | None, covariates: Covariates, job: Job
+    run: Run,
+    frame: Frame,
+    dimensions: int,
+    covariates: Covariates,
+    job: Job,
+    discretization: int = 0,
 ) -> tuple[Table, Targets]:
-    """The locations in the samples' frame. `dimensions` is None where there are no samples."""
+    """The locations in the samples' frame. `discretization` is the default for polygons."""
     source = run.required("Source", "LOCATIONS")
     heights = run.fields("LOCATIONS_Z_FIELD") or [
         name for name in run.fields("Z_FIELD") if source.fields().lookupField(name) >= 0
     ]
-    dimensions = dimensions or (3 if heights or run.flag("USE_Z") else 2)
     polygonal = is_polygonal(source)
     table = Table(source, covariates.target_fields + heights, job, points=not polygonal)
     if not len(table):
@@ -132,7 +136,9 @@ def read_targets(
         if run.number("BLOCK_X") or run.number("BLOCK_Y") or run.is_set("BLOCK_SHAPE"):
             raise InputError("Each polygon is its own block. Clear the block size and shape.")
         shapes = read_shapes(table, frame, job)
-        points, areas = discretize_polygons(shapes, frame.space, run.integer("DISCRETIZATION"))
+        points, areas = discretize_polygons(
+            shapes, frame.space, run.integer("DISCRETIZATION") or discretization
+        )
         block: Support | None = support.extruded(areas, run)
     else:
         frame.warn_of_missing_crs(source.sourceCrs(), table.name, job)

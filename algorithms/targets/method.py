@@ -71,6 +71,7 @@ class Method(Algorithm):
     """A method is mixed with `ToRaster` and with `ToFeatures`, which gives its two algorithms."""
 
     section = Group.PREDICT
+    distributes = True
     has_blocks = True
 
     def inputs(self) -> list[Any]:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,8 +29,8 @@ from ..reports.page import report
 from ..run import Run
 from .method import Method, Plan
 
-_Tile = tuple[Window, int, np.ndarray, Targets]
-"""A window, the number of its level, its cells that get a value, and those as targets."""
+_Tile = tuple[Window, int, np.ndarray]
+"""A window, the number of its level, and its cells that get a value."""
 
 
 class ToRaster(Method):
@@ -68,7 +70,7 @@ class ToRaster(Method):
                 for p in plan.products
                 if run.is_set(p.output)
             }  # fmt: skip
-            for (window, level, cells, _), prediction in _predict(
+            for (window, level, cells), prediction in _predict(
                 plan, study, canvas, block, job.part(0.25, 0.9)
             ):
                 tally.add(prediction)
@@ -104,23 +106,20 @@ def _predict(
     side = min(2 ** max(round(math.log2(cells) / 2), 1), TILE)
     strata = plan.setup.strata
 
-    def tiles() -> Iterator[_Tile]:
+    waiting: deque[_Tile] = deque()
+
+    def tiles() -> Iterator[Targets]:
         for window in canvas.grid.tiles(side):
             rows, points = canvas.cells(window, study.frame)
-            flat = Targets(
-                points,
-                study.survey.covariates.at_targets(points),
-                block,
-                strata.at(points) if strata else None,
-            )
-            if not canvas.levels:
-                yield window, 0, rows, flat
-            for number, level in enumerate(canvas.levels):
-                raised = np.column_stack([points, np.full(len(points), level)])
-                yield window, number, rows, replace(flat, coordinates=raised)
+            covariates = study.survey.covariates.at_targets(points)
+            flat = Targets(points, covariates, block, strata.at(points) if strata else None)
+            for number, raised in enumerate(canvas.at_levels(points)):
+                waiting.append((window, number, rows))
+                yield replace(flat, coordinates=raised)
 
     count = canvas.grid.tile_count(side) * (len(canvas.levels) or 1)
-    return job.map(lambda tile: (tile, predict_batch(plan.predictor, tile[3])), tiles(), count)
+    for prediction in job.distribute(partial(predict_batch, plan.predictor), tiles(), count):
+        yield waiting.popleft(), prediction
 
 
 def require_cells(count: int) -> None:

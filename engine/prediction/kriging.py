@@ -14,6 +14,7 @@ from .covariance import Covariance
 from .factorization import of_sets
 from .linear_model import Group, LinearModel, Merge, Systems
 from .predictor import Predictor, SideBySide, batch_size_for
+from .selection import Selection
 from .solver import Solution
 from .targets import Failure, Prediction, Targets
 from .variable import Variable
@@ -126,8 +127,9 @@ class Kriging:
             variables, models, options.merges, options.allow_invalid, options.condition_limit
         )
         self._covariance: Covariance = self.model.covariance  # type: ignore[assignment]
-        size, count = self.model.typical_size, len(variables)
-        if self.model.everything:
+        self._selection = Selection(self.model, models)
+        size, count = self._selection.typical_size, len(variables)
+        if self._selection.everything:
             self.batch_size = batch_size_for(size * count * (10 + size / 300))
         else:
             self.batch_size = batch_size_for(size * (40 + size + size**2 / 60) / 2)
@@ -142,11 +144,11 @@ class Kriging:
 
     def predict(self, targets: Targets) -> Prediction:
         count = len(self.names)
-        if self.model.everything and targets.left_out is not None:
-            return self._leave_out(self.model.everything, targets)
+        if self._selection.everything and targets.left_out is not None:
+            return self._leave_out(self._selection.everything, targets)
         prior = self._covariance.within(targets)
         pieces = []
-        for group in self.model.groups(targets):
+        for group in self._selection.groups(targets):
             some = targets.take(group.targets)
             own = prior if prior.shape[2] == 1 else prior[:, :, group.targets]
             pieces.append((group.targets, self._predict_group(group, some, own)))
@@ -154,7 +156,7 @@ class Kriging:
 
     def weights(self, target: Targets) -> Weights:
         """The weights at one target."""
-        (group,) = self.model.groups(target)
+        (group,) = self._selection.groups(target)
         solver, rows = group.systems.solver, group.systems.rows[:, 0]
         rotated = solver.rotated(self.model.base(target)[0], None)
         weights, multipliers = solver.weights(rotated, self._cross(group, target), None)

@@ -9,16 +9,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from ..indexing import compact, packed
-from ..job import slices
 from ..variogram.coregionalization import Coregionalization
 from .covariance import Covariance
 from .factorization import BatchFactor, DenseFactor, DiagonalFactor, Factor, of_sets
+from .matrices import Matrices
 from .solver import Solver
 from .targets import Failure, Targets
 from .trend import Design
@@ -30,7 +30,6 @@ Merge = tuple[tuple[int, int], tuple[int, int]]
 # From this many samples on, LAPACK on one matrix beats NumPy on a batch of them.
 _DENSE_FROM = 140
 _MATRIX_ENTRIES_AT_ONCE = 1_000_000
-_COVARIANCES_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,16 +80,11 @@ class LinearModel:
         self.covariance = Covariance(models, self.space, spacing) if models else None
         self._indefinite = indefinite or bool(self.covariance and not self.covariance.has_sill)
         self._condition_limit = condition_limit
-        self._labels = np.append(np.random.default_rng(0).integers(-(2**63), 2**63, self.size), 0)
-        self.everything: Systems | None = None
-        if all(variable.is_global for variable in variables):
-            self.typical_size = self.size
-            self.everything = self.solve_all()
-        else:
-            self.searches = [v.search(models.direct(v.name) if models else None) for v in variables]
-            self.typical_size = sum(search.typical_count() for search in self.searches)
-            if models:
-                limits.SYSTEM_SAMPLES.check(self.typical_size)
+        self.matrices = None
+        if self.covariance:
+            self.matrices = Matrices(
+                self.covariance, self.positions, self.owners, self.own_variances
+            )
 
     def _stack_trends(self, merges: Sequence[Merge]) -> None:
         merged = {variable for merge in merges for variable, _ in merge}
@@ -158,26 +152,8 @@ class LinearModel:
         broken = of_sets(systems.failures, sets)
         return np.where(broken != 0, broken, failures).astype(np.int8)
 
-    def neighborhoods(self, targets: Targets) -> np.ndarray:
-        """(T, K) stacked rows for each target, padded with -1."""
-        found: list[np.ndarray] = []
-        for k, (variable, search) in enumerate(zip(self.variables, self.searches)):
-            twins = [i for i in range(k) if _search_alike(self.variables[i], variable)]
-            if twins and targets.left_out is None:
-                found.append(found[twins[0]])
-            else:
-                found.append(search.find(targets.coordinates, variable.left_out(targets, k)))
-        if len(found) == 1:
-            return found[0]
-        rows = np.hstack([np.where(f < 0, -1, f + start) for f, start in zip(found, self.offsets)])
-        return packed(rows, rows >= 0)
-
-    def groups(self, targets: Targets) -> Iterator[Group]:
-        """Solve each distinct neighborhood of `targets` once, a bounded number at a time."""
-        if self.everything:
-            yield Group(slice(None), self.everything, None)
-            return
-        rows = self.neighborhoods(targets)
+    def groups(self, rows: np.ndarray) -> Iterator[Group]:
+        """Solve each distinct one of (T, K) neighborhoods once, a bounded number at a time."""
         if not rows.shape[1]:
             rows = np.full((len(rows), 1), -1)
         # A sum of random labels names a set in any order; two sets collide once in 2⁶⁴.
@@ -206,6 +182,10 @@ class LinearModel:
             )
             start = stop
 
+    @cached_property
+    def _labels(self) -> np.ndarray:
+        return np.append(np.random.default_rng(0).integers(-(2**63), 2**63, self.size), 0)
+
     def solve_all(self) -> Systems:
         """One system of all the samples."""
         return self.solve(np.arange(self.size)[:, None] if self.size else np.full((1, 1), -1))
@@ -214,15 +194,15 @@ class LinearModel:
         """Factor and fit the neighborhoods with these (K, U) rows."""
         factor: Factor
         condition = np.zeros(rows.shape[1])
-        if self.covariance is None:
+        if self.matrices is None:
             factor = DiagonalFactor(self.own_variances[rows])
         else:
             limits.SYSTEM_SAMPLES.check(len(rows))
             single = rows.shape[1] == 1 and rows.min() >= 0
             if single:
-                lower = self.matrix(self.covariance, rows[:, 0])[:, :, None]
+                lower = self.matrices.one(rows[:, 0])[:, :, None]
             else:
-                lower = self._matrices(self.covariance, rows)
+                lower = self.matrices.many(rows)
             if self._condition_limit:
                 condition = _condition_numbers(np.moveaxis(lower, -1, 0), (rows >= 0).T)
             if single:
@@ -238,50 +218,6 @@ class LinearModel:
             too_high = (condition > self._condition_limit) & (failures == Failure.NONE)
             failures = np.where(too_high, Failure.CONDITION, failures)
         return Systems(rows, solver, failures)
-
-    def matrix(self, covariance: Covariance, rows: np.ndarray, full: bool = False) -> np.ndarray:
-        """V among these rows: its lower triangle at least, or all of it."""
-        positions, owners = self.positions[:, rows], self.owners[rows]
-        matrix = np.zeros((len(rows), len(rows)))
-        for part in slices(len(rows), _COVARIANCES_AT_ONCE // max(len(rows), 1)):
-            upto = slice(len(rows) if full else part.stop)
-            separation = self.space.separation(positions[:, part, None], positions[:, None, upto])
-            matrix[part, upto] = covariance.among_samples(
-                separation, owners[part, None], owners[upto]
-            )
-        matrix[np.diag_indices(len(rows))] += self.own_variances[rows]
-        return matrix
-
-    def _matrices(self, covariance: Covariance, rows: np.ndarray) -> np.ndarray:
-        """The (K, K, U) lower triangles of V."""
-        size, count = rows.shape
-        lower = np.empty((size, size, count))
-        distinct, local = compact(rows, self.size)
-        padded = rows < 0
-        if len(distinct) ** 2 < size * size * count // 3:
-            # Near targets share their samples, so each pair is evaluated once and looked up.
-            table = np.pad(self.matrix(covariance, distinct, full=True), (0, 1)).ravel()
-            local[padded] = len(distinct)
-            starts = local * (len(distinct) + 1)
-            for j in range(size):
-                table.take(starts[j] + local[: j + 1], out=lower[j, : j + 1], mode="clip")
-        else:
-            positions, owners = self.positions[:, rows], self.owners[rows]
-            for j in range(size):
-                separation = self.space.separation(positions[:, j, None], positions[:, : j + 1])
-                lower[j, : j + 1] = covariance.among_samples(separation, owners[j], owners[: j + 1])
-                lower[j, j] += self.own_variances[rows[j]]
-                lower[j, : j + 1, padded[j]] = 0.0
-        np.einsum("iiu->iu", lower)[padded] = 1.0
-        return lower
-
-
-def _search_alike(first: Variable, second: Variable) -> bool:
-    return (
-        first.neighborhood == second.neighborhood
-        and not first.neighborhood.variogram_distance
-        and np.array_equal(first.samples.coordinates, second.samples.coordinates)
-    )
 
 
 def _condition_numbers(lower: np.ndarray, used: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -53,8 +54,8 @@ def predict_all(predictor: Predictor, targets: Targets, job: Job) -> Prediction:
     own_shapes = targets.support and not targets.support.is_shared
     size = min(predictor.batch_size, 4096) // (nodes // (4 if own_shapes else 16) or 1)
     batches = compact_batches(targets.coordinates, size)
-    results = job.map(
-        lambda rows: predict_batch(predictor, targets.take(rows)), batches, len(batches)
+    results = job.distribute(
+        partial(predict_batch, predictor), map(targets.take, batches), len(batches)
     )
     result = Prediction.failed(len(targets), len(predictor.names), Failure.NO_LOCATION)
     for piece, rows in zip(results, batches):

@@ -78,7 +78,7 @@ class Setup:
             own_models = shared or _own(given, label, names)
             step = job.part(number / len(strata.labels), (number + 1) / len(strata.labels))
             job.info(f"Stratum {label} has {counted(len(members[0].samples), 'sample')}.")
-            if not all(len(member.samples) for member in members):
+            if any(len(v.samples) > len(m.samples) == 0 for v, m in zip(variables, members)):
                 job.warn(f"Stratum {label} has no samples, so it gets no values.")
                 continue
             try:

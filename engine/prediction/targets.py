@@ -57,7 +57,7 @@ class Failure(IntEnum):
     UNDEFINED = 10
 
 
-_CAUSES = {
+CAUSES = {
     Failure.NO_LOCATION: "they have no geometry, area or Z, or lie outside the CRS.",
     Failure.NO_COVARIATE: "a covariate is missing there, or has a class that no sample has.",
     Failure.NO_STRATUM: "they lie in no stratum that has samples and a model.",
@@ -160,7 +160,7 @@ class Tally:
         """Warn of each cause of nodata, and raise if nothing else came out."""
         messages = [
             f"{self.causes[cause]:,} of {self.total:,} {noun} have no value (nodata): {text}"
-            for cause, text in _CAUSES.items()
+            for cause, text in CAUSES.items()
             if self.causes[cause]
         ]
         if messages and not self.succeeded:

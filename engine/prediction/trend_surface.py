@@ -12,6 +12,7 @@ from ..variogram.coregionalization import Coregionalization
 from .factorization import of_sets
 from .linear_model import Group, LinearModel, Merge
 from .predictor import batch_size_for
+from .selection import Selection
 from .targets import Failure, Prediction, Targets
 from .variable import Variable
 
@@ -25,13 +26,14 @@ class TrendSurface:
     def __init__(self, variables: Sequence[Variable], merges: Sequence[Merge] = ()) -> None:
         self.names = [variable.name for variable in variables]
         self.model = _uncorrelated(variables, merges)
-        size = 1 if self.model.everything else self.model.typical_size
+        self._selection = Selection(self.model, None)
+        size = 1 if self._selection.everything else self._selection.typical_size
         self.batch_size = batch_size_for(size * (40 + len(self.model.design) ** 2))
 
     def predict(self, targets: Targets) -> Prediction:
         pieces = [
             (group.targets, self._predict_group(group, targets.take(group.targets)))
-            for group in self.model.groups(targets)
+            for group in self._selection.groups(targets)
         ]
         return Prediction.failed(len(targets), len(self.names), Failure.NONE).overlaid(pieces)
 
@@ -46,7 +48,7 @@ class TrendSurface:
         )
         freedom = (group.systems.rows >= 0).sum(axis=0) - (~solver.deficient).sum(axis=0)
         freedom, squares = of_sets(freedom, sets), of_sets(solver.sum_of_squares, sets)
-        rows = model.variables[0].left_out(targets) if model.everything else None
+        rows = model.variables[0].left_out(targets) if self._selection.everything else None
         if rows is not None:
             # Deleting one row changes a least squares fit by a term of rank one.
             own, residual = model.own_variances[rows], model.values[rows] - values[0]
@@ -85,7 +87,7 @@ def fit_trend(variable: Variable, models: Coregionalization | None = None) -> Tr
     design, known = model.designs[0], variable.trend.coefficients
     if known is not None:
         return TrendFit(design.labels, np.array(known), np.zeros(len(known)), model.values[:-1])
-    systems = model.everything or model.solve_all()
+    systems = model.solve_all()
     solver = systems.solver
     if systems.failures.any():
         raise InputError(

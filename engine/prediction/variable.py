@@ -49,3 +49,16 @@ def require_one_space(samples: Sequence[Samples]) -> None:
             f"The variables {', '.join(names)} do not have the same kind of coordinates. "
             "Give all of them a Z, or none."
         )
+
+
+def search_twins(variables: Sequence[Variable]) -> list[int]:
+    """For each variable, the first one with the same sites and rules, whose search it can use."""
+
+    def alike(first: Variable, second: Variable) -> bool:
+        return first is second or (
+            first.neighborhood == second.neighborhood
+            and not first.neighborhood.variogram_distance
+            and np.array_equal(first.samples.coordinates, second.samples.coordinates)
+        )
+
+    return [next(k for k, other in enumerate(variables) if alike(other, v)) for v in variables]

@@ -15,6 +15,7 @@ from .model import Structure, VariogramModel
 
 # Partial sills printed with six digits can miss positive semidefiniteness by this much.
 _EIGENVALUE_TOLERANCE = 1e-5
+_LEAST_EIGENVALUE, _LOOSENING = 1e-4, 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,22 @@ class Coregionalization:
                 matrix = matrices.setdefault(structure.shape, np.zeros((len(number),) * 2))
                 matrix[i, j] = matrix[j, i] = matrix[i, j] + structure.partial_sill
         return matrices
+
+    def loosened(self) -> tuple[Coregionalization, str | None]:
+        """With slightly smaller cross sills, and a remark, if variables determine each other."""
+        total = sum(self.sill_matrices().values(), np.zeros((len(self.names),) * 2))
+        spread = np.sqrt(np.maximum(np.diag(total), 1e-300))
+        least = np.linalg.eigvalsh(total / np.outer(spread, spread))[0]
+        if not self.has_cross_models or abs(least) > _LEAST_EIGENVALUE:
+            return self, None
+        models = {
+            pair: model if pair[0] == pair[1] else model.scaled(_LOOSENING).rounded()
+            for pair, model in self.models.items()
+        }
+        return Coregionalization(models), (
+            "The variables determine each other exactly in this model, which makes cokriging "
+            f"singular. The cross sills were adjusted by the factor {_LOOSENING}."
+        )
 
     def require_all_pairs(self) -> None:
         for first, second in combinations(self.names, 2):

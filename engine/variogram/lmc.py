@@ -23,7 +23,6 @@ from .model import Structure, VariogramModel
 from .parameters import ShapeParameters
 from .sample import Kind, SampleVariogram, by_variables
 
-_LEAST_EIGENVALUE, _SHRINK = 1e-4, 0.99
 _AUTOMATIC_FAMILIES = ("Sph", "Exp")
 
 
@@ -82,15 +81,8 @@ def fit_lmc(
                 "semidefinite. They were adjusted to the best valid fit, by up to "
                 f"{np.abs(valid - own).max():.1%} of the variance."
             )
-    total = sills.sum(axis=0)
-    spread = np.sqrt(np.maximum(np.diag(total), 1e-300))
-    if np.linalg.eigvalsh(total / np.outer(spread, spread))[0] < _LEAST_EIGENVALUE:
-        sills *= np.where(np.eye(len(total)), 1.0, _SHRINK)
-        remarks.append(
-            "The variables are perfectly correlated in the fitted model, which makes cokriging "
-            f"singular. The cross sills were adjusted by the factor {_SHRINK}."
-        )
-    return LmcFit(problem.models(structures, sills), least, tuple(remarks))
+    models, remark = problem.models(structures, sills).loosened()
+    return LmcFit(models, least, (*remarks, remark) if remark else tuple(remarks))
 
 
 class _Problem:

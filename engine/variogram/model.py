@@ -117,14 +117,15 @@ class VariogramModel:
         return sum(s.partial_sill for s in self.structures if s.code == "Err")
 
     @property
-    def is_anisotropic(self) -> bool:
-        return any(s.anisotropy for s in self.structures)
+    def anisotropy(self) -> Anisotropy | None:
+        """That of the first structure that has one."""
+        return next((s.anisotropy for s in self.structures if s.anisotropy), None)
 
     def semivariance(self, distances: Any, direction: float = 0.0, dip: float = 0.0) -> np.ndarray:
         """γ at `distances` along a direction in degrees clockwise from north and up."""
         h = np.asarray(distances, dtype=float)
         axis = Anisotropy(direction, dip).matrix()[0]
-        if not self.is_anisotropic:
+        if self.anisotropy is None:
             axis = np.ones(1)
         return self.at(Separation.of(axis[:, None] * h.ravel())).reshape(h.shape)
 
@@ -141,6 +142,11 @@ class VariogramModel:
         """γ for each vector of `separation`."""
         terms = (s.partial_sill * s.unit(separation) for s in self.structures)
         return sum(terms, next(terms))
+
+    def scaled(self, factor: float) -> VariogramModel:
+        return VariogramModel(
+            tuple(replace(s, partial_sill=s.partial_sill * factor) for s in self.structures)
+        )
 
     def rounded(self) -> VariogramModel:
         """Without the digits that a fit cannot determine. Fixed numbers stay as given."""

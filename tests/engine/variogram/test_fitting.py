@@ -149,7 +149,7 @@ def test_the_automatic_model_finds_anisotropy_only_where_it_is():
     assert ellipse.angle == pytest.approx(60, abs=10) and ellipse.ratio == pytest.approx(
         0.2, abs=0.1
     )
-    assert sum(choose(*field(seed, 120)).model.is_anisotropic for seed in range(10)) <= 1
+    assert sum(choose(*field(seed, 120)).model.anisotropy is not None for seed in range(10)) <= 1
 
 
 def test_the_automatic_model_finds_vertical_anisotropy():

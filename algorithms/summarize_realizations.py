@@ -1,0 +1,232 @@
+"""Statistics of a stack of realizations."""
+
+from __future__ import annotations
+
+import math
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from ..engine.errors import InputError
+from ..engine.files.rasters import TILE
+from ..engine.job import Job
+from ..engine.simulation.summary import Questions, Zones
+from ..engine.wording import counted
+from .base import Algorithm, Group
+from .layers import styles
+from .layers.crs import Frame
+from .layers.features import Table
+from .layers.rasters import RasterLayer
+from .layers.shapes import Regions, read_shapes
+from .layers.writing import write_extended, write_table
+from .parameters import declare, grid
+from .run import Run
+from .targets.raster import raster_output
+from .targets.realizations import band_label
+
+_VALUES_AT_ONCE = 4_000_000
+_MOST_CLASSES = 200
+
+
+class SummarizeRealizations(Algorithm):
+    key = "summarizerealizations"
+    title = "Summarize realizations"
+    section = Group.SIMULATE
+    keywords = "E-type probability exceedance risk quantiles zonal statistics"
+    guide = """
+        Turns the realizations of a simulation into answers. For each cell it gives the mean, the
+        standard deviation, quantiles and the probability of exceeding each threshold. For classes
+        it gives how often each occurs.
+
+        With polygons, each realization is also summed up over each polygon's cells. That gives the
+        distribution of the polygon's mean, the probability that this mean exceeds a threshold, and
+        the distribution of the area that does. Kriging cannot tell you these.
+        """
+
+    def declare(self) -> list[Any]:
+        return [
+            declare.required(
+                declare.raster(
+                    "INPUT",
+                    "Realizations",
+                    "One band for each. The variables and levels of a QGstat simulation are kept "
+                    "apart.",
+                )
+            ),
+            declare.main(
+                declare.text(
+                    "THRESHOLDS",
+                    "Thresholds",
+                    "Values, such as 500, 1000, to get the probability of being above each.",
+                )
+            ),
+            declare.main(
+                declare.text(
+                    "QUANTILES",
+                    "Quantiles",
+                    "Probabilities, such as 0.05, 0.5, 0.95.",
+                    default="0.05, 0.5, 0.95",
+                )
+            ),
+            declare.main(
+                declare.source(
+                    "POLYGONS",
+                    "Polygons",
+                    "Each holds the cells whose centers lie in it.",
+                    declare.POLYGONS,
+                )
+            ),
+            declare.flag(
+                "CLASSES",
+                "The values are classes",
+                "Not needed for the result of an indicator simulation, which knows its classes.",
+            ),
+            *grid.format_parameters(),
+            declare.raster_output(
+                "OUTPUT",
+                "Summary",
+                "Bands named mean, sd, q5, …, p_above_500, or p_ and each class.",
+                on=True,
+                optional=True,
+            ),
+            declare.sink(
+                "OUTPUT_POLYGONS",
+                "Summary by polygon",
+                "The polygons with area, mean, mean_sd, mean_q5, …, p_mean_above_500, "
+                "area_above_500, area_above_500_sd, …. Areas are in square meters for longitude "
+                "and latitude.",
+                declare.POLYGONS,
+            ),
+            declare.sink(
+                "OUTPUT_REALIZATIONS",
+                "Each realization by polygon",
+                "Rows of polygon_id, realization, mean and the areas.",
+                declare.TABLES,
+            ),
+        ]
+
+    def execute(self, run: Run) -> None:
+        job, layer = run.job, RasterLayer(run.required("RasterLayer", "INPUT"))
+        zonal = run.is_set("OUTPUT_POLYGONS") or run.is_set("OUTPUT_REALIZATIONS")
+        if zonal and not run.is_set("POLYGONS"):
+            raise InputError("A summary by polygon needs polygons. Choose them, or switch it off.")
+        if run.is_set("POLYGONS") and not zonal:
+            raise InputError(
+                "Polygons are given. Switch on the summary by polygon (OUTPUT_POLYGONS)."
+            )
+        frame, cells = Frame(layer.crs, run.context.transformContext()), layer.grid
+        stacks: dict[str, list[int]] = {}
+        for band in range(1, layer.raster.band_count + 1):
+            stacks.setdefault(band_label(layer.raster.band_name(band)), []).append(band)
+        questions = Questions(
+            sorted(set(run.numbers("QUANTILES"))),
+            sorted(set(run.numbers("THRESHOLDS"))),
+            _classes(run, layer),
+        )
+        prefixes = [f"{label} " * (len(stacks) > 1) for label in stacks]
+        count = len(next(iter(stacks.values())))
+        job.info(f"{layer.name} has {counted(count, 'realization')}.")
+        if count < 20:
+            job.warn(
+                f"{counted(count, 'realization')} give only rough statistics. Simulate 100 or more."
+            )
+        table = Table(run.required("Source", "POLYGONS"), [], job.part(0, 0)) if zonal else None
+        regions = Regions(read_shapes(table, frame, job), frame) if table is not None else None
+        zones = [
+            Zones(0 if table is None else len(table), len(bands), questions)
+            for bands in stacks.values()
+        ]
+        side = min(2 ** int(math.log2(max(_VALUES_AT_ONCE / count, 64)) / 2), 4 * TILE)
+        names = list(questions.of_cells(np.zeros((2, 1))))
+        with ExitStack() as stack:
+            writer = None
+            if run.is_set("OUTPUT"):
+                bands, colors = (
+                    [p + name for p in prefixes for name in names],
+                    styles.PROBABILITIES if questions.classes else styles.VALUES,
+                )
+                writer = stack.enter_context(
+                    raster_output(
+                        run,
+                        "OUTPUT",
+                        f"{layer.name} summary",
+                        cells,
+                        bands,
+                        grid.read_format(run, frame),
+                        colors,
+                    )
+                )
+            for done, window in enumerate(cells.tiles(side)):
+                centers = cells.centers(window)
+                cell, zone = regions.memberships(centers) if regions else (np.empty(0, int),) * 2
+                areas = frame.space.areas(centers[cell], abs(np.linalg.det(cells.steps)))
+                for number, own in enumerate(stacks.values()):
+                    job.progress(0.9 * done / cells.tile_count(side))
+                    values = layer.read_bands(window, own).reshape(len(own), -1)
+                    zones[number].add(zone, areas, values[:, cell])
+                    if writer:
+                        writer.write(
+                            window,
+                            np.array(list(questions.of_cells(values).values())),
+                            number * len(names),
+                        )
+        if table is not None:
+            _write_zones(run, table, dict(zip(prefixes, zones)), job.part(0.9, 1))
+
+
+def _classes(run: Run, layer: RasterLayer) -> dict[float, str]:
+    named = layer.raster.categories()
+    if named or not run.flag("CLASSES"):
+        return named
+    codes = np.empty(0)
+    for band in range(1, layer.raster.band_count + 1):
+        for window in layer.grid.tiles(16 * TILE):
+            run.job.check()
+            values = layer.read(window, band)
+            codes = np.union1d(codes, values[np.isfinite(values)])
+            if len(codes) > _MOST_CLASSES:
+                raise InputError(
+                    f"{layer.name} has over {_MOST_CLASSES} values, so they are no classes. Switch "
+                    "CLASSES off."
+                )
+    return {code: f"{code:g}" for code in codes.tolist()}
+
+
+def _write_zones(run: Run, table: Table, zones: dict[str, Zones], job: Job) -> None:
+    empty = int((next(iter(zones.values())).area == 0).sum())
+    if empty:
+        job.warn(
+            f"{empty:,} of {len(table):,} polygons hold no cell center with a value, and get NULL. "
+            "Use smaller cells."
+        )
+    if run.is_set("OUTPUT_POLYGONS"):
+        columns = {
+            (p + name).replace(" ", "_"): c
+            for p, own in zones.items()
+            for name, c in own.distributions().items()
+        }
+        names = write_extended(run, "OUTPUT_POLYGONS", table, columns, job)
+        shown = next((name for name in columns if "p_mean" in name), list(columns)[1])
+        styles.present(
+            run,
+            "OUTPUT_POLYGONS",
+            f"{table.name} summary",
+            styles.graduated(names[shown], columns[shown]),
+        )
+    each = {
+        (p + name).replace(" ", "_"): v
+        for p, own in zones.items()
+        for name, v in own.by_realization().items()
+    }
+    count = min(map(len, each.values()))
+    keys = {
+        "polygon_id": np.repeat(table.feature_ids, count),
+        "realization": np.tile(np.arange(1, count + 1), len(table)),
+    }
+    write_table(
+        run,
+        "OUTPUT_REALIZATIONS",
+        {**keys, **{name: v[:count].T.ravel() for name, v in each.items()}},
+        job,
+    )

@@ -1,0 +1,1 @@
+"""Paths, and sequential Gaussian and indicator simulation."""

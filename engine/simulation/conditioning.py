@@ -1,0 +1,278 @@
+"""The kriging weights of sequential simulation.
+
+The path is known beforehand, so each target's neighbors, among the samples and the earlier targets,
+do not depend on any simulated value. They are searched and solved in batches, as in prediction,
+and one set of weights serves all realizations.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..job import slices
+from ..libraries import spatial
+from ..prediction.factorization import of_sets
+from ..prediction.linear_model import LinearModel, Merge
+from ..prediction.matrices import Matrices
+from ..prediction.predictor import batch_size_for, compact_batches
+from ..prediction.selection import stacked
+from ..prediction.targets import CAUSES, Failure, Targets
+from ..prediction.trend import Trend
+from ..prediction.variable import Variable, search_twins
+from ..samples import Samples
+from ..search.index import Search
+from ..variogram.coregionalization import Coregionalization
+from .blocks import BlockMatrices
+
+# Each search tree holds at most this many times the points that its targets may use.
+_GROWTH = 1.3
+_FIRST_STAGE = 64
+# A target this share of the extent from a sample lies on it.
+_SAME_PLACE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """For T targets and m variables: (T, K) stacked `rows`, -1 for none; (m, T, K) `weights`;
+    and the (T, m, m) `covariances` of what the neighbors leave unexplained."""
+
+    rows: np.ndarray
+    weights: np.ndarray
+    covariances: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Consecutive `targets` of the path, and for each variable a search that reaches them."""
+
+    targets: slice
+    searches: Sequence[Search]
+
+
+class Stack:
+    """For each variable in turn, its samples and then the targets in the path's order.
+
+    `target_rows` (m, T) is the row of each target. One that lies on an exact sample has no row of
+    its own, but that sample's, and so takes its value.
+    """
+
+    def __init__(self, variables: Sequence[Variable], targets: Targets) -> None:
+        self.targets, self.variables = targets, []
+        self.target_rows = np.empty((len(variables), len(targets)), dtype=np.intp)
+        self.fresh = np.empty(self.target_rows.shape, dtype=bool)
+        self.sample_counts = [len(variable.samples) for variable in variables]
+        start, numbers = 0, []
+        for k, variable in enumerate(variables):
+            samples, known = variable.samples, _samples_under(variable.samples, targets)
+            self.fresh[k] = fresh = known < 0
+            self.target_rows[k] = start + np.where(
+                fresh, len(samples) + np.cumsum(fresh) - 1, known
+            )
+            own, noise = targets.take(np.flatnonzero(fresh)), samples.error_variances
+            joined = Samples(
+                np.vstack([samples.coordinates, own.coordinates]),
+                np.zeros(len(samples) + len(own)),
+                samples.name,
+                {
+                    n: np.append(samples.covariates[n], own.covariates[n])
+                    for n in variable.trend.covariates
+                },
+                None if noise is None else np.pad(noise, (0, len(own))),
+                samples.geographic,
+            )
+            self.variables.append(replace(variable, samples=joined))
+            numbers += [np.full(len(samples), -1), np.flatnonzero(fresh)]
+            start += len(joined)
+        self.offsets = np.cumsum([0] + [len(variable.samples) for variable in self.variables])
+        self.target_of_row = np.concatenate([*numbers, [-1]])
+        """-1 for samples, and for the dummy in the last place."""
+        self._earlier = (
+            np.array(self.sample_counts)[:, None] + np.cumsum(self.fresh, axis=1) - self.fresh
+        )
+        self._twins = search_twins(self.variables)
+
+    def stretches(self, models: Coregionalization, size: int) -> tuple[Iterator[Stretch], int]:
+        """Stretches of at most `size` targets, and how many there are."""
+        stages, start, count = [], 0, len(self.targets)
+        while start < count:
+            known = start + min(self.sample_counts)
+            stop = min(start + max(int(known * (_GROWTH - 1)), _FIRST_STAGE), count)
+            stages.append(
+                [slice(start + s.start, start + s.stop) for s in slices(stop - start, size)]
+            )
+            start = stop
+
+        def generate() -> Iterator[Stretch]:
+            for stage in stages:
+                built = {k: self._search(k, stage[-1].stop - 1, models) for k in set(self._twins)}
+                yield from (Stretch(part, [built[twin] for twin in self._twins]) for part in stage)
+
+        return generate(), sum(map(len, stages))
+
+    def _search(self, k: int, last: int, models: Coregionalization) -> Search:
+        variable = self.variables[k]
+        samples, model = variable.samples, models.direct(variable.name)
+        return Search(
+            samples.coordinates[: self._earlier[k, last]],
+            variable.neighborhood,
+            samples.space,
+            model,
+        )
+
+    def neighbors(self, stretch: Stretch) -> list[np.ndarray]:
+        """Each variable's (T, K) own rows."""
+        coordinates = self.targets.coordinates[stretch.targets]
+        found: list[np.ndarray] = []
+        # A k-d tree answers faster when consecutive queries are near each other.
+        (order,) = compact_batches(coordinates, len(coordinates))
+        for k, (twin, search) in enumerate(zip(self._twins, stretch.searches)):
+            if twin < k:
+                found.append(found[twin])
+                continue
+            rows = search.find(coordinates[order], before=self._earlier[k, stretch.targets][order])
+            found.append(rows[np.argsort(order)])
+        return found
+
+    def typical_size(self, k: int) -> int:
+        variable = self.variables[k]
+        rules = variable.neighborhood
+        if rules.max_points:
+            return min(rules.max_points, len(variable.samples))
+        return (
+            replace(variable, neighborhood=replace(rules, variogram_distance=False))
+            .search()
+            .typical_count()
+        )
+
+
+def _samples_under(samples: Samples, targets: Targets) -> np.ndarray:
+    """For each target, the error-free sample that it lies on, or -1."""
+    exact = np.arange(len(samples))
+    if samples.error_variances is not None:
+        exact = exact[samples.error_variances == 0]
+    result = np.full(len(targets), -1)
+    if targets.support or not len(exact):
+        return result
+    reach = _SAME_PLACE * samples.space.diagonal(samples.coordinates) + 1e-300
+    tree = spatial.cKDTree(samples.positions.T[exact])
+    for part in slices(len(targets), 1_000_000):
+        nearest = tree.query(
+            samples.space.positions(targets.coordinates[part]).T, distance_upper_bound=reach
+        )[1]
+        result[part] = np.append(exact, -1)[nearest]
+    return result
+
+
+class Conditioner:
+    """The weights for some variables of a stack, the `members`, that are simulated together.
+
+    Simple kriging of residuals is used, or universal kriging from `universal_from` neighbors on.
+    """
+
+    def __init__(
+        self,
+        stack: Stack,
+        members: slice,
+        models: Coregionalization,
+        universal_from: int | None,
+        merges: Sequence[Merge] = (),
+        indefinite: bool = False,
+    ) -> None:
+        self._stack, self.members, self._universal_from = stack, members, universal_from
+        self._first_row = stack.offsets[members.start]
+        variables = stack.variables[members]
+        models = models.select([variable.name for variable in variables])
+        centered = [replace(v, trend=Trend(coefficients=(0.0,))) for v in variables]
+        self._simple = self._with_blocks(LinearModel(centered, models, indefinite=indefinite))
+        self._universal = None
+        if universal_from is not None:
+            unknown = [replace(v, trend=replace(v.trend, coefficients=None)) for v in variables]
+            self._universal = self._with_blocks(LinearModel(unknown, models, merges, indefinite))
+        size = sum(stack.typical_size(k) for k in range(members.start, members.stop))
+        limits.SIMULATION_NEIGHBORS.check(size)
+        support = stack.targets.support
+        nodes = len(support.weights) ** (1 if support.is_shared else 2) if support else 1
+        self.batch_size = batch_size_for(size * (size * nodes + size**2 / 60))
+
+    def _with_blocks(self, model: LinearModel) -> LinearModel:
+        targets, plain = self._stack.targets, model.matrices
+        if targets.support and plain:
+            numbers = np.append(self._stack.target_of_row[self._first_row :][: model.size], -1)
+            model.matrices = BlockMatrices(
+                plain.covariance, plain.positions, plain.owners, plain.own_variances,
+                targets.coordinates, targets.support, numbers,
+            )  # fmt: skip
+        return model
+
+    def solve(self, stretch: Stretch, neighbors: Sequence[np.ndarray]) -> Weights:
+        rows = stacked(neighbors[self.members], self._simple.offsets)
+        own = self._stack.target_rows[self.members, stretch.targets] - self._first_row
+        count, width = len(rows), max(rows.shape[1], 1)
+        result = Weights(
+            np.full((count, width), -1),
+            np.zeros((len(own), count, width)),
+            np.zeros((count, len(own), len(own))),
+        )
+        pending = np.arange(count)
+        if self._universal and self._universal_from is not None:
+            chosen = pending[(rows >= 0).sum(axis=1) >= max(self._universal_from, 1)]
+            failures = self._fill(self._universal, chosen, rows, own, stretch, result)
+            pending = np.setdiff1d(pending, chosen[failures == Failure.NONE])
+        if len(pending) and not (self._simple.covariance and self._simple.covariance.has_sill):
+            raise InputError(
+                "A model without a sill needs enough samples in every neighborhood. Widen the "
+                "search, or use a model that levels off, such as Sph or Exp."
+            )
+        failures = self._fill(self._simple, pending, rows, own, stretch, result)
+        if failures.any():
+            raise InputError(f"The simulation cannot go on: {CAUSES[Failure(failures.max())]}")
+        result.rows[result.rows >= 0] += self._first_row
+        return result
+
+    def _fill(
+        self,
+        model: LinearModel,
+        chosen: np.ndarray,
+        rows: np.ndarray,
+        own: np.ndarray,
+        stretch: Stretch,
+        result: Weights,
+    ) -> np.ndarray:
+        """Solve the `chosen` targets into `result`, and return why any of them failed."""
+        failures = np.zeros(len(chosen), dtype=np.int8)
+        matrices: Matrices = model.matrices  # type: ignore[assignment]
+        for group in model.groups(rows[chosen]) if len(chosen) else ():
+            some, solver = chosen[group.targets], group.systems.solver
+            near = np.broadcast_to(
+                of_sets(group.systems.rows, group.sets), (len(group.systems.rows), len(some))
+            )
+            size, among = len(near), matrices.among(np.vstack([near, own[:, some]]))
+            cross = among((slice(size), None), (None, slice(size, None))) * (near >= 0)[:, None]
+            prior = among((slice(size, None), None), (None, slice(size, None)))
+            base = np.zeros((0, len(own), len(some)))
+            if solver.terms:
+                base = model.base(self._stack.targets.take(stretch.targets.start + some))[0]
+            rotated = solver.rotated(base, group.sets)
+            weights, multipliers = solver.weights(rotated, cross.copy(), group.sets)
+            left = (
+                prior
+                - np.einsum("kat,kbt->abt", weights, cross)
+                + np.einsum("pat,pbt->abt", multipliers, base)
+            )
+            causes = model.failures(group, rotated).max(axis=0)
+            negative = (
+                np.einsum("aat->at", left) < -1e-6 * np.abs(np.einsum("aat->at", prior))
+            ).any(axis=0)
+            failures[group.targets] = np.where(
+                (causes == 0) & negative, Failure.INVALID_MODEL, causes
+            )
+            result.rows[some], result.weights[:, some] = -1, 0.0
+            result.rows[some, :size] = near.T
+            result.weights[:, some, :size] = weights.transpose(1, 2, 0)
+            result.covariances[some] = np.moveaxis(left, -1, 0)
+        return failures

@@ -1,0 +1,174 @@
+"""All the realizations of a run, over all strata, one at a time and in bounded memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from ..job import Job, slices
+from ..prediction.covariance import Covariance
+from ..prediction.strata import Part
+from ..prediction.targets import Failure, Prediction, Targets
+from ..samples import Samples
+from ..search.neighborhood import Neighborhood
+from .hypercube import Marginals, kriged_marginals, stratify
+from .sequential import Settings, Simulation
+from .spool import Handle, Spool
+from .sweep import Sweep
+
+GLOBAL_UP_TO = 200
+LOCAL_POINTS = 32
+_VALUES_IN_MEMORY = 30_000_000
+
+
+def default_neighborhood(
+    samples: Sequence[Samples], target_count: int, rules: Neighborhood
+) -> Neighborhood:
+    """Earlier targets count as samples, so all but the smallest jobs need a maximum number."""
+    if (
+        sum(len(one) + target_count for one in samples) <= GLOBAL_UP_TO
+        or rules.max_per_sector
+        or rules.delaunay_order
+    ):
+        return rules
+    return replace(rules, max_points=max(LOCAL_POINTS, rules.min_points))
+
+
+def check_size(target_count: int, variables: int, realizations: int) -> None:
+    if realizations < 1:
+        raise InputError("The number of realizations must be 1 or more.")
+    limits.REALIZATIONS.check(realizations)
+    limits.SIMULATED_VALUES.check(target_count * variables)
+    limits.OUTPUT_VALUES.check(target_count * variables * realizations)
+
+
+@dataclass(frozen=True, eq=False)
+class _Region:
+    targets: np.ndarray
+    places: np.ndarray
+    simulation: Simulation
+
+
+class Ensemble:
+    """Of `targets` that have these (T, axes) `cells` on a grid, or None.
+
+    `failures` (T,) says why a target gets no value.
+    """
+
+    def __init__(
+        self,
+        parts: Sequence[Part],
+        targets: Targets,
+        cells: np.ndarray | None,
+        settings: Settings,
+        job: Job,
+    ) -> None:
+        self.settings, self._targets = settings, targets
+        self._shape = len(parts[0].variables), len(targets)
+        check_size(len(targets), self._shape[0], settings.realizations)
+        located = np.isfinite(targets.coordinates).all(axis=1)
+        self.failures = np.where(located, Failure.NO_STRATUM, Failure.NO_LOCATION).astype(np.int8)
+        self._regions = []
+        for part in parts:
+            rows = np.flatnonzero(
+                located if targets.strata is None else located & (targets.strata == part.number)
+            )
+            if len(rows):
+                own = slice(None) if len(rows) == len(targets) else rows
+                simulation = Simulation(
+                    part.variables, part.modeling.models, targets.take(own),
+                    None if cells is None else cells[own], settings, part.number, job.part(0, 0),
+                )  # fmt: skip
+                placed = simulation.places >= 0
+                self.failures[rows] = np.where(placed, Failure.NONE, Failure.NO_COVARIATE)
+                self._regions.append(_Region(rows[placed], simulation.places[placed], simulation))
+
+    def as_prediction(self) -> Prediction:
+        """The failures, for a `Tally`."""
+        return Prediction(np.where(self.failures, np.nan, 0.0)[:, None], self.failures[:, None])
+
+    def dispersions(self) -> np.ndarray:
+        """The (m, T) variance of points within each target's block."""
+        result = np.zeros(self._shape)
+        for region in self._regions if self._targets.support else ():
+            simulation = region.simulation
+            covariance = Covariance(simulation.models, simulation.variables[0].samples.space)
+            within = np.einsum("aat->at", covariance.within(self._targets.take(region.targets)))
+            result[:, region.targets] = np.diag(covariance.at_point)[:, None] - within
+        return result
+
+    def marginals(self, job: Job) -> Marginals:
+        """The (m, T) mean and variance that the model gives each target."""
+        means, variances = np.full((2, *self._shape), np.nan)
+        for region in self._regions:
+            found = kriged_marginals(region.simulation, self._targets.take(region.targets), job)
+            means[:, region.targets], variances[:, region.targets] = found
+        return means, variances
+
+    def realizations(self, job: Job, marginals: Marginals | None = None) -> Iterator[np.ndarray]:
+        """Each (m, T) realization in turn. With `marginals`, they form a Latin hypercube."""
+        if marginals is None:
+            return self._independent(job)
+        return stratify(
+            self._independent(job.part(0, 0.7)), marginals, self.settings.seed, job.part(0.7, 1)
+        )
+
+    def _independent(self, job: Job) -> Iterator[np.ndarray]:
+        count = self.settings.realizations
+        most = max(_VALUES_IN_MEMORY // max(int(np.prod(self._shape)), 1), 1)
+        for group in self._groups(slices(count, -(-count // -(-count // most))), job):
+            # Realizations are columns, and copying a few at a time reads memory in order.
+            for some in slices(group[0].shape[2] if group else 0, 8):
+                block = np.full((some.stop - some.start, *self._shape), np.nan)
+                for region, values in zip(self._regions, group):
+                    block[:, :, region.targets] = np.moveaxis(values[:, region.places, some], 2, 0)
+                yield from block
+            group.clear()
+
+    def _groups(self, groups: Sequence[slice], job: Job) -> Iterator[list[np.ndarray]]:
+        """Each region's values, group by group of realizations. The first finds the weights."""
+        if job.cluster:
+            simulations = [region.simulation for region in self._regions]
+            count = self.settings.realizations
+            groups = slices(count, min(groups[0].stop, -(-count // job.cluster.size)))
+            yield from job.distribute(partial(_realize_alone, simulations), groups, len(groups))
+            return
+        stored: list[list[list[Handle]]] = [[] for _ in self._regions]
+        first_share = 4 / (3 + len(groups))
+        with Spool() as spool:
+
+            def keeping(sweeps: Iterator[Sweep], handles: list[list[Handle]]) -> Iterator[Sweep]:
+                for sweep in sweeps:
+                    if len(groups) > 1:
+                        handles.append(
+                            [spool.append(getattr(sweep, f.name)) for f in fields(sweep)]
+                        )
+                    yield sweep
+
+            for index, numbers in enumerate(groups):
+                group = []
+                for number, (region, handles) in enumerate(zip(self._regions, stored)):
+                    sweeps = (Sweep(*spool.read_all(own)) for own in handles)
+                    if not index:
+                        step = job.part(0, first_share).part(
+                            number / len(stored), (number + 1) / len(stored)
+                        )
+                        sweeps = keeping(region.simulation.sweeps(step), handles)  # type: ignore[assignment]
+                    group.append(
+                        region.simulation.realize(range(numbers.start, numbers.stop), sweeps, job)
+                    )
+                yield group
+                job.progress((4 + index) / (3 + len(groups)))
+
+
+def _realize_alone(simulations: Sequence[Simulation], numbers: slice) -> list[np.ndarray]:
+    """One group on a worker of a cluster, which finds the weights for itself."""
+    job = Job(workers=1)
+    return [
+        one.realize(range(numbers.start, numbers.stop), one.sweeps(job), job) for one in simulations
+    ]

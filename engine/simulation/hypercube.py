@@ -1,0 +1,77 @@
+"""Latin hypercube sampling of random fields (gstat manual, A.4).
+
+At each target, the R realizations keep their ranks, and the one of rank r moves to a random place
+in the r-th of R equally likely strata of the marginal distribution.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..job import Job, slices
+from ..libraries import special
+from ..prediction.kriging import make_kriging
+from ..prediction.modeling import default_neighborhood
+from ..prediction.predictor import predict_all
+from ..prediction.targets import Targets
+from ..search.neighborhood import Neighborhood
+from .sequential import Simulation
+from .spool import Spool
+
+Marginals = tuple[np.ndarray, np.ndarray]
+"""Means and variances that broadcast to (m, T)."""
+
+_VALUES_AT_ONCE = 2_000_000
+_STREAM = 2**32 - 1
+
+
+def kriged_marginals(simulation: Simulation, targets: Targets, job: Job) -> Marginals:
+    """Kriging from the samples alone gives the distribution that the realizations share."""
+    samples = [variable.samples for variable in simulation.variables]
+    variables = []
+    for variable in simulation.variables:
+        rules = default_neighborhood(samples, Neighborhood(edges=variable.neighborhood.edges))
+        variables.append(replace(variable, neighborhood=rules))
+    kriging = make_kriging(
+        variables, simulation.models, simulation.settings.kriging, job.muted().part(0, 0)
+    )
+    prediction = predict_all(kriging, targets, job)
+    if prediction.variances is None or prediction.failures.any():
+        raise InputError(
+            "Kriging gives no marginal distribution at some targets, so the Latin hypercube needs "
+            "the marginals to be given."
+        )
+    return prediction.values.T, prediction.variances.T
+
+
+def stratify(
+    realizations: Iterator[np.ndarray], marginals: Marginals, seed: int, job: Job
+) -> Iterator[np.ndarray]:
+    random = np.random.default_rng([seed, _STREAM])
+    with Spool() as spool:
+        handles = [spool.append(one) for one in realizations]
+        count, shape = len(handles), handles[0][1]
+        means, variances = (np.broadcast_to(one, shape).ravel() for one in marginals)
+        if (variances < 0).any():
+            raise InputError("The variance of a marginal distribution cannot be negative.")
+        for part in slices(len(means), _VALUES_AT_ONCE // count):
+            job.progress(part.start / len(means))
+            values = np.column_stack(spool.read_all(handles, part))
+            shares = np.empty(values.shape)
+            np.put_along_axis(shares, values.argsort(axis=1), np.arange(count), axis=1)
+            shares += random.uniform(1e-9, 1 - 1e-9, values.shape)
+            moved = means[part, None] + np.sqrt(variances[part, None]) * special.ndtri(
+                shares / count
+            )
+            # What is the same in all realizations lies on a sample, and stays.
+            certain = np.isnan(values[:, :1]) | (variances[part, None] == 0)
+            certain |= (np.ptp(values, axis=1, keepdims=True) == 0) & (count > 1)
+            for handle, column in zip(handles, np.where(certain, values, moved).T):
+                spool.write(handle, column, part.start)
+        for handle in handles:
+            job.check()
+            yield spool.read(handle)

@@ -1,0 +1,85 @@
+"""Statistics over realizations, cell by cell and zone by zone. Realizations are the first axis."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..prediction.statistics import quantile_name
+
+
+def spread(values: np.ndarray, quantiles: Sequence[float]) -> dict[str, np.ndarray]:
+    """The mean, the standard deviation (dividing by R - 1) and the quantiles, by name."""
+    deviation = values.std(axis=0, ddof=1) if len(values) > 1 else values[0] * np.nan
+    result = {"mean": values.mean(axis=0), "sd": deviation}
+    if quantiles:
+        found = np.quantile(np.nan_to_num(values), quantiles, axis=0) + 0 * result["mean"]
+        result.update(zip(map(quantile_name, quantiles), found))
+    return result
+
+
+@dataclass(frozen=True)
+class Questions:
+    quantiles: Sequence[float] = ()
+    thresholds: Sequence[float] = ()
+    classes: Mapping[float, str] = field(default_factory=dict)
+
+    def events(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """Where each threshold is exceeded and each class occurs, by name."""
+        events = {f"above_{threshold:.12g}": values > threshold for threshold in self.thresholds}
+        return {**events, **{name: values == code for code, name in self.classes.items()}}
+
+    def of_cells(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """For (R, cells) values. A cell that lacks any realization gets NaN."""
+        blank = 0 * values.sum(axis=0)
+        shares = {
+            f"p_{name}": flags.mean(axis=0) + blank for name, flags in self.events(values).items()
+        }
+        return shares if self.classes else {**spread(values, self.quantiles), **shares}
+
+
+class Zones:
+    """Adds up, for each zone and realization, the mean and the area of each event."""
+
+    def __init__(self, count: int, realizations: int, questions: Questions) -> None:
+        self._questions, self.area = questions, np.zeros(count)
+        names = ["mean"] * (not questions.classes) + [
+            f"area_{n}" for n in questions.events(np.empty(0))
+        ]
+        self._sums = {name: np.zeros((realizations, count)) for name in names}
+
+    def add(self, zones: np.ndarray, areas: np.ndarray, values: np.ndarray) -> None:
+        """n cells with their zones and areas, and their (R, n) values."""
+        known = np.flatnonzero(np.isfinite(values).all(axis=0))
+        known = known[np.argsort(zones[known], kind="stable")]
+        present, starts = np.unique(zones[known], return_index=True)
+        if not len(known):
+            return
+        values, areas = values[:, known], areas[known]
+        self.area[present] += np.add.reduceat(areas, starts)
+        terms = {
+            "mean": values,
+            **{f"area_{n}": f for n, f in self._questions.events(values).items()},
+        }
+        for name, total in self._sums.items():
+            total[:, present] += np.add.reduceat(terms[name] * areas, starts, axis=1)
+
+    def by_realization(self) -> dict[str, np.ndarray]:
+        """(R, zones) values by name; NaN for a zone without cells."""
+        area = np.where(self.area > 0, self.area, np.nan)
+        return {
+            n: total / area if n == "mean" else total + 0 * area for n, total in self._sums.items()
+        }
+
+    def distributions(self) -> dict[str, np.ndarray]:
+        """(zones,) statistics of those, and the chance that a mean exceeds each threshold."""
+        columns = {"area": self.area}
+        for name, values in self.by_realization().items():
+            for statistic, column in spread(values, self._questions.quantiles).items():
+                columns[name if statistic == "mean" else f"{name}_{statistic}"] = column
+            if name == "mean":
+                for event, flags in self._questions.events(values).items():
+                    columns[f"p_mean_{event}"] = flags.mean(axis=0) + 0 * values[0]
+        return columns

@@ -1,0 +1,92 @@
+"""Applies the weights to many realizations at once.
+
+Targets that do not depend on each other form a level, and each level is one sparse product.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..indexing import runs
+from ..libraries import sparse
+from .conditioning import Stack, Weights
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The weights of T `targets`, ordered by level; level i is ``bounds[i]:bounds[i + 1]``.
+
+    `rows` and `weights` are (T, m, K), and `spread` (T, m, m) is a square root of the covariances.
+    """
+
+    targets: np.ndarray
+    bounds: np.ndarray
+    rows: np.ndarray
+    weights: np.ndarray
+    spread: np.ndarray
+
+    @classmethod
+    def of(cls, stack: Stack, targets: slice, parts: Sequence[Weights]) -> Sweep:
+        """From the weights of each set of variables that are simulated together."""
+        count, variables = targets.stop - targets.start, len(stack.variables)
+        width = max(part.rows.shape[1] for part in parts)
+        parents = np.hstack([stack.target_of_row[part.rows] for part in parts]) - targets.start
+        order, bounds = _levels(parents)
+        rows = np.zeros((count, variables, width), dtype=np.int32)
+        weights, spread, k = np.zeros(rows.shape), np.zeros((count, variables, variables)), 0
+        for part in parts:
+            own, size = slice(k, k + len(part.weights)), part.rows.shape[1]
+            # The padding points at the dummy row, which always holds 0.
+            rows[:, own] = len(stack.target_of_row) - 1
+            rows[:, own, :size] = part.rows[order, None] % len(stack.target_of_row)
+            weights[:, own, :size] = np.moveaxis(part.weights[:, order], 0, 1)
+            spread[:, own, own] = _square_root(part.covariances[order])
+            k = own.stop
+        return cls(targets.start + order, bounds, rows, weights, spread)
+
+    def levels(self, values: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """Each level's places in `targets`, and its (T, m, R) weighted sums of (rows, R) `values`.
+
+        The caller writes a level's results into `values` before it asks for the next.
+        """
+        _, variables, width = self.rows.shape
+        starts = np.arange(0, self.rows.size + 1, width, dtype=np.int32)
+        for start, stop in zip(self.bounds, self.bounds[1:]):
+            level, size = slice(start, stop), (stop - start) * variables
+            matrix = sparse.csr_matrix(
+                (self.weights[level].ravel(), self.rows[level].ravel(), starts[: size + 1]),
+                (size, len(values)),
+            )
+            yield level, (matrix @ values).reshape(-1, variables, values.shape[1])
+
+
+def _levels(parents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Kahn's ordering of T targets that each wait for their (T, K) nonnegative `parents`."""
+    child, slot = np.nonzero(parents >= 0)
+    parent = parents[child, slot]
+    children = child[np.argsort(parent, kind="stable")]
+    counts, waiting = (np.bincount(ends, minlength=len(parents)) for ends in (parent, child))
+    starts, levels = np.cumsum(counts) - counts, []
+    ready = np.flatnonzero(waiting == 0)
+    while len(ready):
+        levels.append(ready)
+        freed, times = np.unique(
+            children[runs(starts[ready], counts[ready])[1]], return_counts=True
+        )
+        waiting[freed] -= times
+        ready = freed[waiting[freed] == 0]
+    return np.concatenate(levels), np.cumsum([0, *map(len, levels)])
+
+
+def _square_root(covariances: np.ndarray) -> np.ndarray:
+    """Cholesky factors of (T, m, m) matrices that may be only semidefinite."""
+    left, root = covariances.copy(), np.zeros_like(covariances)
+    for j in range(left.shape[1]):
+        pivot = left[:, j, j]
+        usable = (pivot > 1e-10 * covariances[:, j, j]) & (pivot > 0)
+        root[:, j:, j] = left[:, j:, j] / np.sqrt(np.where(usable, pivot, np.inf))[:, None]
+        left -= root[:, :, j, None] * root[:, None, :, j]
+    return root

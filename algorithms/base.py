@@ -105,6 +105,8 @@ class Algorithm(QgsProcessingAlgorithm):
                     run.job.info(f"Running on {cluster.size} threads at {settings.scheduler()}.")
                 self.execute(run)
                 run.job.progress(1)
+            for step in run.afterward:
+                step()
         except QGstatError as error:
             raise QgsProcessingException(str(error)) from None
         except MemoryError:

@@ -18,6 +18,7 @@ from . import (
     neighborhood_statistics,
     normal_scores,
     point_in_polygon,
+    run_command_file,
     sample_variogram,
     settings,
     simulation,
@@ -62,6 +63,7 @@ ALGORITHMS = (
     simulation.IndicatorSimulation,
     simulation.IndicatorSimulationAtFeatures,
     summarize_realizations.SummarizeRealizations,
+    run_command_file.RunCommandFile,
 )
 
 

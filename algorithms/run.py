@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +58,8 @@ class Run:
         self.log = _Log(feedback or QgsProcessingFeedback())
         self.job = Job(self.log, settings.workers())
         self.results: dict[str, Any] = {}
+        self.afterward: list[Callable[[], None]] = []
+        """What to do once the outputs are in place."""
         self.inputs = list(self._input_files())
         """The path of each input file, and the name of the layer in it, if any."""
         self.staging = Staging(path for path, _ in self.inputs)

@@ -11,6 +11,7 @@ from ..engine import limits
 from ..engine.errors import InputError
 from ..engine.variogram.estimation import estimate_all
 from ..engine.variogram.gridded import raster_variogram
+from ..engine.variogram.plots import direction_label
 from ..engine.variogram.sample import SampleVariogram
 from .base import Algorithm, Group
 from .layers import styles
@@ -21,7 +22,7 @@ from .layers.writing import write_table
 from .parameters import declare, lags, samples, transform
 from .parameters import study as studies
 from .reports.page import report
-from .reports.variograms import add_variograms, direction_label
+from .reports.variograms import add_variograms
 from .run import Run
 
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..engine.errors import InputError
+from ..engine.figures import literal
 from ..engine.variogram.coregionalization import Coregionalization
 from ..engine.variogram.lags import Lags
 from .base import Algorithm, Group
 from .layers import styles
 from .layers.writing import write_table
 from .parameters import declare, model
-from .reports.page import literal, report
+from .reports.page import report
 from .run import Run
 
 

@@ -52,7 +52,6 @@ class LazyModule:
 csgraph = LazyModule("scipy.sparse.csgraph")
 fft = LazyModule("scipy.fft")
 lapack = LazyModule("scipy.linalg.lapack")
-linalg = LazyModule("scipy.linalg")
 optimize = LazyModule("scipy.optimize")
 sparse = LazyModule("scipy.sparse")
 spatial = LazyModule("scipy.spatial")

@@ -76,3 +76,6 @@ FIELDS = Limit(
     "new fields in a layer",
     "Lower the number of realizations (REALIZATIONS), or simulate to a raster.",
 )
+WEIGHT_TARGETS = Limit(
+    100_000, "targets in a file of weights", "Remove set plotfile, or predict at fewer locations."
+)

@@ -9,11 +9,12 @@ import numpy as np
 from qgis import core
 from qgis.PyQt.QtGui import QColor
 
+from ...engine.figures import VIRIDIS
 from ..run import Run
 
 Style = Callable[[Any], None]
 
-VALUES = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
+VALUES = VIRIDIS
 ERRORS = ("#fff7ec", "#fdd49e", "#fc8d59", "#d7301f", "#7f0000")
 PROBABILITIES = ("#f7fbff", "#c6dbef", "#6baed6", "#2171b5", "#08306b")
 BELOW, ABOVE = "#2166ac", "#d6604d"
@@ -47,11 +48,27 @@ def present(run: Run, output: str, title: str, style: Style | None = None) -> No
         return
     details = run.context.layerToLoadOnCompletionDetails(destination)
     definition = run.algorithm.parameterDefinition(output)
-    if definition is None or details.name in ("", output, definition.description()):
-        details.name, details.forceName = title, True
+    dress(details, title if details.name in ("", output, definition.description()) else None, style)
+
+
+def dress(details: Any, name: str | None, style: Style | None) -> None:
+    """Set how a layer that is going to be loaded will look."""
+    if name:
+        details.name, details.forceName = name, True
     if style:
         _waiting[:] = [*(styler for styler in _waiting if not styler.done), _Styler(style)]
         details.setPostProcessor(_waiting[-1])
+
+
+def with_crs(style: Style, crs: Any) -> Style:
+    """`style`, and `crs` for a layer that has none."""
+
+    def both(layer: Any) -> None:
+        if not layer.crs().isValid():
+            layer.setCrs(crs)
+        style(layer)
+
+    return both
 
 
 def class_color(number: int) -> str:

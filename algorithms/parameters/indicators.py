@@ -127,9 +127,7 @@ def in_order(
         return given
     rename = dict(zip(given.names, names))
     job.info("Models taken in order: " + ", ".join(f"{a} for {b}" for a, b in rename.items()) + ".")
-    return Coregionalization(
-        {(rename.get(a, a), rename.get(b, b)): one for (a, b), one in given.models.items()}
-    )
+    return given.renamed(rename)
 
 
 def modeler(run: Run) -> Modeler:

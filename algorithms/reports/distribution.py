@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.figures import ACCENT, INK, literal
 from ...engine.libraries import special
 from ...engine.samples import Samples
 from .maps import draw_bubbles, thinned
-from .page import ACCENT, INK, Page, literal
+from .page import Page
 
 
 def add_distribution(page: Page, values: np.ndarray, name: str) -> None:

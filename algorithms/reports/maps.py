@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.figures import literal
 from ...engine.grid import Grid, Window
 from ...engine.libraries import LazyModule
 from ...engine.space import Space
 from ..layers import styles
-from .page import Page, literal
+from .page import Page
 
 _colors = LazyModule("matplotlib.colors")
 

@@ -10,15 +10,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from ...engine.errors import Canceled, MissingLibraryError
+from ...engine.figures import new_figure
 from ...engine.files.text import write_text
 from ...engine.job import Job
-from ...engine.libraries import LazyModule
 from ..run import Run
 
-_figures = LazyModule("matplotlib.figure")
-_canvases = LazyModule("matplotlib.backends.backend_agg")
-
-INK, ACCENT, MUTED = "#1f4e79", "#d1495b", "#777777"
 _DOTS_PER_INCH = 130
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;
@@ -30,17 +26,6 @@ td, th { padding: .2em .9em .2em 0; text-align: left; border-bottom: 1px solid #
 pre { background: #f4f4f4; padding: .7em; white-space: pre-wrap }
 .warning { background: #fff4e5; border-left: 4px solid #e08a00; padding: .5em .8em }
 """
-
-
-def literal(text: str) -> str:
-    """`text` for matplotlib, which would take what stands between dollar signs for a formula."""
-    return text.replace("$", r"\$")
-
-
-def new_figure(width: float, height: float) -> Any:
-    figure = _figures.Figure((width, height), constrained_layout=True)
-    _canvases.FigureCanvasAgg(figure)
-    return figure
 
 
 class Page:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.errors import InputError
+from ...engine.figures import INK, literal
 from ...engine.grid import Grid
 from ...engine.job import Job
 from ...engine.prediction.modeling import overview_variograms
@@ -18,11 +19,11 @@ from ...engine.prediction.variable import Variable
 from ...engine.samples import Samples
 from ...engine.variogram.estimation import Estimation
 from ...engine.variogram.lags import Lags
+from ...engine.variogram.plots import direction_label, draw_variogram
 from ..layers import styles
 from . import maps
 from .models import principal_directions
-from .page import INK, Page, literal
-from .variograms import direction_label, draw_variogram
+from .page import Page
 
 _MAPS, _CURVES, _MOST_TARGETS = 4, 12, 4000
 _LIGHT = "#9bb7d4"

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.figures import ACCENT, INK, literal
 from ...engine.prediction.validation import Validation
 from ...engine.space import Space
 from .maps import draw_bubbles, thinned
-from .page import ACCENT, INK, Page, literal
+from .page import Page
 
 _LEVELS = np.linspace(0.02, 0.98, 49)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -13,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from ...engine.errors import InputError
-from ...engine.files.rasters import TILE, RasterFormat, RasterWriter, driver_for
+from ...engine.files.rasters import RasterFormat, RasterWriter, driver_for
 from ...engine.grid import Grid, Window
 from ...engine.job import Job
-from ...engine.prediction.predictor import predict_batch
+from ...engine.prediction.predictor import predict_batch, tile_side
 from ...engine.prediction.support import Support
 from ...engine.prediction.targets import Prediction, Tally, Targets
 from ..compatibility import tr
@@ -101,11 +100,7 @@ def _size(window: Window) -> int:
 def _predict(
     plan: Plan, study: Study, canvas: Canvas, block: Support | None, job: Job
 ) -> Iterator[tuple[_Tile, Prediction]]:
-    nodes = len(block.weights) if block else 1
-    cells = plan.predictor.batch_size / max(nodes / 8, 1)
-    side = min(2 ** max(round(math.log2(cells) / 2), 1), TILE)
-    strata = plan.setup.strata
-
+    side, strata = tile_side(plan.predictor, block), plan.setup.strata
     waiting: deque[_Tile] = deque()
 
     def tiles() -> Iterator[Targets]:

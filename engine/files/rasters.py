@@ -29,7 +29,7 @@ _SINGLE_PRECISION = {"GPKG", "PCRaster", "RST", "GSBG", "EHdr"}
 
 
 @contextmanager
-def _gdal_errors() -> Iterator[None]:
+def gdal_errors() -> Iterator[None]:
     """Raise GDAL's failures as RuntimeError, whether or not this process uses its exceptions."""
     failures: list[str] = []
 
@@ -53,10 +53,10 @@ def _gdal_errors() -> Iterator[None]:
 class Raster:
     """An open raster, for one thread. Values come scaled and offset, with NaN for nodata."""
 
-    def __init__(self, source: str | Path) -> None:
+    def __init__(self, source: str | Path, dataset: Any = None) -> None:
         self.source = str(source)
         with self._reading():
-            self._dataset = gdal.Open(self.source)
+            self._dataset = dataset or gdal.Open(self.source)
             self.band_count: int = self._dataset.RasterCount
         if not self.band_count:
             raise FileError(f"{source} holds no raster band. Choose one of its subdatasets.")
@@ -69,7 +69,7 @@ class Raster:
     @contextmanager
     def _reading(self) -> Iterator[None]:
         try:
-            with _gdal_errors():
+            with gdal_errors():
                 yield
         except RuntimeError as error:
             raise FileError(f"Cannot read {self.source} as a raster: {error}") from error
@@ -188,7 +188,7 @@ class RasterWriter:
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
-            with _gdal_errors():
+            with gdal_errors():
                 yield
         except RuntimeError as error:
             raise write_error(self.path.name, error) from error
@@ -254,7 +254,7 @@ class RasterWriter:
     def _convert(self, job: Job) -> None:
         options = {
             "AAIGrid": [f"SIGNIFICANT_DIGITS={17 if self._double else 9}"],
-            "netCDF": ["FORMAT=NC4C"],
+            "netCDF": ["FORMAT=NC2"],
             "PCRaster": ["PCRASTER_VALUESCALE=VS_SCALAR"],
         }.get(self._driver, [])
         driver = gdal.GetDriverByName(self._driver)

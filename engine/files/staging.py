@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from types import TracebackType
 
-from ..errors import FileError, InputError
+from ..errors import InputError, WriteError
 
 # Files beside an earlier output that would describe, or even override, the new one.
 _STALE_SUFFIXES = (".aux.xml", ".ovr", ".msk", "-wal", "-shm")
@@ -35,16 +35,16 @@ class Staging:
         """Never overwrite this file."""
         self._inputs.append(Path(path))
         for destination in self._folders:
-            self._check(destination)
+            self.check(destination)
 
     def path(self, destination: str | Path) -> Path:
         """Where to write what is meant for `destination`."""
         final = Path(os.path.realpath(destination))
-        self._check(final)
+        self.check(final)
         if final in self._folders:
             raise InputError(f"Two outputs are named {destination}. Give each its own file.")
         if final.is_dir():
-            raise FileError(f"Cannot write {destination}: it is a folder. Give a file name.")
+            raise WriteError(f"Cannot write {destination}: it is a folder. Give a file name.")
         try:
             final.parent.mkdir(parents=True, exist_ok=True)
             self._folders[final] = Path(tempfile.mkdtemp(prefix=".qgstat-", dir=final.parent))
@@ -65,7 +65,8 @@ class Staging:
             for folder in self._folders.values():
                 shutil.rmtree(folder, ignore_errors=True)
 
-    def _check(self, final: Path) -> None:
+    def check(self, final: Path) -> None:
+        """Refuse to write to an input."""
         if final.exists() and any(p.exists() and final.samefile(p) for p in self._inputs):
             raise InputError(
                 f"The output {final} is also an input of this run. Give it another name."
@@ -79,7 +80,7 @@ class Staging:
             stale += [final.with_suffix(e) for e in _STALE_EXTENSIONS.get(final.suffix.lower(), ())]
             replaced = [final.with_name(path.name) for path in written]
             for path in replaced:
-                self._check(path)
+                self.check(path)
             earlier = [p for p in dict.fromkeys(stale + replaced) if written and p.is_file()]
             moves += [(path, folder / f".earlier-{path.name}") for path in earlier]
             moves += zip(written, replaced)
@@ -92,9 +93,9 @@ class Staging:
                 raise write_error(target.name.removeprefix(".earlier-"), error) from error
 
 
-def write_error(path: str | Path, cause: BaseException | str) -> FileError:
+def write_error(path: str | Path, cause: BaseException | str) -> WriteError:
     reason = getattr(cause, "strerror", None) or str(cause)
-    return FileError(
+    return WriteError(
         f"Cannot write {path}: {reason.rstrip('.')}. Check that the folder is writable, that the "
         "disk is not full, and that no program has the file open."
     )

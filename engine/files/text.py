@@ -5,13 +5,14 @@ from __future__ import annotations
 import codecs
 import math
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from .. import limits
-from ..errors import FileError, InputError
+from ..errors import FileError, InputError, NumberError
 from ..job import Job
 from ..wording import counted
 from .staging import write_error
@@ -61,7 +62,10 @@ def decode(data: bytes) -> str:
 
 
 def read_text(path: str | Path) -> str:
+    """A file's text, or the standard input for ``-``."""
     try:
+        if str(path) == "-":
+            return decode(sys.stdin.buffer.read())
         limits.TEXT_BYTES.check(Path(path).stat().st_size)
         return decode(Path(path).read_bytes())
     except OSError as error:
@@ -86,10 +90,11 @@ def _read(text: str, mark: str) -> float | None:
     return float(text) if _PLAIN.fullmatch(text) else None
 
 
-def parse_numbers(texts: Sequence[str | None], column: str, job: Job) -> np.ndarray:
+def parse_numbers(texts: Sequence[str | None], column: str, job: Job | None) -> np.ndarray:
     """A column of numbers in any regional spelling, with NaN for what is missing.
 
-    The decimal mark is learned from the column. What could be read in two ways is refused.
+    The decimal mark is learned from the column. What could be read in two ways is refused. Other
+    text is reported to `job` and counts as missing; without a job, it is refused too.
     """
     distinct = {
         text: _GROUPING.sub("", (text or "").strip().replace("\u2212", "-"))
@@ -103,7 +108,7 @@ def parse_numbers(texts: Sequence[str | None], column: str, job: Job) -> np.ndar
         clean = distinct[text]
         undecided = points == commas and (points or "," in clean)
         if point is not None and comma is not None and point != comma and undecided:
-            raise InputError(
+            raise NumberError(
                 f"{column} is ambiguous: '{text}' may be {min(point, comma, key=abs):g} or "
                 f"{max(point, comma, key=abs):g}. Save it with a point as the decimal mark and "
                 "without thousands separators."
@@ -115,14 +120,14 @@ def parse_numbers(texts: Sequence[str | None], column: str, job: Job) -> np.ndar
     result = np.array([values[text] for text in texts], dtype=float)
     censored = {text for text in unreadable if distinct[text].startswith(tuple("<>≤≥"))}
     if censored:
-        raise InputError(
+        raise NumberError(
             f"{column} has {counted(sum(text in censored for text in texts), 'value')} beyond a "
             f"detection limit, such as '{min(map(str, censored))}'. Skipping such values would "
             "bias the map. Replace them by numbers, for example half the limit, or by NULL."
         )
     if unreadable:
-        if np.isnan(result).all():
-            raise InputError(
+        if job is None or np.isnan(result).all():
+            raise NumberError(
                 f"{column} holds text such as '{unreadable[0]}', not numbers. Choose a numeric "
                 "field."
             )

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from ..job import slices
-from ..libraries import lapack, linalg
+from ..libraries import lapack
 from .targets import Failure
 
 # A pivot this small beside its diagonal entry has lost nearly all its digits.
@@ -97,7 +97,7 @@ class DenseFactor:
         lower *= scale
         lower *= scale[:, None]
         if indefinite:
-            values, vectors = linalg.eigh(lower, overwrite_a=True, check_finite=False, driver="evd")
+            values, vectors = np.linalg.eigh(lower)
             self.inverse = vectors.T * scale
             if np.abs(values).min() > 1e-15 * np.abs(values).max():
                 self.inverse_pivots = 1 / values[:, None]

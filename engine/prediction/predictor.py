@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..job import Job, slices
 from ..libraries import spatial
+from .support import Support
 from .targets import Failure, Prediction, Targets
 
 _WORK_PER_BATCH = 2e7
@@ -29,6 +31,12 @@ class Predictor(Protocol):
 def batch_size_for(work_per_target: float) -> int:
     """A batch size for targets that each cost about so many passes over one number."""
     return int(np.clip(_WORK_PER_BATCH / max(work_per_target, 1), 16, 16384))
+
+
+def tile_side(predictor: Predictor, support: Support | None) -> int:
+    """The side, in cells, of a square batch: a power of two, which suits tiled files."""
+    cells = predictor.batch_size / max((len(support.weights) if support else 1) / 8, 1)
+    return 2 ** max(round(math.log2(cells) / 2), 1)
 
 
 def predict_batch(predictor: Predictor, targets: Targets) -> Prediction:

@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, SingularError
 from ..job import Job
 from .support import Support
 
@@ -156,14 +156,26 @@ class Tally:
         self.lowest = np.fmin(self.lowest, np.fmin.reduce(prediction.values, axis=0))
         self.highest = np.fmax(self.highest, np.fmax.reduce(prediction.values, axis=0))
 
-    def report(self, job: Job, noun: str = "targets") -> None:
-        """Warn of each cause of nodata, and raise if nothing else came out."""
+    @property
+    def is_singular(self) -> bool:
+        return any(
+            self.causes[cause]
+            for cause in (Failure.TREND, Failure.SINGULAR, Failure.UNSTABLE, Failure.INVALID_MODEL)
+        )
+
+    def report(self, job: Job, noun: str = "targets", lenient: bool = False) -> None:
+        """Warn of each cause of nodata, and raise if nothing else came out.
+
+        If `lenient`, only singular systems are a reason to raise.
+        """
         messages = [
             f"{self.causes[cause]:,} of {self.total:,} {noun} have no value (nodata): {text}"
             for cause, text in CAUSES.items()
             if self.causes[cause]
         ]
-        if messages and not self.succeeded:
-            raise InputError("Nothing could be predicted. " + " ".join(messages))
+        if messages and not self.succeeded and (self.is_singular or not lenient):
+            raise (SingularError if self.is_singular else InputError)(
+                "Nothing could be predicted. " + " ".join(messages)
+            )
         for message in messages:
             job.warn(message)

@@ -107,7 +107,9 @@ class Search:
     def separation(self, coordinates: np.ndarray, rows: np.ndarray) -> Separation:
         """The (T, K) vectors from targets to their samples."""
         start = self._space.positions(coordinates)[:, :, None]
-        return self._space.separation(start, self._positions[:, rows])
+        return self._space.separation(
+            start, self._positions.take(rows, 1) if self._count else start
+        )
 
     def sectors(self, separation: Separation) -> np.ndarray:
         """The half line, quadrant or octant of each vector, numbered from 0."""

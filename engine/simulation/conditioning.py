@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, SingularError
 from ..job import slices
 from ..libraries import spatial
 from ..prediction.factorization import of_sets
@@ -230,7 +230,7 @@ class Conditioner:
             )
         failures = self._fill(self._simple, pending, rows, own, stretch, result)
         if failures.any():
-            raise InputError(f"The simulation cannot go on: {CAUSES[Failure(failures.max())]}")
+            raise SingularError(f"The simulation cannot go on: {CAUSES[Failure(failures.max())]}")
         result.rows[result.rows >= 0] += self._first_row
         return result
 

@@ -61,10 +61,13 @@ class Coregionalization:
         """The models of these variables, in this order.
 
         A model without a name serves every variable, and one variable takes an only model.
+        Models named 1, 2, … stand for the variables in turn.
         """
         known = self.names
         if known == [""] or len(known) == len(names) == 1:
             return self.independent(dict.fromkeys(names, self.direct(known[0])))
+        if known == [str(number + 1) for number in range(len(names))] and set(known) != set(names):
+            return self.renamed(dict(zip(known, names))).select(names)
         own = {}
         for name in names:
             matches = [k for k in known if k == name] or [
@@ -79,6 +82,11 @@ class Coregionalization:
         pairs = [(name, name) for name in names] + list(combinations(names, 2))
         found = {(a, b): self.get(own[a], own[b]) for a, b in pairs}
         return Coregionalization({pair: model for pair, model in found.items() if model})
+
+    def renamed(self, names: Mapping[str, str]) -> Coregionalization:
+        return Coregionalization(
+            {(names.get(a, a), names.get(b, b)): model for (a, b), model in self.models.items()}
+        )
 
     def sill_matrices(self) -> dict[Structure, np.ndarray]:
         """The (m, m) partial sills of each distinct structure, whatever the terms' order."""

@@ -61,8 +61,8 @@ def parse_models(text: str, source: str = "Model") -> Coregionalization:
 def read_pair(scanner: Scanner) -> tuple[str, str]:
     """``(a)`` or ``(a, b)``."""
     scanner.expect("(")
-    first = _read_name(scanner)
-    second = _read_name(scanner) if scanner.accept(",") else first
+    first = read_name(scanner)
+    second = read_name(scanner) if scanner.accept(",") else first
     scanner.expect(")", "Put a name with spaces or signs in quotes.")
     return first, second
 
@@ -74,7 +74,7 @@ def read_model(scanner: Scanner) -> VariogramModel:
     return VariogramModel(tuple(structures))
 
 
-def _read_name(scanner: Scanner) -> str:
+def read_name(scanner: Scanner) -> str:
     name = scanner.quoted() or scanner.match(_BARE_NAME)
     if not name:
         raise scanner.error("Expected the name of a variable.")

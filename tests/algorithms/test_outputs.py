@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from osgeo import gdal
-from qgis import core
 
 from qgstat.algorithms.layers import styles
-from qgstat.algorithms.reports import page
+from qgstat.engine import figures
 from qgstat.engine.libraries import LazyModule, installation_advice
 from support.data import MEUSE, MEUSE_AREA, SPH, field
-from support.processing import Recorder, cell_centers, columns, pixels, points
+from support.processing import Recorder, cell_centers, columns, load, pixels, points
 
 ZINC = {"INPUT": MEUSE, "FIELD": "zinc", "TRANSFORM": 1, "MODEL": SPH}
 MAP = {**ZINC, "CELL_SIZE": 80, "MASK": MEUSE_AREA}
@@ -180,7 +179,7 @@ def test_names_stay_text(run, name):
 
 
 def test_without_matplotlib_the_numbers_still_come(run, monkeypatch):
-    monkeypatch.setattr(page, "_figures", LazyModule("matplotlib.absent"))
+    monkeypatch.setattr(figures, "_figures", LazyModule("matplotlib.absent"))
     results = run("kriging", REPORT=True, **MAP)
     assert (
         np.nanmax(pixels(results["OUTPUT"])) > 1000
@@ -193,28 +192,6 @@ def test_installation_advice_fits_the_platform():
     assert "OSGeo4W" in installation_advice(
         "scipy", "win32"
     ) and "apt install python3-scipy" in installation_advice("scipy", "linux")
-
-
-def load(run, name, **given):
-    """Run as the dialog does, and return the layers that appear, by name."""
-    from processing.gui.Postprocessing import handleAlgorithmResults
-    from qgis import processing
-
-    project, parameters = core.QgsProject.instance(), run.parameters(name, given)
-    algorithm = core.QgsApplication.processingRegistry().algorithmById(f"qgstat:{name}")
-    for output in algorithm.destinationParameterDefinitions():
-        if output.name() in parameters and output.type() != "fileDestination":
-            parameters[output.name()] = core.QgsProcessingOutputLayerDefinition(
-                parameters[output.name()], project
-            )
-    run.feedback = Recorder()
-    processing.run(
-        algorithm,
-        parameters,
-        onFinish=lambda *a: handleAlgorithmResults(*a[:3]),
-        feedback=run.feedback,
-    )
-    return {layer.name(): layer for layer in project.mapLayers().values()}
 
 
 def test_rasters_load_named_and_styled(run, qgis_new_project):

@@ -96,6 +96,28 @@ class Runner:
         return path
 
 
+def load(run, name, **given):
+    """Run as the dialog does, and return the layers that appear, by name."""
+    from processing.gui.Postprocessing import handleAlgorithmResults
+    from qgis import processing
+
+    project, parameters = core.QgsProject.instance(), run.parameters(name, given)
+    algorithm = core.QgsApplication.processingRegistry().algorithmById(f"qgstat:{name}")
+    for output in algorithm.destinationParameterDefinitions():
+        if output.name() in parameters and output.type() != "fileDestination":
+            parameters[output.name()] = core.QgsProcessingOutputLayerDefinition(
+                parameters[output.name()], project
+            )
+    run.feedback = Recorder()
+    processing.run(
+        algorithm,
+        parameters,
+        onFinish=lambda *a: handleAlgorithmResults(*a[:3]),
+        feedback=run.feedback,
+    )
+    return {layer.name(): layer for layer in project.mapLayers().values()}
+
+
 def shapes(wkts, crs=RD_NEW, kind=None, name="shapes", **fields):
     geometries = [core.QgsGeometry.fromWkt(wkt or "") for wkt in wkts]
     kind = kind or core.QgsWkbTypes.displayString(

@@ -1,0 +1,1 @@
+"""gstat's command language and command line. It only translates: no geostatistics is here."""

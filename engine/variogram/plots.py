@@ -1,0 +1,121 @@
+"""Draws sample variograms and their models on matplotlib figures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..figures import ACCENT, INK, MUTED, literal
+from .coregionalization import Coregionalization
+from .model import VariogramModel
+from .sample import Kind, SampleVariogram, by_variables
+
+_MOST_LABELED_LAGS = 30
+
+
+def direction_label(variogram: SampleVariogram) -> str:
+    if variogram.direction is None:
+        return ""
+    return f"{variogram.direction:g}°" + f", dip {variogram.dip:g}°" * bool(variogram.dip)
+
+
+def curves(
+    variogram: SampleVariogram, model: VariogramModel, distances: np.ndarray
+) -> list[np.ndarray]:
+    """The model on the variogram's scale; over all directions, along both axes of an ellipse."""
+    angles = [variogram.direction or 0.0]
+    ellipse = model.anisotropy
+    if variogram.direction is None and ellipse:
+        angles = [ellipse.angle, ellipse.angle + 90]
+    evaluate = model.covariance if variogram.kind == Kind.COVARIANCE else model.semivariance
+    shift = 0.0
+    if variogram.kind == Kind.PSEUDO and len(variogram):
+        gaps = variogram.gamma - evaluate(variogram.distance, angles[0], variogram.dip)
+        shift = float(np.average(gaps, weights=variogram.pairs))
+    return [evaluate(distances, angle, variogram.dip) + shift for angle in angles]
+
+
+def draw_variogram(
+    axes: Any, variogram: SampleVariogram, model: VariogramModel | None, title: str, reach: float
+) -> None:
+    axes.plot(variogram.distance, variogram.gamma, "o", color=INK, markersize=4.5, zorder=3)
+    if len(variogram) <= _MOST_LABELED_LAGS:
+        for index, (x, y, pairs) in enumerate(
+            zip(variogram.distance, variogram.gamma, variogram.pairs)
+        ):
+            text = (
+                f"{pairs:.0f}"
+                if pairs < 1e4
+                else f"{pairs / 1e3:.0f}k"
+                if pairs < 1e6
+                else f"{pairs / 1e6:.3g}M"
+            )
+            axes.annotate(
+                text, (x, y), (0, -11 if index % 2 else 5), textcoords="offset points",
+                ha="center", fontsize=6.5, color=MUTED,
+            )  # fmt: skip
+    if model:
+        distances = np.linspace(reach * 1e-6, reach, 300)
+        for curve, line in zip(curves(variogram, model, distances), ("-", "--")):
+            axes.plot(distances, curve, line, color=ACCENT, linewidth=1.6)
+    axes.axhline(0, color=MUTED, linewidth=0.6)
+    axes.set_xlim(0, reach)
+    axes.margins(y=0.08)
+    axes.set_title(literal(title), fontsize=10)
+    axes.grid(color="#eeeeee")
+    axes.tick_params(labelsize=8)
+
+
+def draw_panels(
+    figure: Any,
+    variograms: Sequence[SampleVariogram],
+    models: Coregionalization | None,
+    unit: str,
+    labels: Mapping[str, str],
+) -> list[Any]:
+    """A panel for each variogram: a triangular matrix if there are cross variograms."""
+    rows, columns, places = _layout(variograms)
+    reach = 1.05 * max(one.distance.max(initial=0) for one in variograms) or 1.0
+    one_variable = len(by_variables(variograms)) == 1
+    grid = figure.subplots(rows, columns, squeeze=False, sharey=one_variable)
+    for variogram, (row, column) in zip(variograms, places):
+        names = " × ".join(labels.get(name, name) for name in dict.fromkeys(variogram.variables))
+        title = ", ".join(filter(None, (names, direction_label(variogram))))
+        model = (models.get(*variogram.variables) or models.get("", "")) if models else None
+        axes = grid[row, column]
+        draw_variogram(axes, variogram, model, title, reach)
+        if (row + 1, column) not in places:
+            axes.set_xlabel(literal(f"distance ({unit})"))
+        if column == 0 or variogram.kind == Kind.PSEUDO:
+            axes.set_ylabel(variogram.kind.value)
+    for place in set(np.ndindex(rows, columns)) - set(places):
+        grid[place].set_visible(False)
+    return [grid[place] for place in places]
+
+
+def figure_size(variograms: Sequence[SampleVariogram]) -> tuple[float, float]:
+    """In inches, for `draw_panels`."""
+    rows, columns, _ = _layout(variograms)
+    return (
+        (6.8, 4.0)
+        if len(variograms) == 1
+        else (max(9.8, 2.4 * columns), max(7 / columns, 2) * rows)
+    )
+
+
+def _layout(variograms: Sequence[SampleVariogram]) -> tuple[int, int, list[tuple[int, int]]]:
+    names = list(dict.fromkeys(name for one in variograms for name in one.variables))
+    if not all(one.is_direct for one in variograms) and len(by_variables(variograms)) == len(
+        variograms
+    ):
+        numbers = [[names.index(name) for name in one.variables] for one in variograms]
+        return len(names), len(names), [(max(pair), min(pair)) for pair in numbers]
+    columns = min(len(variograms), 2 if len(variograms) in (2, 4) else 3)
+    return (
+        math.ceil(len(variograms) / columns),
+        columns,
+        [divmod(i, columns) for i in range(len(variograms))],
+    )

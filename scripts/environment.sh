@@ -33,7 +33,7 @@ install_qgis() {
 # Installs a requirements file into a virtual environment that also sees QGIS.
 install_tools() {
     local stamp
-    stamp=$venv/$(basename "$1")
+    stamp=$venv/installed-$(basename "$(dirname "$1")")
     install_packages python3-venv git
     "$venv/bin/python" -c "" 2>/dev/null || "$system_python" -m venv --clear --system-site-packages "$venv"
     if ! cmp -s "$1" "$stamp"; then

@@ -51,7 +51,7 @@ def kriged_marginals(simulation: Simulation, targets: Targets, job: Job) -> Marg
 def stratify(
     realizations: Iterator[np.ndarray], marginals: Marginals, seed: int, job: Job
 ) -> Iterator[np.ndarray]:
-    random = np.random.default_rng([seed, _STREAM])
+    generator = np.random.default_rng([seed, _STREAM])
     with Spool() as spool:
         handles = [spool.append(one) for one in realizations]
         count, shape = len(handles), handles[0][1]
@@ -63,7 +63,7 @@ def stratify(
             values = np.column_stack(spool.read_all(handles, part))
             shares = np.empty(values.shape)
             np.put_along_axis(shares, values.argsort(axis=1), np.arange(count), axis=1)
-            shares += random.uniform(1e-9, 1 - 1e-9, values.shape)
+            shares += generator.uniform(1e-9, 1 - 1e-9, values.shape)
             moved = means[part, None] + np.sqrt(variances[part, None]) * special.ndtri(
                 shares / count
             )

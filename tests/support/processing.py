@@ -98,7 +98,6 @@ class Runner:
 
 def load(run, name, **given):
     """Run as the dialog does, and return the layers that appear, by name."""
-    from processing.gui.Postprocessing import handleAlgorithmResults
     from qgis import processing
 
     project, parameters = core.QgsProject.instance(), run.parameters(name, given)
@@ -109,12 +108,16 @@ def load(run, name, **given):
                 parameters[output.name()], project
             )
     run.feedback = Recorder()
-    processing.run(
-        algorithm,
-        parameters,
-        onFinish=lambda *a: handleAlgorithmResults(*a[:3]),
-        feedback=run.feedback,
-    )
+
+    def finish(algorithm, context, feedback):
+        for source, details in context.layersToLoadOnCompletion().items():
+            layer = core.QgsProcessingUtils.mapLayerFromString(source, context)
+            details.setOutputLayerName(layer)
+            project.addMapLayer(context.temporaryLayerStore().takeMapLayer(layer))
+            if details.postProcessor():
+                details.postProcessor().postProcessLayer(layer, context, feedback)
+
+    processing.run(algorithm, parameters, onFinish=finish, feedback=run.feedback)
     return {layer.name(): layer for layer in project.mapLayers().values()}
 
 

@@ -1,0 +1,87 @@
+"""A real Dask cluster of worker processes on the loopback interface."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from support.data import MEUSE, ROOT, SPH
+from support.processing import Recorder
+
+ZINC = {"INPUT": MEUSE, "TRANSFORM": 1, "MODEL": SPH, "MAX_POINTS": 12}
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    from distributed import Client
+
+    folder = tmp_path_factory.mktemp("cluster")
+    (folder / "qgstat").symlink_to(ROOT)
+    file = folder / "scheduler.json"
+
+    def start(role, *more):
+        command = [
+            sys.executable,
+            "-m",
+            f"distributed.cli.dask_{role}",
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        return subprocess.Popen(
+            [*command, "--scheduler-file", file, *more],
+            cwd=folder,
+            env={**os.environ, "PYTHONPATH": str(folder)},
+            stderr=subprocess.DEVNULL,
+        )
+
+    processes = [
+        start("scheduler", "--port", "0"),
+        *(start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)),
+    ]
+    try:
+        for _ in range(600):
+            if file.exists() and file.read_text().endswith("}"):
+                break
+            time.sleep(0.1)
+        address = json.loads(file.read_text())["address"]
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_realizations_equal_the_threaded_ones(run, cluster, monkeypatch):
+    given = {**ZINC, "FIELDS": ["zinc"], "CELL_SIZE": 80, "REALIZATIONS": 5, "SEED": 3}
+    threaded = run.raster("gaussiansimulation", **given)
+    monkeypatch.setenv("QGSTAT_SCHEDULER", cluster[0])
+    assert np.array_equal(run.raster("gaussiansimulation", **given), threaded) and run.said(
+        "2 threads"
+    )
+
+
+def test_tiles_equal_the_threaded_ones_when_a_worker_is_killed(run, cluster, monkeypatch):
+    given = {**ZINC, "FIELD": "zinc", "CELL_SIZE": 4}
+    threaded = run.raster("kriging", **given)
+    monkeypatch.setenv("QGSTAT_SCHEDULER", cluster[0])
+    feedback, victim = Recorder(), cluster[1][0]
+    feedback.progressChanged.connect(lambda percent: percent > 45 and victim.kill())
+    assert np.array_equal(run.raster("kriging", feedback=feedback, **given), threaded)
+    assert victim.wait(5) != 0
+
+
+def test_an_unreachable_scheduler_is_named(run, monkeypatch):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("QGSTAT_SCHEDULER", f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+        run.refused("No Dask scheduler answers at tcp://127.0.0.1", "kriging", FIELD="zinc", **ZINC)

@@ -1,0 +1,140 @@
+"""What users install works away from the checkout."""
+
+import configparser
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pytest
+
+from support.data import ROOT
+from support.processing import pixels
+
+
+def call(*command, **options):
+    done = subprocess.run(
+        [str(word) for word in command], capture_output=True, text=True, check=False, **options
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """A QGIS profile with the ZIP unpacked, and a way to call qgis_process on it."""
+    home = tmp_path_factory.mktemp("home")
+    archive = call(sys.executable, ROOT / "scripts/package", home).strip()
+    zipfile.ZipFile(archive).extractall(home / "plugins")
+    environment = {
+        **os.environ,
+        "HOME": str(home),
+        "QGIS_PLUGINPATH": str(home / "plugins"),
+        "QGIS_CUSTOM_CONFIG_PATH": str(home / "qgis"),
+        "XDG_DATA_HOME": str(home),
+    }
+    environment["PATH"] = "/usr/bin:" + environment["PATH"]
+    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+
+    def process(*words):
+        return call(program, *words, env=environment, cwd=home)
+
+    process("plugins", "enable", "qgstat")
+    process.archive, process.plugin, process.environment = (
+        archive,
+        home / "plugins/qgstat",
+        environment,
+    )
+    return process
+
+
+def test_the_zip_holds_what_the_plugin_repository_wants(installed):
+    names = zipfile.ZipFile(installed.archive).namelist()
+    assert {name.split("/")[0] for name in names} == {"qgstat"} and "qgstat/LICENSE" in names
+    assert not [
+        name
+        for name in names
+        if name.split("/")[1] in ("tests", "benchmarks", "scripts") or name.endswith(".pyc")
+    ]
+    metadata = configparser.ConfigParser()
+    metadata.read(installed.plugin / "metadata.txt")
+    assert (installed.plugin / metadata["general"]["icon"]).exists() and os.path.getsize(
+        installed.archive
+    ) < 25e6
+    assert not json.loads(
+        call(sys.executable, "-m", "bandit", "-q", "-r", "-f", "json", installed.plugin)
+        or '{"results": []}'
+    )["results"]
+
+
+def test_qgis_process_krigs_from_the_zip(installed, tmp_path):
+    printed = installed(
+        "run",
+        "qgstat:kriging",
+        "--",
+        f"INPUT={installed.plugin}/examples/meuse.geojson",
+        "FIELD=zinc",
+        "CELL_SIZE=100",
+        f"OUTPUT={tmp_path}/zinc.tif",
+    )
+    assert "FITTED_MODEL" in printed and 100 < np.median(pixels(tmp_path / "zinc.tif")) < 1000
+
+
+def test_the_plugin_loads_unloads_and_reloads_without_scipy(installed):
+    script = """
+import sys
+sys.modules["scipy"] = None
+from qgis import core, utils
+application = core.QgsApplication([], False)
+application.initQgis()
+sys.path.insert(0, sys.argv[1])
+utils.plugin_paths = [sys.argv[1]]
+utils.updateAvailablePlugins()
+for _ in range(2):
+    assert utils.loadPlugin("qgstat") and utils.startPlugin("qgstat")
+    assert not {"matplotlib", "distributed"} & set(sys.modules)
+    algorithm = application.processingRegistry().createAlgorithmById("qgstat:kriging")
+    samples = sys.argv[1] + "/qgstat/examples/meuse.geojson"
+    given = {"INPUT": samples, "FIELD": "zinc", "OUTPUT": "TEMPORARY_OUTPUT"}
+    context, feedback = core.QgsProcessingContext(), core.QgsProcessingFeedback()
+    try:
+        algorithm.run(given, context, feedback, {}, False)
+    except core.QgsProcessingException as error:
+        print(error)
+    del algorithm
+    assert utils.unloadPlugin("qgstat")
+    assert not application.processingRegistry().providerById("qgstat")
+sys.stdout.flush()
+__import__("os")._exit(0)
+"""
+    printed = call(sys.executable, "-c", script, installed.plugin.parent, env=installed.environment)
+    assert printed.count("apt install python3-scipy") == 2 and "Traceback" not in printed
+
+
+def test_pip_gives_the_engine_and_the_command_without_qgis(tmp_path):
+    call(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-build-isolation",
+        "--no-deps",
+        "--no-index",
+        "--target",
+        tmp_path,
+        ROOT,
+    )
+    script = """
+import sys
+sys.modules.update(qgis=None, PyQt5=None, PyQt6=None, osgeo=None)
+from qgstat.engine import Samples, krige
+print(krige(Samples([[0, 0], [2, 0]], [1, 3]), [[1, 0]], "1 Exp(1)").values.round(9))
+"""
+    environment = {**os.environ, "PYTHONPATH": str(tmp_path)}
+    assert call(sys.executable, "-c", script, env=environment, cwd=tmp_path).strip() == "[2.]"
+    assert call(tmp_path / "bin/qgstat", "-v", env=environment) == call(
+        sys.executable, "-m", "qgstat", "-v", env=environment, cwd=tmp_path
+    )

@@ -25,12 +25,21 @@ def compact(indices: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     return distinct, number[indices]
 
 
+def row_counts(mask: np.ndarray) -> np.ndarray:
+    """``mask.sum(axis=1)``, which is several times slower on short rows."""
+    return (
+        np.einsum("tc->t", mask.view(np.uint8)).astype(np.intp)
+        if mask.shape[1] < 256
+        else mask.sum(axis=1)
+    )
+
+
 def packed(indices: np.ndarray, keep: np.ndarray) -> np.ndarray:
     """Move each row's kept entries to the front, in order, and pad with -1."""
-    if keep.all():
-        return indices
-    counts = keep.sum(axis=1)
+    counts = row_counts(keep)
     width = int(counts.max(initial=0))
+    if (counts == width).all():
+        return indices if width == keep.shape[1] else indices[keep].reshape(len(indices), width)
     result = np.full((len(indices), width), -1, dtype=np.intp)
     result[np.arange(width) < counts[:, None]] = indices[keep]
     return result

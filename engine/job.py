@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import os
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, TypeVar
 
 from .cluster import Cluster
 from .errors import Canceled
+from .threads import default_workers, keep_freed_memory, serial_blas
 
 Batch = TypeVar("Batch")
 Result = TypeVar("Result")
@@ -21,8 +22,6 @@ Result = TypeVar("Result")
 _POLL_SECONDS = 0.1
 _ESTIMATE_AFTER_SECONDS = 3.0
 _LONG_RUN_SECONDS = 30.0
-# Past this many threads, NumPy's short calls mostly wait for the interpreter lock.
-_MOST_DEFAULT_WORKERS = 8
 
 
 class Feedback:
@@ -55,12 +54,6 @@ class _Muted(Feedback):
 
     def canceled(self) -> bool:
         return self._feedback.canceled()
-
-
-def default_workers() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    return min(cores, _MOST_DEFAULT_WORKERS)
 
 
 @dataclass(frozen=True)
@@ -104,8 +97,12 @@ class Job:
         """
         workers = self.workers or default_workers()
         executor = futures.ThreadPoolExecutor(workers, thread_name_prefix="qgstat")
+        keep_freed_memory()
         try:
-            yield from self._collect(lambda b: executor.submit(work, b), batches, count, workers)
+            with serial_blas() if count > 1 else nullcontext():
+                yield from self._collect(
+                    lambda b: executor.submit(work, b), batches, count, workers
+                )
         finally:
             executor.shutdown(wait=False, cancel_futures=True)
 

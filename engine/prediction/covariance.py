@@ -37,6 +37,11 @@ class Covariance:
         self.error = sum((sills for s, sills in terms if s.code == "Err"), zero)
         self.has_sill = all(s.has_sill for s, _ in terms)
         self.is_smooth = any(s.is_smooth for s, _ in self._smooth)
+        ranges = [
+            s.range if s.family.is_compact and s.has_sill else np.inf for s, _ in self._smooth
+        ]
+        self.reach = max(ranges, default=0.0)
+        """The distance from which every covariance is 0."""
         self._level = sum((sills for _, sills in self._smooth), zero)
         if not self.has_sill:
             step = Separation.of(np.array([[spacing or 1.0]]))
@@ -47,6 +52,16 @@ class Covariance:
     def at_point(self) -> np.ndarray:
         """The (m, m) covariances at one point, free of measurement error."""
         return self._level + self._nugget
+
+    def within_reach(self, positions: np.ndarray, targets: Targets) -> np.ndarray:
+        """Which of (D, K) positions may be correlated with any of the targets."""
+        support, points = targets.support, targets.coordinates
+        nodes = self.space.positions(support.nodes(points, self.space) if support else points)
+        nodes = nodes.reshape(len(nodes), -1)
+        nearest = np.clip(
+            positions, nodes.min(axis=1, keepdims=True), nodes.max(axis=1, keepdims=True)
+        )
+        return Separation(nearest, positions).distance <= self.reach
 
     def between(
         self, separation: Separation, first: Any, second: Any, jump: np.ndarray | None = None
@@ -63,12 +78,14 @@ class Covariance:
         The nugget averages out in a block, so it counts for points only.
         """
         size = positions.shape[1]
-        result = np.zeros((size, self.count, len(targets)))
+        result = np.empty((size, self.count, len(targets)))
         support = targets.support
         if support is None:
             separation = self.space.separation(
                 self.space.positions(targets.coordinates)[:, None], positions
             )
+            if self.count == 1:
+                return self.between(separation, 0, 0, self._nugget)[:, None]
             units = list(self._units(separation))
             for k in range(self.count):
                 own = iter(units if k == self.count - 1 else [u.copy() for u in units])
@@ -131,7 +148,7 @@ class Covariance:
             result = np.zeros(separation.distance.shape)
         result += self._pick(self._level, first, second)
         if jump is not None and jump.any():
-            np.add(
-                result, self._pick(jump, first, second), out=result, where=separation.distance == 0
-            )
+            same = np.flatnonzero(separation.distance == 0)
+            sizes = np.broadcast_to(self._pick(jump, first, second), result.shape)
+            result.flat[same] += sizes.flat[same]
         return result

@@ -18,7 +18,8 @@ from .targets import Failure
 _SINGULAR = 1e-13
 # Rounding makes pivots of a nearly singular matrix negative too, but not by this much.
 _INDEFINITE = 1e-6
-_BLOCK_ROWS = 256
+_BLOCK_ROWS = 200
+_SPARSE_SHARE = 0.85
 
 
 class Factor(Protocol):
@@ -42,92 +43,101 @@ def of_sets(array: np.ndarray, sets: np.ndarray | None) -> np.ndarray:
 class BatchFactor:
     """Many small matrices, factored column by column all at once.
 
-    `lower` (K, K, U) holds their lower triangles and is overwritten. Unless `indefinite`, a
+    `upper` (K, K, U) holds their upper triangles and is overwritten with Lᵀ. Unless `indefinite`, a
     negative pivot is a failure.
     """
 
-    def __init__(self, lower: np.ndarray, indefinite: bool) -> None:
-        size, _, count = lower.shape
+    def __init__(self, upper: np.ndarray, indefinite: bool) -> None:
+        size, _, count = upper.shape
         pivots = np.empty((size, count))
-        self.inverse_pivots = np.zeros((size, count))
-        diagonal = np.abs(np.einsum("iiu->iu", lower))
+        self.inverse_pivots = np.empty((size, count))
+        diagonal = np.abs(np.einsum("iiu->iu", upper))
         floor = _SINGULAR * diagonal
         for j in range(size):
-            column = lower[j:, j]
+            row = upper[j, j:]
             if j:
-                column -= np.einsum("iku,ku->iu", lower[j:, :j], lower[j, :j] * pivots[:j])
-            pivots[j] = column[0]
-            usable = (np.abs(pivots[j]) if indefinite else pivots[j]) > floor[j]
-            np.divide(1.0, pivots[j], out=self.inverse_pivots[j], where=usable)
-            column *= self.inverse_pivots[j]
-        self._lower = lower
-        failed = self.inverse_pivots == 0
-        first = failed.argmax(axis=0), np.arange(count)
-        cause = np.where(
-            pivots[first] < -_INDEFINITE * diagonal[first], Failure.INVALID_MODEL, Failure.SINGULAR
-        )
-        self.failures = np.where(failed.any(axis=0), cause, Failure.NONE)
+                row -= np.einsum("kiu,ku->iu", upper[:j, j:], upper[:j, j] * pivots[:j])
+            pivot = pivots[j] = row[0]
+            usable = (np.abs(pivot) if indefinite else pivot) > floor[j]
+            row *= np.divide(1.0, np.where(usable, pivot, np.inf), out=self.inverse_pivots[j])
+        self._upper = upper
+        self.failures = np.full(count, Failure.NONE)
+        failed = np.flatnonzero(~self.inverse_pivots.all(axis=0))
+        if len(failed):
+            # The first doubtful pivot tells a singular matrix from an indefinite one.
+            shares = pivots[:, failed] / np.where(diagonal > 0, diagonal, 1.0)[:, failed]
+            doubtful = shares[(shares < _INDEFINITE).argmax(axis=0), np.arange(len(failed))]
+            invalid = (doubtful < -_INDEFINITE) & (not indefinite)
+            self.failures[failed] = np.where(invalid, Failure.INVALID_MODEL, Failure.SINGULAR)
 
     def forward(self, columns: np.ndarray, sets: np.ndarray | None = None) -> np.ndarray:
         for j in range(1, len(columns)):
-            columns[j] -= np.einsum("kt,krt->rt", of_sets(self._lower[j, :j], sets), columns[:j])
+            columns[j] -= np.einsum("kt,krt->rt", of_sets(self._upper[:j, j], sets), columns[:j])
         return columns
 
     def backward(self, columns: np.ndarray, sets: np.ndarray | None = None) -> np.ndarray:
         for j in range(len(columns) - 2, -1, -1):
-            below = of_sets(self._lower[j + 1 :, j], sets)
+            below = of_sets(self._upper[j, j + 1 :], sets)
             columns[j] -= np.einsum("kt,krt->rt", below, columns[j + 1 :])
         return columns
 
 
 class DenseFactor:
-    """One large (K, K) matrix, given by its lower triangle, which is overwritten.
+    """One large (K, K) matrix, given by its upper triangle, which is overwritten.
 
     L⁻¹ is formed once, so that every later solve is a matrix product that releases the interpreter
     lock. An indefinite matrix is diagonalized instead.
     """
 
-    def __init__(self, lower: np.ndarray, indefinite: bool) -> None:
-        size = len(lower)
+    def __init__(self, upper: np.ndarray, indefinite: bool) -> None:
+        size = len(upper)
         self.inverse_pivots = np.ones((size, 1))
         self.failures = np.full(1, Failure.NONE)
         self._triangular = not indefinite
-        diagonal = np.abs(np.diag(lower))
+        diagonal = np.abs(np.diag(upper))
         scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-        lower *= scale
-        lower *= scale[:, None]
+        upper *= scale
+        upper *= scale[:, None]
         if indefinite:
-            values, vectors = np.linalg.eigh(lower)
-            self.inverse = vectors.T * scale
+            values, vectors = np.linalg.eigh(upper, "U")
+            self._transposed = vectors * scale[:, None]
             if np.abs(values).min() > 1e-15 * np.abs(values).max():
                 self.inverse_pivots = 1 / values[:, None]
             else:
                 self.failures[0] = Failure.SINGULAR
             return
         # LAPACK reads columns first, so it takes the transpose without a copy.
-        upper, stopped_at = lapack.dpotrf(lower.T, lower=False, overwrite_a=True)
-        pivots = np.diag(upper)[: stopped_at - 1 if stopped_at else size] ** 2
+        lower, stopped_at = lapack.dpotrf(upper.T, lower=True, overwrite_a=True)
+        pivots = np.diag(lower)[: stopped_at - 1 if stopped_at else size] ** 2
         if stopped_at or pivots.min() < _SINGULAR:
             sudden = stopped_at and pivots.min(initial=1.0) > _INDEFINITE
-            negative = sudden and upper[stopped_at - 1, stopped_at - 1] < -_INDEFINITE
+            negative = sudden and lower[stopped_at - 1, stopped_at - 1] < -_INDEFINITE
             self.failures[0] = Failure.INVALID_MODEL if negative else Failure.SINGULAR
-            lower[:] = 0
-            self.inverse = lower
+            upper[:] = 0
+            self._transposed = upper
             return
-        self.inverse = lapack.dtrtri(upper, lower=False, overwrite_c=True)[0].T
-        self.inverse *= scale
+        self._transposed = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0].T
+        self._transposed *= scale[:, None]
 
     def forward(self, columns: np.ndarray, sets: np.ndarray | None = None) -> np.ndarray:
         flat = columns.reshape(len(columns), -1)
         if not self._triangular:
-            return (self.inverse @ flat).reshape(columns.shape)
+            return (self._transposed.T @ flat).reshape(columns.shape)
+        used = np.flatnonzero(flat.any(axis=1))
+        if len(used) < _SPARSE_SHARE * len(flat):
+            # Beyond a bounded range, most samples are uncorrelated with a whole tile of targets.
+            nonzero, left = flat[used], self._transposed[used]
+            for rows in slices(len(flat), _BLOCK_ROWS):
+                count = np.searchsorted(used, rows.stop)
+                np.matmul(left[:count, rows].T, nonzero[:count], out=flat[rows])
+            return flat.reshape(columns.shape)
         # From the bottom up, each block of rows needs only rows that are still untouched.
         for rows in slices(len(flat), _BLOCK_ROWS)[::-1]:
-            flat[rows] = self.inverse[rows, : rows.stop] @ flat[: rows.stop]
+            flat[rows] = self._transposed[: rows.stop, rows].T @ flat[: rows.stop]
         return flat.reshape(columns.shape)
 
     def backward(self, columns: np.ndarray, sets: np.ndarray | None = None) -> np.ndarray:
-        return (self.inverse.T @ columns.reshape(len(columns), -1)).reshape(columns.shape)
+        return (self._transposed @ columns.reshape(len(columns), -1)).reshape(columns.shape)
 
 
 class DiagonalFactor:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
-from ..job import Job
+from ..job import Job, slices
 from ..variogram.coregionalization import Coregionalization
 from .covariance import Covariance
 from .factorization import of_sets
@@ -25,6 +25,7 @@ _NEGATIVE_VARIANCE = 1e-7
 # Squared innovations, over the data's variance, at which a smooth model is contradicted by a pair
 # of samples (10 standard deviations) and at which nothing from that system is sound (100).
 _STRAINED, _BROKEN = 1e2, 1e4
+_COVARIANCES_AT_ONCE = 60_000
 
 
 @dataclass(frozen=True)
@@ -173,9 +174,19 @@ class Kriging:
 
     def _cross(self, group: Group, targets: Targets) -> np.ndarray:
         rows, model = group.systems.rows, self.model
-        positions = of_sets(model.positions[:, rows], group.sets)
+        covariance = self._covariance
+        if group.systems is self._selection.everything and covariance.reach < np.inf:
+            near = np.flatnonzero(covariance.within_reach(model.positions[:, :-1], targets))
+            cross = np.zeros((len(rows), len(self.names), len(targets)))
+            for part in slices(len(near), _COVARIANCES_AT_ONCE // len(targets)):
+                some = near[part, None]
+                cross[near[part]] = covariance.to_targets(
+                    model.positions.take(some, 1), model.owners[some], targets
+                )
+            return cross
+        positions = of_sets(model.positions.take(rows, 1), group.sets)
         owners = of_sets(model.owners[rows], group.sets) if len(self.names) > 1 else 0
-        cross = self._covariance.to_targets(positions, owners, targets)
+        cross = covariance.to_targets(positions, owners, targets)
         if rows[-1].min() < 0:
             cross *= of_sets(rows >= 0, group.sets)[:, None]
         return cross

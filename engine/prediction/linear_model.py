@@ -15,6 +15,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
+from ..indexing import row_counts
 from ..variogram.coregionalization import Coregionalization
 from .covariance import Covariance
 from .factorization import BatchFactor, DenseFactor, DiagonalFactor, Factor, of_sets
@@ -29,7 +30,8 @@ Merge = tuple[tuple[int, int], tuple[int, int]]
 
 # From this many samples on, LAPACK on one matrix beats NumPy on a batch of them.
 _DENSE_FROM = 140
-_MATRIX_ENTRIES_AT_ONCE = 1_000_000
+# Just under 32 MB. Long NumPy calls let threads overlap, which matters more than the cache.
+_MATRIX_ENTRIES_AT_ONCE = 3_900_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,9 +160,9 @@ class LinearModel:
             rows = np.full((len(rows), 1), -1)
         # A sum of random labels names a set in any order; two sets collide once in 2⁶⁴.
         _, first, sets = np.unique(
-            self._labels[rows].sum(axis=1), return_index=True, return_inverse=True
+            np.einsum("tk->t", self._labels.take(rows)), return_index=True, return_inverse=True
         )
-        sizes = np.maximum((rows[first] >= 0).sum(axis=1), 1)
+        sizes = np.maximum(row_counts(rows[first] >= 0), 1)
         order = np.lexsort((first, -sizes))
         first, sizes, sets = first[order], sizes[order], np.argsort(order)[sets]
         by_set = np.argsort(sets, kind="stable")
@@ -174,9 +176,7 @@ class LinearModel:
             left = len(first) - start
             stop = start + -(-left // -(-left // count))
             members = by_set[bounds[start] : bounds[stop]]
-            # Sorting makes the result independent of which target stands for the set.
-            chosen = np.sort(rows[first[start:stop], :size].astype(np.uintp), axis=1)
-            systems = self.solve(np.ascontiguousarray(chosen.astype(np.intp).T))
+            systems = self.solve(np.ascontiguousarray(rows[first[start:stop], :size].T))
             yield Group(
                 members, systems, None if len(members) == stop - start else sets[members] - start
             )
@@ -200,16 +200,16 @@ class LinearModel:
             limits.SYSTEM_SAMPLES.check(len(rows))
             single = rows.shape[1] == 1 and rows.min() >= 0
             if single:
-                lower = self.matrices.one(rows[:, 0])[:, :, None]
+                upper = self.matrices.one(rows[:, 0])[:, :, None]
             else:
-                lower = self.matrices.many(rows)
+                upper = self.matrices.many(rows)
             if self._condition_limit:
-                condition = _condition_numbers(np.moveaxis(lower, -1, 0), (rows >= 0).T)
+                condition = _condition_numbers(np.moveaxis(upper, -1, 0), (rows >= 0).T)
             if single:
-                factor = DenseFactor(lower[:, :, 0], self._indefinite)
+                factor = DenseFactor(upper[:, :, 0], self._indefinite)
             else:
-                factor = BatchFactor(lower, self._indefinite)
-        solver = Solver(factor, np.moveaxis(self.design[:, rows], 0, 1), self.values[rows])
+                factor = BatchFactor(upper, self._indefinite)
+        solver = Solver(factor, np.moveaxis(self.design.take(rows, 1), 0, 1), self.values[rows])
         failures = factor.failures
         if self._condition_limit:
             condition = np.maximum(
@@ -220,13 +220,13 @@ class LinearModel:
         return Systems(rows, solver, failures)
 
 
-def _condition_numbers(lower: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """Of (U, K, K) lower triangles, scaled to a unit diagonal so that units do not count."""
-    if not lower.shape[1]:
-        return np.zeros(len(lower))
-    scale = np.sqrt(np.abs(np.einsum("uii->ui", lower)))
+def _condition_numbers(upper: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Of (U, K, K) upper triangles, scaled to a unit diagonal so that units do not count."""
+    if not upper.shape[1]:
+        return np.zeros(len(upper))
+    scale = np.sqrt(np.abs(np.einsum("uii->ui", upper)))
     scale = np.where(used & (scale > 0), scale, np.inf)
-    scaled = np.tril(lower) / scale[:, None] / scale[:, :, None]
-    scaled += np.eye(lower.shape[1]) * ~used[:, None]
-    values = np.abs(np.linalg.eigvalsh(scaled))
+    scaled = np.triu(upper) / scale[:, None] / scale[:, :, None]
+    scaled += np.eye(upper.shape[1]) * ~used[:, None]
+    values = np.abs(np.linalg.eigvalsh(scaled, "U"))
     return values.max(axis=1) / np.maximum(values.min(axis=1), 1e-300)

@@ -43,18 +43,18 @@ class Matrices:
         return evaluate
 
     def one(self, rows: np.ndarray, full: bool = False) -> np.ndarray:
-        """V among (K,) rows: its lower triangle at least, or all of it."""
+        """V among (K,) rows: its upper triangle at least, or all of it."""
         matrix, among = np.zeros((len(rows), len(rows))), self.among(rows)
         for part in slices(len(rows), _COVARIANCES_AT_ONCE // max(len(rows), 1)):
-            upto = slice(len(rows) if full else part.stop)
-            matrix[part, upto] = among((part, None), (None, upto))
+            onward = slice(0 if full else part.start, None)
+            matrix[part, onward] = among((part, None), (None, onward))
         matrix[np.diag_indices(len(rows))] += self.own_variances[rows]
         return matrix
 
     def many(self, rows: np.ndarray) -> np.ndarray:
-        """The (K, K, U) lower triangles of V for (K, U) rows."""
+        """The (K, K, U) upper triangles of V for (K, U) rows."""
         size, count = rows.shape
-        lower = np.empty((size, size, count))
+        upper = np.empty((size, size, count))
         distinct, local = compact(rows, len(self.owners) - 1)
         padded = rows < 0
         if len(distinct) ** 2 < size * size * count // 3:
@@ -63,12 +63,14 @@ class Matrices:
             local[padded] = len(distinct)
             starts = local * (len(distinct) + 1)
             for j in range(size):
-                table.take(starts[j] + local[: j + 1], out=lower[j, : j + 1], mode="clip")
+                table.take(starts[j] + local[j:], out=upper[j, j:], mode="clip")
         else:
-            among = self.among(rows)
+            # Padding comes last in a column.
+            among, first_padded = self.among(rows), size - int(padded.any(axis=1).sum())
             for j in range(size):
-                lower[j, : j + 1] = among(slice(j, j + 1), slice(j + 1))
-                lower[j, : j + 1, padded[j]] = 0.0
-            np.einsum("iiu->iu", lower)[:] += self.own_variances[rows]
-        np.einsum("iiu->iu", lower)[padded] = 1.0
-        return lower
+                upper[j, j:] = among(slice(j, j + 1), slice(j, None))
+                if first_padded < size:
+                    upper[j, max(j, first_padded) :] *= ~padded[max(j, first_padded) :]
+            np.einsum("iiu->iu", upper)[:] += self.own_variances[rows]
+        np.einsum("iiu->iu", upper)[padded] = 1.0
+        return upper

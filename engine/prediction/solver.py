@@ -34,7 +34,9 @@ class Solver:
     def __init__(self, factor: Factor, design: np.ndarray, values: np.ndarray) -> None:
         self.factor = factor
         _, self.terms, count = design.shape
-        columns = factor.forward(np.concatenate([design, values[:, None]], axis=1))
+        columns = np.concatenate([design, values[:, None]], axis=1)
+        if self.terms or values.any():  # Simulation asks for weights alone.
+            columns = factor.forward(columns)
         weights = factor.inverse_pivots
         lengths = np.einsum("kpu,kpu,ku->pu", columns, columns, np.abs(weights))
         self._mixing = np.zeros((self.terms, self.terms + 1, count))

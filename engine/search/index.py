@@ -9,15 +9,16 @@ from itertools import product
 import numpy as np
 
 from ..errors import InputError
-from ..indexing import packed
+from ..indexing import packed, row_counts
 from ..job import slices
 from ..libraries import spatial
 from ..space import Separation, Space
 from ..variogram.model import VariogramModel
+from .candidates import Candidates, first, one_by_one, shared
 from .delaunay import Triangulation
 from .neighborhood import Neighborhood
 
-_MOST_CANDIDATES_AT_ONCE = 1_000_000
+_MOST_CANDIDATES_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,9 @@ class Search:
         self.rules, self._space, self._model = rules, space, model
         self._count, self._dimensions = coordinates.shape
         self._positions = space.positions(coordinates)
-        self._tree = spatial.cKDTree(self._positions.T, balanced_tree=False)
+        self._tree = spatial.cKDTree(
+            self._positions.T, leafsize=12, compact_nodes=False, balanced_tree=False
+        )
         self._center = space.center(coordinates)
         self._plane = space.unwrapped(coordinates, self._center)
         self._mesh = Triangulation(self._plane) if rules.delaunay_order else None
@@ -84,16 +87,18 @@ class Search:
         coordinates: np.ndarray,
         left_out: np.ndarray | None = None,
         before: np.ndarray | None = None,
+        known: Candidates | None = None,
     ) -> np.ndarray:
-        """(T, K) rows of the samples for (T, d) targets, nearest first, padded with -1.
+        """(T, K) rows of the samples for (T, d) targets, padded with -1.
 
-        Target t never gets sample ``left_out[t]``, nor any from row ``before[t]`` on.
+        Target t never gets sample ``left_out[t]``, nor any from row ``before[t]`` on. `known`
+        candidates are tried before the tree is asked.
         """
         query, rules = _Query(coordinates, left_out, before), self.rules
-        found = self._find(query, rules)
+        found = self._find(query, rules, known)
         if not rules.min_points:
             return found
-        short = np.flatnonzero((found >= 0).sum(axis=1) < rules.min_points)
+        short = np.flatnonzero(row_counts(found >= 0) < rules.min_points)
         found[short] = -1
         if rules.force and len(short):
             nearest = Neighborhood(rules.min_points, edges=rules.edges)
@@ -121,19 +126,25 @@ class Search:
     def _reach(self, rules: Neighborhood) -> float:
         return rules.radius * (math.sqrt(self._dimensions) if rules.square else 1) * (1 + 1e-12)
 
-    def _find(self, query: _Query, rules: Neighborhood) -> np.ndarray:
-        pieces = []
+    def _find(
+        self, query: _Query, rules: Neighborhood, known: Candidates | None = None
+    ) -> np.ndarray:
+        pieces: list[tuple[np.ndarray, np.ndarray]] = []
+        share = query.before is None
         pending = np.arange(len(query) if self._count else 0)
+        if known is not None:
+            found, final = self._select(query, rules, known)
+            pieces, pending = [(pending[final], found[final])], pending[~final]
         size = self._first_size(query, rules) if len(pending) else 0
         while len(pending):
-            size = min(size, self._count)
-            unfinished = []
+            size, unfinished = min(size, self._count), []
             for part in slices(len(pending), _MOST_CANDIDATES_AT_ONCE // size):
                 rows = pending[part]
-                found, final = self._select(query.take(rows), rules, size)
+                some = query if len(rows) == len(query) else query.take(rows)
+                found, final = self._select(some, rules, self._candidates(some, rules, size, share))
                 pieces.append((rows[final], found if final.all() else found[final]))
                 unfinished.append(rows[~final])
-            pending, size = np.concatenate(unfinished), 2 * size
+            pending, size, share = np.concatenate(unfinished), 2 * size, False
         found = _assemble(pieces, len(query))
         if rules.edges and rules.edges.after_search:
             hidden = rules.edges.hidden(self._on_plane(query), self._plane[:, :2], found)
@@ -145,64 +156,63 @@ class Search:
         if not size and math.isfinite(rules.radius):
             probes = self._space.positions(query.coordinates[:: len(query) // 32 + 1]).T
             within = self._tree.query_ball_point(probes, self._reach(rules), return_length=True)
-            return int(1.2 * within.max()) + 4
+            return int(within.max()) + 3
         if rules.variogram_distance:
             size *= 3
         if query.before is not None:
-            size = math.ceil(size * self._count / max(query.before.mean(), 1) * 1.1)
+            # Only a share of the candidates is early enough; this is 1.5 standard deviations more.
+            share = max(query.before.mean(), 1) / self._count
+            size = math.ceil((size + 1.5 * math.sqrt(size * (1 - share))) / share)
         return (size or self._count) + (query.left_out is not None)
 
-    def _candidates(
-        self, query: _Query, rules: Neighborhood, size: int
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Distances and rows, nearest first, and whether no further candidate exists."""
-        positions = self._space.positions(query.coordinates).T
+    def _candidates(self, query: _Query, rules: Neighborhood, size: int, share: bool) -> Candidates:
+        positions, reach = self._space.positions(query.coordinates), self._reach(rules)
         if self._mesh and rules.delaunay_order:
-            rows = self._mesh.around(self._tree.query(positions)[1], rules.delaunay_order)
+            rows = self._mesh.around(self._tree.query(positions.T)[1], rules.delaunay_order)
             distance = np.where(rows < 0, np.inf, self.separation(query.coordinates, rows).distance)
-            order = np.argsort(distance, axis=1, kind="stable")
-            distance, rows = (np.take_along_axis(a, order, axis=1) for a in (distance, rows))
-            return distance, rows, np.ones(len(rows), dtype=bool)
-        distance, rows = self._tree.query(positions, size, distance_upper_bound=self._reach(rules))
-        distance, rows = distance.reshape(-1, size), rows.reshape(-1, size)
-        if math.isfinite(rules.radius):
-            rows[rows == self._count] = -1
-        return distance, rows, (rows[:, -1] < 0) | (size == self._count)
+            return Candidates(distance, rows, np.full(len(rows), np.inf), is_sorted=False)
+        found = shared(self._tree, self._positions, positions, size, reach) if share else None
+        return found or one_by_one(self._tree, positions, size, reach)
 
     def _select(
-        self, query: _Query, rules: Neighborhood, size: int
+        self, query: _Query, rules: Neighborhood, found: Candidates
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The choice among `size` candidates, and for which targets it is final."""
-        distance, rows, final = self._candidates(query, rules, size)
-        farthest = distance[:, -1]
-        keep = self._eligible(query, rules, distance, rows)
+        """The choice among the candidates, and for which targets it is final."""
+        if rules.variogram_distance or rules.max_per_sector:
+            found = found.sorted()
+        rows, complete = found.rows, found.complete
+        final = complete >= self._reach(rules)
+        keep = self._eligible(query, rules, found.distance, rows)
+        keep &= found.distance <= complete[:, None]
         if rules.edges and not rules.edges.after_search:
             keep &= ~rules.edges.hidden(
                 self._on_plane(query), self._plane[:, :2], np.where(keep, rows, -1)
             )
-            if not rules.max_points or (keep.sum(axis=1) < rules.max_points).any():
-                final |= keep.sum(axis=1) >= self._most_visible(query, rules)
+            short = np.flatnonzero(~final & (row_counts(keep) < (rules.max_points or np.inf)))
+            if len(short):
+                final[short] = row_counts(keep)[short] >= self._most_visible(
+                    query.take(short), rules
+                )
         # Settled entries rank ahead of every sample that was not looked at.
         settled = keep
         if rules.variogram_distance and self._model:
             semivariance = self._model.at(self.separation(query.coordinates, rows))
             order = np.argsort(semivariance, axis=1, kind="stable")
-            settled = keep & (semivariance <= _least_semivariance(self._model, farthest)[:, None])
+            settled = keep & (semivariance <= _least_semivariance(self._model, complete)[:, None])
             rows, keep, settled = (np.take_along_axis(a, order, 1) for a in (rows, keep, settled))
         if rules.max_points:
-            final |= settled.sum(axis=1) >= rules.max_points
-            if keep.shape[1] > rules.max_points:
-                keep = keep & (np.cumsum(keep, axis=1, dtype=np.int32) <= rules.max_points)
+            final |= row_counts(settled) >= rules.max_points
+            keep = found.nearest(keep, rules.max_points)
         if rules.max_per_sector:
             sector = self.sectors(self.separation(query.coordinates, rows))
-            filled = np.ones(len(rows), dtype=bool)
+            filled, chosen = np.ones(len(rows), dtype=bool), np.zeros_like(keep)
             for number, reach in enumerate(self._sector_reaches(query)):
                 member = sector == number
-                enough = (settled & member).sum(axis=1) >= rules.max_per_sector
-                filled &= enough | (farthest > reach)
-                member &= keep
-                keep = keep & ~(member & (np.cumsum(member, 1, np.int32) > rules.max_per_sector))
-            final |= filled
+                filled &= (row_counts(settled & member) >= rules.max_per_sector) | (
+                    complete > reach
+                )
+                chosen |= first(member & keep, rules.max_per_sector)
+            final, keep = final | filled, chosen
         return packed(rows, keep), final
 
     def _eligible(
@@ -254,7 +264,7 @@ def _least_semivariance(model: VariogramModel, distance: np.ndarray) -> np.ndarr
     if not all(s.family.monotone for s in model.structures):
         return np.full(len(distance), -np.inf)
     along_major_axes = VariogramModel(tuple(replace(s, anisotropy=None) for s in model.structures))
-    return along_major_axes.semivariance(np.where(np.isfinite(distance), distance, 0.0))
+    return along_major_axes.semivariance(np.clip(np.nan_to_num(distance, posinf=0.0), 0, None))
 
 
 def _assemble(pieces: list[tuple[np.ndarray, np.ndarray]], count: int) -> np.ndarray:

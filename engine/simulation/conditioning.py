@@ -26,8 +26,10 @@ from ..prediction.trend import Trend
 from ..prediction.variable import Variable, search_twins
 from ..samples import Samples
 from ..search.index import Search
+from ..search.neighborhood import Neighborhood
 from ..variogram.coregionalization import Coregionalization
 from .blocks import BlockMatrices
+from .lattice import Lattice
 
 # Each search tree holds at most this many times the points that its targets may use.
 _GROWTH = 1.3
@@ -61,7 +63,9 @@ class Stack:
     its own, but that sample's, and so takes its value.
     """
 
-    def __init__(self, variables: Sequence[Variable], targets: Targets) -> None:
+    def __init__(
+        self, variables: Sequence[Variable], targets: Targets, cells: np.ndarray | None
+    ) -> None:
         self.targets, self.variables = targets, []
         self.target_rows = np.empty((len(variables), len(targets)), dtype=np.intp)
         self.fresh = np.empty(self.target_rows.shape, dtype=bool)
@@ -95,6 +99,20 @@ class Stack:
             np.array(self.sample_counts)[:, None] + np.cumsum(self.fresh, axis=1) - self.fresh
         )
         self._twins = search_twins(self.variables)
+        self._lattices = {k: self._lattice(k, cells) for k in set(self._twins)}
+
+    def _lattice(self, k: int, cells: np.ndarray | None) -> Lattice | None:
+        samples, rules = self.variables[k].samples, self.variables[k].neighborhood
+        plain = rules == Neighborhood(
+            rules.max_points, rules.min_points, rules.radius, force=rules.force
+        )
+        if (
+            cells is None
+            or samples.geographic
+            or not (plain and rules.max_points and self.fresh[k].any())
+        ):
+            return None
+        return Lattice.of(samples.coordinates, self.sample_counts[k], cells[self.fresh[k]])
 
     def stretches(self, models: Coregionalization, size: int) -> tuple[Iterator[Stretch], int]:
         """Stretches of at most `size` targets, and how many there are."""
@@ -134,7 +152,17 @@ class Stack:
             if twin < k:
                 found.append(found[twin])
                 continue
-            rows = search.find(coordinates[order], before=self._earlier[k, stretch.targets][order])
+            before, lattice, known = (
+                self._earlier[k, stretch.targets][order],
+                self._lattices[k],
+                None,
+            )
+            if lattice:
+                own = self.fresh[k, stretch.targets][order]
+                known = lattice.candidates(
+                    coordinates[order].T, before, own, search.rules.max_points
+                )
+            rows = search.find(coordinates[order], before=before, known=known)
             found.append(rows[np.argsort(order)])
         return found
 
@@ -231,7 +259,8 @@ class Conditioner:
         failures = self._fill(self._simple, pending, rows, own, stretch, result)
         if failures.any():
             raise SingularError(f"The simulation cannot go on: {CAUSES[Failure(failures.max())]}")
-        result.rows[result.rows >= 0] += self._first_row
+        if self._first_row:
+            result.rows[result.rows >= 0] += self._first_row
         return result
 
     def _fill(
@@ -252,7 +281,9 @@ class Conditioner:
                 of_sets(group.systems.rows, group.sets), (len(group.systems.rows), len(some))
             )
             size, among = len(near), matrices.among(np.vstack([near, own[:, some]]))
-            cross = among((slice(size), None), (None, slice(size, None))) * (near >= 0)[:, None]
+            cross = among((slice(size), None), (None, slice(size, None)))
+            if near[-1].min() < 0:
+                cross *= (near >= 0)[:, None]
             prior = among((slice(size, None), None), (None, slice(size, None)))
             base = np.zeros((0, len(own), len(some)))
             if solver.terms:
@@ -271,7 +302,7 @@ class Conditioner:
             failures[group.targets] = np.where(
                 (causes == 0) & negative, Failure.INVALID_MODEL, causes
             )
-            result.rows[some], result.weights[:, some] = -1, 0.0
+            result.rows[some, size:], result.weights[:, some, size:] = -1, 0.0
             result.rows[some, :size] = near.T
             result.weights[:, some, :size] = weights.transpose(1, 2, 0)
             result.covariances[some] = np.moveaxis(left, -1, 0)

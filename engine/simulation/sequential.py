@@ -78,7 +78,9 @@ class Simulation:
         self.places = np.full(len(targets), -1)
         """Each target's place on the path, or -1. Targets at one location share theirs."""
         self.places[path] = (np.cumsum(distinct) - 1)[first]
-        self.stack = Stack(self.variables, targets.take(path[distinct]))
+        self.stack = Stack(
+            self.variables, targets.take(path[distinct]), None if cells is None else cells[path]
+        )
         self.has_sill = all(model.has_sill for model in self.models.models.values())
         universal_from = settings.universal_from if self.has_sill else 0
         self._conditioners = [

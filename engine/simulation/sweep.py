@@ -35,16 +35,15 @@ class Sweep:
         width = max(part.rows.shape[1] for part in parts)
         parents = np.hstack([stack.target_of_row[part.rows] for part in parts]) - targets.start
         order, bounds = _levels(parents)
-        rows = np.zeros((count, variables, width), dtype=np.int32)
+        rows = np.full((count, variables, width), -1, dtype=np.int32)
         weights, spread, k = np.zeros(rows.shape), np.zeros((count, variables, variables)), 0
         for part in parts:
             own, size = slice(k, k + len(part.weights)), part.rows.shape[1]
-            # The padding points at the dummy row, which always holds 0.
-            rows[:, own] = len(stack.target_of_row) - 1
-            rows[:, own, :size] = part.rows[order, None] % len(stack.target_of_row)
+            rows[:, own, :size] = part.rows[order, None]
             weights[:, own, :size] = np.moveaxis(part.weights[:, order], 0, 1)
             spread[:, own, own] = _square_root(part.covariances[order])
             k = own.stop
+        rows[rows < 0] = len(stack.target_of_row) - 1  # The dummy row, which always holds 0.
         return cls(targets.start + order, bounds, rows, weights, spread)
 
     def levels(self, values: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:

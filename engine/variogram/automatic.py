@@ -16,6 +16,7 @@ from ..job import Job
 from ..libraries import spatial
 from ..prediction.variable import Variable
 from ..samples import Samples, canonical_order
+from ..threads import serial_blas
 from .anisotropy import Anisotropy
 from .likelihood import Likelihood
 from .model import Structure, VariogramModel
@@ -101,6 +102,7 @@ class _Form:
         return family.title + (f" with κ = {self.structure.kappa:g}" if family.kappa_bounds else "")
 
 
+@serial_blas()
 def choose_model(variable: Variable, job: Job) -> Choice:
     """The same data give the same model, in any order of the rows."""
     variable = replace(variable, samples=variable.samples.take(canonical_order(variable.samples)))

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..job import Job
 from ..samples import Samples, shared_sites
 from .lags import Direction, LagClasses, Lags
-from .pairs import PairBlock, Pairs
+from .pairs import MOST_PAIRS_IN_A_BLOCK, PairBlock, Pairs
 from .sample import Estimator, Kind, SampleVariogram, from_sums
 
 
@@ -153,6 +153,7 @@ def estimate(
 
     def add_up(task: slice) -> np.ndarray:
         sums = np.zeros((len(directions), 3, len(classes)))
+        ones = np.ones(MOST_PAIRS_IN_A_BLOCK)
         for block in pairs.blocks(task):
             distance, pooled = block.separation.distance, pairing.pooled(block)
             columns = classes.classify(distance), distance, pairing.term(block.first, block.second)
@@ -161,7 +162,7 @@ def estimate(
                 if direction and pooled is not None:
                     keep = keep & pooled
                 lag, *weights = (c.ravel() if keep is None else c[keep] for c in columns)
-                total += [np.bincount(lag, w, len(classes)) for w in (None, *weights)]
+                total += classes.add_up(lag, [ones[: len(lag)], *weights])
         return sums
 
     sums = sum(

@@ -28,8 +28,8 @@ def _intercept(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
 
 def _capped(h: np.ndarray, a: float) -> np.ndarray:
     """r = min(h/a, 1)."""
-    r = h / a
-    return np.clip(r, 0.0, 1.0, out=r)
+    r = h * (1 / a)
+    return np.minimum(r, 1.0, out=r)
 
 
 def _spherical(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
@@ -162,6 +162,8 @@ class Family:
     smooth: bool = False
     """Parabolic at the origin, so that close samples need a nugget."""
     monotone: bool = True
+    is_compact: bool = False
+    """At its sill from the range on."""
     dimensions: int = 3
     """The most dimensions in which the model is valid."""
 
@@ -172,17 +174,17 @@ FAMILIES = {
         Family("Nug", "nugget", _nugget, has_range=False),
         Family("Err", "measurement error", _nugget, has_range=False),
         Family("Int", "intercept", _intercept, has_sill=False, has_range=False),
-        Family("Sph", "spherical", _spherical),
+        Family("Sph", "spherical", _spherical, is_compact=True),
         Family("Exp", "exponential", _exponential, reach=3),
         Family("Gau", "Gaussian", _gaussian, reach=math.sqrt(3), smooth=True),
         Family("Mat", "Matérn", _matern, reach=4, kappa_bounds=(0.1, 10)),
         Family("Ste", "Matérn (Stein)", _stein, reach=2, kappa_bounds=(0.1, 10)),
         Family("Exc", "exponential class", _stable, reach=3, kappa_bounds=(0.1, 2)),
-        Family("Cir", "circular", _circular, dimensions=2),
-        Family("Pen", "pentaspherical", _pentaspherical),
-        Family("Cub", "cubic", _cubic, smooth=True),
+        Family("Cir", "circular", _circular, is_compact=True, dimensions=2),
+        Family("Pen", "pentaspherical", _pentaspherical, is_compact=True),
+        Family("Cub", "cubic", _cubic, smooth=True, is_compact=True),
         Family("Bes", "Bessel", _bessel, reach=4, smooth=True),
-        Family("Lin", "linear", _linear, allows_zero_range=True, dimensions=1),
+        Family("Lin", "linear", _linear, allows_zero_range=True, is_compact=True, dimensions=1),
         Family("Pow", "power", _power, has_sill=False),
         Family("Log", "logarithmic", _logarithmic, has_sill=False, allows_zero_range=True),
         Family("Per", "periodic", _periodic, 0.25, smooth=True, monotone=False, dimensions=1),

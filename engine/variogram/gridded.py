@@ -54,7 +54,7 @@ def raster_variogram(
         for own, direction in zip(sums, directions):
             keep = (count > 0) & (direction.accepts(separation, True) if direction else True)
             weights = count, count * separation.distance, total
-            own += [np.bincount(lag, (w * keep).ravel(), len(classes)) for w in weights]
+            own += classes.add_up(lag, [(w * keep).ravel() for w in weights])
     if kind == Kind.COVARIANCE:
         sums[:, :, 0] += [valid.sum(), 0.0, np.sum(residuals**2)]
     else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
+from ..libraries import sparse
 from ..space import Separation
 
 # gstat's share of the bounding box's diagonal, to its very digits.
@@ -69,7 +71,7 @@ class Lags:
 
 @dataclass(frozen=True, eq=False)
 class LagClasses:
-    """Class 0 is distance zero, 1 to n lie between `bounds`, and n + 1 is beyond the cutoff."""
+    """Class 0 is distance zero, 1 to n lie between `bounds`, and higher ones lie beyond."""
 
     bounds: np.ndarray
     width: float | None
@@ -79,17 +81,30 @@ class LagClasses:
         return float(self.bounds[-1])
 
     def __len__(self) -> int:
-        return len(self.bounds) + 1
+        return len(self.bounds)
 
     def classify(self, distance: np.ndarray) -> np.ndarray:
         if self.width is None:
-            return np.searchsorted(self.bounds, distance)
-        steps = distance / self.width
-        np.ceil(steps, out=steps)
-        np.clip(steps, 0, len(self) - 2, out=steps)
-        classes = steps.astype(np.intp)
+            return np.searchsorted(self.bounds, distance).astype(np.int32)
+        last, steps = len(self) - 1, distance / self.width
+        if self.cutoff / self.width > last or steps.max(initial=0) > 10 * last:
+            np.minimum(steps, last, out=steps)
+        classes = np.ceil(steps, out=steps).astype(np.int32)
+        # The last lag may be narrower than the others.
         classes += distance > self.cutoff
         return classes
+
+    def add_up(self, classes: np.ndarray, weights: Sequence[np.ndarray]) -> np.ndarray:
+        """The sum of each of the flat `weights` in each class within the cutoff.
+
+        A sparse row sums its duplicate entries. That is `np.bincount` without the interpreter lock.
+        """
+        row = sparse.csr_matrix((weights[0], classes, [0, len(classes)]), (1, 10 * len(self) + 2))
+        sums = np.empty((len(weights), len(self)))
+        for total, own in zip(sums, weights):
+            row.data = own
+            total[:] = row.toarray()[0, : len(self)]
+        return sums
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from ..libraries import spatial
 from ..samples import Samples
 from ..space import Separation
 
-_LEAF = 64
-_BLOCK_COLUMNS = 1024
-_PAIRS_PER_TASK = 4_000_000
+MOST_PAIRS_IN_A_BLOCK = 1_000_000
+_LEAF = 128
+_PAIRS_PER_TASK = 16_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class _Leaves:
                 starts += range(node.start_idx, node.end_idx, _LEAF)
             else:
                 nodes += [node.greater, node.lesser]
-        self.positions = positions[:, self.rows]
+        self.positions = positions.take(self.rows, 1)
         self.starts = np.array(starts)
         self.counts = np.diff(self.starts, append=len(samples))
         self.lower = np.minimum.reduceat(self.positions, self.starts, axis=1)
@@ -58,6 +58,7 @@ class Pairs:
         self._space, self._cutoff = first.space, cutoff * (1 + 1e-9)
         self._first = _Leaves(first)
         self._second = self._first if second is None else _Leaves(second)
+        self._shuffled = np.random.default_rng(0).permutation(len(self._second.rows))
         leaves_per_task = _PAIRS_PER_TASK // (_LEAF * len(self._second.rows))
         self.tasks = slices(len(self._first.starts), leaves_per_task)
 
@@ -74,11 +75,13 @@ class Pairs:
                 left, right = np.triu_indices(len(own), 1)
                 yield self._block(own[left], own[right])
             others = runs(second.starts[near], second.counts[near])[1]
-            for part in slices(len(others), _BLOCK_COLUMNS):
+            # Neighbors in memory should fall in different lags, or adding them up stalls.
+            others = others[self._shuffled[self._shuffled < len(others)]]
+            for part in slices(len(others), MOST_PAIRS_IN_A_BLOCK // len(own)):
                 yield self._block(own[:, None], others[None, part])
 
     def _block(self, left: np.ndarray, right: np.ndarray) -> PairBlock:
-        start, end = self._first.positions[:, left], self._second.positions[:, right]
+        start, end = self._first.positions.take(left, 1), self._second.positions.take(right, 1)
         return PairBlock(
             self._first.rows[left], self._second.rows[right], self._space.separation(start, end)
         )

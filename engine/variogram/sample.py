@@ -66,7 +66,7 @@ def from_sums(
     sums: np.ndarray, classes: LagClasses, zero: ZeroDistance, kind: Kind, cressie: bool = False
 ) -> SampleVariogram:
     """From (3, classes) sums of 1, of distance, and of each pair's term of the estimator."""
-    sums = sums[:, :-1].copy()
+    sums = sums.copy()
     if zero == ZeroDistance.AUTOMATIC:
         zero = ZeroDistance.FIRST_LAG if kind == Kind.SEMIVARIANCE else ZeroDistance.APART
     if zero == ZeroDistance.FIRST_LAG:

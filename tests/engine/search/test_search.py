@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -51,6 +52,37 @@ def test_edges_on_a_lattice_follow_the_special_cases(seed):
     samples, targets = grid_points(range(6), range(6)), random.integers(-1, 7, (8, 2)).astype(float)
     hidden = Edges([line]).hidden(targets, samples, np.tile(np.arange(36), (8, 1)))
     assert hidden.tolist() == [[twins.separated(t, s, line) for s in samples] for t in targets]
+
+
+@pytest.mark.parametrize("geographic", [False, True])
+@pytest.mark.parametrize(
+    "rules",
+    [
+        Neighborhood(12),
+        Neighborhood(radius=0.1),
+        Neighborhood(9, 4, 0.06),
+        Neighborhood(radius=0.15, max_per_sector=2),
+        Neighborhood(radius=0.08, square=True),
+        Neighborhood(8, variogram_distance=True),
+        Neighborhood(10, edges=Edges([np.array([[0.3, -1], [0.5, 0.5], [0.45, 0.7]])])),
+    ],
+    ids=str,
+)
+def test_dense_targets_that_share_a_query_get_what_they_would_alone(rules, geographic):
+    points = np.random.default_rng(0).random((700, 2)) ** 1.5
+    targets, model = (
+        grid_points(*[np.linspace(0.3, 0.6, 40)] * 2),
+        parse_model("1 Exp(1e4, 30, 0.5)"),
+    )
+    search = Search(
+        points,
+        replace(rules, radius=rules.radius * (111e3 if geographic else 1)),
+        Space(geographic),
+        model,
+    )
+    assert found_sets(search, targets) == [
+        found for part in np.split(targets, 10) for found in found_sets(search, part)
+    ]
 
 
 def test_a_sample_on_the_radius_counts():

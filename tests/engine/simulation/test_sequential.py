@@ -15,6 +15,7 @@ from qgstat.engine.prediction.support import Support
 from qgstat.engine.prediction.targets import Targets
 from qgstat.engine.prediction.variable import Variable
 from qgstat.engine.simulation import ensemble, spool
+from qgstat.engine.simulation.conditioning import Stack
 from qgstat.engine.simulation.paths import Path, visiting_order
 from qgstat.engine.simulation.sequential import Settings
 from qgstat.engine.variogram.notation import parse_models
@@ -143,6 +144,31 @@ def test_a_refining_path_visits_coarse_grids_first():
     assert sorted(order) == list(range(1024))
     for count, spacing in ((4, 16), (16, 8), (256, 2)):
         assert not ((cells[order[:count]] - cells[order[0]]) % spacing).any()
+
+
+@pytest.mark.parametrize("path", list(Path))
+@pytest.mark.parametrize("steps", [[[1, 0], [0, 1]], [[0, -3], [1, 0]], [[2, 1], [-0.5, 1.5]]])
+def test_each_target_on_a_grid_gets_its_nearest_earlier_points(path, steps):
+    random, cells = np.random.default_rng(0), lattice(45)[1]
+    cells = cells[(cells - 20).prod(axis=1) < 200]
+    cells = cells[visiting_order(len(cells), path, cells, random)]
+    places = cells @ np.array(steps, dtype=float) + 1e5
+    sites = np.vstack([places[700:703], places[:40] + random.normal(size=(40, 2))])
+    stack = Stack(
+        [Variable(Samples(sites, np.zeros(43)), neighborhood=Neighborhood(12))],
+        Targets(places),
+        cells,
+    )
+    points, earlier = (
+        stack.variables[0].samples.coordinates,
+        43 + np.cumsum(stack.fresh[0]) - stack.fresh[0],
+    )
+    for stretch in stack.stretches(parse_models("1 Exp(1)").select(["value"]), 300)[0]:
+        for t, rows in enumerate(stack.neighbors(stretch)[0], stretch.targets.start):
+            distances = np.linalg.norm(points[: earlier[t]] - places[t], axis=1)
+            assert len(set(rows)) == 12 and np.allclose(
+                np.sort(distances[rows]), np.sort(distances)[:12]
+            )
 
 
 def test_the_seed_alone_decides(monkeypatch):

@@ -11,6 +11,8 @@ from ...engine.variogram.sample import Estimator
 from ..run import Run
 from . import declare
 
+ESTIMATORS = ("Classical", "Cressie-Hawkins (robust)", "Covariogram")
+
 
 def cutoff() -> Any:
     hint = (
@@ -78,12 +80,11 @@ def directions(vertical: bool = True) -> list[Any]:
 
 
 def estimator() -> Any:
-    options = ["Classical", "Cressie-Hawkins (robust)", "Covariogram"]
     hint = (
         "The robust estimator resists outliers. A covariogram shows covariance, which falls with "
         "distance."
     )
-    return declare.main(declare.choice("ESTIMATOR", "Estimator", hint, options))
+    return declare.main(declare.choice("ESTIMATOR", "Estimator", hint, ESTIMATORS))
 
 
 def zero_distance() -> Any:

@@ -83,6 +83,9 @@ class Coregionalization:
         found = {(a, b): self.get(own[a], own[b]) for a, b in pairs}
         return Coregionalization({pair: model for pair, model in found.items() if model})
 
+    def rounded(self) -> Coregionalization:
+        return Coregionalization({pair: model.rounded() for pair, model in self.models.items()})
+
     def renamed(self, names: Mapping[str, str]) -> Coregionalization:
         return Coregionalization(
             {(names.get(a, a), names.get(b, b)): model for (a, b), model in self.models.items()}

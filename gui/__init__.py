@@ -1,0 +1,1 @@
+"""The variogram modeler: the only widgets."""

@@ -1,0 +1,108 @@
+"""The form for the samples and the lags."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsMapLayerProxyModel
+from qgis.gui import QgsCheckableComboBox, QgsDoubleSpinBox, QgsMapLayerComboBox
+from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QGroupBox
+
+from ..algorithms.compatibility import tr
+from ..algorithms.parameters.lags import ESTIMATORS
+from ..algorithms.parameters.transform import KINDS
+
+
+def combo(options: Any) -> QComboBox:
+    box = QComboBox()
+    box.addItems([tr(option) for option in options])
+    return box
+
+
+def _distance() -> QgsDoubleSpinBox:
+    box = QgsDoubleSpinBox()
+    box.setRange(0, 1e12)
+    box.setDecimals(3)
+    box.setKeyboardTracking(False)
+    box.setClearValue(0, tr("automatic"))
+    return box
+
+
+class DataForm(QGroupBox):
+    """Its values are parameters of the algorithm samplevariogram."""
+
+    samples_changed = pyqtSignal()
+    lags_changed = pyqtSignal()
+
+    def __init__(self) -> None:
+        super().__init__(tr("Samples"))
+        self.layer, self.fields = QgsMapLayerComboBox(), QgsCheckableComboBox()
+        self.layer.setFilters(QgsMapLayerProxyModel.Filter.PointLayer)
+        self.fields.setDefaultText(tr("Check one or more fields"))
+        self.transform, self.estimator = combo(KINDS), combo(ESTIMATORS)
+        self.trend = combo(["None", "Linear", "Quadratic", "Cubic"])
+        self.cutoff, self.lag_width = _distance(), _distance()
+        self.directions = combo(["", "0, 90", "0, 45, 90, 135", "0, 30, 60, 90, 120, 150"])
+        self.directions.setEditable(True)
+        self.directions.lineEdit().setPlaceholderText(tr("all together"))
+        form = QFormLayout(self)
+        for label, widget in (
+            ("Layer", self.layer),
+            ("Fields", self.fields),
+            ("Transform", self.transform),
+            ("Trend", self.trend),
+            ("Cutoff", self.cutoff),
+            ("Lag width", self.lag_width),
+            ("Estimator", self.estimator),
+            ("Directions", self.directions),
+        ):
+            form.addRow(tr(label), widget)
+        self._list_fields()
+        self.layer.layerChanged.connect(self._list_fields)
+        for signal in (
+            self.fields.checkedItemsChanged,
+            self.transform.currentIndexChanged,
+            self.trend.currentIndexChanged,
+        ):
+            signal.connect(self.samples_changed)
+        for signal in (
+            self.cutoff.valueChanged,
+            self.lag_width.valueChanged,
+            self.estimator.currentIndexChanged,
+            self.directions.currentTextChanged,
+        ):
+            signal.connect(self.lags_changed)
+
+    def _list_fields(self) -> None:
+        layer = self.layer.currentLayer()
+        self.fields.clear()
+        self.fields.addItems([] if layer is None else layer.fields().names())
+        self.fields.deselectAllOptions()
+        self.samples_changed.emit()
+
+    def parameters(self) -> dict[str, Any]:
+        return {
+            "INPUT": self.layer.currentLayer(),
+            "FIELDS": self.fields.checkedItems(),
+            "TRANSFORM": self.transform.currentIndex(),
+            "TREND_DEGREE": self.trend.currentIndex(),
+            "CUTOFF": self.cutoff.value() or None,
+            "WIDTH": self.lag_width.value() or None,
+            "ESTIMATOR": self.estimator.currentIndex(),
+            "DIRECTIONS": self.directions.currentText(),
+        }
+
+    def fill(self, parameters: dict[str, Any]) -> None:
+        """Without signals."""
+        self.blockSignals(True)
+        self.layer.setLayer(parameters["INPUT"])
+        self.fields.deselectAllOptions()
+        self.fields.setCheckedItems(parameters["FIELDS"])
+        self.transform.setCurrentIndex(parameters["TRANSFORM"])
+        self.trend.setCurrentIndex(parameters["TREND_DEGREE"])
+        self.cutoff.setValue(parameters["CUTOFF"] or 0)
+        self.lag_width.setValue(parameters["WIDTH"] or 0)
+        self.estimator.setCurrentIndex(parameters["ESTIMATOR"])
+        self.directions.setEditText(parameters["DIRECTIONS"])
+        self.blockSignals(False)

@@ -1,0 +1,285 @@
+"""What the modeler's window does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qgis import core
+from qgis.gui import QgsRubberBand
+from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtWidgets import QApplication, QFileDialog, QTableWidgetItem
+
+from ..algorithms.compatibility import tr
+from ..algorithms.sample_variogram import SampleVariogramOfPoints
+from ..engine.errors import QGstatError
+from ..engine.figures import ACCENT
+from ..engine.job import Job
+from ..engine.prediction.validation import Validation
+from ..engine.samples import Samples
+from ..engine.variogram.cloud import Cloud
+from ..engine.variogram.coregionalization import Coregionalization
+from ..engine.variogram.surface import VariogramMap
+from . import analysis, editing, saving
+from .analysis import Analysis
+from .background import Background
+from .views import Handle
+from .window import Window
+
+_PAUSE_MILLISECONDS = 250
+_MOST_HIGHLIGHTED = 5000
+
+
+class Modeler(Window):
+    def __init__(self, canvas: Any, parent: Any = None) -> None:
+        super().__init__(parent)
+        self.background = Background(self)
+        self.analysis: Analysis | None = None
+        self._canvas = canvas  # It owns the highlight, so it must live as long.
+        self.highlight = QgsRubberBand(canvas, core.QgsWkbTypes.GeometryType.LineGeometry)
+        self.highlight.setColor(QColor(ACCENT))
+        self.highlight.setWidth(2)
+        self._algorithm = SampleVariogramOfPoints().create()
+        self._context = core.QgsProcessingContext()
+        self._context.setProject(core.QgsProject.instance())
+        self._notes: dict[str, list[str]] = {}
+        self._opened: Coregionalization | None = None
+        self._surface: VariogramMap | None = None
+        self._cloud: tuple[Samples, Cloud] | None = None
+        self._validation: Validation | None = None
+        # Typing and dragging change things faster than they can be computed.
+        self._timers = {
+            "analyze": self._timer(self._analyze),
+            "validate": self._timer(self._validate),
+        }
+        self.form.samples_changed.connect(self._start_over)
+        self.form.lags_changed.connect(self._timers["analyze"].start)
+        self.editor.edited.connect(self._edited)
+        self.refit.clicked.connect(lambda: self._fit(self.method.currentIndex()))
+        self.tabs.currentChanged.connect(self._fill_view)
+        self.variogram_view.dragged.connect(self._drag)
+        self.cloud_view.selected.connect(self._highlight)
+        self.background.changed.connect(self._enable)
+        self.background.progressed.connect(lambda percent: self.progress.setValue(int(percent)))
+        self.background.reported.connect(self._note)
+        actions: dict[str, Callable[[], object]] = {
+            "open": partial(
+                self._with_file,
+                self.open,
+                False,
+                "gstat command files (*.gst *.cmd);;All files (*)",
+            ),
+            "save": partial(self._with_file, self.save, True, "gstat command files (*.gst)"),
+            "export": partial(
+                self._with_file, self.export, True, "PNG (*.png);;SVG (*.svg);;PDF (*.pdf)"
+            ),
+            "copy": lambda: QApplication.clipboard().setText(self.editor.model_text),
+            "krige": partial(self._open_dialog, False),
+            "simulate": partial(self._open_dialog, True),
+            "cancel": self.background.cancel,
+        }
+        for key, action in actions.items():
+            self.buttons[key].clicked.connect(lambda _, action=action: action())
+        self._start_over()
+
+    @property
+    def is_busy(self) -> bool:
+        return self.background.is_busy or any(timer.isActive() for timer in self._timers.values())
+
+    def open(self, path: Path) -> None:
+        parameters, models = saving.load(path, Job().muted())
+        self.form.fill(parameters)
+        self._start_over()
+        self._opened = models
+
+    def save(self, path: Path) -> None:
+        if self.analysis and self.editor.models:
+            saving.save(path, self.form.parameters(), self.analysis, self.editor.models)
+
+    def export(self, path: Path) -> None:
+        self.tabs.currentWidget().figure.savefig(str(path), dpi=200)
+
+    def algorithm_call(self, simulate: bool) -> tuple[str, dict[str, Any]]:
+        """The algorithm that uses this model, and its parameters."""
+        given = self.form.parameters()
+        parameters = {key: given[key] for key in ("INPUT", "FIELDS", "TRANSFORM", "TREND_DEGREE")}
+        name = (
+            "gaussiansimulation"
+            if simulate
+            else "cokriging"
+            if len(given["FIELDS"]) > 1
+            else "kriging"
+        )
+        if name == "kriging":
+            parameters["FIELD"] = parameters.pop("FIELDS")[0]
+        return f"qgstat:{name}", {**parameters, "MODEL": self.editor.model_text}
+
+    def closeEvent(self, event: Any) -> None:
+        for timer in self._timers.values():
+            timer.stop()
+        self.background.cancel()
+        self._highlight(np.empty(0, dtype=int))
+        super().closeEvent(event)
+
+    def _timer(self, action: Callable[[], None]) -> QTimer:
+        timer = QTimer(self)
+        timer.setSingleShot(True)
+        timer.setInterval(_PAUSE_MILLISECONDS)
+        timer.timeout.connect(action)
+        return timer
+
+    def _enable(self) -> None:
+        for widget in (self.progress, self.buttons["cancel"]):
+            widget.setVisible(self.background.is_busy)
+        self.refit.setEnabled(self.analysis is not None)
+        for key in ("save", "copy", "export", "krige", "simulate"):
+            self.buttons[key].setEnabled(self.editor.models is not None)
+
+    def _note(self, kind: str, messages: list[str]) -> None:
+        self._notes[kind] = messages
+        self.notes.setText(
+            "\n".join(dict.fromkeys(text for own in self._notes.values() for text in own))
+        )
+
+    def _start_over(self) -> None:
+        self.background.cancel()
+        self.analysis = self._opened = self._validation = None
+        self._notes.clear()
+        self._note("analyze", [])
+        self._highlight(np.empty(0, dtype=int))
+        self.editor.show_models(None)
+        self.scores.clearContents()
+        for view in (self.variogram_view, self.map_view, self.cloud_view):
+            view.say(tr("Choose a point layer and a field."))
+        self._timers["analyze"].start()
+        self._enable()
+
+    def _analyze(self) -> None:
+        parameters, study = self.form.parameters(), self.analysis.study if self.analysis else None
+        if parameters["INPUT"] is not None and parameters["FIELDS"]:
+            work = partial(analysis.analyze, self._algorithm, parameters, self._context, study)
+            self.background.start("lags" if study else "analyze", work, self._analyzed)
+
+    def _analyzed(self, found: Analysis) -> None:
+        self.analysis, self._surface, self._cloud = found, None, None
+        self.background.cancel("view")
+        self.editor.reach = float(max(one.distance.max(initial=0) for one in found.variograms))
+        self.variogram_view.show_lags(found)
+        opened, self._opened = self._opened, None
+        if opened and opened.is_complete and set(opened.names) == set(found.names):
+            self._fitted(opened.select(found.names))
+        elif self.editor.models is None:
+            self._fit(analysis.AUTOMATIC)
+        self.variogram_view.show_models(self.editor.models)
+        self._fill_view()
+
+    def _fit(self, method: int) -> None:
+        if self.analysis:
+            self.background.start(
+                "fit",
+                partial(analysis.fit, self.analysis, self.editor.models, method),
+                self._fitted,
+            )
+
+    def _fitted(self, models: Coregionalization) -> None:
+        self.editor.show_models(models)
+        self._model_changed()
+
+    def _edited(self) -> None:
+        self.background.cancel("fit")
+        self._note("fit", [])
+        self._model_changed()
+
+    def _model_changed(self) -> None:
+        self.variogram_view.show_models(self.editor.models)
+        self.background.cancel("validate")
+        self._show_scores(0, None)
+        self._show_scores(1, self._validation)
+        self._timers["validate"].start()
+        self._fill_view()
+        self._enable()
+
+    def _drag(self, handle: Handle, x: float, y: float) -> None:
+        def edit(models: Coregionalization) -> Coregionalization:
+            structure, sill = models.models[handle.pair].structures[handle.index], y - handle.floor
+            changes = {"partial_sill": max(sill, 0.0) if handle.pair[0] == handle.pair[1] else sill}
+            if handle.per_range:
+                changes["range"] = max(x, self.editor.reach / 200) / handle.per_range
+            for name in changes.keys() - structure.fixed:
+                models = editing.with_value(
+                    models, handle.pair, handle.index, name, float(f"{changes[name]:.4g}")
+                )
+            return models
+
+        self.editor.apply(edit)
+
+    def _validate(self) -> None:
+        if self.analysis and self.editor.models:
+            self.background.start(
+                "validate",
+                partial(analysis.validate, self.analysis, self.editor.models),
+                self._validated,
+            )
+
+    def _validated(self, found: Validation) -> None:
+        self._validation = found
+        self._show_scores(0, found)
+
+    def _show_scores(self, row: int, found: Validation | None) -> None:
+        for column, name in enumerate(("rmse", "me", "msdr")):
+            self.scores.setItem(
+                row, column, QTableWidgetItem(f"{getattr(found, name):.4g}" if found else "")
+            )
+
+    def _fill_view(self) -> None:
+        """The map and the cloud are computed when first they are looked at."""
+        found, view = self.analysis, self.tabs.currentWidget()
+        if found and view is self.map_view:
+            if self._surface:
+                self.map_view.show_map(self._surface, found, self.editor.models)
+            else:
+                self.background.start("view", partial(analysis.surface, found), self._mapped)
+        elif found and view is self.cloud_view and not self._cloud:
+            self.background.start("view", partial(analysis.cloud, found), self._clouded)
+
+    def _mapped(self, surface: VariogramMap) -> None:
+        self._surface = surface
+        self._fill_view()
+
+    def _clouded(self, cloud: tuple[Samples, Cloud]) -> None:
+        self._cloud = cloud
+        if self.analysis:
+            self.cloud_view.show_cloud(cloud[1], self.analysis)
+
+    def _highlight(self, pairs: np.ndarray) -> None:
+        self.highlight.reset(core.QgsWkbTypes.GeometryType.LineGeometry)
+        if self._cloud and self.analysis and len(pairs):
+            samples, cloud = self._cloud
+            pairs = pairs[np.argsort(-cloud.gamma[pairs])[:_MOST_HIGHLIGHTED]]
+            ends = samples.coordinates[np.column_stack([cloud.first[pairs], cloud.second[pairs]])]
+            lines = [[core.QgsPointXY(x, y) for x, y in pair] for pair in ends.tolist()]
+            self.highlight.addGeometry(
+                core.QgsGeometry.fromMultiPolylineXY(lines), self.analysis.study.frame.crs
+            )
+
+    def _with_file(self, action: Callable[[Path], None], writing: bool, kinds: str) -> None:
+        ask = QFileDialog.getSaveFileName if writing else QFileDialog.getOpenFileName
+        name, kind = ask(self, self.windowTitle(), "", tr(kinds))
+        if name:
+            try:
+                action(
+                    Path(core.QgsFileUtils.addExtensionFromFilter(name, kind) if writing else name)
+                )
+                self._note("file", [])
+            except (QGstatError, OSError) as error:
+                self._note("file", [str(error)])
+
+    def _open_dialog(self, simulate: bool) -> None:
+        import processing  # QGIS provides it only once its Processing plugin has loaded.
+
+        self._dialog = processing.createAlgorithmDialog(*self.algorithm_call(simulate))
+        self._dialog.show()

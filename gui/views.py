@@ -1,0 +1,235 @@
+"""The modeler's plots: variograms with handles to drag, the variogram map, and the cloud."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Ellipse
+from matplotlib.widgets import RectangleSelector
+from qgis.PyQt.QtCore import pyqtSignal
+
+try:
+    from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+except ImportError:  # Before matplotlib 3.5.
+    from matplotlib.backends.backend_qt5agg import FigureCanvasQTAgg
+
+from ..algorithms.compatibility import tr
+from ..algorithms.reports.variograms import draw_cloud, draw_map
+from ..engine.figures import ACCENT
+from ..engine.space import Separation
+from ..engine.variogram.anisotropy import Anisotropy
+from ..engine.variogram.cloud import Cloud
+from ..engine.variogram.coregionalization import Coregionalization
+from ..engine.variogram.model import VariogramModel
+from ..engine.variogram.plots import curves, draw_panels
+from ..engine.variogram.sample import Kind, SampleVariogram
+from ..engine.variogram.surface import VariogramMap
+from .analysis import Analysis
+from .editing import Pair
+
+_GRAB_PIXELS = 12
+
+
+class View(FigureCanvasQTAgg):
+    def __init__(self) -> None:
+        super().__init__(Figure(constrained_layout=True))
+        self.setMinimumSize(420, 320)
+
+    def say(self, text: str) -> None:
+        """Show a note instead of a plot."""
+        self.figure.clear()
+        self.figure.text(0.5, 0.5, text, ha="center", color="#777777")
+        self.draw_idle()
+
+
+@dataclass(frozen=True)
+class Handle:
+    """Stands at the reach and the cumulative sill of one structure."""
+
+    pair: Pair
+    index: int
+    x: float
+    y: float
+    floor: float
+    """The sum of the partial sills before it."""
+    per_range: float
+
+
+def _handles(
+    variogram: SampleVariogram, pair: Pair, model: VariogramModel, longest: float
+) -> list[Handle]:
+    handles, floor = [], 0.0
+    terms = sorted(
+        enumerate(model.structures), key=lambda term: term[1].range * term[1].family.reach
+    )
+    for index, s in terms if variogram.kind == Kind.SEMIVARIANCE else ():
+        if s.has_sill:
+            per_range = s.family.reach * s.family.has_range
+            if s.anisotropy and variogram.direction is not None:
+                axis = Anisotropy(variogram.direction, variogram.dip).matrix()[0]
+                per_range /= s.anisotropy.distance(Separation.of(axis[:, None]))[0]
+            handles.append(
+                Handle(
+                    pair,
+                    index,
+                    min(s.range * per_range, longest),
+                    floor + s.partial_sill,
+                    floor,
+                    per_range,
+                )
+            )
+            floor += s.partial_sill
+    return handles
+
+
+class VariogramView(View):
+    dragged = pyqtSignal(object, float, float)
+    """A `Handle`, and where it is now."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.panels: list[Any] = []
+        self.handles: list[list[Handle]] = []
+        self._variograms: list[SampleVariogram] = []
+        self._lines: list[Any] = []
+        self._held: tuple[Any, Handle] | None = None
+        self.mpl_connect("button_press_event", self._press)
+        self.mpl_connect("motion_notify_event", self._move)
+        self.mpl_connect("button_release_event", self._release)
+
+    def say(self, text: str) -> None:
+        self.panels, self.handles, self._variograms, self._lines = [], [], [], []
+        super().say(text)
+
+    def show_lags(self, analysis: Analysis) -> None:
+        """With several variables, the matrix shows the first direction."""
+        self.say("")
+        first = analysis.variograms[0].direction
+        self._variograms = [
+            v for v in analysis.variograms if len(analysis.names) == 1 or v.direction == first
+        ]
+        self.panels = draw_panels(
+            self.figure, self._variograms, None, analysis.study.frame.unit, analysis.study.labels
+        )
+
+    def show_models(self, models: Coregionalization | None) -> None:
+        for line in self._lines:
+            line.remove()
+        self._lines, self.handles = [], []
+        for axes, variogram in zip(self.panels, self._variograms):
+            own = models.models if models else {}
+            pair = variogram.variables if variogram.variables in own else variogram.variables[::-1]
+            longest, model = axes.get_xlim()[1], own.get(pair)
+            self.handles.append(_handles(variogram, pair, model, longest) if model else [])
+            if model and (model.has_sill or variogram.kind != Kind.COVARIANCE):
+                distances = np.linspace(longest * 1e-6, longest, 300)
+                for curve, style in zip(curves(variogram, model, distances), ("-", "--")):
+                    self._lines += axes.plot(distances, curve, style, color=ACCENT)
+                x, y = ([getattr(handle, axis) for handle in self.handles[-1]] for axis in "xy")
+                self._lines += axes.plot(
+                    x,
+                    y,
+                    "s",
+                    color=ACCENT,
+                    markerfacecolor="white",
+                    markersize=9,
+                    clip_on=False,
+                    zorder=5,
+                )
+            # The axes hold still under the pointer.
+            axes.set_autoscaley_on(self._held is None)
+            axes.relim()
+            axes.autoscale_view(scalex=False)
+        self.draw_idle()
+
+    def _press(self, event: Any) -> None:
+        gaps = [
+            (
+                np.hypot(*(axes.transData.transform((handle.x, handle.y)) - (event.x, event.y))),
+                axes,
+                handle,
+            )
+            for axes, handles in zip(self.panels, self.handles)
+            for handle in handles
+        ]
+        nearest = min(gaps, key=lambda gap: gap[0], default=None)
+        if nearest and nearest[0] < _GRAB_PIXELS * self.devicePixelRatioF():
+            self._held = nearest[1:]
+            for axes in self.panels:
+                axes.set_autoscaley_on(False)
+
+    def _move(self, event: Any) -> None:
+        if self._held:
+            axes, handle = self._held
+            self.dragged.emit(
+                handle, *axes.transData.inverted().transform((event.x, event.y)).tolist()
+            )
+
+    def _release(self, event: Any) -> None:
+        self._held = None
+
+
+class MapView(View):
+    def show_map(
+        self, surface: VariogramMap, analysis: Analysis, models: Coregionalization | None
+    ) -> None:
+        """An ellipse marks where each structure levels off."""
+        self.figure.clear()
+        name = analysis.names[0]
+        axes = draw_map(
+            self.figure, surface, analysis.study.labels[name], analysis.study.frame.unit
+        )
+        axes.autoscale(False)
+        for s in models.direct(name).structures if models else ():
+            if s.has_sill and s.range:
+                ellipse, length = s.anisotropy or Anisotropy(), 2 * s.range * s.family.reach
+                axes.add_patch(
+                    Ellipse(
+                        (0, 0),
+                        length * ellipse.ratio,
+                        length,
+                        angle=-ellipse.angle,
+                        fill=False,
+                        color=ACCENT,
+                        linewidth=2,
+                    )
+                )
+        self.draw_idle()
+
+
+class CloudView(View):
+    selected = pyqtSignal(object)
+    """The numbers of the pairs inside the rectangle that was drawn."""
+
+    def show_cloud(self, cloud: Cloud, analysis: Analysis) -> None:
+        self.figure.clear()
+        self.axes = self.figure.subplots()
+        hint = tr("drag a box to show its pairs on the map")
+        draw_cloud(
+            self.axes,
+            cloud,
+            f"{analysis.study.labels[analysis.names[0]]}: {hint}",
+            analysis.study.frame.unit,
+        )
+        (marked,) = self.axes.plot([], [], ".", color=ACCENT, markersize=6)
+
+        def select(start: Any, end: Any) -> None:
+            (west, east), (south, north) = (
+                sorted((start.xdata, end.xdata)),
+                sorted((start.ydata, end.ydata)),
+            )
+            inside = (
+                (cloud.distance >= west)
+                & (cloud.distance <= east)
+                & (cloud.gamma >= south)
+                & (cloud.gamma <= north)
+            )
+            marked.set_data(cloud.distance[inside], cloud.gamma[inside])
+            self.draw_idle()
+            self.selected.emit(np.flatnonzero(inside))
+
+        self._selector = RectangleSelector(self.axes, select)
+        self.draw_idle()

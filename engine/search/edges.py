@@ -11,7 +11,7 @@ ends inside. So the parity of a pair follows from one ray per point and the line
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from ..job import slices
 from .polylines import Polylines
 
 _MOST_TESTS_AT_ONCE = 500_000
+_SLOPES_AT_ONCE = 50_000
+_PIECE_LENGTH = 128
 
 
 class Edges:
@@ -111,21 +113,46 @@ def _recount_through_vertices(
     """Correct `crossed` where the line of sight passes exactly through a vertex."""
     distinct, ends = compact(ends, len(points))
     samples, targets = points[distinct], points[starts[:, 0]]
-    both = np.vstack([samples, targets])
-    within = vertices[((vertices >= both.min(axis=0)) & (vertices <= both.max(axis=0))).all(axis=1)]
-    if not len(within):
+    pieces = _pieces(vertices)
+    lower, upper = _sight_boxes(samples, targets, ends)
+    least, most = pieces.min(axis=1), pieces.max(axis=1)
+    near = np.flatnonzero(((least <= upper.max(axis=0)) & (most >= lower.min(axis=0))).all(axis=1))
+    meets = (least[near] <= upper[:, None]) & (most[near] >= lower[:, None])
+    sample, piece = np.nonzero(meets[..., 0] & meets[..., 1])
+    if not len(sample):
         return
     # Seen from its sample, such a vertex has the very same slope as the target.
     sights = _slope_keys(samples[ends], targets[:, None], ends)
-    suspect = np.zeros(sights.shape, dtype=bool)
-    numbers = np.arange(len(samples))[:, None]
-    for part in slices(len(samples), _MOST_TESTS_AT_ONCE // len(within)):
-        keys = _slope_keys(samples[part, None], within, numbers[part])
-        suspect |= _among(sights, keys.ravel())
+    keys = (
+        _slope_keys(samples[sample[part], None], pieces[near[piece[part]]], sample[part, None])
+        for part in slices(len(sample), _SLOPES_AT_ONCE // pieces.shape[1])
+    )
+    suspect = _among(sights, keys)
     target, slot = np.nonzero(suspect)
     for part in slices(len(target), _MOST_TESTS_AT_ONCE // len(vertices)):
         pair = target[part], slot[part]
         crossed[pair] = _strict_parity(targets[pair[0]], samples[ends[pair]], vertices)
+
+
+def _pieces(vertices: np.ndarray) -> np.ndarray:
+    """The vertices as (pieces, length, 2); the last piece repeats the last vertex."""
+    length = min(len(vertices), _PIECE_LENGTH)
+    padded = np.pad(vertices.T.copy(), ((0, 0), (0, -len(vertices) % length)), "edge")
+    return np.moveaxis(padded.reshape(2, -1, length), 0, -1)
+
+
+def _sight_boxes(
+    samples: np.ndarray, targets: np.ndarray, ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of the box around each sample and the targets that list it."""
+    flat = ends.ravel().astype(np.min_scalar_type(len(samples)))
+    order = np.argsort(flat, kind="stable")
+    firsts = np.searchsorted(flat[order], np.arange(len(samples)))
+    seen = targets[order // ends.shape[1]]
+    lower, upper = (
+        extreme(extreme.reduceat(seen, firsts), samples) for extreme in (np.minimum, np.maximum)
+    )
+    return lower, upper
 
 
 def _slope_keys(start: np.ndarray, end: np.ndarray, number: np.ndarray) -> np.ndarray:
@@ -140,16 +167,19 @@ def _slope_keys(start: np.ndarray, end: np.ndarray, number: np.ndarray) -> np.nd
     return keys
 
 
-def _among(keys: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _among(keys: np.ndarray, known: Iterable[np.ndarray]) -> np.ndarray:
     """``np.isin`` for hashes that seldom match: a bitmap spares it most of the sorting."""
+
+    def slots(hashes: np.ndarray) -> np.ndarray:
+        return (hashes >> np.uint64(42)).view(np.int64)
+
     bitmap = np.zeros(1 << 22, dtype=bool)
-    slots = (keys >> np.uint64(42)).view(np.int64)
-    bitmap[slots] = True
-    known = known[bitmap[(known >> np.uint64(42)).view(np.int64)]]
-    bitmap[slots] = False
-    bitmap[(known >> np.uint64(42)).view(np.int64)] = True
-    found = bitmap[slots]
-    found[found] = np.isin(keys[found], known)
+    bitmap[slots(keys)] = True
+    likely = np.sort(np.concatenate([part[bitmap.take(slots(part))] for part in known]))
+    bitmap[:] = False
+    bitmap[slots(likely)] = True
+    found = bitmap.take(slots(keys))
+    found[found] = likely.take(np.searchsorted(likely, keys[found]), mode="clip") == keys[found]
     return found
 
 

@@ -195,8 +195,8 @@ def load_samples(name: str, data: Data, session: Session, kriging: bool) -> Samp
         coordinates[keep], values[keep], name, covariates, noise[keep] if options["V"] else None
     )
     job.info(
-        f"data({name}): {counted(len(samples), 'sample')} from {records.source}, mean "
-        f"{samples.values.mean():.6g}."
+        f"data({name}): {counted(len(samples), 'sample')} from {records.source}, with a raw mean "
+        f"of {samples.values.mean():.6g}."
     )
     warn_of_missing_codes(samples, job)
     samples = _transformed(samples, options, session)

@@ -18,6 +18,8 @@ _COUNT_LINE = re.compile(r"\s*\"?(\d{1,4})\"?[\s,;]*")
 _NUMBER_START = re.compile(r"\s*[-+\u2212]?[.,]?\d[\d\s.,'\u2019eE+-]*")
 _FIELD = re.compile(r"\"([^\"]*)\"|([^ \t,]+)")
 _COMMA_IN_DIGITS = re.compile(r"\d,\d")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d[\d.]*,(?:\d{1,2}|\d{4,})")
+_MAYBE_GROUPED = re.compile(r"nan|0|[-+]?[1-9]\d{0,2}(?:\.\d{3})*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,8 @@ class TextTable:
     def numbers(self, column: int, missing: str = "NA") -> np.ndarray:
         """NaN for `missing`, and for the usual ways to write that."""
         texts = ["nan" if text in (missing, "") else text for text in self.texts(column)]
+        if all(map(_MAYBE_GROUPED.fullmatch, texts)) and self._has_decimal_commas():
+            texts = [text.replace(".", "") for text in texts]
         if "_" not in "".join(texts):
             try:
                 values = np.array(texts, dtype=float)
@@ -57,6 +61,10 @@ class TextTable:
                 self.lines[0],
             )
             raise NumberError(f"{error} See line {line}.") from None
+
+    def _has_decimal_commas(self) -> bool:
+        """Then 181.072 in another column is a whole number."""
+        return any(_DECIMAL_COMMA.fullmatch(cell.strip()) for row in self.rows for cell in row)
 
 
 def parse_table(text: str, source: str, note: Callable[[str], None]) -> TextTable:

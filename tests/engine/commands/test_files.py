@@ -246,3 +246,9 @@ def test_model_files_that_are_no_models(tmp_path, text, message):
     (tmp_path / "model").write_text(text)
     with pytest.raises(QGstatError, match=message):
         read_models(tmp_path / "model")
+
+
+@pytest.mark.parametrize(("last", "first"), [("102,2", 181072), ("102.2", 181.072)])
+def test_a_decimal_comma_elsewhere_makes_points_thousands_separators(last, first):
+    table = parse_table(f"181.072;5;{last}\n181.025;6;7\n", "t", lambda note: None)
+    assert (table.numbers(1)[0], table.numbers(3)[0]) == (first, 102.2)

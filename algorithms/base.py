@@ -17,8 +17,8 @@ from qgis.PyQt.QtGui import QIcon
 from ..engine.cluster import Cluster
 from ..engine.errors import QGstatError
 from . import settings
-from .compatibility import tr
 from .run import Run
+from .translation import tr
 
 ICONS = Path(__file__).parents[1] / "icons"
 
@@ -108,7 +108,7 @@ class Algorithm(QgsProcessingAlgorithm):
             for step in run.afterward:
                 step()
         except QGstatError as error:
-            raise QgsProcessingException(str(error)) from None
+            raise QgsProcessingException(tr(str(error))) from None
         except MemoryError:
             raise QgsProcessingException(
                 tr("There is not enough memory. Use a smaller neighborhood or fewer targets.")

@@ -31,8 +31,3 @@ def field_names(algorithm: Any, parameters: dict[str, Any], name: str, context: 
     if Qgis.QGIS_VERSION_INT >= 33200:
         return algorithm.parameterAsStrings(parameters, name, context)
     return algorithm.parameterAsFields(parameters, name, context)
-
-
-def tr(text: str) -> str:
-    """`text` in the user's language."""
-    return QtCore.QCoreApplication.translate("QGstat", text)

@@ -8,8 +8,8 @@ from typing import Any
 from qgis.core import QgsApplication
 
 from ..engine.libraries import installation_advice
-from .compatibility import tr
 from .provider import Provider
+from .translation import tr
 
 _MENU = "&QGstat"
 
@@ -68,6 +68,6 @@ class Plugin:
     def _has(self, package: str) -> bool:
         """Whether a package is installed. If not, the message bar says how to add it."""
         if find_spec(package) is None:
-            self.iface.messageBar().pushWarning("QGstat", installation_advice(package))
+            self.iface.messageBar().pushWarning("QGstat", tr(installation_advice(package)))
             return False
         return True

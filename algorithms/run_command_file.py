@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qgis import core
 
-from ..engine.commands.program import Program
-from ..engine.commands.runner import read_commands, run_program
-from ..engine.commands.session import Map, Results
 from ..engine.files.grids import open_grid
 from ..engine.files.rasters import RasterFormat, RasterWriter
 from .base import Algorithm, Group
-from .compatibility import tr
 from .layers import styles
 from .layers.variogram_tables import to_columns
 from .layers.writing import write_geometries, write_table
 from .parameters import declare
 from .run import Run
+from .translation import tr
+
+if TYPE_CHECKING:
+    from ..engine.commands.session import Map, Results
 
 _MOST_LOADED, _MOST_PRINTED = 50, 4000
 
@@ -62,6 +62,10 @@ class RunCommandFile(Algorithm):
         ]
 
     def execute(self, run: Run) -> None:
+        # Imported here to keep QGIS's start short.
+        from ..engine.commands.program import Program
+        from ..engine.commands.runner import read_commands, run_program
+
         path, program = run.get("File", "COMMAND_FILE"), Program()
         read_commands(path, program)
         results = run_program(program, path, run.staging, run.job.part(0, 0.9))

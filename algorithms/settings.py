@@ -8,7 +8,7 @@ from typing import Any
 
 from qgis.core import QgsSettings
 
-from .compatibility import tr
+from .translation import tr
 
 _WORKERS, _SCHEDULER = "QGSTAT_WORKERS", "QGSTAT_SCHEDULER"
 _CONFIG = "processing.core.ProcessingConfig"

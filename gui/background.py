@@ -9,7 +9,7 @@ from qgis.core import QgsApplication, QgsTask
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..algorithms import settings
-from ..algorithms.compatibility import tr
+from ..algorithms.translation import tr
 from ..engine.errors import Canceled, QGstatError
 from ..engine.job import Feedback, Job
 

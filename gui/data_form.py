@@ -9,9 +9,9 @@ from qgis.gui import QgsCheckableComboBox, QgsDoubleSpinBox, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QGroupBox
 
-from ..algorithms.compatibility import tr
 from ..algorithms.parameters.lags import ESTIMATORS
 from ..algorithms.parameters.transform import KINDS
+from ..algorithms.translation import tr
 
 
 def combo(options: Any) -> QComboBox:

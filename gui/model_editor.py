@@ -19,7 +19,7 @@ from qgis.PyQt.QtWidgets import (
     QVBoxLayout,
 )
 
-from ..algorithms.compatibility import tr
+from ..algorithms.translation import tr
 from ..engine.errors import InputError
 from ..engine.files.text import parse_numbers
 from ..engine.variogram.coregionalization import Coregionalization
@@ -129,7 +129,7 @@ class ModelEditor(QGroupBox):
         self.edited.emit()
 
     def _complain(self, text: str) -> None:
-        self.problem.setText(text)
+        self.problem.setText(tr(text))
         self.problem.setVisible(bool(text))
 
     def _fill_table(self) -> None:

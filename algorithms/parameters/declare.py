@@ -12,7 +12,7 @@ from typing import Any
 from qgis import core
 from qgis.core import QgsProcessing, QgsProcessingParameterDefinition
 
-from ..compatibility import tr
+from ..translation import tr
 
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 LINES = QgsProcessing.SourceType.TypeVectorLine

@@ -14,6 +14,7 @@ from ...engine.figures import new_figure
 from ...engine.files.text import write_text
 from ...engine.job import Job
 from ..run import Run
+from ..translation import tr, translate_figure
 
 _DOTS_PER_INCH = 130
 _STYLE = """
@@ -42,7 +43,7 @@ class Page:
         self._parts.append(_tag("p", text))
 
     def code(self, text: str) -> None:
-        self._parts.append(_tag("pre", text))
+        self._parts.append(f"<pre>{html.escape(text)}</pre>")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         lines = ["".join(_tag("th", name) for name in header)]
@@ -58,6 +59,7 @@ class Page:
         try:
             figure = new_figure(*size)
             draw(figure)
+            translate_figure(figure)
             figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
         except Canceled:
             raise
@@ -68,12 +70,12 @@ class Page:
         else:
             data = base64.b64encode(picture.getvalue()).decode()
             self._parts.append(
-                f'<figure><img alt="{html.escape(caption)}" width="{size[0] * 96:.0f}" '
+                f'<figure><img alt="{html.escape(tr(caption))}" width="{size[0] * 96:.0f}" '
                 f'src="data:image/png;base64,{data}">{_tag("figcaption", caption)}</figure>'
             )
 
     def html(self, warnings: Sequence[str]) -> str:
-        notes = [f'<p class="warning">{html.escape(text)}</p>' for text in warnings]
+        notes = [f'<p class="warning">{html.escape(tr(text))}</p>' for text in warnings]
         head = f'<meta charset="utf-8">{_tag("title", self._title)}<style>{_STYLE}</style>'
         body = "\n".join([_tag("h1", self._title), *notes, *self._parts])
         return f"<!DOCTYPE html>\n<html><head>{head}</head>\n<body>\n{body}\n</body></html>\n"
@@ -90,7 +92,7 @@ def report(run: Run, title: str) -> Iterator[Page | None]:
 
 
 def _tag(name: str, text: str) -> str:
-    return f"<{name}>{html.escape(text)}</{name}>"
+    return f"<{name}>{html.escape(tr(text))}</{name}>"
 
 
 def _cell(value: object) -> str:

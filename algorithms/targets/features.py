@@ -12,7 +12,6 @@ from ...engine.job import Job
 from ...engine.prediction.predictor import predict_all
 from ...engine.prediction.support import Support, discretize_polygons
 from ...engine.prediction.targets import Tally, Targets
-from ..compatibility import tr
 from ..layers import styles
 from ..layers.crs import Frame
 from ..layers.features import Table, is_polygonal
@@ -23,6 +22,7 @@ from ..parameters.covariates import Covariates
 from ..reports import maps
 from ..reports.page import report
 from ..run import Run
+from ..translation import tr
 from .method import Method
 
 

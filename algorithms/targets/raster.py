@@ -18,7 +18,6 @@ from ...engine.job import Job
 from ...engine.prediction.predictor import predict_batch, tile_side
 from ...engine.prediction.support import Support
 from ...engine.prediction.targets import Prediction, Tally, Targets
-from ..compatibility import tr
 from ..layers import styles
 from ..parameters import grid, support
 from ..parameters.grid import Canvas
@@ -26,6 +25,7 @@ from ..parameters.study import Study
 from ..reports import maps
 from ..reports.page import report
 from ..run import Run
+from ..translation import tr
 from .method import Method, Plan
 
 _Tile = tuple[Window, int, np.ndarray]

@@ -67,7 +67,8 @@ class Space:
             if coordinates[:, 0].max() > 180:
                 middle %= 360
             coordinates = self.unwrapped(coordinates, np.array([middle]))
-        return (coordinates.min(axis=0) + coordinates.max(axis=0)) / 2
+        # Column by column is many times faster than along axis 0.
+        return np.array([(axis.min() + axis.max()) / 2 for axis in coordinates.T])
 
     def unwrapped(self, coordinates: np.ndarray, center: np.ndarray) -> np.ndarray:
         """Coordinates whose longitudes run on without a jump within 180° of `center`."""

@@ -188,11 +188,14 @@ def _samples_under(samples: Samples, targets: Targets) -> np.ndarray:
         return result
     reach = _SAME_PLACE * samples.space.diagonal(samples.coordinates) + 1e-300
     tree = spatial.cKDTree(samples.positions.T[exact])
+    eastings = np.sort(samples.positions[0, exact])
     for part in slices(len(targets), 1_000_000):
-        nearest = tree.query(
-            samples.space.positions(targets.coordinates[part]).T, distance_upper_bound=reach
-        )[1]
-        result[part] = np.append(exact, -1)[nearest]
+        positions = samples.space.positions(targets.coordinates[part])
+        # The first axis alone rules out most targets, far faster than the tree does.
+        following = eastings.take(np.searchsorted(eastings, positions[0] - reach), mode="clip")
+        some = np.flatnonzero(following <= positions[0] + reach)
+        nearest = tree.query(positions.T[some], distance_upper_bound=reach)[1]
+        result[part.start + some] = np.append(exact, -1)[nearest]
     return result
 
 

@@ -66,7 +66,8 @@ def _levels(parents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Kahn's ordering of T targets that each wait for their (T, K) nonnegative `parents`."""
     child, slot = np.nonzero(parents >= 0)
     parent = parents[child, slot]
-    children = child[np.argsort(parent, kind="stable")]
+    # NumPy sorts 16-bit integers by radix.
+    children = child[np.argsort(parent.astype(np.min_scalar_type(len(parents))), kind="stable")]
     counts, waiting = (np.bincount(ends, minlength=len(parents)) for ends in (parent, child))
     starts, levels = np.cumsum(counts) - counts, []
     ready = np.flatnonzero(waiting == 0)

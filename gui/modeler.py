@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from qgis import core
+from qgis import core, processing
 from qgis.gui import QgsRubberBand
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtGui import QColor
@@ -279,7 +279,5 @@ class Modeler(Window):
                 self._note("file", [str(error)])
 
     def _open_dialog(self, simulate: bool) -> None:
-        import processing  # QGIS provides it only once its Processing plugin has loaded.
-
         self._dialog = processing.createAlgorithmDialog(*self.algorithm_call(simulate))
         self._dialog.show()

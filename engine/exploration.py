@@ -69,22 +69,42 @@ def transform_advice(samples: Samples) -> str:
     return f"{found} and {reason}. Use the normal score transform."
 
 
-def warn_of_missing_codes(samples: Samples, job: Job) -> None:
+def is_code(values: np.ndarray, code: float) -> np.ndarray:
+    """A missing-value code may have passed through single precision on its way into a layer."""
+    with np.errstate(over="ignore"):
+        return (values == code) | (values == float(np.float32(code)))
+
+
+def warn_of_missing_codes(values: np.ndarray, name: str, job: Job) -> None:
     """Warn of an extreme like -9999 or 1e30 that lies far from all other values."""
-    for extreme in {samples.values.min(), samples.values.max()}:
-        others = samples.values[samples.values != extreme]
+    for extreme in {values.min(), values.max()} if len(values) else ():
+        others = values[values != extreme]
         if len(others) < 3 or not np.ptp(others):
             continue
         gap = np.abs(others - extreme).min() / np.ptp(others)
         digits = f"{abs(extreme):.6g}".replace(".", "").strip("0")
         nines = len(digits) > 1 and set(digits) == {"9"}
-        is_code = nines or abs(extreme) in (32767, 32768, 65535) or abs(extreme) >= 1e20
-        if gap > 100 or (is_code and (gap > 2 or extreme < 0 <= others.min())):
+        usual = nines or abs(extreme) in (32767, 32768, 65535) or abs(extreme) >= 1e20
+        if gap > 100 or (usual and (gap > 2 or extreme < 0 <= others.min())):
             job.warn(
-                f"{samples.name} has {counted(len(samples) - len(others), 'value')} of "
+                f"{name} has {counted(len(values) - len(others), 'value')} of "
                 f"{extreme:.10g}, far from all others ({others.min():.6g} to {others.max():.6g}). "
                 "It looks like a missing-value code. If it is one, exclude it with MISSING_VALUE."
             )
+
+
+def warn_of_the_origin(samples: Samples, job: Job) -> None:
+    """Missing coordinates are often saved as 0, 0."""
+    plane = samples.coordinates[:, :2]
+    others = plane[plane.any(axis=1)]
+    if (
+        2 < len(others) < len(plane)
+        and np.hypot.reduce(others, axis=1).min() > 3 * np.ptp(others, axis=0).max()
+    ):
+        job.warn(
+            f"{samples.name} has {counted(len(plane) - len(others), 'sample')} at 0, 0, far from "
+            "all others. If the coordinates are missing, correct them or filter those points out."
+        )
 
 
 def coincident_groups(

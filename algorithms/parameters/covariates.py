@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from ...engine.errors import InputError
+from ...engine.exploration import is_code, warn_of_missing_codes
+from ...engine.job import Job
 from ...engine.prediction.support import Support
 from ..layers.crs import Frame
 from ..layers.features import Table, label_of, sorted_labels
@@ -88,7 +90,7 @@ class _Covariate:
 
 class Covariates:
     def __init__(self, run: Run, frame: Frame, target_fields: Sequence[str] | None) -> None:
-        self._frame = frame
+        self._frame, self._missing = frame, run.number("MISSING_VALUE")
         self._all: list[_Covariate] = []
         available = None if target_fields is None else {name.lower() for name in target_fields}
         for raster_key, field_key in (
@@ -142,28 +144,59 @@ class Covariates:
             if c.is_class
         }
 
-    def at_samples(self, table: Table, points: np.ndarray) -> dict[str, np.ndarray]:
+    def at_samples(self, table: Table, points: np.ndarray, job: Job) -> dict[str, np.ndarray]:
         columns = {}
         for one in self._all:
             if one.column:
-                columns[one.name] = one.from_table(table, one.column, learn=True)
+                values = one.from_table(table, one.column, learn=True)
             elif one.raster:
-                columns[one.name] = one.from_raster(one.raster, points, self._frame, learn=True)
+                values = one.from_raster(one.raster, points, self._frame, learn=True)
+            columns[one.name] = values = self._cleaned(one, values)
+            if not one.is_class:
+                warn_of_missing_codes(values[np.isfinite(values)], one.name, job)
+            if one.column and one.raster:
+                mapped = one.from_raster(one.raster, points, self._frame, learn=False)
+                if _disagree(values, self._cleaned(one, mapped), one.is_class):
+                    job.warn(
+                        f"The raster {one.raster.name} disagrees with the field {one.column} at "
+                        "the samples, so the map may be far off. Check that both hold the same "
+                        "thing in the same unit, or give the raster alone."
+                    )
         return columns
 
-    def at_targets(
-        self, points: np.ndarray, table: Table | None = None, areas: Support | None = None
-    ) -> dict[str, np.ndarray]:
-        """A numeric raster is averaged over `areas`; classes are read at their centers."""
-        columns = {}
+    def at_targets(self, points: np.ndarray, table: Table | None = None) -> dict[str, np.ndarray]:
+        columns = self._from_rasters(points)
         for one in self._all:
-            if one.raster and areas and not one.is_class:
-                nodes = areas.nodes(points, self._frame.space)
-                values = one.raster.sample(nodes.reshape(-1, points.shape[1]), self._frame)
-                shares = np.where(areas.weights > 0, values.reshape(nodes.shape[:2]), 0.0)
-                columns[one.name] = (shares * areas.weights).sum(axis=0)
-            elif one.raster:
-                columns[one.name] = one.from_raster(one.raster, points, self._frame, learn=False)
-            elif one.column and table is not None:
-                columns[one.name] = one.from_table(table, one.column, learn=False)
+            if one.column and not one.raster and table is not None:
+                columns[one.name] = self._cleaned(one, one.from_table(table, one.column, False))
         return columns
+
+    def inside(self, points: np.ndarray, areas: Support) -> dict[str, np.ndarray]:
+        """Each raster's (Q, T) values at the points that stand for the areas."""
+        if not any(one.raster for one in self._all):
+            return {}
+        nodes = areas.nodes(points, self._frame.space)
+        columns = self._from_rasters(nodes.reshape(-1, points.shape[1]))
+        return {name: column.reshape(nodes.shape[:2]) for name, column in columns.items()}
+
+    def _from_rasters(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        return {
+            one.name: self._cleaned(one, one.from_raster(one.raster, points, self._frame, False))
+            for one in self._all
+            if one.raster
+        }
+
+    def _cleaned(self, one: _Covariate, values: np.ndarray) -> np.ndarray:
+        code = one.codes.get(label_of(self._missing) or "") if one.is_class else self._missing
+        return values if code is None else np.where(is_code(values, code), np.nan, values)
+
+
+def _disagree(given: np.ndarray, mapped: np.ndarray, classes: bool) -> bool:
+    """Whether most classes differ, or the numbers by more than their own spread."""
+    both = np.isfinite(given + mapped)
+    given, mapped = given[both], mapped[both]
+    if len(given) < 3:
+        return False
+    return bool(
+        np.mean(given != mapped) > 0.5 if classes else np.mean((given - mapped) ** 2) > given.var()
+    )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.errors import InputError
-from ...engine.exploration import warn_of_missing_codes
+from ...engine.exploration import is_code, warn_of_missing_codes, warn_of_the_origin
 from ...engine.job import Job
 from ...engine.samples import Duplicates, Samples
 from ...engine.wording import counted
@@ -78,7 +78,8 @@ def missing_value() -> Any:
     return declare.number(
         "MISSING_VALUE",
         "Missing-value code",
-        "A value, such as -9999, that stands for no measurement. NULL always does.",
+        "A value, such as -9999, that stands for no measurement, also in a covariate. NULL "
+        "always does.",
     )
 
 
@@ -142,7 +143,7 @@ def read(
         table = Table(source, fields + extras + error_fields, job, points=True)
         tables.append(table)
         coordinates = read_coordinates(run, table, frame, job)
-        columns = covariates.at_samples(table, coordinates)
+        columns = covariates.at_samples(table, coordinates, job)
         for field in fields:
             if as_classes:
                 labels = table.labels(field)
@@ -157,8 +158,9 @@ def read(
             errors = table.numbers(error_fields.pop()) if error_fields else None
             name = _free_name(table.true_name(field), samples)
             samples.append(_usable(name, table, frame, coordinates, values, columns, errors, job))
+            warn_of_the_origin(samples[-1], job)
             if not as_classes:
-                warn_of_missing_codes(samples[-1], job)
+                warn_of_missing_codes(samples[-1].values, name, job)
     if not samples:
         raise InputError("Choose at least one value field.")
     frame.check(samples[0].coordinates, tables[0].name, job)
@@ -183,9 +185,7 @@ def read_coordinates(run: Run, table: Table, frame: Frame, job: Job) -> np.ndarr
 def _without_missing_code(run: Run, table: Table, field: str, job: Job) -> np.ndarray:
     values, code = table.numbers(field), run.number("MISSING_VALUE")
     if code is not None:
-        # The code may have passed through single precision on its way into the layer.
-        with np.errstate(over="ignore"):
-            coded = (values == code) | (values == float(np.float32(code)))
+        coded = is_code(values, code)
         job.info(
             f"{field} has {counted(int(coded.sum()), 'value')} equal to the missing-value code."
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -120,13 +121,20 @@ def read_rules(run: Run, frame: Frame, center: np.ndarray, job: Job) -> Neighbor
 
 
 def read(
-    run: Run, frame: Frame, samples: Sequence[Samples], job: Job, automatic: bool = True
+    run: Run,
+    frame: Frame,
+    samples: Sequence[Samples],
+    job: Job,
+    automatic: bool = True,
+    least: int = 0,
 ) -> Neighborhood:
-    """With `automatic`, an unset MAX_POINTS is chosen from the number of samples."""
+    """With `automatic`, an unset MAX_POINTS is chosen from the samples, and is `least` or more."""
     rules = read_rules(run, frame, frame.space.center(samples[0].coordinates), job)
     chosen = automatic and not run.is_set("MAX_POINTS")
     if chosen:
         rules = default_neighborhood(samples, rules)
+        if 0 < rules.max_points < least:
+            rules = replace(rules, max_points=least if least < max(map(len, samples)) else 0)
     log(run, rules, chosen)
     return rules
 

@@ -35,6 +35,11 @@ class Study:
     def samples(self) -> list[Samples]:
         return [variable.samples for variable in self.variables]
 
+    def with_neighbors(self, count: int) -> Study:
+        """The study whose automatic neighborhood takes at least so many samples."""
+        rules = Neighborhood(max_points=count)
+        return replace(self, variables=[replace(v, neighborhood=rules) for v in self.variables])
+
     @property
     def labels(self) -> dict[str, str]:
         """What each variable is called on the transformed scale."""
@@ -57,7 +62,8 @@ def read(run: Run, job: Job, target_fields: Sequence[str] | None = None) -> Stud
 
 def set_up(run: Run, study: Study, modeler: Modeler, job: Job, automatic: bool = True) -> Setup:
     """Add the neighborhood, the strata and the models."""
-    rules = search.read(run, study.frame, study.samples, job.part(0, 0), automatic)
+    least = max(variable.neighborhood.max_points for variable in study.variables)
+    rules = search.read(run, study.frame, study.samples, job.part(0, 0), automatic, least)
     return set_up_with(run, study, rules, modeler, job)
 
 

@@ -38,13 +38,14 @@ class Gallery:
     def __init__(
         self, setup: Setup, targets: Targets, measured: np.ndarray, scale: str, unit: str
     ) -> None:
-        self._setup, self._measured, self._scale, self._unit = setup, measured, scale, unit
+        self.setup, self.targets = setup, targets
+        self._measured, self._scale, self._unit = measured, scale, unit
         self._part = setup.parts[0]
         rows = np.arange(len(targets))
         if targets.strata is not None:
             rows = rows[targets.strata == self._part.number]
         self._rows = rows[maps.thinned(len(rows), _MOST_TARGETS)]
-        self._targets, self._shown = targets.take(self._rows), maps.thinned(len(targets), 20_000)
+        self._thinned, self._shown = targets.take(self._rows), maps.thinned(len(targets), 20_000)
         self._points = targets.coordinates[self._shown]
         self._simulated: list[np.ndarray] = []
         self._outputs: list[np.ndarray] = []
@@ -80,7 +81,7 @@ class Gallery:
             ]
             maps.add_points(page, self._points, layers, space)
         page.heading("Variograms")
-        page.code(str(self._setup.models))
+        page.code(str(self.setup.models))
         self._add_variograms(page, job.muted())
         page.heading("Distribution")
         caption = "Thin lines are realizations. Clustered samples need not match them."
@@ -116,7 +117,7 @@ class Gallery:
             self._part.modeling.models.direct(variable.name),
             np.isfinite(self._simulated[0]),
         )
-        targets = self._targets.take(np.flatnonzero(known))
+        targets = self._thinned.take(np.flatnonzero(known))
         try:
             field = Samples(
                 targets.coordinates,

@@ -12,17 +12,18 @@ from ...engine.job import Job
 from ...engine.prediction.predictor import predict_all
 from ...engine.prediction.support import Support, discretize_polygons
 from ...engine.prediction.targets import Tally, Targets
+from ...engine.samples import Samples
 from ..layers import styles
-from ..layers.crs import Frame
 from ..layers.features import Table, is_polygonal
 from ..layers.shapes import read_shapes
 from ..layers.writing import write_extended
 from ..parameters import declare, support
-from ..parameters.covariates import Covariates
+from ..parameters.study import Study
 from ..reports import maps
 from ..reports.page import report
 from ..run import Run
 from ..translation import tr
+from . import polygons
 from .method import Method
 
 
@@ -63,32 +64,25 @@ class ToFeatures(Method):
 
     def paragraphs(self) -> list[str]:
         note = "The results are added as fields to a copy of the locations."
-        polygons = (
+        more = (
             " A polygon gets its average."
             if self.has_blocks
             else " A polygon stands for its center."
         )
-        return [*super().paragraphs(), tr(note + polygons)]
+        return [*super().paragraphs(), tr(note + more)]
 
     def execute(self, run: Run) -> None:
         job = run.job
         study = self.read(
             run, job.part(0, 0.05), run.required("Source", "LOCATIONS").fields().names()
         )
-        table, targets = read_targets(
-            run,
-            study.frame,
-            study.samples[0].dimensions,
-            study.survey.covariates,
-            job.part(0.05, 0.1),
-        )
+        table, targets = read_targets(run, study, job.part(0.05, 0.1))
+        targets = replace(targets, support=targets.support if self.has_blocks else None)
+        study = study.with_neighbors(polygons.neighbors_needed(targets, study.samples))
         plan = self.plan(run, study, job.part(0.1, 0.3))
-        strata = plan.setup.strata
-        targets = replace(
-            targets,
-            strata=strata.at(targets.coordinates) if strata else None,
-            support=targets.support if self.has_blocks else None,
-        )
+        if plan.setup.strata:
+            targets = replace(targets, strata=plan.setup.strata.at(targets.coordinates))
+        polygons.warn_of_large_ones(targets, plan.setup, job)
         prediction = predict_all(plan.predictor, targets, job.part(0.3, 0.8))
         tally = Tally(len(plan.predictor.names))
         tally.add(prediction)
@@ -115,14 +109,10 @@ class ToFeatures(Method):
 
 
 def read_targets(
-    run: Run,
-    frame: Frame,
-    dimensions: int,
-    covariates: Covariates,
-    job: Job,
-    discretization: int = 0,
+    run: Run, study: Study, job: Job, discretization: int = 0
 ) -> tuple[Table, Targets]:
     """The locations in the samples' frame. `discretization` is the default for polygons."""
+    frame, covariates, samples = study.frame, study.survey.covariates, study.samples[0]
     source = run.required("Source", "LOCATIONS")
     heights = run.fields("LOCATIONS_Z_FIELD") or [
         name for name in run.fields("Z_FIELD") if source.fields().lookupField(name) >= 0
@@ -131,7 +121,6 @@ def read_targets(
     table = Table(source, covariates.target_fields + heights, job, points=not polygonal)
     if not len(table):
         raise InputError(f"{table.name} has no features. Check its selection or filter.")
-    areas = None
     if polygonal:
         if run.number("BLOCK_X") or run.number("BLOCK_Y") or run.is_set("BLOCK_SHAPE"):
             raise InputError("Each polygon is its own block. Clear the block size and shape.")
@@ -144,8 +133,9 @@ def read_targets(
         frame.warn_of_missing_crs(source.sourceCrs(), table.name, job)
         points = frame.receive_targets(table.points[:, :2], source.sourceCrs())
         block = support.read(run, frame, job)
-    columns = covariates.at_targets(points, table, areas)
-    if dimensions == 3:
+    columns = covariates.at_targets(points, table)
+    _warn_if_apart(points, samples, table.name, job)
+    if samples.dimensions == 3:
         z = table.numbers(heights[0]) if heights else table.points[:, 2]
         if np.isnan(z).all():
             raise InputError(
@@ -153,4 +143,21 @@ def read_targets(
                 "(LOCATIONS_Z_FIELD)."
             )
         points = np.column_stack([points, z])
-    return table, Targets(points, columns, block)
+    inside = covariates.inside(points, block) if polygonal and block else None
+    for name, nodes in (inside or {}).items():
+        # The center of a bent polygon may lie outside it, where the raster has no value.
+        columns[name] = np.where(np.isnan(columns[name]), nodes[0], columns[name])
+    return table, Targets(points, columns, block, inside=inside)
+
+
+def _warn_if_apart(points: np.ndarray, samples: Samples, name: str, job: Job) -> None:
+    space, plane = samples.space, samples.coordinates[:, :2]
+    known = points[np.isfinite(points).all(axis=1)]
+    if len(plane) < 3 or not len(known):
+        return
+    center = space.positions(space.center(plane)[None])
+    if space.separation(center, space.positions(known)).distance.min() > 2 * space.diagonal(plane):
+        job.warn(
+            f"All of {name} lies far from the samples, so the results are extrapolations. Check "
+            "the CRS of each layer, and that x and y are not swapped."
+        )

@@ -23,7 +23,7 @@ from ..parameters.study import Study
 from ..reports.page import report
 from ..reports.realizations import Gallery
 from ..run import Run
-from . import features
+from . import features, polygons
 from .raster import check_raster_names, raster_output, require_cells, with_levels
 
 # A polygon's covariance with another costs the product of their numbers of points.
@@ -171,12 +171,7 @@ class RealizationsToFeatures(Simulator):
             run, job.part(0, 0.05), run.required("Source", "LOCATIONS").fields().names()
         )
         table, targets = features.read_targets(
-            run,
-            study.frame,
-            study.samples[0].dimensions,
-            study.survey.covariates,
-            job.part(0.05, 0.1),
-            _POLYGON_DISCRETIZATION,
+            run, study, job.part(0.05, 0.1), _POLYGON_DISCRETIZATION
         )
         limits.FIELDS.check(count)
         draws = self.start(
@@ -186,6 +181,7 @@ class RealizationsToFeatures(Simulator):
             None,
             job.part(0.1, 0.8),
         )
+        polygons.warn_of_large_ones(draws.gallery.targets, draws.gallery.setup, job)
         _tally(draws, "locations", job)
         series, converted = draws.series[0], []
         limits.FIELDS.check(count * len(series.ids))

@@ -198,7 +198,7 @@ def load_samples(name: str, data: Data, session: Session, kriging: bool) -> Samp
         f"data({name}): {counted(len(samples), 'sample')} from {records.source}, with a raw mean "
         f"of {samples.values.mean():.6g}."
     )
-    warn_of_missing_codes(samples, job)
+    warn_of_missing_codes(samples.values, name, job)
     samples = _transformed(samples, options, session)
     average = not options["noaverage"] and (
         kriging if options["average"] is None else options["average"]

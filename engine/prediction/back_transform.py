@@ -79,8 +79,12 @@ class Interpretation:
             if isinstance(transform, Logarithm):
                 factor = transform.inverse(variance - 2 * lagrange) - 2 * np.exp(-lagrange) + 1
                 result["variances"] = result["values"] ** 2 * np.maximum(factor, 0)
-            else:
+            elif point:
                 result["variances"] = transform.moments(mean, variance)[1]
+            else:
+                scores, weights = np.polynomial.hermite_e.hermegauss(9)
+                averages, weights = np.array([*map(in_units, scores)]), weights / weights.sum()
+                result["variances"] = weights @ (averages - weights @ averages) ** 2
         if self.confidence is not None:
             score = special.ndtri((1 + self.confidence) / 2)
             for name, signed in (("lower", -score), ("upper", score)):

@@ -206,6 +206,7 @@ class Kriging:
             # The trend is no prediction of the residual, so all of its variance is left over.
             solution = replace(solution, lagrange=np.einsum("aat->at", solution.covariances).copy())
             dispersion = np.diag(self._covariance.at_point)[:, None]
+        dispersion = dispersion + self.model.trend_dispersion(group, targets)
         return self._checked(
             group, solution, means, self.model.failures(group, rotated), dispersion
         )

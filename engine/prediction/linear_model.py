@@ -139,6 +139,23 @@ class LinearModel:
             means[k, missing] = np.nan
         return base, means
 
+    def trend_dispersion(self, group: Group, targets: Targets) -> np.ndarray | float:
+        """The (m, T) variance of the trend within each polygon."""
+        support, inside = targets.support, targets.inside
+        if not support or inside is None or all(d.trend.is_constant for d in self.designs):
+            return 0.0
+        nodes, solver = support.nodes(targets.coordinates, self.space), group.systems.solver
+        covariates = {
+            name: np.broadcast_to(inside.get(name, column), nodes.shape[:2]).ravel()
+            for name, column in targets.covariates.items()
+        }
+        base, means = self.base(Targets(nodes.reshape(-1, nodes.shape[2]), covariates))
+        sets = np.tile(np.arange(len(targets)) if group.sets is None else group.sets, len(nodes))
+        trend = solver.trend(solver.rotated(base, sets), sets).values + np.nan_to_num(means)
+        trend = trend.reshape(-1, *nodes.shape[:2])
+        trend -= (trend * support.weights).sum(axis=1, keepdims=True)
+        return (trend**2 * support.weights).sum(axis=1)
+
     def failures(self, group: Group, rotated: np.ndarray) -> np.ndarray:
         """(m, T) why the system or the trend of a group's targets cannot be solved."""
         systems, sets = group.systems, group.sets

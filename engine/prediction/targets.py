@@ -19,7 +19,8 @@ class Targets:
     """(T, d) `coordinates`, with (T,) `covariates` by name and the `support` of each.
 
     `strata` (T,) numbers the stratum of each target, -1 for none. `left_out` (T, m) is the id of
-    each variable's sample that cross validation hides from the target, or `NO_ID`.
+    each variable's sample that cross validation hides from the target, or `NO_ID`. Polygons have
+    `inside`: the (Q, T) values, at the points of their support, of covariates that vary in them.
     """
 
     coordinates: np.ndarray
@@ -27,6 +28,7 @@ class Targets:
     support: Support | None = None
     strata: np.ndarray | None = None
     left_out: np.ndarray | None = None
+    inside: Mapping[str, np.ndarray] | None = None
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -38,6 +40,7 @@ class Targets:
             self.support and self.support.take(rows),
             None if self.strata is None else self.strata[rows],
             None if self.left_out is None else self.left_out[rows],
+            self.inside and {name: nodes[:, rows] for name, nodes in self.inside.items()},
         )
 
 
@@ -58,7 +61,7 @@ class Failure(IntEnum):
 
 
 CAUSES = {
-    Failure.NO_LOCATION: "they have no geometry, area or Z, or lie outside the CRS.",
+    Failure.NO_LOCATION: "they have no valid geometry, area or Z, or lie outside the CRS.",
     Failure.NO_COVARIATE: "a covariate is missing there, or has a class that no sample has.",
     Failure.NO_STRATUM: "they lie in no stratum that has samples and a model.",
     Failure.NO_SAMPLES: (
@@ -168,6 +171,11 @@ class Tally:
 
         If `lenient`, only singular systems are a reason to raise.
         """
+        if np.isinf(self.highest).any():
+            raise InputError(
+                "The predictions are too large for any number. With a transform, the model must "
+                "describe the transformed values: fit it with the same transform."
+            )
         messages = [
             f"{self.causes[cause]:,} of {self.total:,} {noun} have no value (nodata): {text}"
             for cause, text in CAUSES.items()

@@ -120,7 +120,7 @@ class Design:
         self.at_samples = self.at(Targets(samples.coordinates, samples.covariates))
 
     def at(self, targets: Targets) -> np.ndarray:
-        """(p, T) base functions. Monomials are averaged over blocks; NaN marks a missing value."""
+        """(p, T) base functions. They are averaged over blocks; NaN marks a missing value."""
         result = np.empty((len(self.labels), len(targets)))
         nodes, weights = targets.coordinates[None], np.ones((1, 1))
         if targets.support and any(map(any, self._powers)):
@@ -131,10 +131,12 @@ class Design:
             factors = [axis for axis, power in zip(axes, powers) for _ in range(power)]
             result[row] = math.prod(factors, start=weights).sum(axis=0) if factors else 1.0
         for row, (name, level, shift) in enumerate(self._columns, len(self._powers)):
-            column = _covariate(targets.covariates, name, "targets")
-            result[row] = column - shift if level is None else column == level
+            column, shares = _spread(targets, name)
+            values = column - shift if level is None else column == level
+            result[row] = (np.where(shares > 0, values, 0.0) * shares).sum(axis=0)
         for name, levels in self._levels.items():
-            result[:, ~np.isin(_covariate(targets.covariates, name, "targets"), levels)] = np.nan
+            column, shares = _spread(targets, name)
+            result[:, (~np.isin(column, levels) & (shares > 0)).any(axis=0)] = np.nan
         return result
 
     def to_user_units(self) -> np.ndarray:
@@ -154,6 +156,13 @@ class Design:
 
 def _divisors(powers: Exponents) -> list[Exponents]:
     return list(product(range(powers[0] + 1), range(powers[1] + 1), range(powers[2] + 1)))
+
+
+def _spread(targets: Targets, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """A covariate's (Q, T) values within the targets, and the share of each."""
+    if targets.support and targets.inside and name in targets.inside:
+        return targets.inside[name], targets.support.weights
+    return _covariate(targets.covariates, name, "targets")[None], np.ones((1, 1))
 
 
 def _covariate(covariates: Mapping[str, np.ndarray], name: str, owner: str) -> np.ndarray:

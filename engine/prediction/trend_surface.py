@@ -62,11 +62,12 @@ class TrendSurface:
         blank = np.where(failures, np.nan, 0.0)
         scale = squares / np.where(freedom > 0, freedom, np.nan) + blank
         of_mean, is_point = scale * leverage, targets.support is None
+        dispersion = scale * (not is_point) + model.trend_dispersion(group, targets)
         return Prediction(
             (values + means + blank).T,
             failures.T,
             (of_mean + scale * is_point).T,
-            layers={"lagrange": of_mean.T, "dispersion": (scale * (not is_point)).T},
+            layers={"lagrange": of_mean.T, "dispersion": dispersion.T},
         )
 
 

@@ -200,6 +200,11 @@ def _convert_raster(run: Run, convert: _Convert) -> None:
     cells, count = layer.grid, layer.raster.band_count
     if spread and not (cells.matches(spread.grid) and spread.raster.band_count == count):
         raise InputError(f"{spread.name} must have the same cells and bands as {layer.name}.")
+    if spread and "standard error" in spread.raster.band_name(1):
+        raise InputError(
+            f"{spread.name} holds standard errors. Give their square, the variance: kriging "
+            "writes it to OUTPUT_VARIANCE."
+        )
     bands = [
         f"{layer.raster.band_name(b + 1) or layer.name}, back-transformed" for b in range(count)
     ]

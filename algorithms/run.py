@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -111,7 +112,13 @@ class Run:
         return (self.get("String", name) or "").strip()
 
     def numbers(self, name: str) -> tuple[float, ...]:
-        return parse_list(self.text(name), name)
+        text = self.text(name)
+        if found := re.fullmatch(r"(-?\d+),(\d\d?)", text):
+            self.job.warn(
+                f"{name} is read as two numbers, {found[1]} and {found[2]}. If you meant one, "
+                f"write {found[1]}.{found[2]}."
+            )
+        return parse_list(text, name)
 
     def fields(self, name: str) -> list[str]:
         if not self.is_set(name):

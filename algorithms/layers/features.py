@@ -63,8 +63,8 @@ def label_of(value: Any) -> str | None:
     if isinstance(value, (int, float)) and not isinstance(value, bool):
         return f"{value:.15g}" if math.isfinite(value) else None
     text = "" if value is None else str(value).strip()
-    # "None" and "-" are missing among numbers, but may well name a class.
-    return None if text.lower() in MISSING_WORDS - {"none", "-"} else text
+    # These are missing among numbers, but may well name a class; "Na" is sodium.
+    return None if text.lower() in MISSING_WORDS - {"none", "-"} and text != "Na" else text
 
 
 def sorted_labels(labels: Sequence[str | None]) -> list[str]:

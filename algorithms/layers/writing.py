@@ -28,7 +28,7 @@ from ...engine.files.staging import write_error
 from ...engine.job import Job
 from ..compatibility import make_field
 from ..run import Run
-from .features import Table, iterate
+from .features import Table, iterate, plain
 
 Columns = Mapping[str, Any]
 """Arrays of floats or integers, or lists of text, by field name. NaN and None become NULL."""
@@ -99,8 +99,19 @@ def write_extended(
                     feature.setGeometry(QgsGeometry(QgsPoint(*table.points[rows[place]].tolist())))
                 yield feature
 
-    _write(run, name, fields, kind, source.sourceCrs(), features(), explode)
+    _write(
+        run, name, fields, kind, source.sourceCrs(), features(), explode or _has_unfit_keys(source)
+    )
     return dict(zip(columns, fields.names()[-len(columns) :]))
+
+
+def _has_unfit_keys(source: Any) -> bool:
+    """A GeoPackage refuses a fid that repeats, as after a merge, or that is no integer."""
+    index = source.fields().lookupField("fid")
+    keys = [plain(key) for key in source.uniqueValues(index)] if index >= 0 else None
+    return keys is not None and (
+        len(keys) < source.featureCount() or not all(isinstance(key, int) for key in keys)
+    )
 
 
 def _extended(
@@ -141,16 +152,30 @@ def _write(
     if definition:
         destination = definition.sink.valueAsString(run.context.expressionContext())[0]
     _refuse_input_table(run, destination)
+    long = [field for field in fields.names() if len(field) > 10]
+    if long and destination.lower().endswith((".shp", ".dbf")):
+        run.job.warn(
+            f"A shapefile cuts field names to 10 letters. Those that are cut are, in order: "
+            f"{', '.join(long)}. A .gpkg file keeps them."
+        )
     staged = None
     appends = definition and definition.useRemapping()
     if Path(destination).suffix and not _NOT_A_FILE.match(destination) and not appends:
         staged = str(run.staging.path(destination))
         given = QgsProcessingOutputLayerDefinition(staged)
         given.createOptions = definition.createOptions if definition else {}
-    flags = [QgsFeatureSink.SinkFlags(QgsFeatureSink.SinkFlag.RegeneratePrimaryKey)] * new_keys
+    options = {}
+    if new_keys and destination.lower().endswith(".gpkg") and fields.lookupField("fid") >= 0:
+        # A key column of another name lets the fid keep its values.
+        keys = (f"fid_{number}" for number in range(2, len(fields) + 2))
+        options["layerOptions"] = [f"FID={next(k for k in keys if fields.lookupField(k) < 0)}"]
+    elif new_keys:
+        options["sinkFlags"] = QgsFeatureSink.SinkFlags(
+            QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
+        )
     try:
         sink, identifier = run.algorithm.parameterAsSink(
-            {name: given}, name, run.context, fields, kind, crs, *flags
+            {name: given}, name, run.context, fields, kind, crs, **options
         )
     except QgsProcessingException as error:
         raise write_error(destination, error) from None

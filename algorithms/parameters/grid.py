@@ -131,6 +131,13 @@ def read(run: Run, frame: Frame, coordinates: np.ndarray, job: Job) -> Canvas:
             "A 3-D raster needs both 3-D samples (Z_FIELD or USE_Z) and the heights to map "
             "(Z_LEVELS). Give both, or neither."
         )
+    if len(coordinates) and levels:
+        low, high = coordinates[:, 2].min(), coordinates[:, 2].max()
+        if max(low - min(levels), max(levels) - high) > 0.25 * (high - low):
+            job.warn(
+                f"Some of Z_LEVELS lie far outside the samples' Z, which runs from {low:.6g} to "
+                f"{high:.6g}. Check their sign and unit."
+            )
     template = (
         RasterLayer(run.required("RasterLayer", "TEMPLATE")) if run.is_set("TEMPLATE") else None
     )

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 import numpy as np
 
@@ -24,6 +27,7 @@ _DRIVERS = {
     "": "GTiff", "tif": "GTiff", "tiff": "GTiff", "asc": "AAIGrid", "gpkg": "GPKG", "sdat": "SAGA",
     "nc": "netCDF", "img": "HFA", "grd": "GSAG", "flt": "EHdr", "bil": "EHdr", "map": "PCRaster",
 }  # fmt: skip
+_NOTE = "qgstat"
 _ONE_BAND = {"AAIGrid", "GPKG", "SAGA", "GSAG", "GSBG", "GS7BG", "PCRaster", "RST", "XYZ", "GMT"}
 _SINGLE_PRECISION = {"GPKG", "PCRaster", "RST", "GSBG", "EHdr"}
 
@@ -75,11 +79,22 @@ class Raster:
             raise FileError(f"Cannot read {self.source} as a raster: {error}") from error
 
     def band_name(self, band: int) -> str:
-        return self._dataset.GetRasterBand(band).GetDescription()
+        names = self._noted.get("bands", [])
+        own = self._dataset.GetRasterBand(band).GetDescription()
+        return names[band - 1] if len(names) == self.band_count else own
 
     def categories(self, band: int = 1) -> dict[float, str]:
         names = self._dataset.GetRasterBand(band).GetCategoryNames() or []
-        return {float(code): name for code, name in enumerate(names) if name}
+        pairs = enumerate(names) if names else self._noted.get("categories", {}).items()
+        return {float(code): name for code, name in pairs if name}
+
+    @cached_property
+    def _noted(self) -> dict[str, Any]:
+        """What a netCDF file holds in an attribute, since its bands have no names."""
+        try:
+            return json.loads(unquote(self._dataset.GetMetadataItem(f"NC_GLOBAL#{_NOTE}") or "{}"))
+        except ValueError:
+            return {}
 
     def read(self, window: Window | None = None, band: int = 1) -> np.ndarray:
         rows, columns = window or self.grid.whole
@@ -163,7 +178,7 @@ class RasterWriter:
             raise InputError(f"The nodata value {form.nodata:g} needs double precision. Use -9999.")
         self._nodata = float(self._type(form.nodata))
         self._draft = path if self._driver == "GTiff" else path.with_name("draft.qgstat.tif")
-        self._unflushed = 0
+        self._unflushed, self._categories = 0, dict(form.categories)
         self.lowest, self.highest = np.full(len(bands), np.nan), np.full(len(bands), np.nan)
         options = ["TILED=YES", f"BLOCKXSIZE={TILE}", f"BLOCKYSIZE={TILE}", "INTERLEAVE=BAND"]
         with self._writing():
@@ -261,6 +276,10 @@ class RasterWriter:
         if driver is None:
             raise InputError(f"This GDAL cannot write {self._driver} files. Use .tif.")
         source = self._dataset
+        if self._driver == "netCDF":
+            note = {"bands": self.bands, "categories": self._categories}
+            # GDAL strips quotation marks from attributes.
+            source.SetMetadataItem(f"NC_GLOBAL#{_NOTE}", quote(json.dumps(note)))
         if self._driver == "netCDF" and len(self.bands) > 1:
             # Without a third dimension, GDAL would store each band as a separate variable.
             count = len(self.bands)

@@ -12,14 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import FileError, InputError, NumberError
-from .text import MISSING_WORDS, parse_numbers, read_text
+from .text import MAYBE_GROUPED, MISSING_WORDS, parse_numbers, read_text
 
 _COUNT_LINE = re.compile(r"\s*\"?(\d{1,4})\"?[\s,;]*")
 _NUMBER_START = re.compile(r"\s*[-+\u2212]?[.,]?\d[\d\s.,'\u2019eE+-]*")
 _FIELD = re.compile(r"\"([^\"]*)\"|([^ \t,]+)")
 _COMMA_IN_DIGITS = re.compile(r"\d,\d")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d[\d.]*,(?:\d{1,2}|\d{4,})")
-_MAYBE_GROUPED = re.compile(r"nan|0|[-+]?[1-9]\d{0,2}(?:\.\d{3})*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,7 @@ class TextTable:
     def numbers(self, column: int, missing: str = "NA") -> np.ndarray:
         """NaN for `missing`, and for the usual ways to write that."""
         texts = ["nan" if text in (missing, "") else text for text in self.texts(column)]
-        if all(map(_MAYBE_GROUPED.fullmatch, texts)) and self._has_decimal_commas():
+        if all(map(MAYBE_GROUPED.fullmatch, texts)) and self._has_decimal_commas():
             texts = [text.replace(".", "") for text in texts]
         if "_" not in "".join(texts):
             try:

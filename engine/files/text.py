@@ -35,6 +35,7 @@ MISSING_WORDS = frozenset(
         "?",
     }
 )
+MAYBE_GROUPED = re.compile(r"nan|0|[-+]?[1-9]\d{0,2}(?:\.\d{3})*")
 _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _GROUPED = {
@@ -124,6 +125,18 @@ def parse_numbers(texts: Sequence[str | None], column: str, job: Job | None) -> 
             f"{column} has {counted(sum(text in censored for text in texts), 'value')} beyond a "
             f"detection limit, such as '{min(map(str, censored))}'. Skipping such values would "
             "bias the map. Replace them by numbers, for example half the limit, or by NULL."
+        )
+    numbers = [distinct[text] for text, value in values.items() if value == value]
+    dotted = [text for text in numbers if "." in text]
+    if (
+        job
+        and not commas
+        and 0 < len(dotted) < len(numbers)
+        and all(map(MAYBE_GROUPED.fullmatch, numbers))
+    ):
+        job.warn(
+            f"In {column}, '{dotted[0]}' is read with a decimal point. If the point separates "
+            "thousands, save the numbers without it."
         )
     if unreadable:
         if job is None or np.isnan(result).all():

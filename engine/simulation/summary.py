@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..errors import InputError
 from ..prediction.statistics import quantile_name
 
 
@@ -25,6 +26,10 @@ class Questions:
     quantiles: Sequence[float] = ()
     thresholds: Sequence[float] = ()
     classes: Mapping[float, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not all(0 <= quantile <= 1 for quantile in self.quantiles):
+            raise InputError("Quantiles lie between 0 and 1. Write them as in 0.05, 0.5, 0.95.")
 
     def events(self, values: np.ndarray) -> dict[str, np.ndarray]:
         """Where each threshold is exceeded and each class occurs, by name."""

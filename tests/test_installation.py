@@ -3,6 +3,7 @@
 import configparser
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 
 from support.data import ROOT
-from support.processing import pixels
+from support.processing import columns, pixels
 
 
 def call(*command, **options):
@@ -39,8 +40,8 @@ def installed(tmp_path_factory):
     environment["PATH"] = "/usr/bin:" + environment["PATH"]
     program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
 
-    def process(*words):
-        return call(program, *words, env=environment, cwd=home)
+    def process(*words, folder=home):
+        return call(program, *words, env=environment, cwd=folder)
 
     process("plugins", "enable", "qgstat")
     process.archive, process.plugin, process.environment = (
@@ -138,3 +139,49 @@ print(krige(Samples([[0, 0], [2, 0]], [1, 3]), [[1, 0]], "1 Exp(1)").values.roun
     assert call(tmp_path / "bin/qgstat", "-v", env=environment) == call(
         sys.executable, "-m", "qgstat", "-v", env=environment, cwd=tmp_path
     )
+
+
+def test_the_tutorials_commands_run(installed, tmp_path):
+    shutil.copytree(installed.plugin / "examples", tmp_path, dirs_exist_ok=True)
+    text = (ROOT / "docs/tutorial.md").read_text("utf-8").replace("\\\n", "")
+    for command in re.findall(r"^qgis_process (run .*)", text, re.MULTILINE):
+        installed(*command.split(), folder=tmp_path)
+    risk = columns(str(tmp_path / "risk.gpkg"))
+    assert (
+        0.1
+        < risk["area_above_500_q5"] / risk["area"]
+        < risk["area_above_500_q95"] / risk["area"]
+        < 0.4
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "fields", "output", "file"),
+    [
+        ("kriged_contours", "zinc", "step4:contours", "out.gpkg"),
+        ("cokriging", "lead;zinc", "step3:maps", "out.tif"),
+        ("exceedance_risk", "zinc", "step2:risk", "out.gpkg"),
+    ],
+)
+def test_the_example_models_run(installed, tmp_path, name, fields, output, file):
+    # qgis_process 3.22 does not apply the defaults of a model's inputs.
+    more = {
+        "kriged_contours": [f"step3:map={tmp_path}/map.tif", "interval=200"],
+        "exceedance_risk": ["limit=400"],
+    }.get(name, [])
+    given = (
+        "samples=meuse.geojson",
+        "area=meuse_area.geojson",
+        "cell=40",
+        f"field={fields}",
+        f"{output}={tmp_path / file}",
+    )
+    installed("run", f"{name}.model3", "--", *given, *more, folder=installed.plugin / "examples")
+    if name == "cokriging":
+        assert np.nanmean(pixels(tmp_path / file), axis=(1, 2)) == pytest.approx(
+            [140, 400], rel=0.1
+        )
+    elif name == "kriged_contours":
+        assert {200, 600, 1000} <= set(columns(str(tmp_path / file))["ELEV"])
+    else:
+        assert 0.05 < columns(str(tmp_path / file))["p_mean_above_400"][0] < 0.95

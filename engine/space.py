@@ -13,6 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .libraries import spatial
+
 _SEMI_MAJOR_AXIS = 6378137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 
@@ -107,7 +109,12 @@ class Separation:
 
     @property
     def distance(self) -> np.ndarray:
-        if self._distance is None:
+        if self._distance is not None:
+            return self._distance
+        if self._start.shape[2:] == (1,) and self._end.shape[1:-1] == (1,):
+            # A column against a row takes SciPy one pass, where NumPy takes six.
+            self._distance = spatial.distance.cdist(self._start[:, :, 0].T, self._end[:, 0].T)
+        else:
             total = np.subtract(self._end[0], self._start[0])
             total *= total
             step = np.empty_like(total)

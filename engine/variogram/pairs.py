@@ -13,7 +13,8 @@ from ..libraries import spatial
 from ..samples import Samples
 from ..space import Separation
 
-MOST_PAIRS_IN_A_BLOCK = 1_000_000
+# Larger blocks fall out of the cache, and smaller ones make threads wait for the interpreter lock.
+MOST_PAIRS_IN_A_BLOCK = 300_000
 _LEAF = 128
 _PAIRS_PER_TASK = 16_000_000
 

@@ -15,9 +15,10 @@ from ..engine.prediction.strata import Maker, Setup, without_models
 from ..engine.prediction.targets import Targets
 from ..engine.prediction.validation import Validation, assign_folds, predict_held_out
 from . import inverse_distance, trend_surface
-from .base import Algorithm, Group
+from .base import Algorithm
 from .layers import styles
 from .layers.writing import write_extended
+from .listing import Group
 from .parameters import declare, model, samples, search, solver, transform, trend
 from .parameters import study as studies
 from .parameters.study import Study

@@ -8,7 +8,8 @@ from ..engine.prediction.modeling import Modeling, model_each
 from ..engine.prediction.strata import Setup
 from ..engine.variogram.coregionalization import Coregionalization
 from ..engine.variogram.reml import fit_reml
-from .base import Algorithm, Group
+from .base import Algorithm
+from .listing import Group
 from .parameters import declare, model, samples, transform, trend
 from .parameters import study as studies
 from .reports.models import add_models

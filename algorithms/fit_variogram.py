@@ -20,8 +20,9 @@ from ..engine.variogram.least_squares import (
 from ..engine.variogram.lmc import fit_lmc
 from ..engine.variogram.model import VariogramModel
 from ..engine.variogram.sample import SampleVariogram, by_variables
-from .base import Algorithm, Group
+from .base import Algorithm
 from .layers.variogram_tables import read_variograms
+from .listing import Group
 from .parameters import declare, model
 from .reports.page import report
 from .reports.variograms import add_variograms

@@ -12,9 +12,10 @@ from ..engine.prediction.kriging import Kriging, check_models
 from ..engine.prediction.modeling import model_each
 from ..engine.prediction.strata import Part, Setup
 from ..engine.prediction.targets import Prediction, Tally, Targets
-from .base import Algorithm, Group
+from .base import Algorithm
 from .layers import styles
 from .layers.writing import write_extended, write_table
+from .listing import Group
 from .parameters import declare, model, samples, search, solver, support, transform, trend
 from .parameters import study as studies
 from .parameters.study import Study

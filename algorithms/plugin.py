@@ -7,7 +7,6 @@ from typing import Any
 
 from qgis.core import QgsApplication
 
-from ..engine.libraries import installation_advice
 from .provider import Provider
 from .translation import tr
 
@@ -68,6 +67,8 @@ class Plugin:
     def _has(self, package: str) -> bool:
         """Whether a package is installed. If not, the message bar says how to add it."""
         if find_spec(package) is None:
+            from ..engine.libraries import installation_advice  # It loads the engine.
+
             self.iface.messageBar().pushWarning("QGstat", tr(installation_advice(package)))
             return False
         return True

@@ -11,10 +11,11 @@ from qgis import core
 
 from ..engine.files.grids import open_grid
 from ..engine.files.rasters import RasterFormat, RasterWriter
-from .base import Algorithm, Group
+from .base import Algorithm
 from .layers import styles
 from .layers.variogram_tables import to_columns
 from .layers.writing import write_geometries, write_table
+from .listing import Group
 from .parameters import declare
 from .run import Run
 from .translation import tr

@@ -6,7 +6,8 @@ from typing import Any
 
 from ..engine.variogram.estimation import make_pairing
 from ..engine.variogram.surface import centered_grid, variogram_map
-from .base import Algorithm, Group
+from .base import Algorithm
+from .listing import Group
 from .parameters import declare, grid, lags, samples, transform
 from .parameters import study as studies
 from .reports.page import report

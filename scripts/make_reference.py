@@ -8,7 +8,7 @@ from typing import Any
 
 from qgis import core
 
-from qgstat.algorithms.provider import ALGORITHMS
+from qgstat.algorithms.catalog import ALGORITHMS
 
 PAGE = Path(__file__).resolve().parents[1] / "docs/algorithms.md"
 HEADER = "| Name | Label | Type | Meaning |\n| --- | --- | --- | --- |"

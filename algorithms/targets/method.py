@@ -12,8 +12,9 @@ from ...engine.job import Job
 from ...engine.prediction.predictor import Predictor
 from ...engine.prediction.strata import Setup
 from ...engine.prediction.targets import Prediction, Tally
-from ..base import Algorithm, Group
+from ..base import Algorithm
 from ..layers import styles
+from ..listing import Group
 from ..parameters import study as studies
 from ..parameters.study import Study
 from ..reports.page import Page

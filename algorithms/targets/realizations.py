@@ -14,9 +14,10 @@ from ...engine import limits
 from ...engine.job import Job, slices
 from ...engine.prediction.targets import Tally, Targets
 from ...engine.simulation.ensemble import Ensemble, check_size
-from ..base import Algorithm, Group
+from ..base import Algorithm
 from ..layers import styles
 from ..layers.writing import write_extended
+from ..listing import Group
 from ..parameters import grid, support
 from ..parameters.grid import Canvas
 from ..parameters.study import Study

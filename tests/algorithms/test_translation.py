@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import pytest
 from qgis import core
 
-from qgstat.algorithms import translation
-from qgstat.algorithms.provider import ALGORITHMS
+from qgstat.algorithms import toolbox, translation
+from qgstat.algorithms.catalog import ALGORITHMS
 from support.data import MEUSE
 
 update = runpy.run_path(Path(__file__).parents[2] / "scripts/make_translation.py")["update"]
@@ -30,9 +30,11 @@ def foreign(plugin, tmp_path_factory, monkeypatch):
     translation._catalog.cache_clear()
 
 
-def test_every_dialog_is_translated(foreign):
+@pytest.mark.parametrize("entries", [False, True])
+def test_every_dialog_and_toolbox_entry_is_translated(foreign, entries):
     texts = set()
-    for algorithm in (kind().create() for kind in ALGORITHMS):
+    for algorithm in toolbox.entries() if entries else [kind() for kind in ALGORITHMS]:
+        algorithm.initAlgorithm()
         texts |= {algorithm.displayName(), *algorithm.paragraphs()}
         for parameter in algorithm.parameterDefinitions():
             texts |= {parameter.description(), parameter.help()}

@@ -142,7 +142,7 @@ def _write(
     fields: QgsFields,
     kind: Any,
     crs: Any,
-    features: Iterator[QgsFeature],
+    features: Iterable[QgsFeature],
     new_keys: bool = False,
 ) -> None:
     """A plain file is staged. Memory layers and database tables are written where they are."""
@@ -164,6 +164,9 @@ def _write(
         staged = str(run.staging.path(destination))
         given = QgsProcessingOutputLayerDefinition(staged)
         given.createOptions = definition.createOptions if definition else {}
+    elif not destination.startswith(("memory:", "TEMPORARY_OUTPUT")):
+        # Opening the sink drops an earlier table, so all that can be canceled comes first.
+        features = list(features)
     options = {}
     if new_keys and destination.lower().endswith(".gpkg") and fields.lookupField("fid") >= 0:
         # A key column of another name lets the fid keep its values.

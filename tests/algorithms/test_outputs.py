@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from osgeo import gdal
+from qgis import core
 
 from qgstat.algorithms.layers import styles
 from qgstat.engine import figures
@@ -114,6 +115,19 @@ def test_canceled_features_leave_no_file(run, tmp_path):
         FIELD="zinc",
         OUTPUT=str(tmp_path / "pairs.shp"),
     )
+
+
+def test_cancel_never_leaves_half_a_table_in_a_geopackage(run, tmp_path):
+    name, package = "variogramcloud", str(tmp_path / "all.gpkg")
+    table = f"ogr:dbname='{package}' table=\"all\" (geom)"
+    given = {"INPUT": points(field(0)[0], z=field(0)[1]), "FIELD": "z"}
+    whole = run(name, **given)["OUTPUT"].featureCount()
+    for percent in sorted(set(run.feedback.steps) - {100}):
+        run("normalscores", INPUT=MEUSE, FIELD="zinc", OUTPUT=package)
+        run.refused("Canceled", name, feedback=Recorder(percent), OUTPUT=table, **given)
+        layer = core.QgsVectorLayer(package)
+        assert layer.featureCount() == (155 if "zinc" in layer.fields().names() else whole)
+        del layer
 
 
 def test_an_output_never_overwrites_an_input(run, tmp_path):

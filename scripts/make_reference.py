@@ -27,7 +27,7 @@ def row(parameter: Any) -> str:
         )
     if isinstance(default, (bool, int, float, str, list)) and default != "":
         meaning += f" Default: {default}."
-    if getattr(parameter, "allowMultiple", bool)():
+    if hasattr(parameter, "allowMultiple") and parameter.allowMultiple():
         kind += "s"
     return f"| {name(parameter)} | {parameter.description()} | {kind} | {meaning} |"
 
@@ -66,9 +66,12 @@ def reference() -> str:
             if one.parameterDefinition(o.name()) is None
             or not one.parameterDefinition(o.name()).isDestination()
         ]
-        parts += ["\n".join([HEADER, *own])] * bool(own)
-        parts += [f"Shared parameters: {', '.join(others)}."] * bool(others)
-        parts += [f"Also returns: {', '.join(returned)}."] * bool(returned)
+        if own:
+            parts.append("\n".join([HEADER, *own]))
+        if others:
+            parts.append(f"Shared parameters: {', '.join(others)}.")
+        if returned:
+            parts.append(f"Also returns: {', '.join(returned)}.")
     parts += ["## Shared parameters", "\n".join([HEADER, *(shared[key] for key in sorted(shared))])]
     return "\n\n".join(parts) + "\n"
 

@@ -43,9 +43,8 @@ def test_every_keyword_model_and_limit_is_listed():
 
 def test_the_model_texts_read():
     texts = re.findall(r"^\| `([^`]*[( ][^`]*)` \|", page("conventions"), re.MULTILINE)
-    assert len([parse_models(text) for text in texts]) == 8 and parse_model(
-        texts[0]
-    ).sill == pytest.approx(0.64)
+    assert len([parse_models(text) for text in texts]) == 8
+    assert parse_model(texts[0]).sill == pytest.approx(0.64)
 
 
 def test_parameter_names_exist_and_links_lead_somewhere():

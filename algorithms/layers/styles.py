@@ -122,8 +122,8 @@ def paletted(names: Mapping[int, str]) -> Style:
 
 
 def graduated(field: str, values: np.ndarray, colors: tuple[str, ...] = VALUES) -> Style:
-    """Features in five classes of equal count."""
-    known = values[np.isfinite(values)]
+    """Features in five classes with equally many distinct values, so that ties merge no classes."""
+    known = np.unique(values[np.isfinite(values)])
     breaks = np.unique(np.quantile(known, np.linspace(0, 1, 6))).tolist() if len(known) else []
 
     def style(layer: Any) -> None:

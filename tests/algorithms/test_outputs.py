@@ -240,6 +240,15 @@ def test_classes_and_residuals_load_with_their_legends(run, tmp_path, qgis_new_p
     ]
 
 
+@pytest.mark.parametrize("values", [[0, 1] * 10, [0] * 18 + [3, 40], range(20)])
+def test_tied_values_leave_the_lowest_and_highest_their_colors(qgis_app, values):
+    values = np.array(values, dtype=float)
+    layer = points(np.column_stack([values, values]), z=values)
+    styles.graduated("z", values)(layer)
+    ends = [layer.renderer().symbolForValue(v).color().name() for v in (min(values), max(values))]
+    assert ends == [styles.VALUES[0], styles.VALUES[-1]]
+
+
 def test_a_failed_style_is_only_a_warning(run, monkeypatch, qgis_new_project):
     monkeypatch.setattr(styles, "_ramp", None)
     assert load(run, "kriging", **MAP)["zinc prediction"].isValid() and run.warned(

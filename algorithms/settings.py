@@ -43,7 +43,9 @@ def register(provider: Any) -> None:
     config.addSetting(
         setting(group, _SCHEDULER, tr("Dask scheduler address (empty: this computer)"), "")
     )
-    config.readSettings()
+    # readSettings would read a thousand settings of other providers again, and slow QGIS's start.
+    for name in (_WORKERS, _SCHEDULER):
+        config.settings[name].read()
 
 
 def unregister() -> None:

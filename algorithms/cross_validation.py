@@ -146,9 +146,8 @@ class CrossValidation(Algorithm):
             if page:
                 kind = "spatial blocks" if spatial else "random folds"
                 how = f"The samples were hidden in {count} {kind}, and predicted from the rest."
-                add_validation(
-                    page, result, first.coordinates, name, first.space, how if count else _ONE_OUT
-                )
+                how = (how if count else _ONE_OUT) + _what_stays(run, study)
+                add_validation(page, result, first.coordinates, name, first.space, how)
                 if method == _KRIGING:
                     add_models(page, setup, study.frame.unit, study.labels, job.part(0.9, 1))
 
@@ -168,7 +167,18 @@ def add_leave_one_out(
         page.paragraph(f"Cross validation was not possible. {error}")
         return
     how = _ONE_OUT + f" This shows {len(rows):,} of them." * (len(rows) < len(first))
+    how += _what_stays(run, study)
     add_validation(page, result, first.coordinates[rows], _scale_name(run, study), first.space, how)
+
+
+def _what_stays(run: Run, study: Study) -> str:
+    if len(study.variables) == 1 or run.flag("WHOLE_SITES"):
+        return ""
+    return (
+        " The other variables stayed known, also at the hidden sample's own place. Where none is "
+        "measured, errors can be much larger: to see those, run Cross validation with "
+        "“Hide all variables at a site”."
+    )
 
 
 def _scale_name(run: Run, study: Study) -> str:

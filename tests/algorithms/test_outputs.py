@@ -240,6 +240,20 @@ def test_classes_and_residuals_load_with_their_legends(run, tmp_path, qgis_new_p
     ]
 
 
+@pytest.mark.parametrize(
+    ("name", "given", "stays"),
+    [
+        ("cokriging", {"FIELDS": ["zinc", "lead"], "CELL_SIZE": 300}, True),
+        ("crossvalidation", {"FIELDS": ["zinc", "lead"], "FOLDS": 3}, True),
+        ("crossvalidation", {"FIELDS": ["zinc", "lead"], "WHOLE_SITES": True}, False),
+        ("crossvalidation", {"FIELDS": ["zinc"]}, False),
+    ],
+)
+def test_a_report_says_when_other_variables_stay_known(run, name, given, stays):
+    text = Path(run(name, INPUT=MEUSE, REPORT=True, **given)["REPORT"]).read_text()
+    assert ("other variables stayed known" in text) == stays
+
+
 @pytest.mark.parametrize("values", [[0, 1] * 10, [0] * 18 + [3, 40], range(20)])
 def test_tied_values_leave_the_lowest_and_highest_their_colors(qgis_app, values):
     values = np.array(values, dtype=float)

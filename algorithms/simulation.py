@@ -274,10 +274,11 @@ class _Indicator(Simulator):
 
         title, names = f"{coding.name} realizations", dict(enumerate(coding.class_names(order), 1))
         labels = [f"{coding.name} ≤ {t:g}" for t in coding.thresholds] or coding.names
-        classes = Series("OUTPUT_CLASS", title, [coding.name], [coding.name], as_classes, names)
+        own = [coding.name]
+        classes = Series("OUTPUT_CLASS", f"{title} as classes", own, own, as_classes, names)
         main = Series("OUTPUT", title, labels, coding.names, lambda flags: flags)
         if coding.classes and order != Order.INDEPENDENT:
-            main = replace(classes, output="OUTPUT")
+            main = replace(classes, output="OUTPUT", title=title)
         measured = main.convert(np.array([one.values for one in study.samples]))[0]
         gallery = Gallery(setup, targets, measured, f"indicator of {labels[0]}", study.frame.unit)
         return Draws(

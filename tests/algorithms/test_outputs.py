@@ -240,6 +240,12 @@ def test_classes_and_residuals_load_with_their_legends(run, tmp_path, qgis_new_p
     ]
 
 
+def test_indicators_and_their_classes_load_under_two_names(run, qgis_new_project):
+    given = {"INPUT": MEUSE, "FIELD": "zinc", "THRESHOLDS": "300", "CELL_SIZE": 300}
+    layers = load(run, "indicatorsimulation", OUTPUT_CLASS=True, **given)
+    assert {"zinc realizations", "zinc realizations as classes"} <= set(layers)
+
+
 @pytest.mark.parametrize(
     ("name", "given", "stays"),
     [

@@ -89,7 +89,8 @@ class BackTransform(Algorithm):
 
         This is exact for simulations and quantiles. For a kriged prediction it gives the median,
         which lies below the mean of a skewed variable: add the kriging variance to get the mean.
-        Kriging does all this by itself when you set its Transform.
+        That is exact for simple kriging, and can be several percent off where kriging estimated the
+        mean. Kriging does all this by itself when you set its Transform, and corrects for that too.
         """
 
     def declare(self) -> list[Any]:

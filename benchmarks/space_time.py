@@ -176,6 +176,21 @@ def cluster(folder: Path) -> None:
         for worker in workers.workers.values():
             status = Path(f"/proc/{worker.pid}/status").read_text()
             print(f"A worker took {int(status.split('VmHWM:')[1].split()[0]) / 1024:.0f} MB.")
+    compare_with_this_computer(folder)
+
+
+def compare_with_this_computer(folder: Path, step: int = 28) -> None:
+    """Map one day in so many again, without the cluster."""
+    given = million(folder)
+    again = {name: folder / f"again_{given[name].name}" for name in ("OUTPUT", "OUTPUT_STDERR")}
+    days = f"2021-01-01 to 2021-12-31 by {step}"
+    time_algorithm("spacetimekriging", {**given, **again, "TIMES": days, "REPORT": None})
+    for name, path in again.items():
+        there, here = read_bands(given[name]), read_bands(path)
+        print(
+            f"{name}: {len(there)} bands with {np.isnan(there).sum()} empty cells. The largest "
+            f"difference in {len(here)} of them is {np.abs(there[::step] - here).max():.1e}."
+        )
 
 
 PARTS = {part.__name__: part for part in (speed, accuracy, scale, cluster)}

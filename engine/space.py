@@ -41,6 +41,10 @@ class Space:
         """For (..., d) coordinates, a number that those with a path between them share, or -1."""
         return np.zeros(coordinates.shape[:-1], dtype=np.int64)
 
+    def settled(self, coordinates: np.ndarray) -> np.ndarray:
+        """(T, d) points, of which any on a sample that barriers moved off the land go with it."""
+        return coordinates
+
     def distances(self, point: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
         """From a (d,) point to (n, d) coordinates, along the shortest path."""
         return self.separation(self.positions(point[None]), self.positions(coordinates)).distance

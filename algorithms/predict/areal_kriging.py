@@ -15,7 +15,7 @@ from ..layers.crs import Frame
 from ..layers.rasters import RasterLayer
 from ..layers.samples import SampleLayers
 from ..listing import Group
-from ..parameters import declare, model, samples, uncertainty
+from ..parameters import barriers, declare, model, samples, uncertainty
 from ..reports.areal_kriging import write_report
 from ..run import Run
 
@@ -82,6 +82,7 @@ class ArealKriging(Twin):
                 32,
                 whole=True,
             ),
+            barriers.parameter(),
             declare.text(
                 "MEAN",
                 "Known mean (simple kriging)",
@@ -139,6 +140,7 @@ class ArealKriging(Twin):
             engine.Trend(run.integer("TREND_DEGREE"), (), covariates.names, coefficients=known),
             run.integer("MAX_POINTS") if run.is_set("MAX_POINTS") else None,
             run.number("RATE_PER"),
+            barriers.read(run, layers),
         )
         fitted = method.fit(layer.samples, feedback=job.part(0.05, 0.35))
         layers.samples[:] = fitted.samples  # The outline has served, and maps show the centroids.

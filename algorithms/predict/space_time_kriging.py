@@ -14,7 +14,7 @@ from ..base import Algorithm
 from ..destinations.feature_series import ToFeatureSeries
 from ..destinations.raster_series import ToRasterSeries
 from ..listing import Group
-from ..parameters import declare, model, samples, times, transform, trend, uncertainty
+from ..parameters import barriers, declare, model, samples, times, transform, trend, uncertainty
 from ..reports import space_time
 from ..reports.page import report
 from ..run import Run
@@ -69,6 +69,7 @@ class SpaceTimeKriging(Algorithm):
             *transform.parameters(),
             *model.parameters(hint=_MODEL_HINT),
             *_search_parameters(),
+            barriers.parameter(),
             *trend.parameters(),
             samples.error_field(),
             *samples.cleaning(),
@@ -109,6 +110,7 @@ class SpaceTimeKriging(Algorithm):
             time_unit=sampled.clock.unit,
             purpose="gaps" if destination.fills_gaps else "maps",
             duplicates=samples.read_duplicates(run),
+            barriers=barriers.read(run, layers),
             **transform.read(run),
         )
         fitted = method.fit(layers.samples[0], sampled.as_read, feedback=job.part(0.08, 0.25))

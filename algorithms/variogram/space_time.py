@@ -21,7 +21,7 @@ from ..layers import styles
 from ..layers.variogram_tables import read_variogram_in_time, to_columns_in_time
 from ..layers.writing import write_table
 from ..listing import Group
-from ..parameters import declare, lags, model, samples, times, transform, trend
+from ..parameters import barriers, declare, lags, model, samples, times, transform, trend
 from ..reports import methods
 from ..reports.page import report
 from ..reports.space_time import add_variogram
@@ -52,6 +52,7 @@ class SpaceTimeVariogram(Algorithm):
             times.lags(),
             *transform.parameters(back=False),
             *lags.classes(),
+            barriers.parameter(),
             *trend.parameters(known=False),
             *samples.cleaning(),
             declare.sink("OUTPUT", "Sample variogram", hint, declare.TABLES),
@@ -69,6 +70,7 @@ class SpaceTimeVariogram(Algorithm):
             trend=trend.read(run, layers.covariates),
             time_unit=sampled.clock.unit,
             duplicates=samples.read_duplicates(run),
+            barriers=barriers.read(run, layers),
             **transform.read(run),
         )
         variable, residuals = method._residuals(

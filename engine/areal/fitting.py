@@ -19,7 +19,7 @@ from ..variogram.automatic import Candidate, Choice, choose_model
 from ..variogram.density import IMPOSSIBLE
 from ..variogram.model import Structure, VariogramModel
 from ..variogram.notation import parse_model
-from ..variogram.reml import standardized_residuals
+from ..variogram.reml import standardized_residuals, with_a_mean_for_each_part
 from ..variogram.shapes import FEW_SAMPLES
 from .kriging import trend_over_shapes
 from .likelihood import ArealLikelihood
@@ -65,7 +65,7 @@ class Deconvolution:
         design, means = trend_over_shapes(LinearModel([variable], None), nodes)
         values = variable.samples.values - means
         if variable.trend.intercept and variable.trend.coefficients is None:
-            values = values - values.mean()
+            values, design = with_a_mean_for_each_part(variable.samples, values, design)
         self._likelihood = ArealLikelihood(nodes, values / variance**0.5, design)
         known = variable.samples.error_variances
         self._errors = np.zeros(len(rows)) if known is None else known / variance
@@ -80,6 +80,9 @@ class Deconvolution:
         fits = {}
         for number, (name, (text, penalty)) in enumerate(_CANDIDATES.items()):
             job.progress(0.7 * number / len(_CANDIDATES))
+            # Among barriers, it is no function of one distance, as the likelihood needs.
+            if text == "Sph" and self._variable.samples.space.has_barriers:
+                continue
             found = self._fit(parse_model(text), job)
             fits[name] = replace(found, score=found.score + penalty)
         leaders = sorted(fits, key=lambda name: fits[name].score)[:2]
@@ -168,7 +171,7 @@ class Deconvolution:
             return []
         # Half are spread over the whole area, and half lie together and show short distances.
         half = _CENTROIDS_FOR_A_DIRECTION // 2
-        near = np.argsort(samples.space.distances(samples.coordinates[0], samples.coordinates))
+        near = np.argsort(samples.space.flat.distances(samples.coordinates[0], samples.coordinates))
         some = samples.take(np.union1d(near[:half], np.arange(len(samples))[:half]))
         try:
             found = choose_model(replace(self._variable, samples=some), job).model.anisotropy

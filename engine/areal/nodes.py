@@ -20,6 +20,7 @@ from ..libraries import sparse
 from ..prediction.support import Parts, shape_points
 from ..prediction.targets import Targets
 from ..space import Space
+from .water import Cuts, afloat, in_main_parts
 
 _FINE_POINTS, _FINE_PER_NODE = 400, 6
 _SHAPES_AT_ONCE = 200
@@ -81,8 +82,9 @@ class Nodes:
 
     @cached_property
     def centers(self) -> np.ndarray:
-        """(n, 2) the centroids, with NaN for a shape without nodes."""
-        return np.where(self.counts[:, None] > 0, self.averaging @ self.coordinates, np.nan)
+        """(n, 2) the centroids, with NaN for a shape without nodes. They stay in the water."""
+        centers = np.where(self.counts[:, None] > 0, self.averaging @ self.coordinates, np.nan)
+        return afloat(centers, self.coordinates, self.owners, self.space)
 
     @cached_property
     def radii(self) -> np.ndarray:
@@ -137,17 +139,23 @@ class Quadrature:
         lines: bool,
         functions: Sequence[Callable[[np.ndarray], Any]],
         job: Job,
-    ) -> tuple[Nodes, np.ndarray]:
-        """The nodes, and the (f, n) averages of `functions` over the parts where they are known."""
-        found, averages = [], []
+    ) -> tuple[Nodes, np.ndarray, Cuts | None]:
+        """The nodes, and the (f, n) averages of `functions` over the parts where they are known.
+
+        Also what any barriers have cut from the shapes.
+        """
+        found, averages, cuts = [], [], []
         for part in slices(len(shapes), _SHAPES_AT_ONCE):
             job.progress(part.start / len(shapes))
             depths = np.array([self._depth(shape, lines) for shape in shapes[part]])
             fine = self._fine(shapes[part], depths, lines)
+            if self.space.has_barriers:
+                fine, cut = in_main_parts(fine, self.space)
+                cuts.append(cut)
             found.append(_merged(fine, depths))
             own = [_average(fine, function) for function in functions]
             averages.append(np.reshape(own, (len(functions), len(fine))))
-        return Nodes.joined(found), np.hstack(averages)
+        return Nodes.joined(found), np.hstack(averages), Cuts.joined(cuts) if cuts else None
 
     def _depth(self, shape: Parts, lines: bool) -> int:
         radius = _radius(shape, self.space)
@@ -201,4 +209,5 @@ def _merged(fine: Nodes, depths: np.ndarray) -> Nodes:
     first = np.unique(pieces, return_index=True)[1]
     steps = np.column_stack([np.bincount(pieces, weights * axis) / totals for axis in offsets.T])
     counts = np.bincount(owners[first], minlength=len(fine))
-    return Nodes(middles[first] + steps, totals, counts, fine.space)
+    coordinates = afloat(middles[first] + steps, fine.coordinates, pieces, fine.space)
+    return Nodes(coordinates, totals, counts, fine.space)

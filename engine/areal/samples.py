@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..barriers.barriers import Barriers
 from ..errors import InputError
 from ..job import Job
 from ..limits import Limit
@@ -18,6 +19,7 @@ from ..search.polygons import Polygons
 from ..space import Space
 from ..wording import counted
 from .nodes import Nodes, Quadrature
+from .water import Cuts, nearest_members
 
 SHAPES = Limit(
     50_000, "polygons or lines as samples", "Use a part of them, or krige their centroids.", 5000
@@ -78,6 +80,10 @@ class ShapedSamples(Samples):
     quadrature: Any = None
 
     @property
+    def space(self) -> Space:
+        return self.all_nodes.space
+
+    @property
     def nodes(self) -> Nodes:
         return self.all_nodes.take(self.ids)
 
@@ -88,27 +94,43 @@ def shapes_of(areas: Areas) -> list[Parts]:
 
 def discretized(
     areas: Areas, quadrature: Quadrature, covariates: Mapping[str, Any], job: Job
-) -> tuple[Nodes, dict[str, np.ndarray]]:
-    """The nodes of some areas, and the average of each covariate over them."""
+) -> tuple[Nodes, dict[str, np.ndarray], Cuts | None]:
+    """The nodes of some areas, the average of each covariate over them, and what barriers cut."""
     functions = {name: given for name, given in covariates.items() if callable(given)}
-    nodes, averages = quadrature.nodes(shapes_of(areas), areas.lines, [*functions.values()], job)
+    shapes = shapes_of(areas)
+    nodes, averages, cuts = quadrature.nodes(shapes, areas.lines, [*functions.values()], job)
     columns = {**covariates, **dict(zip(functions, averages))}
-    return nodes, {name: np.asarray(column, dtype=float) for name, column in columns.items()}
+    return nodes, {name: np.asarray(column, dtype=float) for name, column in columns.items()}, cuts
 
 
-def usable(given: AreaSamples, job: Job) -> ShapedSamples:
+def _among(barriers: Barriers, given: AreaSamples, quadrature: Quadrature, job: Job) -> Quadrature:
+    """The water is the side of the barriers that holds the middles of the shapes with a value."""
+    nodes = discretized(given.areas, replace(quadrature, halvings=3), {}, job.part(0, 0.2))[0]
+    rows = nearest_members(nodes.coordinates, nodes.owners, nodes.centers)
+    rows = rows[np.isfinite(np.asarray(given.values, dtype=float))[nodes.owners[rows]]]
+    if not len(rows):
+        return quadrature
+    middles = Samples(nodes.coordinates[rows], np.zeros(len(rows)), geographic=given.geographic)
+    return replace(quadrature, space=barriers._space_of(middles, job.part(0.2, 1)))
+
+
+def usable(given: AreaSamples, barriers: Barriers | None, job: Job) -> ShapedSamples:
     """The samples that have all they need. Each reason for skipping is counted."""
     areas, name = given.areas, given.name
     if not len(areas.polygons):
         raise InputError(f"{name} has no polygons or lines. Check any selection or filter.")
     quadrature = Quadrature.suiting(shapes_of(areas), areas.discretization, Space(given.geographic))
-    nodes, covariates = discretized(areas, quadrature, given.covariates, job)
+    if barriers:
+        quadrature, job = _among(barriers, given, quadrature, job.part(0, 0.7)), job.part(0.7, 1)
+    nodes, covariates, cuts = discretized(areas, quadrature, given.covariates, job)
     values = np.asarray(given.values, dtype=float)
     needs = {
         f"no {'length' if areas.lines else 'area'}": nodes.counts > 0,
         f"a NULL, empty or missing value of {name}": np.isfinite(values),
         **{f"no value of the covariate {k}": np.isfinite(one) for k, one in covariates.items()},
     }
+    if cuts:
+        needs["no water on the sampled side of the BARRIERS"] = cuts.ashore < 1
     errors = None
     if given.error_variances is not None:
         errors = np.asarray(given.error_variances, dtype=float)
@@ -124,6 +146,8 @@ def usable(given: AreaSamples, job: Job) -> ShapedSamples:
         raise InputError(f"{name} has no usable samples: it has {' and '.join(skipped)}.")
     if skipped:
         job.warn(f"Skipped: {'; '.join(skipped)}. Fill them in to use them.")
+    if cuts:
+        cuts.warn(f"samples of {name}", job, keep)
     return ShapedSamples(
         nodes.centers[keep],
         values[keep],

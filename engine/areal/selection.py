@@ -38,7 +38,8 @@ class ShapeSearch:
         margin = 0.0
         if block is not None:
             middle = self._shapes.centers[:1]
-            nodes = self._metric.points(block.nodes(middle, self._shapes.space))[:, :, 0]
+            nodes = self._metric.points(block.nodes(middle, self._shapes.space))
+            nodes = nodes.reshape(len(nodes), -1)
             margin = np.abs(nodes - self._metric.points(middle)).max(axis=1)
         capacity = max(round(_OWN_SHARE * self._count), 1)
         return self._patches.cover(self._metric.points(coordinates), capacity, margin)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..job import Feedback, as_job
+from ..job import Feedback, Job, as_job
 from ..limits import Limit
 from ..methods.places import polygon_parts
 from ..prediction.variable import require_one_space
@@ -69,17 +69,26 @@ class Barriers:
         is_placed = isinstance(known, BarrierSpace) and known.barriers is self and known.unfolding
         if is_placed and all(one.space is known for one in samples):
             return list(samples)
-        job, dimensions = as_job(feedback), samples[0].dimensions
-        if dimensions < 2:
+        job = as_job(feedback)
+        if samples[0].dimensions < 2:
             raise InputError("Barriers need samples with x and y coordinates.")
         layout = Layout(self.lines, self.polygons, samples, job.part(0, 0.3))
         placed = layout.settled(job)
+        space = self._unfolded(layout, placed, job)
+        return [in_space(one, space) for one in placed]
+
+    def _space_of(self, hints: Samples, job: Job) -> BarrierSpace:
+        """The space whose water holds most of some points. Nothing is said of the others."""
+        layout = Layout(self.lines, self.polygons, [hints], job.part(0, 0.3))
+        return self._unfolded(layout, layout.settled(job.muted()), job)
+
+    def _unfolded(self, layout: Layout, placed: Sequence[Samples], job: Job) -> BarrierSpace:
         paths = Paths(layout.mesh, layout.chart, layout.landing.is_used, job.part(0.3, 0.4))
         unfolding = Unfolding(paths, job.part(0.4, 0.9))
-        space = BarrierSpace(self, paths, unfolding, dimensions)
+        space = BarrierSpace(self, paths, unfolding, placed[0].dimensions, layout.moves())
         everywhere = np.vstack([one.coordinates for one in placed])
         measure_fidelity(space, everywhere, job.part(0.9, 1)).report(job)
-        return [in_space(one, space) for one in placed]
+        return space
 
 
 def _vertices(line: Any) -> np.ndarray:

@@ -114,6 +114,12 @@ class Layout:
             result.append(replace(one, coordinates=coordinates).take(np.flatnonzero(~is_lost)))
         return result
 
+    def moves(self) -> np.ndarray:
+        """The (2, m, 2) coordinates of the samples that fell just on land: before, and after."""
+        before = np.vstack([one.coordinates[:, :2] for one in self._samples])
+        steps = self.chart.steps(self.landing.points - self.chart.points(before))
+        return np.array([before, before + steps])[:, steps.any(axis=1) & ~self.landing.is_lost]
+
     def _warn_of_repairs(self, owners: np.ndarray, job: Job) -> None:
         """`owners` has the number of each line's polygon, or a negative one."""
         tangled, gaps = np.unique(owners[self.mesh.tangled_lines]), self.mesh.closed_gaps

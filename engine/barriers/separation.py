@@ -47,15 +47,22 @@ class UnfoldedSeparation(Separation):
         return np.sqrt(self.distance**2 + self._squares(self._excess(matrix, np.eye(3))))
 
     def in_few_dimensions(
-        self, family: Family, scale: float, anisotropy: Anisotropy | None
+        self,
+        family: Family,
+        scale: float,
+        anisotropy: Anisotropy | None,
+        travel: np.ndarray | None = None,
     ) -> np.ndarray:
         """The unit semivariance of a family that is valid in few dimensions, with this range.
 
         It gets that many axes. Its correlation is multiplied by one along the other axes that is
         valid in any dimension, and falls about as fast. A product of valid correlations is valid,
         and where the other axes are level the second factor is 1.
+
+        A time lag that counts as the distance `travel` takes one of the family's axes.
         """
-        axes, dimensions, reach = self._dimensions, family.dimensions, scale * family.reach
+        axes, reach = self._dimensions, scale * family.reach
+        dimensions = family.dimensions if travel is None else family.dimensions - 1
         if anisotropy is None:
             axes = min(max(axes, dimensions), len(self._start) - 2)
             near = self._length(slice(axes))
@@ -68,7 +75,7 @@ class UnfoldedSeparation(Separation):
                 # No axis is left for the ellipse, so it turns with the unfolded map.
                 steps = self._end[:axes] - self._start[:axes]
                 near = np.linalg.norm(np.einsum("ij,j...->i...", matrix[:, :axes], steps), axis=0)
-        unit = family.unit(near, scale, 1.0)
+        unit = family.unit(near if travel is None else np.hypot(near, travel), scale, 1.0)
         if axes == len(self._start) - 2:
             return unit
         rate = -math.log(1 - family.unit(np.array([reach / 3]), scale, 1.0)[0])

@@ -8,8 +8,10 @@ from typing import ClassVar
 import numpy as np
 
 from ..job import Job, slices
+from ..libraries import spatial
 from ..samples import Samples
 from ..space import Separation, Space
+from .chart import GRAIN
 from .paths import Paths, Reach
 from .separation import UNFELT, UnfoldedSeparation
 from .unfolding import Unfolding
@@ -25,7 +27,8 @@ class BarrierSpace(Space):
     """Distances follow the `paths` around the `barriers`.
 
     With an `unfolding`, positions are unfolded, as covariances need them. Without, they are those
-    of the map, and whoever wants a path's length must ask for it.
+    of the map, and whoever wants a path's length must ask for it. The (2, m, 2) `moves` say where
+    samples on land were, and where they went.
     """
 
     has_barriers: ClassVar[bool] = True
@@ -33,11 +36,16 @@ class BarrierSpace(Space):
     __hash__ = object.__hash__
 
     def __init__(
-        self, barriers: object, paths: Paths, unfolding: Unfolding | None, dimensions: int
+        self,
+        barriers: object,
+        paths: Paths,
+        unfolding: Unfolding | None,
+        dimensions: int,
+        moves: np.ndarray | None = None,
     ) -> None:
         super().__init__(paths.chart.space.geographic)
         self.barriers, self.paths, self.unfolding = barriers, paths, unfolding
-        self.dimensions = dimensions
+        self.dimensions, self._moves = dimensions, moves
 
     @property
     def unreachable(self) -> float:
@@ -52,6 +60,16 @@ class BarrierSpace(Space):
             rows = located[some]
             result[rows] = self._parts_of(self.paths.locate(listed[rows]).triangles)
         return result.reshape(coordinates.shape[:-1])
+
+    def settled(self, coordinates: np.ndarray) -> np.ndarray:
+        if self._moves is None or not self._moves.size:
+            return coordinates
+        chart, (before, after) = self.paths.chart, self._moves
+        points = np.nan_to_num(chart.points(coordinates), nan=9.0, posinf=9.0, neginf=9.0)
+        distances, rows = spatial.cKDTree(chart.points(before)).query(points)
+        result = coordinates.copy()
+        result[distances < GRAIN, :2] = after[rows[distances < GRAIN]]
+        return result
 
     def positions(self, coordinates: np.ndarray) -> np.ndarray:
         if self.unfolding is None:
@@ -74,11 +92,14 @@ class BarrierSpace(Space):
         first = np.zeros((1, 1), dtype=np.intp)
         return self.path_lengths(reach, point[None], first, coordinates)[:, 0]
 
-    def affords_paths(self, samples: Samples, job: Job) -> bool:
-        """Whether there is time for the paths from each sample. If not, the job is told."""
+    def affords_paths(self, samples: Samples, job: Job, most: float = np.inf) -> bool:
+        """Whether there is time for the paths from each sample. If not, the job is told.
+
+        The caller may have room for those of so many samples at `most`.
+        """
         mesh = self.paths.mesh
         faces = mesh.faces[self.paths.locate(samples.coordinates).triangles]
-        if np.bincount(mesh.node_faces)[faces].sum() <= _MOST_PATHS:
+        if len(samples) <= most and np.bincount(mesh.node_faces)[faces].sum() <= _MOST_PATHS:
             return True
         job.info(
             f"The paths from {len(samples):,} samples of {samples.name} among these barriers would "

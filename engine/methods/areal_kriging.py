@@ -12,6 +12,7 @@ from ..areal.averages import Averages
 from ..areal.fitting import Deconvolution
 from ..areal.kriging import ArealPredictor
 from ..areal.samples import AreaSamples, ShapedSamples, covered_rows, usable, without_repeats
+from ..barriers.barriers import Barriers
 from ..checks.inspection import inspect
 from ..errors import InputError
 from ..job import Feedback, Job, as_job
@@ -52,6 +53,7 @@ class ArealKriging(Method):
             area. 0 takes all. None takes all up to 250, and else 40.
         rate_per: If the samples have populations, per how many people their rates are given, such
             as 100000. None infers it.
+        barriers: Shores or faults that distances go around. A shape stands for its water alone.
 
     Example:
         >>> plots = Areas([[(x, 0), (x + 10, 0), (x + 10, 10), (x, 10)] for x in (0, 10, 20)])
@@ -64,6 +66,7 @@ class ArealKriging(Method):
     trend: Trend = field(default_factory=Trend)
     neighbors: int | None = None
     rate_per: float | None = None
+    barriers: Barriers | None = None
 
     neighborhood = None
     duplicates = "average"
@@ -86,7 +89,7 @@ class ArealKriging(Method):
         if not isinstance(samples, AreaSamples):
             raise InputError("Areal kriging takes AreaSamples(Areas(polygons), values).")
         job = as_job(feedback)
-        measured = usable(samples, job.part(0, 0.2))
+        measured = usable(samples, self.barriers, job.part(0, 0.2))
         shaped, open_errors, base = self._with_rate_errors(measured, samples, job)
         if open_errors is None:
             shaped = without_repeats(shaped, job)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..areal.kriging import as_targets
 from ..areal.samples import discretized
 from ..errors import InputError
 from ..job import Feedback, Job, as_job
+from ..prediction.parts import for_each_part, in_the_water, parts_of_samples
 from ..prediction.predictor import compact_batches, predict_all
 from ..prediction.targets import Estimates, Failure
 from ..prediction.validation import Validation
@@ -53,9 +55,11 @@ class FittedAreas(Fitted):
                 )
             shaped: Any = self.variables[0].samples
             given = asked.get("covariates") or {}
-            nodes, asked["covariates"] = discretized(
+            nodes, asked["covariates"], cuts = discretized(
                 places, shaped.quadrature, given, job.part(0, 0.1)
             )
+            if cuts:
+                cuts.warn("lines" if places.lines else "polygons", job)
             places, job = as_targets(nodes, {}), job.part(0.1, 1)
         with reworded(job, _without_transforms) as own_job:
             return super().predict(places, feedback=own_job, **asked)
@@ -83,14 +87,17 @@ class FittedAreas(Fitted):
             samples.require_variation(2)
         numbers, how = Hiding(folds, fold_type, places, seed).assign(samples, self.samples[0], job)
         rows = thinned(len(samples), limit or len(samples))
-        estimates = Estimates.failed(len(samples), 1, Failure.NONE)
+        estimates = Estimates.failed(len(samples), 1, Failure.NO_PATH)
+        estimates = replace(estimates, variances=estimates.values.copy())
         if len(np.unique(numbers)) == len(samples):
             (predictor,) = self._predictors.of_strata(True, job.part(0, 0.1))
             batches = [
-                rows[b] for b in compact_batches(samples.coordinates[rows], _VALIDATED_AT_ONCE)
+                (rows[places[some]], part, own[some])
+                for places, part, own in parts_of_samples(predictor, rows)
+                for some in compact_batches(samples.coordinates[rows[places]], _VALIDATED_AT_ONCE)
             ]
-            found = job.part(0.1, 1).map(predictor.leave_out, batches, len(batches))
-            estimates = estimates.overlaid(list(zip(batches, found)))
+            found = job.part(0.1, 1).map(lambda b: b[1].leave_out(b[2]), batches, len(batches))
+            estimates = estimates.overlaid([(b[0], one) for b, one in zip(batches, found)])
         else:
             hidden = np.unique(numbers[rows])
             for index, number in enumerate(hidden):
@@ -128,9 +135,8 @@ class FittedAreas(Fitted):
         """
         variable = self.variables[0]
         shaped: Any = variable.samples
-        near = np.argsort(
-            shaped.space.distances(shaped.space.center(shaped.coordinates), shaped.coordinates)
-        )
+        flat = shaped.space.flat
+        near = np.argsort(flat.distances(flat.center(shaped.coordinates), shaped.coordinates))
         half = _MOST_TO_COMPARE // 2
         rows = np.union1d(near[:half], near[half:][thinned(max(len(near) - half, 0), half)])
         exact = replace(variable, samples=replace(shaped, error_variances=None))
@@ -142,6 +148,7 @@ class FittedAreas(Fitted):
             variances += some.error_variances
         i, j = np.triu_indices(len(rows), 1)
         distances = some.space.separation(some.positions[:, i], some.positions[:, j]).distance
+        i, j, distances = (one[distances < some.space.unreachable] for one in (i, j, distances))
         lags = (distances * (2.5 * _LAGS / max(distances.max(initial=0), 1e-300))).astype(np.int64)
         counts = np.bincount(lags, minlength=_LAGS)[:_LAGS]
         terms = (
@@ -156,9 +163,11 @@ class FittedAreas(Fitted):
         """The averages of the samples in `rows`, from those that are `kept`."""
         (stratum,), variable = self.strata, self.variables[0]
         rest = replace(stratum, variables=[replace(variable, samples=variable.samples.take(kept))])
-        predictor = self.method._predictor(rest, True, job.part(0, 0.3))
+        build = partial(self.method._predictor, variances=True)
+        predictor = for_each_part(rest, build, job.part(0, 0.3))
         hidden: Any = variable.samples.take(rows)
         targets = as_targets(hidden.nodes, dict(hidden.covariates))
+        targets = in_the_water(targets, hidden.space)
         return predict_all(predictor, targets, job.part(0.3, 1))
 
 

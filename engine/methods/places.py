@@ -121,6 +121,8 @@ class Locator:
             targets = self._areas(places)
         else:
             targets = Targets(as_coordinates(places), support=self.support)
+        if not (targets.support and targets.support.is_area) and targets.coordinates.shape[1] > 1:
+            targets = replace(targets, coordinates=self.samples.space.settled(targets.coordinates))
         columns = self._arrays((len(targets),))
         return self._completed(replace(targets, covariates={**targets.covariates, **columns}))
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ..job import Job
 from ..prediction.back_transform import BackTransformed, Request
 from ..prediction.indicators import Order, OrderCorrected
-from ..prediction.parts import ByPart, InOnePart
+from ..prediction.parts import InOnePart, for_each_part
 from ..prediction.predictor import Predictor, Stratified
 from ..prediction.stratum import Stratum
 from ..prediction.ties import HonoringTies, TiedSites, tied_rows
@@ -53,10 +53,7 @@ class Predictors:
             for stratum in self.conditioned(job):
                 with reworded(job, in_stratum(stratum.label)) as own_job:
                     build = partial(method._predictor, variances=variances)
-                    if stratum.variables[0].samples.space.has_barriers:
-                        predictors.append(ByPart(stratum, build, own_job))
-                    else:
-                        predictors.append(build(stratum, job=own_job))
+                    predictors.append(for_each_part(stratum, build, own_job))
             kept.predictors = predictors
             kept.has_variances = variances
         return kept.predictors

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..barriers.barriers import Barriers
 from ..censoring import require_exact
 from ..errors import InputError
 from ..job import Feedback, Job, as_job
@@ -24,6 +25,7 @@ from ..spacetime.conditioning import with_stand_ins
 from ..spacetime.predictors import TimedVariable, time_predictor
 from ..spacetime.preparation import as_records, as_variable
 from ..spacetime.records import Records
+from ..spacetime.water import in_the_water
 from ..transforms import Transform, TransformKind
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
@@ -60,6 +62,7 @@ class SpaceTimeKriging(Method):
         back_transform: As in `Kriging`.
         duplicates: What to do with records at one place and time: ``"average"``, keep the
             ``"first"``, or ``"refuse"``.
+        barriers: Shores or faults that distances go around, the same at all times.
 
     Example:
         >>> samples = Samples([[0, 0], [90, 10], [0, 0], [90, 10]], [12, 40, 16, 48])
@@ -81,6 +84,7 @@ class SpaceTimeKriging(Method):
     box_cox_lambda: float | None = None
     back_transform: bool = True
     duplicates: str = "average"
+    barriers: Barriers | None = None
 
     strata = None
     _has_variances = True
@@ -102,7 +106,9 @@ class SpaceTimeKriging(Method):
         `times` has the time of each sample: dates, date-times, text, or numbers.
         """
         job = as_job(feedback)
-        measured, clock, variable = self._prepared(samples, times, job)
+        share = 0.2 if self.barriers else 0.0
+        measured, clock, variable = self._prepared(samples, times, job.part(0, share))
+        job = job.part(share, 1)
         rules = self.neighborhood or Neighborhood(automatic=True)
         variable = replace(variable, neighborhood=rules)
         model, by_time = self._given_model(), self._approach == Approach.EACH_TIME
@@ -143,13 +149,11 @@ class SpaceTimeKriging(Method):
     ) -> tuple[Records, Clock, TimedVariable]:
         measured, clock = as_records(samples, times, self.time_unit, job)
         require_distinct_ids(measured)
-        transform = self._transform(measured.without_times())
+        placed = in_the_water(measured, self.barriers, job) if self.barriers else measured
+        transform = self._transform(placed.without_times())
         policy = option(self.duplicates, Duplicates, "treatment of duplicates")
-        return (
-            measured,
-            clock,
-            as_variable(measured, clock, transform, self.trend or Trend(), policy, job),
-        )
+        variable = as_variable(placed, clock, transform, self.trend or Trend(), policy, job)
+        return measured, clock, variable
 
     @property
     def _approach(self) -> Approach:

@@ -136,7 +136,7 @@ class FittedSpaceTime(Fitted):
         )
         is_kept = np.random.default_rng(0).permutation(count) < max(most, 3)
         return space_time_variogram(
-            records.at(is_kept[records.stations]), Lags(), _OVERVIEW_TIME_LAGS, job
+            records.at(is_kept[records.stations]), Lags(), _OVERVIEW_TIME_LAGS, job, unfolded=True
         )
 
     def _validate(

@@ -75,11 +75,36 @@ class ByPart:
             return replace(found, rows=rows)
         raise InputError(f"The location has no weights: {CAUSES[Failure.NO_PATH]}")
 
+    def of_samples(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, Any, np.ndarray]]:
+        """For some of the first variable's samples, part by part: their places among the `rows`,
+        the part's predictor, and their rows in it. A sample that is alone in its part is skipped.
+        """
+        ids = self._stratum.variables[0].samples.ids[rows]
+        for part, predictor in self._predictors.items():
+            samples = self._parts[part].variables[0].samples
+            own = samples.rows_of(ids)
+            if len(samples) > 1 and (own >= 0).any():
+                yield np.flatnonzero(own >= 0), predictor, own[own >= 0]
+
     def _members(self, targets: Targets) -> Iterator[tuple[int, np.ndarray]]:
         numbers = self._space.parts(targets.coordinates)
         for part in np.unique(numbers).tolist():
             if part in self._predictors:
                 yield part, np.flatnonzero(numbers == part)
+
+
+def for_each_part(stratum: Stratum, build: Callable[..., Predictor], job: Job) -> Any:
+    """A `ByPart` among barriers, and else the one predictor that `build` makes."""
+    if stratum.variables[0].samples.space.has_barriers:
+        return ByPart(stratum, build, job)
+    return build(stratum, job=job)
+
+
+def parts_of_samples(predictor: Any, rows: np.ndarray) -> list[tuple[np.ndarray, Any, np.ndarray]]:
+    """`ByPart.of_samples`, for whatever `for_each_part` has made."""
+    if isinstance(predictor, ByPart):
+        return list(predictor.of_samples(rows))
+    return [(np.arange(len(rows)), predictor, rows)]
 
 
 class InOnePart:

@@ -20,8 +20,11 @@ from ..job import Job
 from ..prediction import ties
 from ..prediction.equations import KrigingOptions
 from ..prediction.neighborhoods import GLOBAL_UP_TO, LOCAL_POINTS
+from ..prediction.parts import ByPart, for_each_part, parts_of_samples
+from ..prediction.stratum import Stratum
 from ..prediction.targets import Estimates, Failure
 from ..search.neighborhood import Neighborhood
+from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
 from ..wording import counted
 from .conditioning import with_stand_ins
@@ -129,15 +132,28 @@ def validated_rows(records: Records, most: int) -> np.ndarray:
 
 
 def held_out(
-    predictor: TimePredictor, rows: np.ndarray, hides: Sequence[Hide], job: Job
+    predictor: TimePredictor | ByPart, rows: np.ndarray, hides: Sequence[Hide], job: Job
 ) -> list[Estimates]:
     """The estimates at increasing `rows`, for each way of hiding. Near rows share their systems."""
-    found = [Estimates.failed(len(rows), 1, Failure.NONE) for _ in hides]
-    for batch in predictor.held_out_batches(rows, _ROWS_AT_ONCE):
-        job.check()
-        for k, hide in enumerate(hides):
-            found[k] = found[k].overlaid([(batch, predictor.held_out(rows[batch], hide))])
+    found = [Estimates.failed(len(rows), 1, Failure.NO_PATH) for _ in hides]
+    for places, part, own in parts_of_samples(predictor, rows):
+        distinct = [*part.distinct_hides(), Hide.TIMES]
+        for batch in part.held_out_batches(own, _ROWS_AT_ONCE):
+            job.check()
+            ways = [hide if hide in distinct else Hide.STATIONS for hide in hides]
+            answers = {way: part.held_out(own[batch], way) for way in dict.fromkeys(ways)}
+            found = [one.overlaid([(places[batch], answers[way])]) for one, way in zip(found, ways)]
     return found
+
+
+def _predictor(
+    variable: TimedVariable, model: VariogramModel, by_time: bool, job: Job
+) -> TimePredictor | ByPart:
+    def build(stratum: Any, job: Job) -> TimePredictor:
+        return time_predictor(stratum.variables[0], model, by_time, KrigingOptions())
+
+    whole = Stratum([variable], Coregionalization.independent({variable.name: model}))
+    return for_each_part(whole, build, job.part(0, 0))
 
 
 def _require_enough(records: Records, approach: Approach) -> None:
@@ -184,10 +200,8 @@ def _judged(
         rules = Neighborhood(automatic=True, radius=rules.radius)  # All records would be slow.
     if by_time and rules.automatic and len(records) > GLOBAL_UP_TO / 2 * len(records.moments):
         rules = Neighborhood(LOCAL_POINTS, radius=rules.radius)
-    predictor = time_predictor(
-        replace(variable, neighborhood=rules), model, by_time, KrigingOptions()
-    )
-    hides = predictor.distinct_hides()
+    predictor = _predictor(replace(variable, neighborhood=rules), model, by_time, job)
+    hides = list(_WEIGHTS[Purpose.MAPS])
     found = dict(zip(hides, held_out(predictor, rows, hides, job)))
     noise = (
         np.zeros(len(rows)) if records.error_variances is None else records.error_variances[rows]
@@ -195,8 +209,8 @@ def _judged(
     # A vague record, such as the stand-in of a tie, says little about a candidate.
     weights = 1 / (1 + noise / (records.values.var() or 1.0))
     errors = {}
-    for hide in _WEIGHTS[Purpose.MAPS]:
-        predicted = found.get(hide, found[Hide.STATIONS]).values[:, 0]
+    for hide in hides:
+        predicted = found[hide].values[:, 0]
         # To give no value is no better than to give the mean.
         residuals = records.values[rows] - np.nan_to_num(predicted, nan=records.values.mean())
         errors[hide] = float(np.sqrt(np.average(residuals**2, weights=weights)))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..indexing import packed
 from ..job import Job, slices
 from ..prediction import ties
 from ..prediction.equations import KrigingOptions
@@ -61,8 +62,10 @@ def with_stand_ins(
     answers = job.part(0, 0.2).map(
         lambda some: search.find(records.coordinates[some], some), batches, len(batches)
     )
+    parts = records.space.parts(records.coordinates[records.station_rows])[records.stations]
     for answer, some in zip(answers, batches):
-        rows[some] = answer
+        own = packed(answer, (answer >= 0) & (parts[answer] == parts[some, None]))
+        rows[some, : own.shape[1]] = own
     searched = _Searched(
         records, variable.trend, rules, variable.transform, neighbors=_Neighbors(rows)
     )

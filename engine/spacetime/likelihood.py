@@ -7,6 +7,7 @@ cost that does not grow with the number of records.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -47,9 +48,10 @@ class RecordLikelihood:
         self._has_intercept = trend.intercept and trend.coefficients is None
         if trend.coefficients is not None:
             values, design = values - np.array(trend.coefficients) @ design, design[:0]
+        parts = records.in_parts()
         if len(design) and trend.intercept:
-            values = values - values.mean()
-        blocks = _blocks_by_time(records) if by_time else _blocks(records)
+            values, design = _with_a_mean_for_each(parts, values, design)
+        blocks = _blocks_in(parts, records, by_time)
         self._variance = _residual_variance(values, design, blocks)
         self._density = density = Density(values / self._variance**0.5, design, blocks)
         ends = (records.positions.take(rows, 1) for rows in (density.first, density.second))
@@ -144,6 +146,29 @@ def _decoded(form: Form, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.where(is_share, special.expit(shape), shape), np.exp(vector[len(is_share) :])
 
 
+def _with_a_mean_for_each(
+    parts: Sequence[np.ndarray], values: np.ndarray, design: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Parts with no path between them are kriged one by one, so their levels tell nothing."""
+    centered, members = values.copy(), np.zeros((len(parts), len(values)), dtype=bool)
+    for rows, own in zip(parts, members):
+        centered[rows] -= values[rows].mean()
+        own[rows] = True
+    return centered, np.vstack([design, members[1:]])
+
+
+def _blocks_in(parts: Sequence[np.ndarray], records: Records, by_time: bool) -> list[Block]:
+    """Parts are independent, also in what their places share at one time. No block joins two."""
+    choose = _blocks_by_time if by_time else _blocks
+    if len(parts) == 1:
+        return choose(records, 1.0)
+    return [
+        Block(rows[block.rows])
+        for rows in parts
+        for block in choose(records.at(rows), len(rows) / len(records))
+    ]
+
+
 def _residual_variance(values: np.ndarray, design: np.ndarray, blocks: Sequence[Block]) -> float:
     rows = np.concatenate([block.rows for block in blocks])
     columns = design[:, rows].T / np.maximum(np.abs(design).max(axis=1, initial=0), 1e-300)
@@ -169,12 +194,16 @@ def _distances_from(records: Records, stations: np.ndarray, row: int) -> np.ndar
     return unit_free(distances, distances.max() or 1.0)
 
 
-def _blocks(records: Records) -> list[Block]:
-    """Each holds the records nearest in time to a seed, among a share that is nearest in space."""
-    if len(records) <= _ONE_BLOCK_UP_TO:
+def _blocks(records: Records, portion: float) -> list[Block]:
+    """Each holds the records nearest in time to a seed, among a share that is nearest in space.
+
+    These records get a `portion` of the usual number of blocks.
+    """
+    if len(records) <= max(_ONE_BLOCK_UP_TO * portion**0.5, _BLOCK_RECORDS):
         return [Block(np.arange(len(records)))]
     stations, counts = records.positions[:, records.station_rows], np.bincount(records.stations)
     wanted = _STATION_BLOCKS if records.share_places and records.share_times else _SCATTERED_BLOCKS
+    wanted = math.ceil(wanted * portion)
     fewest = max(_FEWEST_STATIONS * len(records) / len(counts), _BLOCK_RECORDS)
     blocks = []
     for row, share in _seeds(records, min(wanted, 3 * len(records) // _BLOCK_RECORDS)):
@@ -189,13 +218,13 @@ def _blocks(records: Records) -> list[Block]:
     return blocks
 
 
-def _blocks_by_time(records: Records) -> list[Block]:
+def _blocks_by_time(records: Records, portion: float) -> list[Block]:
     """Each holds the records at a seed's time: all, or some near it and some from everywhere."""
     stations = records.positions[:, records.station_rows]
     typical = len(records) / len(records.moments)
     count = int(_STATION_BLOCKS * min(_BLOCK_RECORDS / min(typical, _BLOCK_RECORDS), 4))
     generator, blocks = np.random.default_rng(0), {}
-    for row, _ in _seeds(records, count):
+    for row, _ in _seeds(records, math.ceil(count * portion)):
         moment = records.moment_numbers[row]
         rows = np.arange(*np.searchsorted(records.moment_numbers, [moment, moment + 1]))
         piece = (row - rows[0]) // _BLOCK_RECORDS

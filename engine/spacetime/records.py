@@ -8,10 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..barriers.space import in_space
 from ..libraries import spatial
 from ..samples import SampleLookup, Samples, site_numbers, thinned
+from ..space import Space
 from .families import Scales
-from .separation import SpaceTime
+from .separation import BarrierSpaceTime, SpaceTime
 
 
 class Hide(IntEnum):
@@ -26,24 +28,49 @@ class Hide(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Records(Samples):
-    """Samples at (n, 3) coordinates x, y and time. A *station* is a place that has records."""
+    """Samples at (n, 3) coordinates x, y and time. A *station* is a place that has records.
+
+    Among barriers, the `ground` is the space in whose water they lie.
+    """
+
+    ground: Space | None = None
 
     @classmethod
     def of(cls, samples: Samples, times: np.ndarray) -> Records:
-        parts = {field.name: getattr(samples, field.name) for field in fields(samples)}
+        parts = {field.name: getattr(samples, field.name) for field in fields(Samples)}
         return cls(**{**parts, "coordinates": np.column_stack([samples.coordinates, times])})
 
     @property
     def space(self) -> SpaceTime:
-        return SpaceTime(self.geographic)
+        if self.ground is None:
+            return SpaceTime(self.geographic)
+        return BarrierSpaceTime(self.geographic, self.ground)
+
+    @property
+    def positions(self) -> np.ndarray:
+        return super().positions if self.ground is None else self._unfolded
+
+    @cached_property
+    def _unfolded(self) -> np.ndarray:
+        """Finding a place in the mesh takes long, so it is done once for each station."""
+        stations = self.space.positions(self.coordinates[self.station_rows])
+        positions = stations.take(self.stations, 1)
+        positions[-1] = self.times
+        return positions
+
+    def in_parts(self) -> list[np.ndarray]:
+        """The rows in each part of the water. Without barriers there is one."""
+        parts = self.space.parts(self.coordinates[self.station_rows])
+        return [np.flatnonzero((parts == part)[self.stations]) for part in np.unique(parts)]
 
     @property
     def times(self) -> np.ndarray:
         return self.coordinates[:, 2]
 
     def without_times(self) -> Samples:
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        return Samples(**{**parts, "coordinates": self.coordinates[:, :2]})
+        parts = {field.name: getattr(self, field.name) for field in fields(Samples)}
+        samples = Samples(**{**parts, "coordinates": self.coordinates[:, :2]})
+        return samples if self.ground is None else in_space(samples, self.ground)
 
     def at(self, rows: np.ndarray) -> Records:
         """Like `take`, for a type checker."""
@@ -55,7 +82,7 @@ class Records(Samples):
     @cached_property
     def stations(self) -> np.ndarray:
         """(n,) the number of each record's station, which does not depend on the rows' order."""
-        positions = self.positions[:-1]
+        positions = self.space.flat.positions(self.coordinates[:, :2])
         firsts, numbers = np.unique(site_numbers(positions), return_inverse=True)
         return np.argsort(np.lexsort(positions[:, firsts]))[numbers]
 
@@ -92,6 +119,8 @@ class Records(Samples):
             some = points[thinned(len(points), 2000)]
             spacing = float(np.median(spatial.cKDTree(points).query(some, 2)[0][:, 1]))
             diagonal = self.space.diagonal(self.coordinates[self.station_rows])
+            if spacing >= self.space.unreachable:  # Most stations have a pond to themselves.
+                spacing = diagonal / len(points) ** 0.5
         if len(self.moments) > 1:
             step = float(np.median(np.diff(self.moments)))
             duration = float(np.ptp(self.moments))

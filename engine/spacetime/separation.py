@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
+from ..barriers.separation import UnfoldedSeparation
 from ..space import Separation, Space
 
 ALWAYS = 1e30
@@ -24,11 +26,37 @@ class SpaceTime(Space):
         return Space(self.geographic).diagonal(coordinates[:, :2])
 
 
+@dataclass(frozen=True)
+class BarrierSpaceTime(SpaceTime):
+    """Places are those of a `ground` with barriers, which are the same at all times."""
+
+    ground: Space = field(default_factory=Space)
+
+    has_barriers: ClassVar[bool] = True
+
+    @property
+    def unreachable(self) -> float:
+        return self.ground.unreachable
+
+    def parts(self, coordinates: np.ndarray) -> np.ndarray:
+        return self.ground.parts(coordinates[..., :2])
+
+    def settled(self, coordinates: np.ndarray) -> np.ndarray:
+        return self.ground.settled(coordinates)
+
+    def positions(self, coordinates: np.ndarray) -> np.ndarray:
+        times = np.moveaxis(coordinates[..., 2:], -1, 0)
+        return np.concatenate([self.ground.positions(coordinates[..., :2]), times])
+
+    def separation(self, start: np.ndarray, end: np.ndarray) -> TimeSeparation:
+        return UnfoldedTimeSeparation(start, end)
+
+
 class TimeSeparation(Separation):
     """The vectors in space between positions whose last axis is time, and their time lags."""
 
     def __init__(self, start: np.ndarray, end: np.ndarray, geographic: bool = False) -> None:
-        super().__init__(start[:-1], end[:-1], geographic)
+        Separation.__init__(self, start[:-1], end[:-1], geographic)
         self._times = start[-1], end[-1]
         self._lag: np.ndarray | None = None
         self.correlations: dict[object, np.ndarray] = {}
@@ -54,3 +82,9 @@ class TimeSeparation(Separation):
             lag = end - np.where(start == ALWAYS, -ALWAYS, start)
             self._lag = np.abs(lag, out=lag)
         return self._lag
+
+
+class UnfoldedTimeSeparation(TimeSeparation, UnfoldedSeparation):
+    """Between unfolded positions that have their time as a last axis."""
+
+    _dimensions = 2

@@ -51,9 +51,19 @@ class NearSeries:
             self._reach(records.space.positions(nodes[firsts])[:-1].T) < _LEAST_REACH * self._step
         )
         own = is_crowded[numbers] | (self._lookup.rows_under(coordinates[:, :2]) >= 0)
+        if records.space.has_barriers:
+            own |= self._are_cut_off(coordinates, nodes[firsts], numbers)
         numbers[own] = len(firsts) + np.arange(own.sum())
         used, numbers = np.unique(numbers, return_inverse=True)
         return np.vstack([nodes[firsts], coordinates[own]])[used], numbers
+
+    def _are_cut_off(
+        self, coordinates: np.ndarray, nodes: np.ndarray, numbers: np.ndarray
+    ) -> np.ndarray:
+        """Whether each target has a barrier between it and the node with its number."""
+        space = self._records.space
+        ends = space.positions(coordinates), space.positions(nodes).take(numbers, 1)
+        return space.separation(*ends).distance > self._step
 
     def _reach(self, points: np.ndarray) -> np.ndarray:
         """The distance to the farthest station that gives a record."""

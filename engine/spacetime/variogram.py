@@ -7,6 +7,7 @@ At any other, each record pairs with all later ones, those of its own station in
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -21,6 +22,7 @@ from ..variogram.lags import LagClasses, Lags
 from ..variogram.pairs import Pairs
 from .records import Records
 from .schedule import regular_step
+from .water import station_paths
 
 DEFAULT_TIME_LAGS = 15
 
@@ -59,20 +61,28 @@ class _TimeClasses:
 
 
 def space_time_variogram(
-    records: Records, lags: Lags, time_lags: int | tuple[float, ...], job: Job
+    records: Records,
+    lags: Lags,
+    time_lags: int | tuple[float, ...],
+    job: Job,
+    unfolded: bool = False,
 ) -> SpaceTimeVariogram:
-    """`time_lags` lists the lags, or says how many follow lag 0."""
+    """`time_lags` lists the lags, or says how many follow lag 0.
+
+    Among barriers, distances are those of the paths, or the `unfolded` ones that a model sees.
+    """
     classes = _distance_classes(records, lags, job)
     step = regular_step(records.moments) if records.share_times else None
     in_time = _time_classes(records, step, time_lags)
     limits.LAGS.check(len(classes) * len(in_time.centers))
     records = records.with_values(records.values - records.values.mean())
+    paths = None if unfolded else station_paths(records, job.part(0, 0))
     columns = _columns(records, step, in_time) if step else None
     if step and columns is not None:
-        sums = _by_table(records, columns, np.round(in_time.centers / step), classes, job)
+        sums = _by_table(records, paths, columns, np.round(in_time.centers / step), classes, job)
         sums[3] = sums[0] * in_time.centers[:, None]
     else:
-        sums = _by_pairs(records, in_time, classes, job)
+        sums = _by_pairs(records, paths, in_time, classes, job)
     is_used = sums[0] > 0.5
     if not is_used.any():
         raise InputError(
@@ -157,7 +167,12 @@ def _columns(records: Records, step: float, in_time: _TimeClasses) -> np.ndarray
 
 
 def _by_table(
-    records: Records, columns: np.ndarray, steps: np.ndarray, classes: LagClasses, job: Job
+    records: Records,
+    paths: np.ndarray | None,
+    columns: np.ndarray,
+    steps: np.ndarray,
+    classes: LagClasses,
+    job: Job,
 ) -> np.ndarray:
     """The (4, time lags, classes) sums of 1, of distance and of squared differences, and zeros.
 
@@ -172,7 +187,8 @@ def _by_table(
     positions = records.positions[:, records.station_rows]
 
     def add_up(rows: slice) -> np.ndarray:
-        distance = records.space.separation(positions[:, rows, None], positions[:, None]).distance
+        separation = records.space.separation(positions[:, rows, None], positions[:, None])
+        distance = separation.distance if paths is None else paths[rows]
         lag = np.minimum(classes.classify(distance), len(classes)).ravel()
         sums = np.zeros((4, len(steps), len(classes)))
         for k, step in enumerate(steps[steps < length].astype(np.int64).tolist()):
@@ -191,9 +207,11 @@ def _by_table(
     return sums
 
 
-def _by_pairs(records: Records, in_time: _TimeClasses, classes: LagClasses, job: Job) -> np.ndarray:
+def _by_pairs(
+    records: Records, paths: np.ndarray | None, in_time: _TimeClasses, classes: LagClasses, job: Job
+) -> np.ndarray:
     """Like `_by_table` for any records, with the sums of the time lags last."""
-    longest = in_time.upper[-1]
+    longest, stations = in_time.upper[-1], None if paths is None else records.stations
     later = np.searchsorted(np.sort(records.times), np.sort(records.times) + longest)
     count = float(later.sum(dtype=float)) - len(records) ** 2 / 2
     if count > _MOST_PAIRS:
@@ -202,31 +220,40 @@ def _by_pairs(records: Records, in_time: _TimeClasses, classes: LagClasses, job:
             f"The {len(records):,} records are too many to visit every pair, so the variogram is "
             f"that of a random {kept:,} of them. Shorter TIME_LAGS would leave more."
         )
-        records = records.at(thinned(len(records), kept))
+        rows = thinned(len(records), kept)
+        records, stations = records.at(rows), None if stations is None else stations[rows]
     # Time as a third axis, on which the last time lag is as long as the cutoff.
     heights = (records.times - records.times.min()) * (classes.cutoff / longest)
     coordinates = np.column_stack([records.coordinates[:, :2], heights])
     stacked = Samples(coordinates, records.values, geographic=records.geographic)
     pairs = Pairs(stacked, None, classes.cutoff * math.sqrt(2))
-    add_up = partial(_add_pairs, records, records.positions, pairs, in_time, classes)
+    positions = records.positions
+
+    def apart(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        separation = records.space.separation(positions.take(first, 1), positions.take(second, 1))
+        if paths is None or stations is None:
+            return separation.distance, separation.lag
+        return paths[stations[first], stations[second]], separation.lag
+
+    add_up = partial(_add_pairs, records, apart, pairs, in_time, classes)
     return np.sum(list(job.map(add_up, pairs.tasks, len(pairs.tasks))), axis=0)
 
 
 def _add_pairs(
     records: Records,
-    positions: np.ndarray,
+    apart: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]],
     pairs: Pairs,
     in_time: _TimeClasses,
     classes: LagClasses,
     task: slice,
 ) -> np.ndarray:
+    """`apart` gives the distances and the time lags between two arrays of rows."""
     shape = len(in_time.centers), len(classes)
     sums = np.zeros((4, shape[0] * shape[1]))
     for block in pairs.blocks(task):
-        ends = positions.take(block.first, 1), positions.take(block.second, 1)
-        separation = records.space.separation(*ends)
-        near = (separation.distance <= classes.cutoff) & (separation.lag < in_time.upper[-1])
-        distance, duration = separation.distance[near], separation.lag[near]
+        distance, duration = apart(block.first, block.second)
+        near = (distance <= classes.cutoff) & (duration < in_time.upper[-1])
+        distance, duration = distance[near], duration[near]
         difference = (records.values[block.first] - records.values[block.second])[near]
         time_class, lag = in_time.classify(duration), classes.classify(distance)
         is_used = (time_class >= 0) & (lag < len(classes))

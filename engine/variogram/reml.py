@@ -42,7 +42,7 @@ def standardized_residuals(variable: Variable) -> tuple[Samples, np.ndarray, flo
     samples.require_variation(len(design) + 2)
     residuals = fit_trend(Variable(replace(samples, error_variances=None), trend)).residuals
     if samples.space.has_barriers and trend.intercept and len(design):
-        residuals, design = _with_a_mean_for_each_part(samples, residuals, design)
+        residuals, design = with_a_mean_for_each_part(samples, residuals, design)
     variance = float(np.mean(residuals**2))
     if variance <= 1e-22 * samples.values.var():
         raise InputError(
@@ -57,7 +57,7 @@ def standardized_residuals(variable: Variable) -> tuple[Samples, np.ndarray, flo
     )
 
 
-def _with_a_mean_for_each_part(
+def with_a_mean_for_each_part(
     samples: Samples, residuals: np.ndarray, design: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Parts with no path between them are kriged one by one, so their levels tell nothing."""

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..barriers.separation import UnfoldedSeparation
 from ..errors import InputError
 from ..space import Separation
 from ..spacetime.separation import TimeSeparation
@@ -64,9 +65,16 @@ class JointStructure(_Timed):
             raise InputError(f"The speed of {self.code} must be above 0, not {self.speed:g}.")
 
     def unit(self, separation: Separation) -> np.ndarray:
+        family, travel = self.family, _lag(separation) * self.speed
+        if (
+            isinstance(separation, UnfoldedSeparation)
+            and family.needs_few_dimensions
+            and self.has_sill
+        ):
+            return separation.in_few_dimensions(family, self.range, self.anisotropy, travel)
         h = self.anisotropy.distance(separation) if self.anisotropy else separation.distance
-        squares = np.square(h) + np.square(_lag(separation) * self.speed)
-        return self.family.unit(np.sqrt(squares, out=squares), self.range, self.kappa)
+        squares = np.square(h) + np.square(travel)
+        return family.unit(np.sqrt(squares, out=squares), self.range, self.kappa)
 
     def call(self, digits: int | None, *more: str) -> str:
         return super().call(digits, "speed=" + self._shown("speed", self.speed, digits))

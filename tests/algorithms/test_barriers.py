@@ -67,6 +67,29 @@ def test_every_map_leaves_out_the_land_and_keeps_the_arms_apart(run, name, given
     assert np.abs(found[:5, 11] - found[:5, 8]).mean() > (0.7 if "indicator" in name else 2)
 
 
+def in_time():
+    values = np.append(along_u_lake(PLACES), 2 * along_u_lake(PLACES))
+    return points(np.vstack([PLACES, PLACES]), v=values, day=np.repeat([1.0, 2.0], len(PLACES)))
+
+
+def test_maps_through_time_and_from_areas_keep_the_arms_apart(run):
+    given = {"FIELD": "v", "BARRIERS": [lake()], "REPORT": True, **GRID}
+    model = "0.01 Nug(0) * Nug(0, time) + 1 Exp(900) * Exp(3, time)"
+    days = run.raster("spacetimekriging", INPUT=in_time(), TIME_FIELD="day", MODEL=model, **given)
+    plots = shapes([box(x - 9, y - 9, x + 9, y + 9) for x, y in PLACES], v=along_u_lake(PLACES))
+    areal = run.raster("arealkriging", INPUT=plots, MODEL=MODEL, SAMPLE_DISCRETIZATION=2, **given)
+    for found in (*days.reshape(2, 20, 20), areal.reshape(20, 20)):
+        assert np.isnan(found).sum() == 32 and np.isnan(found[:16, 9:11]).all()
+        assert np.abs(found[:5, 11] - found[:5, 8]).mean() > 2
+
+
+def test_the_space_time_variogram_reaches_as_far_as_the_paths(run):
+    given = {"FIELD": "v", "TIME_FIELD": "day", "CUTOFF": 3000, "BARRIERS": [lake()]}
+    table = run.table("spacetimevariogram", INPUT=in_time(), **given)
+    longest = shortest_paths([U_LAKE], PLACES).max()
+    assert longest > 1800 and max(table["lag_to"]) == 200 * np.ceil(longest / 200)
+
+
 def test_variograms_use_the_lengths_of_the_paths(run):
     given = {"INPUT": samples(), "BARRIERS": [lake()], "CUTOFF": 1500}
     first, second = np.triu_indices(len(PLACES), 1)

@@ -168,6 +168,18 @@ class Separation:
             self._distance = np.sqrt(total, out=total)
         return self._distance
 
+    @property
+    def is_zero(self) -> np.ndarray:
+        """Where the distance is 0. A table that has no use for its distances is spared them."""
+        start, end = self._start, self._end
+        if self._distance is not None or not self._is_table(start, end):
+            return self.distance == 0
+        same = start[0] == end[0]
+        if same.any():
+            for first, second in zip(start[1:], end[1:]):
+                same &= first == second
+        return same
+
     def stretched(self, matrix: np.ndarray) -> np.ndarray | None:
         """The lengths after a linear map, if it is quicker to map the ends than the vectors."""
         start, end = self._start, self._end

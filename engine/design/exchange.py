@@ -14,12 +14,16 @@ from .errors import Errors, Places, inverse_of
 
 # The steps of the sweeps in turn, as shares of the distance from a site to the next.
 _STEPS = (0.3, 0.3, 0.15, 0.15, 0.15, 0.08, 0.08, 0.08, 0.04, 0.04, 0.04, 0.02, 0.02)
+# A step is not tried again once it gains under this share of the score, or of the design's gain.
+_SETTLED = 3e-4
 _DIRECTIONS = 6
 _NEAREST = 5
 # Up to so many candidates times sites, each site tries every candidate.
 _ALL_TRIALS = 6000
 # A move is judged at the points where the site weighs most: as many as so many sites share.
 _FELT_SHARES = 14
+# Samples screen a site, so that most of those points may have under this share of its top weight.
+_FAINT = 0.01
 
 
 class Exchange:
@@ -45,11 +49,17 @@ class Exchange:
     def improved(self, rows: np.ndarray, spacing: float, job: Job) -> tuple[float, np.ndarray]:
         """The score and the rows of the best design found. Sites are about `spacing` apart."""
         best, generator = (self.score(rows), rows), np.random.default_rng(0)
+        unsampled, settled = float(self._weights @ self._points.variances), 0.0
         for number, share in enumerate(_STEPS):
+            if share == settled:
+                continue
+            before = best[0]
             step = job.part(number / len(_STEPS), (number + 1) / len(_STEPS))
             moved = self._sweep(best[1], share * spacing, generator, step)
             if not np.array_equal(moved, best[1]):
                 best = min(best, (job.run(partial(self.score, moved)), moved), key=itemgetter(0))
+            if before - best[0] < _SETTLED * min(before, unsampled - before):
+                settled = share
         return best
 
     def _sweep(
@@ -69,7 +79,7 @@ class Exchange:
                 break
             near: np.ndarray | slice = slice(None)
             if felt < len(self._points) and not tries_all:
-                near = np.argpartition(-np.abs(weights[:, i]) * self._weights, felt)[:felt]
+                near = _strongest(np.abs(weights[:, i]) * self._weights, felt)
             tried = self._trials(rows, i, step, tries_all, generator)
             trials, local = self.places(tried), weights[near]
             with_sites = errors.between(trials, sites)
@@ -111,3 +121,11 @@ class Exchange:
             found = np.union1d(around, candidates.nearest(here[None], _NEAREST))
         found = found[(found != rows[i]) & candidates.are_clear(found, np.delete(rows, i))]
         return np.append(rows[i], found)
+
+
+def _strongest(pulls: np.ndarray, most: int) -> np.ndarray:
+    """The rows of the greatest `pulls` that are not faint. In order, they are quicker to gather."""
+    rows = np.flatnonzero(pulls >= _FAINT * pulls.max())
+    if len(rows) > most:
+        rows = np.sort(rows[np.argpartition(-pulls[rows], most)[:most]])
+    return rows

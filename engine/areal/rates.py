@@ -35,9 +35,23 @@ def evident_base(rates: np.ndarray, populations: np.ndarray) -> float | None:
     rows = np.flatnonzero(rates > 0)
     rows = rows[np.argsort(populations[rows], kind="stable")][: max(len(rows) // 2, 20)]
     if len(np.unique(rates[rows] * populations[rows])) >= min(_FEWEST_COUNTS, len(rows)) > 4:
+        step = _last_digit(rates[rows])
         for base in _USUAL_BASES:
-            counts = rates[rows] * populations[rows] / base
-            is_whole = (np.abs(counts - np.rint(counts)) < _NEARLY_WHOLE) & (counts > 0.5)
-            if is_whole.mean() >= 1 - _MOST_SHARE_OFF:
+            # Where any rate with so few digits would give whole counts, they prove nothing.
+            people = populations[rows] / base
+            if _are_whole(rates[rows] * people) and not _are_whole(step * people):
                 return base
     return 1.0 if rates.max() <= 1 else None
+
+
+def _are_whole(counts: np.ndarray) -> bool:
+    is_whole = (np.abs(counts - np.rint(counts)) < _NEARLY_WHOLE) & (counts > 0.5)
+    return bool(is_whole.mean() >= 1 - _MOST_SHARE_OFF)
+
+
+def _last_digit(rates: np.ndarray) -> float:
+    """The value of the last decimal that rounded rates have, such as 0.1; or else 0."""
+    for decimals in range(4):
+        if np.allclose(rates, rates.round(decimals), rtol=1e-6, atol=0):
+            return 10.0**-decimals
+    return 0.0

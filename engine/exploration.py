@@ -71,8 +71,8 @@ def summarize(values: np.ndarray, weights: np.ndarray | None = None) -> Summary:
 
 
 def transform_advice(samples: Samples) -> str:
-    values, name = samples.values, samples.name
-    skewness = summarize(values).skewness
+    values, name, weights = samples.values, samples.name, samples.weights
+    skewness = summarize(values, weights).skewness
     if np.isnan(skewness):
         return f"{name} is constant, so there is nothing to transform or to map."
     found = f"{name} has skewness {skewness:.2f}"
@@ -86,10 +86,10 @@ def transform_advice(samples: Samples) -> str:
     if abs(skewness) < _SKEWED:
         return f"{found}, which is nearly symmetric. It needs no transform."
     if values.min() > 0 and skewness > 0:
-        logged, power = summarize(np.log(values)).skewness, best_box_cox_power(values)
+        logged, power = summarize(np.log(values), weights).skewness, best_box_cox_power(values)
         if abs(logged) < _SKEWED / 2 or (abs(logged) < _SKEWED and power < 0.15):
             return f"{found}, and its logarithm has {logged:.2f}. Use the log transform."
-        if power and abs(summarize(values**power).skewness) < _SKEWED / 2:
+        if power and abs(summarize(values**power, weights).skewness) < _SKEWED / 2:
             return f"{found}. Use the Box-Cox transform (λ = {power:g}), which makes it symmetric."
     reason = "has zero or negative values" if values.min() <= 0 else "no power makes it symmetric"
     return f"{found} and {reason}. Use the normal score transform."

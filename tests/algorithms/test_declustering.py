@@ -101,6 +101,14 @@ def test_describe_and_normal_scores_follow_the_weights(run):
         run.refused(message, "describe", **given)
 
 
+def test_the_advice_on_a_transform_is_for_the_weighted_values(run):
+    values = np.arange(20.0)
+    given = {"INPUT": points(field(0, 20)[0], z=values, w=0.7**values), "FIELD": "z"}
+    assert "needs no transform" in run("describe", **given)["ADVICE"]
+    found = run("describe", WEIGHT_FIELD="w", **given)
+    assert f"skewness {found['SKEWNESS']:.2f} and" in found["ADVICE"]
+
+
 def test_simulations_follow_the_declustered_distribution(run):
     places, values = preferential()
     weighted = run("decluster", INPUT=points(places, z=values), FIELD="z")

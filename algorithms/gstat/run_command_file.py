@@ -12,7 +12,7 @@ from qgis import core
 from ...engine.files.grids import open_grid
 from ...engine.files.rasters import RasterFormat, RasterWriter
 from ..base import Algorithm
-from ..layers import styles
+from ..layers import style_files, styles
 from ..layers.stacking import Stack
 from ..layers.variogram_tables import to_columns
 from ..layers.writing import write_geometries, write_table
@@ -108,24 +108,27 @@ def _write_table(run: Run, results: Results, title: str, crs: Any) -> None:
 def _load_maps(run: Run, maps: Sequence[Map], crs: Any) -> None:
     sources = [_loadable(run, one) for one in maps]
     run.results["OUTPUT_MAPS"] = sources
+    ramps = [_style(one, crs) for one in maps[:_MOST_LOADED]]
+    for source, ramp in zip(sources, ramps):
+        style_files.save(source, True, ramp, run.job)
     if not run.context.project():
         return
     if len(maps) > _MOST_LOADED:
         run.job.info(f"Only the first {_MOST_LOADED} of the {len(maps):,} maps are loaded.")
     stack = Stack()
-    for depth, (source, one) in enumerate(zip(sources[:_MOST_LOADED], maps)):
+    for depth, (source, one, ramp) in enumerate(zip(sources, maps, ramps)):
         name = f"{one.path.name}: {one.title}"
         run.context.addLayerToLoadOnCompletion(
             source,
             core.QgsProcessingContext.LayerDetails(name, run.context.project(), "OUTPUT_MAPS"),
         )
-        ramp = styles.continuous(
-            one.lowest,
-            one.highest,
-            styles.ERRORS if one.title.startswith("var(") else styles.VALUES,
-        )
         details = run.context.layerToLoadOnCompletionDetails(source)
-        styles.dress(details, name, styles.with_crs(ramp, crs), stack.place(details, depth))
+        styles.dress(details, name, ramp, stack.place(details, depth))
+
+
+def _style(one: Map, crs: Any) -> styles.Style:
+    colors = styles.ERRORS if one.title.startswith("var(") else styles.VALUES
+    return styles.with_crs(styles.continuous(one.lowest, one.highest, colors), crs)
 
 
 def _loadable(run: Run, one: Map) -> str:

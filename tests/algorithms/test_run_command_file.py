@@ -2,6 +2,7 @@ import shutil
 
 import numpy as np
 import pytest
+from qgis import core
 
 from support.data import MEUSE, MEUSE_DIST, SPH, meuse
 from support.processing import columns, load, pixels
@@ -37,6 +38,13 @@ def test_maps_load_as_styled_layers(run, write, qgis_new_project):
     )
     assert pixels(layers["pr: pred(zinc)"].source()) == pytest.approx(expected, nan_ok=True)
     assert layers["vr: var(zinc)"].renderer().type() == "singlebandpseudocolor"
+
+
+def test_a_map_reopens_with_its_style(run, write):
+    path = write(f"{DATA} mask: 'dist'; predictions(zinc): 'pr.tif';")
+    (source,) = run("runcommandfile", COMMAND_FILE=path)["OUTPUT_MAPS"]
+    reopened = core.QgsRasterLayer(source)
+    assert reopened.renderer().type() == "singlebandpseudocolor"
 
 
 def test_a_table_loads_as_points(run, write, qgis_new_project):

@@ -27,11 +27,13 @@ class Result:
     """Whether each band is loaded as a layer of its own."""
     pattern: str = "{}"
     """Makes the name of a band into that of its layer."""
+    unshown: int = 0
+    """How many of the last bands get no layer."""
 
     @property
     def shown(self) -> Sequence[str]:
         """The bands that get a layer, and a map in the report."""
-        return self.bands if self.separate else self.bands[:1]
+        return self.bands[: len(self.bands) - self.unshown] if self.separate else self.bands[:1]
 
     @property
     def layer_names(self) -> list[str]:

@@ -29,6 +29,8 @@ _CRITERIA = (
 )
 _DOUBT, _LOSS = 1, 2
 _DEFAULT_COUNT = 10
+# More numbered dots would hide each other.
+_MOST_NUMBERED = 100
 
 
 class SuggestSamples(Algorithm):
@@ -193,5 +195,8 @@ def _write(
         crs = given.layers.frame.crs
         write_geometries(run, "OUTPUT", columns, points, QgsWkbTypes.Type.Point, crs, job)
     title = "Stations by least loss" if is_loss else "Suggested samples"
-    styles.present(run, "OUTPUT", title, styles.numbered(names["rank"]))
+    style = styles.numbered(names["rank"])
+    if len(sites) > _MOST_NUMBERED:
+        style = styles.graduated(names["rank"], columns["rank"])
+    styles.present(run, "OUTPUT", title, style)
     run.results.update(BEFORE=float(scores[0]), AFTER=float(scores[-1]))

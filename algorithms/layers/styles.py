@@ -45,6 +45,7 @@ _FIXED_TOPS: dict[tuple[str, ...], float] = {
 _PLACEMENT = getattr(core.Qgis, "LabelPlacement", None) or core.QgsPalLayerSettings.Placement
 _LEGEND_DIGITS = 4
 _NOISE = 1e-9
+_LINE_WIDTH = 0.9  # In millimeters. A hairline does not show its color.
 _SAMPLED_SIDE, _SAMPLED_BANDS = 200, 12
 
 
@@ -220,6 +221,8 @@ def graduated(
             else:
                 symbol = core.QgsSymbol.defaultSymbol(layer.geometryType())
                 symbol.setColor(QColor(colors[shade]))
+                if isinstance(symbol, core.QgsLineSymbol):
+                    symbol.setWidth(_LINE_WIDTH)
             ranges.append(core.QgsRendererRange(low, high, symbol, label))
         if ranges and layer.fields().lookupField(field) >= 0:
             layer.setRenderer(core.QgsGraduatedSymbolRenderer(field, ranges))

@@ -12,6 +12,7 @@ from ...engine.errors import InputError
 from ...engine.exploration import warn_of_missing_codes
 from ...engine.variogram.coregionalization import Coregionalization
 from ...engine.wording import counted
+from ..destinations.results import Result
 from ..layers.covariates import Covariates
 from ..layers.rasters import RasterLayer
 from ..layers.samples import SampleLayers
@@ -102,3 +103,13 @@ def naming_raster(
         return models
     run.job.info(f"The model's variable {spare[0]} stands for the raster {name}.")
     return models.renamed({spare[0]: name})
+
+
+def without_its_layers(results: list[Result]) -> list[Result]:
+    """The raster's own bands only repeat it, with errors of 0, so they are not loaded."""
+    return [
+        replace(one, unshown=1, title=one.bands[0])
+        if len(one.bands) > 1 and one.output != "OUTPUT_COVARIANCE"
+        else one
+        for one in results
+    ]

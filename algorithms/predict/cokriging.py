@@ -103,8 +103,10 @@ class Cokriging(Twin):
         fitted = method.fit(layers.samples, feedback=job.part(0.08, 0.22))
         model.write_fitted(run, fitted.strata, layers.frame.unit)
         results = uncertainty.results(run, fitted, asked)
+        if run.is_set("SECONDARY_RASTER"):
+            results = secondary.without_its_layers(results)
         destination.predict(fitted, results, job.part(0.22, 0.9), **asked)
-        write_report(run, fitted, destination, layers.frame.unit, validate=True)
+        write_report(run, fitted, destination, layers.frame.unit, True, layers.samples)
 
 
 class CokrigingAtFeatures(Cokriging):

@@ -25,6 +25,7 @@ def write_report(
     with report(run, fitted.title) as page:
         if page:
             destination.add_maps(page)
+            page.paragraph("A polygon or line is drawn as a dot at its center.")
             _add_model(page, fitted, unit, job.part(0, 0.3))
             add_own_validation(page, fitted, None, True, job.part(0.3, 1))
             page.paragraph(
@@ -59,7 +60,10 @@ def _add_model(page: Page, fitted: FittedAreas, unit: str, job: Job) -> None:
         axes.legend(fontsize=8)
 
     if len(distances) and distances.any():
-        page.figure(draw, "The dots should follow the blue line, most of all at first.", (6.8, 4.0))
+        caption = "The dots should follow the blue line, most of all at first."
+        if fitted.variables[0].samples.error_variances is not None:
+            caption += " Both include the samples' errors, which the model of points leaves out."
+        page.figure(draw, caption, (6.8, 4.0))
     for choice in stratum.choices.values():
         page.paragraph(
             f"Each candidate was fitted to the averages of {choice.samples_used:,} samples by "

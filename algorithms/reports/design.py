@@ -17,7 +17,7 @@ from ..run import Run
 from . import maps, methods
 from .page import Page, report
 
-_MOST_NUMBERED = 20
+_MOST_NUMBERED = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +72,10 @@ def _add_maps(page: Page, finding: Finding) -> None:
     )
     sites = sites[: ranking.shown]
     errors = np.sqrt([ranking.before, ranking.after])
-    colors = {"cmap": maps.colormap(styles.ERRORS), "vmin": 0, "vmax": errors.max()}
+    colors = maps.coloring(maps.stops_of(errors, styles.ERRORS), styles.ERRORS)
     everything = np.vstack([area, known])
-    size = maps.panel_size((*everything.min(axis=0), *everything.max(axis=0)), 2)
+    size = maps.panel_size((*everything.min(axis=0), *everything.max(axis=0)), 2, space)
+    is_numbered = len(sites) <= _MOST_NUMBERED
 
     def draw(figure: Any) -> None:
         panels = figure.subplots(1, 2)
@@ -83,16 +84,16 @@ def _add_maps(page: Page, finding: Finding) -> None:
             dots = axes.scatter(*area.T, side, values, marker="s", linewidths=0, **colors)
             axes.scatter(*known.T, 5, "black", linewidths=0)
             maps.dress(axes, f"standard error {title}", space, float(middle[1]))
-        panels[1].scatter(*sites.T, 22, INK, marker="x" if finding.is_loss else "o", linewidths=1)
-        for rank, place in enumerate(sites[:_MOST_NUMBERED].tolist(), 1):
-            panels[1].annotate(str(rank), place, (3, 3), textcoords="offset points", fontsize=7)
-        figure.colorbar(dots, ax=panels, shrink=0.85)
+        panels[1].scatter(*sites.T, 130 if is_numbered else 16, "white", edgecolors=INK)
+        for rank, (x, y) in enumerate(sites.tolist() if is_numbered else [], 1):
+            panels[1].text(x, y, str(rank), fontsize=7, ha="center", va="center_baseline")
+        maps.color_bar(figure, dots, ax=panels)
 
-    marks = (
-        "Crosses are the stations given up" if finding.is_loss else "Blue dots are the new sites"
-    )
+    marks = "the stations given up" if finding.is_loss else "the new sites"
+    if is_numbered:
+        marks += ", with their ranks"
     page.heading("Maps")
-    page.figure(draw, f"Black dots are samples. {marks}, the first with their ranks.", size)
+    page.figure(draw, f"Black dots are samples. White ones are {marks}.", size)
 
 
 def _add_curve(page: Page, finding: Finding) -> None:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ...engine import Fitted
+from ...engine import Fitted, Samples
 from ..run import Run
 from .models import add_models
 from .page import report
@@ -16,12 +17,22 @@ if TYPE_CHECKING:
 
 
 def write_report(
-    run: Run, fitted: Fitted, destination: ToRaster | ToFeatures, unit: str, validate: bool
+    run: Run,
+    fitted: Fitted,
+    destination: ToRaster | ToFeatures,
+    unit: str,
+    validate: bool,
+    mapped: Sequence[Samples] = (),
 ) -> None:
+    """`mapped` has the samples of each variable, where several may get a map."""
     job = run.job.part(0.9, 1)
     with report(run, fitted.title) as page:
         if page:
-            destination.add_maps(page)
+            if len(mapped) > 1:
+                for k, samples in enumerate(mapped):
+                    destination.add_maps(page, k, samples, f"Map of {samples.name}")
+            else:
+                destination.add_maps(page)
             add_models(page, fitted.strata, unit, job.part(0, 0.3))
             if validate:
                 in_units = run.flag("BACK_TRANSFORM")

@@ -81,14 +81,20 @@ def color_bar(figure: Any, drawn: Any, **placement: Any) -> None:
 
 def dress(axes: Any, title: str, space: Space, latitude: float) -> None:
     axes.set_title(literal(title))
-    axes.set_aspect(1 / max(np.cos(np.radians(latitude)), 0.1) if space.geographic else 1)
+    axes.set_aspect(_aspect(space, latitude))
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=4)
     axes.tick_params(labelsize=8)
 
 
-def panel_size(extent: Sequence[float], panels: int) -> tuple[float, float]:
-    shape = (extent[3] - extent[1]) / ((extent[2] - extent[0]) or 1)
+def _aspect(space: Space, latitude: float) -> float:
+    """How much longer a unit of y is on the ground than a unit of x."""
+    return 1 / max(math.cos(math.radians(latitude)), 0.1) if space.geographic else 1.0
+
+
+def panel_size(extent: Sequence[float], panels: int, space: Space) -> tuple[float, float]:
+    west, south, east, north = extent
+    shape = (north - south) / ((east - west) or 1) * _aspect(space, (south + north) / 2)
     return 4.9 * panels, float(np.clip(3.5 * shape + 0.7, 2.2, 5.6))
 
 
@@ -117,7 +123,7 @@ def add_previews(
         caption += " Red is a high risk of exceeding the threshold."
     if len(previews) > 1:
         caption += " The standard error is the likely size of the error."
-    page.figure(draw, caption, panel_size(extent, len(previews)))
+    page.figure(draw, caption, panel_size(extent, len(previews), space))
 
 
 def add_points(
@@ -146,7 +152,7 @@ def add_points(
     page.figure(
         draw,
         "Each dot is one location.",
-        panel_size((x.min(), y.min(), x.max(), y.max()), len(layers)),
+        panel_size((x.min(), y.min(), x.max(), y.max()), len(layers), space),
     )
 
 

@@ -26,7 +26,8 @@ _GENERATOR = '<meta name="generator" content="QGstat">'
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;
        max-width: 62em; margin: 2em auto; padding: 0 1em }
-h1 { font-size: 1.6em } h2 { font-size: 1.2em; margin-top: 1.8em; border-bottom: 1px solid #ddd }
+h1 { font-size: 1.6em; margin-bottom: .1em } small { color: #555; overflow-wrap: anywhere }
+h2 { font-size: 1.2em; margin-top: 1.8em; border-bottom: 1px solid #ddd }
 img { max-width: 100% } figure { margin: 1em 0 } figcaption { color: #555; font-size: .92em }
 table { border-collapse: collapse; margin: 1em 0 }
 td, th { padding: .2em .9em .2em 0; text-align: left; border-bottom: 1px solid #eee }
@@ -38,8 +39,8 @@ pre { background: #f4f4f4; padding: .7em; white-space: pre-wrap; overflow-wrap: 
 class Page:
     """All text that comes in is plain, and is escaped here."""
 
-    def __init__(self, title: str, job: Job) -> None:
-        self._title, self._job = title, job
+    def __init__(self, title: str, settings: list[record.Setting], job: Job) -> None:
+        self._title, self._settings, self._job = title, settings, job
         self._parts: list[str] = []
 
     def heading(self, text: str) -> None:
@@ -91,10 +92,11 @@ class Page:
 
     def html(self, warnings: Sequence[str]) -> str:
         notes = [f'<p class="warning">{html.escape(text)}</p>' for text in warnings]
-        head = (
-            f'<meta charset="utf-8">{_GENERATOR}{_tag("title", self._title)}<style>{_STYLE}</style>'
-        )
-        body = "\n".join([_tag("h1", self._title), *notes, *self._parts])
+        name = _tag("title", record.full_title(self._title, self._settings))
+        head = f'<meta charset="utf-8">{_GENERATOR}{name}<style>{_STYLE}</style>'
+        heading = _tag("h1", record.heading(self._title, self._settings))
+        choices = _tag("small", record.summary(record.choices(self._settings)))
+        body = "\n".join([f"<header>{heading}{choices}</header>", *notes, *self._parts])
         return f"<!DOCTYPE html>\n<html><head>{head}</head>\n<body>\n{body}\n</body></html>\n"
 
 
@@ -106,7 +108,7 @@ def report(run: Run, title: str) -> Iterator[Page | None]:
         yield None
         return
     settings = record.settings_of(run)
-    page = Page(record.full_title(title, settings), run.job)
+    page = Page(title, settings, run.job)
     yield page
     page.heading("This run")
     page.paragraph(
@@ -129,11 +131,16 @@ def title_of(path: str) -> str:
     return html.unescape(found[1]) if found else ""
 
 
+def number(value: float) -> str:
+    """Five digits, or all those before the point of a distance such as 102383."""
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.5g}"
+
+
 def _tag(name: str, text: str) -> str:
     return f"<{name}>{html.escape(text)}</{name}>"
 
 
 def _cell(value: object) -> str:
     if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.5g}"
+        return "" if math.isnan(value) else number(value)
     return "" if value is None else str(value)

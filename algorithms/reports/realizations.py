@@ -81,7 +81,7 @@ class Gallery:
         space = self._stratum.variables[0].samples.space
         if self._previews:
             page.heading("Realizations")
-            width, height = maps.panel_size(self._previews[0].grid.extent, 2)
+            width, height = maps.panel_size(self._previews[0].grid.extent, 2, space)
             size = width, height * 0.9 * math.ceil(len(self._previews) / 2)
             page.figure(
                 lambda figure: self._draw_maps(figure, name, classes),

@@ -93,19 +93,27 @@ def summary(settings: list[Setting]) -> str:
     return "; ".join(f"{one.label}: {' '.join(one.shown.split())}" for one in settings)
 
 
-def full_title(title: str, settings: list[Setting]) -> str:
-    """The title with the input and the settings, so that the reports of two runs differ."""
+def heading(title: str, settings: list[Setting]) -> str:
+    """The title with the input."""
     layer = next((one.shown for one in settings if one.name == "INPUT"), "")
-    others = [one for one in settings if one.name not in _IN_THE_TITLE]
-    parts = [summary([one]) for one in others]
+    return f"{title}, from {layer}" if layer and not title.endswith(layer) else title
+
+
+def choices(settings: list[Setting]) -> list[Setting]:
+    """Those that the heading does not tell."""
+    return [one for one in settings if one.name not in _IN_THE_TITLE]
+
+
+def full_title(title: str, settings: list[Setting]) -> str:
+    """The heading with the settings in short, so that the reports of two runs differ in a list."""
+    title = heading(title, settings)
+    parts = [summary([one]) for one in choices(settings)]
     text = "; ".join(parts)
     if len(text) > _LONGEST_SUMMARY:
         checksum = zlib.crc32(text.encode())
         while len("; ".join(parts)) > _LONGEST_SUMMARY:
             parts.remove(max(parts, key=len))
         text = "; ".join([*parts, f"other settings: #{checksum:08x}"])
-    if layer and not title.endswith(layer):
-        title = f"{title}, from {layer}"
     return f"{title} ({text})" if text else title
 
 

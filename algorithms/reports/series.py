@@ -74,7 +74,7 @@ class SeriesPreview:
             axes.plot(times, self._sums / np.where(self._counts, self._counts, np.nan), color=INK)
 
         page.heading("Maps")
-        size = 3 * len(self._maps) + 0.8, 1.35 * panel_size(extent, 1)[1]
+        size = 3 * len(self._maps) + 0.8, 1.35 * panel_size(extent, 1, space)[1]
         page.figure(draw_maps, "Some of the times. Dots are the places that have records.", size)
         if len(self._times) > 1:
             page.figure(

@@ -19,7 +19,7 @@ from ..layers.writing import write_table
 from ..listing import Group
 from ..parameters import barriers, declare, lags, samples, transform
 from ..reports import methods
-from ..reports.page import Page, report
+from ..reports.page import Page, number, report
 from ..run import Run
 
 _MOST_PANELS, _MOST_DOTS = 20, 2000
@@ -72,7 +72,10 @@ class LaggedScatter(Algorithm):
         )
         (variable,) = settings.prepare(layers.samples, job)
         (values,) = variography.residuals([variable], job, Residuals.NONE)
-        pairs = LaggedPairs(values, lags.read(run), run.flag("MIRROR"))
+        estimation = lags.read(run)
+        if len(estimation.directions) > 1:
+            job.warn("The pairs of all DIRECTIONS count together. To compare them, run each alone.")
+        pairs = LaggedPairs(values, estimation, run.flag("MIRROR"))
         found = pairs.correlations(job.part(0.1, 0.5))
         filled = np.flatnonzero(found.pairs)
         columns = {name: column[filled] for name, column in asdict(found).items()}
@@ -112,7 +115,7 @@ def _add_panels(
         for axes, lag in zip(grid.ravel(), shown):
             axes.plot(*dots[lag], "o", color=INK, markersize=2, alpha=0.5, markeredgewidth=0)
             axes.plot(span, span, color=ACCENT, linewidth=0.8)
-            bounds = f"{found.lag_from[lag]:.5g} to {found.lag_to[lag]:.5g}"
+            bounds = f"{number(found.lag_from[lag])} to {number(found.lag_to[lag])}"
             axes.set_title(f"{bounds}\nr = {found.correlation[lag]:.3f}", fontsize=9)
             axes.tick_params(labelsize=8)
         for axes in grid.ravel()[len(shown) :]:

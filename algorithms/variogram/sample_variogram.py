@@ -41,7 +41,7 @@ def _write(
     labels: Mapping[str, str],
     subject: str,
 ) -> None:
-    job, title = run.job.part(0.9, 1), f"{', '.join(labels.values())} variogram"
+    job, names = run.job.part(0.9, 1), ", ".join(labels.values())
     filled = [one for one in variograms if len(one)]
     longest = max(one.lag_to.max() for one in filled)
     job.info(f"{max(map(len, filled))} lags with pairs, up to {longest:.6g} {unit}.")
@@ -54,8 +54,8 @@ def _write(
         elif one.is_direct and abs(one.gamma).max() == 0:
             job.warn(f"{one.variables[0]} is constant, so its variogram is 0.")
     write_table(run, "OUTPUT", to_columns(filled, unit), job)
-    styles.present(run, "OUTPUT", title)
-    with report(run, f"Sample {title}") as page:
+    styles.present(run, "OUTPUT", f"{names} variogram")
+    with report(run, f"Sample variogram of {names}") as page:
         if page:
             add_variograms(page, variograms, None, unit, labels)
             page.methods(methods.sample_variogram(subject, variograms, lags.read(run), unit))

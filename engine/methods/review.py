@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..areal.samples import ShapedSamples
 from ..checks.bounds import BoundsCheck
 from ..errors import InputError
 from ..job import Job
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 # Predictions this share of the data's range beyond it are worth a warning.
 _FAR_OUTSIDE = 0.25
+# Averages hide the extremes of their points, so a map from them rightly goes further.
+_FAR_OUTSIDE_AVERAGES = 0.75
 
 
 def require_cells(count: int) -> None:
@@ -62,7 +65,8 @@ def compare_ranges(tally: Tally, measured: Sequence[Samples], job: Job) -> None:
             f"Predictions of {samples.name} range from {low:.6g} to {high:.6g}, and the samples "
             f"from {values.min():.6g} to {values.max():.6g}."
         )
-        slack = _FAR_OUTSIDE * np.ptp(values) + 1e-9 * np.abs(values).max()
+        share = _FAR_OUTSIDE_AVERAGES if isinstance(samples, ShapedSamples) else _FAR_OUTSIDE
+        slack = share * np.ptp(values) + 1e-9 * np.abs(values).max()
         if low < values.min() - slack or high > values.max() + slack:
             job.warn(
                 f"{ranges} They lie far outside the data's range: check for a trend that is "

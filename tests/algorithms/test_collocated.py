@@ -8,7 +8,7 @@ import pytest
 import qgstat.engine as qg
 from qgstat.engine.methods.collocated import CollocatedCokriging
 from support.data import MEUSE, MEUSE_AREA, MEUSE_DIST, Log, field, meuse, reference
-from support.processing import cell_centers, pixels, points, shapes
+from support.processing import band_names, cell_centers, load, pixels, points, shapes
 
 MODEL = (
     "variogram(zinc): 0.05 Nug(0) + 0.6 Sph(900); variogram(dist): 0.001 Nug(0) + 0.04 Sph(900); "
@@ -145,3 +145,10 @@ def test_a_barrier_far_from_the_targets_hardly_changes_collocated_cokriging(run,
     fault = shapes(["LineString (178500 333000, 178600 333100)"])
     found = run.table("cokrigingatfeatures", SECONDARY_RASTER=MEUSE_DIST, BARRIERS=[fault], **given)
     assert found["zinc_pred"] == pytest.approx(values, abs=0.03)
+
+
+def test_the_raster_keeps_its_band_but_gets_no_layer(run, qgis_new_project):
+    given = {"INPUT": MEUSE, "FIELDS": ["zinc"], "TRANSFORM": 1, "MODEL": MODEL, "CELL_SIZE": 200}
+    layers = load(run, "cokriging", SECONDARY_RASTER=MEUSE_DIST, OUTPUT_STDERR=True, **given)
+    assert set(layers) == {"zinc prediction", "zinc standard error"}
+    assert band_names(layers["zinc prediction"].source())[1] == "meuse_dist prediction"

@@ -66,6 +66,9 @@ def test_lagged_pairs_follow_a_direction_and_leave_out_those_at_one_place(run):
     assert found["pairs"].tolist() == [kept.sum()]
     expected = np.corrcoef(values[later[kept]], values[earlier[kept]])[0, 1]
     assert found["correlation"] == pytest.approx([expected], abs=1e-6)
+    assert not run.warned("count together")
+    run("laggedscatter", DIRECTIONS="0, 90", **given)
+    assert run.warned("count together")
 
 
 def test_lagged_scatter_draws_its_plots_or_says_why_not(run):

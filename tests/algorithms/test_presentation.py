@@ -11,6 +11,7 @@ from qgis import core
 from qgstat.algorithms.layers import stretch, styles
 from qgstat.algorithms.reports import maps
 from qgstat.algorithms.reports.page import title_of
+from qgstat.engine.space import Space
 from support.data import MEUSE, MEUSE_AREA, SPH
 from support.processing import load, pixels
 
@@ -134,3 +135,17 @@ def test_the_style_of_a_user_or_of_another_file_stays(run, tmp_path):
         assert style.read_bytes() == before
         assert any("holds another style" in text for text in run.feedback.infos)
         core.QgsRasterLayer(path).saveNamedStyle(str(style))
+
+
+def test_a_map_in_degrees_gets_the_room_of_its_shape_on_the_ground():
+    in_degrees = maps.panel_size((10, 59, 14, 61), 2, Space(geographic=True))
+    assert in_degrees == pytest.approx(maps.panel_size((0, 0, 9, 9), 2, Space()))
+
+
+def test_many_ranked_stations_get_colors_and_few_their_numbers(run, qgis_new_project):
+    given = {"INPUT": MEUSE, "MODEL": SPH, "CRITERION": 2, "CELL_SIZE": 200}
+    (many,) = load(run, "suggestsamples", **given).values()
+    assert many.renderer().classAttribute() == "rank" and not many.labelsEnabled()
+    core.QgsProject.instance().clear()
+    (few,) = load(run, "suggestsamples", COUNT=5, **given).values()
+    assert few.labelsEnabled()

@@ -26,7 +26,7 @@ def report(run, monkeypatch):
 
 
 def title(text):
-    return re.search("<h1>(.*)</h1>", text)[1]
+    return re.search("<title>(.*)</title>", text)[1]
 
 
 def command(text):
@@ -63,6 +63,13 @@ def test_titles_tell_runs_apart(report):
     ]
     assert titles[0] == "Variogram map of log(zinc), from meuse (Transform: Logarithm)"
     assert len(set(titles)) == 4
+    assert "<h1>Variogram map of log(zinc), from meuse</h1>" in report("variogrammap", **long)
+
+
+def test_cokriging_maps_each_variable(report):
+    model = f"variogram(zinc): {SPH}; variogram(lead): {SPH};"
+    given = {"INPUT": MEUSE, "FIELDS": ["zinc", "lead"], "MODEL": model, "CELL_SIZE": 400}
+    assert re.findall("<h2>Map of (.*)</h2>", report("cokriging", **given)) == ["zinc", "lead"]
 
 
 def test_the_command_holds_a_drawn_seed_and_says_what_it_cannot_repeat(run, report):

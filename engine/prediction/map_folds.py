@@ -9,6 +9,7 @@ nearest neighbor distance matching of Linnenbrink, Milà, Ludwig and Meyer (2024
 from __future__ import annotations
 
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,13 @@ _MOST_PROBES = 2000
 _MANY_SAMPLES, _FOLDS_PROBED = 20_000, 2
 # Sides to try, as multiples of the cells' mean distance. On straight lines, 4 is right.
 _SIDES = 2 ** np.arange(-1, 4.1, 0.25)
+# Among few squares, luck in their origin and folds matters as much as their side. So the sides
+# around the best one are drawn again.
+_REDRAWN = 2 ** np.linspace(-0.5, 0.5, 40)
 _LEVELS = (np.arange(50) + 0.5) / 50
+# A gap in a line shows the slope at both ends, and a cell between two lines sees none. So at equal
+# distances folds still flatter a smooth surface, and falling short counts this many times.
+_SHORTFALL = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +39,16 @@ class MapFolds:
 
     numbers: np.ndarray
     distance: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """The `folds` from 0 of squares with this `side`, or with 0 of single samples."""
+
+    side: float
+    folds: np.ndarray
+    distance: float
+    mismatch: float
 
 
 def cell_distances(samples: Samples, cells: np.ndarray | None) -> np.ndarray:
@@ -59,22 +76,29 @@ def map_folds(samples: Samples, wanted: np.ndarray, count: int, seed: int, job: 
     """At most `count` folds, whose distances come closest to those that are `wanted`."""
     order = canonical_order(samples)
     positions = samples.positions[:, order]
-    quantiles = np.quantile(wanted, _LEVELS)
     generator = np.random.default_rng(seed)
-    groupings = [np.arange(len(samples))]
-    if wanted.mean() > 0:
-        groupings += [_squares(positions, side, generator) for side in _SIDES * wanted.mean()]
-    least, best = np.inf, MapFolds(np.ones(len(samples), dtype=np.int64), 0.0)
-    for done, groups in enumerate(groupings):
-        job.progress(done / len(groupings))
+
+    def tried(side: float) -> _Trial:
+        job.check()
+        groups = _squares(positions, side, generator) if side else np.arange(len(samples))
         if not groups.any():
-            continue
+            return _Trial(side, groups, 0.0, np.inf)
         folds = _dealt(groups, count, generator)
         distances = _with_a_path(_distances(positions, folds), samples)
-        mismatch = np.abs(np.quantile(distances, _LEVELS) - quantiles).mean()
-        if mismatch < least:
-            least, best = mismatch, MapFolds(folds[np.argsort(order)] + 1, float(distances.mean()))
-    return best
+        return _Trial(side, folds, float(distances.mean()), _mismatch(distances, wanted))
+
+    by_mismatch = attrgetter("mismatch")
+    best = min(map(tried, np.unique([0.0, *_SIDES * wanted.mean()])), key=by_mismatch)
+    job.progress(0.5)
+    if best.side and len(samples) <= _MANY_SAMPLES:
+        best = min(best, *map(tried, _REDRAWN * best.side), key=by_mismatch)
+    return MapFolds(best.folds[np.argsort(order)] + 1, best.distance)
+
+
+def _mismatch(distances: np.ndarray, wanted: np.ndarray) -> float:
+    """Squared errors grow with the distance, so the far end of the distributions counts most."""
+    excess = np.quantile(distances, _LEVELS) ** 2 - np.quantile(wanted, _LEVELS) ** 2
+    return float(np.maximum(excess, -_SHORTFALL * excess).mean())
 
 
 def _with_a_path(distances: np.ndarray, samples: Samples) -> np.ndarray:

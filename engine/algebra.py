@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import ctypes
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from .libraries import load
+from .routines import integer, routine
 
 # Below this many multiplications, NumPy's plain loop ends before a call through ctypes does.
 _LEAST_MULTIPLICATIONS = 20_000
@@ -59,25 +59,8 @@ def _suits_blas(left: np.ndarray, right: np.ndarray) -> bool:
         and max(left.ndim, right.ndim) > 1
         and rows * inner * columns >= _LEAST_MULTIPLICATIONS
         and max(rows, inner, columns) <= _LARGEST_INT
-        and _dgemm() is not None
+        and routine("blas", "dgemm") is not None
     )
-
-
-@cache
-def _dgemm() -> Any:
-    """BLAS's matrix product from SciPy, or None if SciPy's has other than 32-bit sizes.
-
-    The wrapper in ``scipy.linalg.blas`` copies slices and holds the interpreter lock, which would
-    leave all workers but one waiting. So the function is taken from SciPy's table for Cython.
-    """
-    capsule = load("scipy.linalg.cython_blas").__pyx_capi__["dgemm"]
-    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
-    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    signature = name_of(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
-    if not signature.startswith(b"void (char *, char *, int *, int *, int *,"):
-        return None
-    address = pointer_of(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, signature)
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 13)(address)
 
 
 def _multiply(left: np.ndarray, right: np.ndarray, result: np.ndarray) -> None:
@@ -85,20 +68,20 @@ def _multiply(left: np.ndarray, right: np.ndarray, result: np.ndarray) -> None:
     right, right_order, right_step = _layout(right)
     left, left_order, left_step = _layout(left)
     rows, columns = result.shape
-    _dgemm()(
+    routine("blas", "dgemm")(
         right_order,
         left_order,
-        _int(columns),
-        _int(rows),
-        _int(len(right)),
+        integer(columns),
+        integer(rows),
+        integer(len(right)),
         ctypes.byref(ctypes.c_double(1.0)),
         right.ctypes.data,
-        _int(right_step),
+        integer(right_step),
         left.ctypes.data,
-        _int(left_step),
+        integer(left_step),
         ctypes.byref(ctypes.c_double(0.0)),
         result.ctypes.data,
-        _int(columns),
+        integer(columns),
     )
 
 
@@ -111,7 +94,3 @@ def _layout(matrix: np.ndarray) -> tuple[np.ndarray, bytes, int]:
             if adjacent and not rest and lines.shape[1] <= step <= _LARGEST_INT:
                 return matrix, order, step
     return np.array(matrix, dtype=np.float64, order="C"), b"N", matrix.shape[1]
-
-
-def _int(value: int) -> Any:
-    return ctypes.byref(ctypes.c_int(value))

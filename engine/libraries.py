@@ -63,11 +63,14 @@ class LazyModule:
 
     def __init__(self, name: str) -> None:
         self._name = name
+        self._module: Any = None
 
     def __getattr__(self, attribute: str) -> Any:
         if attribute.startswith("__"):
             raise AttributeError(attribute)
-        return getattr(load(self._name), attribute)
+        if self._module is None:
+            self._module = load(self._name)
+        return getattr(self._module, attribute)
 
 
 csgraph = LazyModule("scipy.sparse.csgraph")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import astuple, dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -50,9 +51,13 @@ class Anisotropy:
         third = np.cos(roll) * up - np.sin(roll) * left
         return np.array([major, minor / self.ratio, third / self.vertical_ratio])
 
+    @cached_property
+    def _matrix(self) -> np.ndarray:
+        return self.matrix()
+
     def distance(self, separation: Separation) -> np.ndarray:
         """The distance along the major axis that has the same semivariance."""
-        matrix = self.matrix()
+        matrix = self._matrix
         quick = separation.stretched(matrix)
         if quick is not None:
             return quick

@@ -59,7 +59,8 @@ def _stable(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
 
 def _one_minus_exp(exponent: np.ndarray) -> np.ndarray:
     # Far below -40 the result is 1 anyway, and exp takes a slow path as it underflows.
-    np.maximum(exponent, -40.0, out=exponent)
+    if not exponent.min(initial=0.0) > -40:
+        np.maximum(exponent, -40.0, out=exponent)
     np.exp(exponent, out=exponent)
     return np.subtract(1.0, exponent, out=exponent)
 
@@ -96,12 +97,13 @@ def _bessel(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
 
 def _matern(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
     """1 - x^κ K_κ(x) / (2^(κ-1) Γ(κ)) with x = h/a."""
-    x = np.clip(h / a, 0.0, 600.0)
     if kappa == 0.5:
-        return _one_minus_exp(-x)
+        return _exponential(h, a, kappa)
+    x = h * (1 / a)
+    if not x.max(initial=0.0) < 600:
+        np.minimum(x, 600.0, out=x)
     if kappa in (1.5, 2.5):
-        polynomial = 1 + x if kappa == 1.5 else 1 + x * (1 + x / 3)
-        return 1 - polynomial * np.exp(-x)
+        return _matern_polynomial(x, kappa)
     with np.errstate(all="ignore"):
         if kappa == 1:
             correlation = x * special.k1(x)
@@ -110,6 +112,19 @@ def _matern(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
             correlation = np.exp(scale + kappa * np.log(x) - x) * special.kve(kappa, x)
     # K overflows only so near the origin that the correlation is 1.
     return np.where(np.isfinite(correlation), np.maximum(1 - correlation, 0.0), 0.0)
+
+
+def _matern_polynomial(x: np.ndarray, kappa: float) -> np.ndarray:
+    """1 - (1 + x) exp(-x) for κ = 1.5, and with x²/3 more for 2.5. This overwrites x."""
+    result = np.negative(x)
+    np.exp(result, out=result)
+    if kappa == 2.5:
+        factor = x * (1 / 3)
+        factor += 1
+        x *= factor
+    x += 1
+    result *= x
+    return np.subtract(1.0, result, out=result)
 
 
 def _stein(h: np.ndarray, a: float, kappa: float) -> np.ndarray:

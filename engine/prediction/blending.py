@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -24,11 +25,15 @@ from .variable import Variable
 _MOST_FOR_A_BLOCK = 900
 _ROWS_FOR_THE_TREND = 2000
 _COVARIANCES_AT_ONCE = 100_000
+_MATRIX_ENTRIES_AT_ONCE = 1_000_000
 # Targets times rows. Patches on the rim of a batch are solved again by the next, so it is large.
 _WORK_PER_BATCH = 8_000_000
 
 _Piece = tuple[Group, np.ndarray]
-"""Some targets with the solved system of one patch, and the patch's weight at each."""
+"""Some targets with the solved system of a patch, and that patch's weight at each.
+
+Patches of one size may come *together*, which spares most of the short calls for each.
+"""
 
 
 class BlendedKriging:
@@ -69,7 +74,8 @@ class BlendedKriging:
         self.batch_size = max(_WORK_PER_BATCH // (self.size.rows * len(variables) ** 2), 256)
 
     def predict(self, targets: Targets) -> Estimates:
-        return _predict(self._equations, targets, self._pieces(targets))
+        together = targets.left_out is None
+        return _predict(self._equations, targets, self._pieces(targets, together))
 
     def jointly(self, targets: Targets, variable: int) -> Joint:
         """The distribution of the points inside each block, blended like the blocks' averages."""
@@ -99,7 +105,7 @@ class BlendedKriging:
         owners = model.owners[rows]
         return TargetWeights(owners, rows - model.offsets[owners], total[rows], multipliers)
 
-    def _pieces(self, targets: Targets) -> Iterator[_Piece]:
+    def _pieces(self, targets: Targets, together: bool = False) -> Iterator[_Piece]:
         if self._everywhere:
             return _in_parts(self._everywhere, np.arange(len(targets)), np.ones(len(targets)))
         support, size = targets.support, self.size
@@ -108,7 +114,7 @@ class BlendedKriging:
             size = replace(size, rows_in_a_gap=size.rows)
         points = self._metric.points(targets.coordinates)
         if support is None or support.is_spot:
-            return self._solved(self._patches.cover(points, size.capacity), size)
+            return self._solved(self._patches.cover(points, size.capacity), size, together)
         if support.is_area or not (support.is_shared or self._space.has_barriers):
             nodes = self._metric.points(support.nodes(targets.coordinates, self._space))
             cover = cover_each(nodes, support.weights)
@@ -117,16 +123,24 @@ class BlendedKriging:
             nodes = self._metric.points(support.nodes(middle, self._space))
             margin = np.abs(nodes - self._metric.points(middle)[:, None]).max(axis=(1, 2))
             cover = self._patches.cover(points, size.capacity, margin)
-        return self._solved(cover, size, shared_rows(_MOST_FOR_A_BLOCK, len(self.names)))
+        return self._solved(cover, size, together, shared_rows(_MOST_FOR_A_BLOCK, len(self.names)))
 
     def _solved(
-        self, cover: Cover, size: PatchSize, most: int = limits.SYSTEM_SAMPLES.most
+        self, cover: Cover, size: PatchSize, together: bool, most: int = limits.SYSTEM_SAMPLES.most
     ) -> Iterator[_Piece]:
         """Short of `most` rows, a patch holds all samples in it, so the map passes through them."""
         usual = np.where(cover.regions.has_gap, size.rows_in_a_gap, size.rows)
         seen = self._representatives.seen_from(cover.regions, usual, most)
-        for rows, targets, weights in zip(seen, cover.targets, cover.weights):
-            yield from _in_parts(self.model.solve(rows[:, None]), targets, weights)
+        if not together:
+            for rows, targets, weights in zip(seen, cover.targets, cover.weights):
+                yield from _in_parts(self.model.solve(rows[:, None]), targets, weights)
+            return
+        sizes = np.array([len(rows) for rows in seen])
+        for count in np.unique(sizes).tolist():
+            alike = np.flatnonzero(sizes == count)
+            for part in slices(len(alike), _MATRIX_ENTRIES_AT_ONCE // count**2):
+                rows = np.column_stack([seen[patch] for patch in alike[part]])
+                yield _in_runs(self.model.solve(rows, for_runs=True), cover, alike[part])
 
     def _solve_for_the_trend(self) -> Systems:
         """One system that sees all parts of the samples alike."""
@@ -138,16 +152,33 @@ class BlendedKriging:
 
     def _trial(self, probes: Targets, cover: Cover, size: PatchSize) -> Estimates:
         equations = Equations(self.model, replace(self.options, variances=True))
-        estimates = _predict(equations, probes, self._solved(cover, size))
+        estimates = _predict(equations, probes, self._solved(cover, size, True))
         nuggets = np.diag(equations.covariance.nugget)
         return replace(estimates, variances=np.asarray(estimates.variances) - nuggets)
 
 
 def _in_parts(systems: Systems, targets: np.ndarray, weights: np.ndarray) -> Iterator[_Piece]:
-    """The targets of one patch, in equal parts that fit the processor's cache."""
-    parts = math.ceil(len(targets) * len(systems.rows) / _COVARIANCES_AT_ONCE)
-    for part in slices(len(targets), math.ceil(len(targets) / parts)):
+    """The targets of one patch."""
+    for part in _parts(len(targets), len(systems.rows)):
         yield Group(targets[part], systems, None), weights[part]
+
+
+def _in_runs(systems: Systems, cover: Cover, patches: np.ndarray) -> _Piece:
+    """The targets of some `patches` in turn, which have these systems."""
+    counts = [len(cover.targets[patch]) for patch in patches]
+    runs = [
+        slice(end - count + part.start, end - count + part.stop)
+        for count, end in zip(counts, accumulate(counts))
+        for part in _parts(count, len(systems.rows))
+    ]
+    targets = np.concatenate([cover.targets[patch] for patch in patches])
+    group = Group(targets, systems, np.repeat(np.arange(len(patches)), counts), runs)
+    return group, np.concatenate([cover.weights[patch] for patch in patches])
+
+
+def _parts(targets: int, rows: int) -> list[slice]:
+    """Equal parts of a patch's targets, whose covariances fit the processor's cache."""
+    return slices(targets, math.ceil(targets / math.ceil(targets * rows / _COVARIANCES_AT_ONCE)))
 
 
 def _predict(equations: Equations, targets: Targets, pieces: Iterator[_Piece]) -> Estimates:

@@ -90,8 +90,8 @@ class Covariance:
             return self._combine(units, separation, first.variables, second.variables, jump)
         result = self._combine(units, separation, first.variables, second.variables, None)
         if jump.any():
-            same_point = (separation.distance == 0) & ~first.is_block & ~second.is_block
-            result += same_point * self._pick(jump, first.variables, second.variables)
+            same_point = separation.is_zero & ~first.is_block & ~second.is_block
+            _add_at(result, same_point, self._pick(jump, first.variables, second.variables))
         if all(one.blocks is None or one.blocks.support.is_spot for one in (first, second)):
             return result
         for kinds in ((True, False), (False, True), (True, True)):
@@ -134,7 +134,7 @@ class Covariance:
         if support is None or support.is_spot:
             jump = self._nugget if support is None else None
             separation = self.space.separation(
-                self.space.positions(targets.coordinates)[:, None], positions
+                positions, self.space.positions(targets.coordinates)[:, None]
             )
             if self.count == 1:
                 return self._combine(self._units(separation), separation, 0, 0, jump)[:, None]
@@ -214,7 +214,13 @@ class Covariance:
             result = np.zeros(separation.distance.shape)
         result += self._pick(self._level, first, second)
         if jump is not None and jump.any():
-            same = np.flatnonzero(separation.distance == 0)
-            sizes = np.broadcast_to(self._pick(jump, first, second), result.shape)
-            result.flat[same] += sizes.flat[same]
+            _add_at(result, separation.is_zero, self._pick(jump, first, second))
         return result
+
+
+def _add_at(result: np.ndarray, where: np.ndarray, sizes: Any) -> None:
+    """Add `sizes`, which broadcast with the result, at the few places that are marked."""
+    places = where.ravel().nonzero()[0]
+    if len(places):
+        own = np.broadcast_to(sizes, result.shape).flat[places] if np.ndim(sizes) else sizes
+        result.flat[places] += own

@@ -10,7 +10,7 @@ from ..job import slices
 from .covariance import Covariance
 from .factorization import of_sets
 from .linear_model import Group, LinearModel, Merge, Systems
-from .solver import Solution
+from .solver import Projection, Solution
 from .targets import Estimates, Failure, Joint, Targets, TargetWeights
 
 # Shares of the sill: a variance within the first is 0, and one below the second is no rounding.
@@ -69,10 +69,8 @@ class Equations:
         rotated = solver.rotated(base, sets)
         if self.options.trend_only:
             solution = _as_trend(solver.trend(rotated, sets))
-        elif self.options.variances:
-            solution = solver.krige(rotated, self._cross(group, targets), prior, sets)
         else:
-            solution = solver.predict(rotated, self._cross(group, targets), sets)
+            solution = solver.krige(rotated, self._projection(group, targets), prior, sets)
         return self._checked(group, solution, means, self.model.failures(group, rotated))
 
     def leave_out(self, systems: Systems, targets: Targets, slots: np.ndarray) -> Estimates:
@@ -123,6 +121,17 @@ class Equations:
         """The weights at the one target of a group."""
         cross = self._cross(group, target)
         return self.model.weights(group, target, 0 * cross if self.options.trend_only else cross)
+
+    def _projection(self, group: Group, targets: Targets) -> Projection:
+        solver, variances = group.systems.solver, self.options.variances
+        if not group.runs or group.sets is None:
+            return solver.project(self._cross(group, targets), group.sets, variances)
+        sites, parts = self.model.sites.take(group.systems.rows.T), []
+        for run in group.runs:
+            own = group.sets[run][:1]
+            cross = self.covariance.to_targets(sites[own[0], :, None], targets.take(run))
+            parts.append(solver.project(cross, own, variances))
+        return Projection.joined(parts)
 
     def _cross(self, group: Group, targets: Targets) -> np.ndarray:
         """The (K, m, T) covariances between the targets and their samples."""

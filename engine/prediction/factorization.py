@@ -1,16 +1,18 @@
 """Factorizations V = L D Lᵀ of covariance matrices.
 
 Arrays have the batch axis last: K samples, then any further axis, then U matrices or T targets.
-`sets` (T,) says which matrix each target uses; None pairs target t with matrix t.
+`sets` (T,) says which matrix each target uses, or (1,) which one all use; None pairs target t with
+matrix t.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
 
-from .. import limits, memory
+from .. import limits, memory, routines
 from ..algebra import product
 from ..job import slices
 from ..libraries import lapack
@@ -104,7 +106,7 @@ class DenseFactor:
         self.inverse_pivots = np.ones((size, 1))
         self.failures = np.full(1, Failure.NONE)
         self._triangular = not indefinite
-        diagonal = np.abs(np.diag(upper))
+        diagonal = np.abs(upper.diagonal())
         scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
         upper *= scale
         upper *= scale[:, None]
@@ -116,22 +118,21 @@ class DenseFactor:
             else:
                 self.failures[0] = Failure.SINGULAR
             return
-        # LAPACK reads columns first, so it takes the transpose without a copy.
-        lower, stopped_at = lapack.dpotrf(upper.T, lower=True, overwrite_a=True)
-        pivots = np.diag(lower)[: stopped_at - 1 if stopped_at else size] ** 2
+        self._transposed = upper
+        stopped_at = routines.factorize(upper)
+        pivots = upper.diagonal()[: stopped_at - 1 if stopped_at else size] ** 2
         if stopped_at or pivots.min() < _SINGULAR:
             sudden = stopped_at and pivots.min(initial=1.0) > _INDEFINITE
-            negative = sudden and lower[stopped_at - 1, stopped_at - 1] < -_INDEFINITE
+            negative = sudden and upper[stopped_at - 1, stopped_at - 1] < -_INDEFINITE
             self.failures[0] = Failure.INVALID_MODEL if negative else Failure.SINGULAR
             upper[:] = 0
-            self._transposed = upper
             return
-        self._transposed = lapack.dtrtri(lower, lower=True, overwrite_c=True)[0].T
-        self._transposed *= scale[:, None]
+        routines.invert(upper)
+        upper *= scale[:, None]
 
     def forward(self, columns: np.ndarray, sets: np.ndarray | None = None) -> np.ndarray:
         flat = columns.reshape(len(columns), -1)
-        if not self._triangular:
+        if not self._triangular or len(flat) <= _BLOCK_ROWS:
             return product(self._transposed.T, flat).reshape(columns.shape)
         used = np.flatnonzero(flat.any(axis=1))
         if len(used) < _SPARSE_SHARE * len(flat):
@@ -148,6 +149,33 @@ class DenseFactor:
 
     def backward(self, columns: np.ndarray, sets: np.ndarray | None = None) -> np.ndarray:
         return product(self._transposed, columns.reshape(len(columns), -1)).reshape(columns.shape)
+
+
+class DenseFactors:
+    """Several large matrices of one size. Each call serves one of them, or each in turn."""
+
+    def __init__(self, factors: Sequence[DenseFactor]) -> None:
+        self._factors = factors
+        self.inverse_pivots = np.hstack([factor.inverse_pivots for factor in factors])
+        self.failures = np.concatenate([factor.failures for factor in factors])
+
+    def forward(self, columns: np.ndarray, sets: np.ndarray | None = None) -> np.ndarray:
+        return self._applied(DenseFactor.forward, columns, sets)
+
+    def backward(self, columns: np.ndarray, sets: np.ndarray | None = None) -> np.ndarray:
+        return self._applied(DenseFactor.backward, columns, sets)
+
+    def _applied(
+        self,
+        solve: Callable[[DenseFactor, np.ndarray], np.ndarray],
+        columns: np.ndarray,
+        sets: np.ndarray | None,
+    ) -> np.ndarray:
+        if sets is not None:
+            (only,) = sets
+            return solve(self._factors[only], columns)
+        each = np.ascontiguousarray(columns.transpose(2, 0, 1))
+        return np.stack([solve(*pair) for pair in zip(self._factors, each)], axis=2)
 
 
 class DiagonalFactor:

@@ -23,6 +23,7 @@ from .covariance import Covariance
 from .factorization import (
     BatchFactor,
     DenseFactor,
+    DenseFactors,
     DiagonalFactor,
     Factor,
     check_system_size,
@@ -58,11 +59,15 @@ class Systems:
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Some `targets` of a batch, and the neighborhood among `systems` that each uses."""
+    """Some `targets` of a batch, and the neighborhood among `systems` that each uses.
+
+    Where many targets use each, `runs` are the slices of them that share one.
+    """
 
     targets: np.ndarray | slice
     systems: Systems
     sets: np.ndarray | None
+    runs: Sequence[slice] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -286,24 +291,29 @@ class LinearModel:
         rows = np.arange(self.size)[:, None] if self.size else np.full((1, 1), -1)
         return replace(self.solve(rows), has_all=True)
 
-    def solve(self, rows: np.ndarray) -> Systems:
-        """Factor and fit the neighborhoods with these (K, U) rows."""
+    def solve(self, rows: np.ndarray, for_runs: bool = False) -> Systems:
+        """Factor and fit the neighborhoods with these (K, U) rows.
+
+        Those `for_runs` of targets have no padding, and are each factored by itself.
+        """
         factor: Factor
         condition = np.zeros(rows.shape[1])
         if self.matrices is None:
             factor = DiagonalFactor(self.own_variances[rows])
         else:
             check_system_size(len(rows), self._indefinite)
-            single = rows.shape[1] == 1 and rows.min() >= 0
-            if single:
-                upper = self.matrices.one(rows[:, 0])[:, :, None]
+            if for_runs or (rows.shape[1] == 1 and rows.min() >= 0):
+                factors = []
+                for index, own in enumerate(rows.T):
+                    upper = self.matrices.one(own)
+                    if self._condition_limit:
+                        (condition[index],) = _condition_numbers(upper[None], own[None] >= 0)
+                    factors.append(DenseFactor(upper, self._indefinite))
+                factor = DenseFactors(factors) if len(factors) > 1 else factors[0]
             else:
                 upper = self.matrices.many(rows)
-            if self._condition_limit:
-                condition = _condition_numbers(np.moveaxis(upper, -1, 0), (rows >= 0).T)
-            if single:
-                factor = DenseFactor(upper[:, :, 0], self._indefinite)
-            else:
+                if self._condition_limit:
+                    condition = _condition_numbers(np.moveaxis(upper, -1, 0), (rows >= 0).T)
                 factor = BatchFactor(upper, self._indefinite)
         solver = Solver(factor, np.moveaxis(self.design.take(rows, 1), 0, 1), self.values[rows])
         failures = factor.failures

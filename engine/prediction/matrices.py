@@ -34,7 +34,7 @@ class Matrices:
             matrix[part, onward] = self.covariance.between(
                 sites[part, None], sites[None, onward], measured=True
             )
-        matrix[np.diag_indices(len(rows))] += self.own_variances[rows]
+        matrix.ravel()[:: len(rows) + 1] += self.own_variances[rows]
         return matrix
 
     def many(self, rows: np.ndarray) -> np.ndarray:

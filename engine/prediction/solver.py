@@ -7,6 +7,7 @@ its condition number. Shapes: K samples, p coefficients, m variables, U neighbor
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,6 +28,24 @@ class Solution:
     """(m, m, T) covariances of their errors."""
     lagrange: np.ndarray | None = None
     """(m, T) μ in σ² = Σ λᵢ γ(sᵢ - s₀) + μ: the multipliers times the base functions."""
+
+
+@dataclass(frozen=True)
+class Projection:
+    """All that kriging needs of the covariances v between targets and their samples."""
+
+    residuals: np.ndarray
+    """(m, T) vᵀV⁻¹(z - Fβ)."""
+    explained: np.ndarray | None = None
+    """(m, m, T) vᵀV⁻¹v."""
+    reached: np.ndarray | None = None
+    """(p, m, T) R⁻ᵀFᵀV⁻¹v."""
+
+    @classmethod
+    def joined(cls, parts: Sequence[Projection]) -> Projection:
+        """Of the targets of each part in turn."""
+        fields = zip(*((part.residuals, part.explained, part.reached) for part in parts))
+        return cls(*(np.concatenate(own, axis=-1) for own in fields if own[0] is not None))
 
 
 class Solver:
@@ -85,22 +104,29 @@ class Solver:
         scaled = rotated * of_sets(self.inverse_norms, sets)[:, None]
         return Solution(self._mean(rotated, sets), np.einsum("pat,pbt->abt", rotated, scaled))
 
-    def predict(self, rotated: np.ndarray, cross: np.ndarray, sets: np.ndarray | None) -> Solution:
-        """fβ + vᵀV⁻¹(z - Fβ) alone, for (K, m, T) covariances v: K operations a target, not K²."""
-        residual = np.einsum("kmt,kt->mt", cross, of_sets(self.dual_weights, sets))
-        return Solution(self._mean(rotated, sets) + residual)
+    def project(self, cross: np.ndarray, sets: np.ndarray | None, variances: bool) -> Projection:
+        """Sum over the samples of (K, m, T) covariances v, which may be overwritten.
+
+        Without `variances` that takes K operations a target, not K².
+        """
+        residuals = _summed(of_sets(self.dual_weights, sets)[:, None], cross)[0]
+        if not variances:
+            return Projection(residuals)
+        whitened, weighted, reached = self._whitened(cross, sets)
+        return Projection(residuals, np.einsum("kat,kbt->abt", whitened, weighted), reached)
 
     def krige(
-        self, rotated: np.ndarray, cross: np.ndarray, prior: np.ndarray, sets: np.ndarray | None
+        self, rotated: np.ndarray, found: Projection, prior: np.ndarray, sets: np.ndarray | None
     ) -> Solution:
         """Equations A.2 and A.4, with the targets' own (m, m, T) covariances `prior`."""
-        values = self.predict(rotated, cross, sets).values
-        whitened, weighted, gap = self._project(rotated, cross, sets)
+        values = self._mean(rotated, sets) + found.residuals
+        if found.explained is None:
+            return Solution(values)
+        gap = rotated - found.reached
         scaled = gap * of_sets(self.inverse_norms, sets)[:, None]
-        explained = np.einsum("kat,kbt->abt", whitened, weighted)
         return Solution(
             values,
-            prior - explained + np.einsum("pat,pbt->abt", gap, scaled),
+            prior - found.explained + np.einsum("pat,pbt->abt", gap, scaled),
             np.einsum("pmt,pmt->mt", rotated, scaled),
         )
 
@@ -108,8 +134,8 @@ class Solver:
         self, rotated: np.ndarray, cross: np.ndarray, sets: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The (K, m, T) kriging weights, and the (p, m, T) multipliers of the variogram form."""
-        _, weighted, gap = self._project(rotated, cross, sets)
-        scaled = gap * of_sets(self.inverse_norms, sets)[:, None]
+        _, weighted, reached = self._whitened(cross, sets)
+        scaled = (rotated - reached) * of_sets(self.inverse_norms, sets)[:, None]
         if self.terms:
             pull = np.einsum("kpt,pmt->kmt", of_sets(self.basis, sets), scaled)
             weighted += pull * of_sets(self.factor.inverse_pivots, sets)[:, None]
@@ -126,7 +152,8 @@ class Solver:
         present = rows >= 0
         picks = np.zeros((len(self.innovations), slots, count))
         picks[rows, np.arange(slots)[:, None], np.arange(count)] = present
-        whitened, weighted, gap = self._project(np.zeros_like(rotated), picks, None)
+        whitened, weighted, reached = self._whitened(picks, None)
+        gap = -reached
         scaled = gap * self.inverse_norms[:, None]
         full = np.einsum("kat,kbt->tab", whitened, weighted)
         block = full - np.einsum("pat,pbt->tab", gap, scaled)
@@ -167,8 +194,9 @@ class Solver:
         Returns the (Q, T) values, the (T, Q, Q) matrices to take from the points' own covariances,
         and the (Q, T) Lagrange terms.
         """
-        values = self.predict(rotated, cross, sets).values
-        whitened, weighted, gap = self._project(rotated, cross, sets)
+        values = self._mean(rotated, sets) + self.project(cross, sets, False).residuals
+        whitened, weighted, reached = self._whitened(cross, sets)
+        gap = rotated - reached
         scaled = gap * of_sets(self.inverse_norms, sets)[:, None]
         left = np.ascontiguousarray(np.concatenate([whitened, gap]).transpose(2, 1, 0))
         right = np.ascontiguousarray(np.concatenate([weighted, -scaled]).transpose(2, 0, 1))
@@ -198,11 +226,20 @@ class Solver:
     def _mean(self, rotated: np.ndarray, sets: np.ndarray | None) -> np.ndarray:
         return np.einsum("pmt,pt->mt", rotated, of_sets(self._mixing[:, -1], sets))
 
-    def _project(
-        self, rotated: np.ndarray, cross: np.ndarray, sets: np.ndarray | None
+    def _whitened(
+        self, cross: np.ndarray, sets: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """L⁻¹v, D⁻¹L⁻¹v, and R⁻ᵀ(f - FᵀV⁻¹v)."""
+        """L⁻¹v, D⁻¹L⁻¹v, and R⁻ᵀFᵀV⁻¹v."""
         whitened = self.factor.forward(cross, sets)
-        weighted = whitened * of_sets(self.factor.inverse_pivots, sets)[:, None]
-        reached = np.einsum("kpt,kmt->pmt", of_sets(self.basis, sets), weighted)
-        return whitened, weighted, rotated - reached
+        pivots = of_sets(self.factor.inverse_pivots, sets)
+        is_plain = pivots.shape[1] == 1 and (pivots == 1).all()
+        weighted = whitened if is_plain else whitened * pivots[:, None]
+        return whitened, weighted, _summed(of_sets(self.basis, sets), weighted)
+
+
+def _summed(factors: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The (p, m, T) sums over K of (K, p, T or 1) factors times (K, m, T) columns."""
+    if factors.shape[2] > 1:
+        return np.einsum("kpt,kmt->pmt", factors, columns)
+    sums = product(factors[:, :, 0].T, columns.reshape(len(columns), -1))
+    return sums.reshape(len(sums), *columns.shape[1:])

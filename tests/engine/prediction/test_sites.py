@@ -52,6 +52,7 @@ def test_the_one_solver_krigs_from_areas_and_gives_their_averages_back(support):
     systems = model.solve_all()
     cross = model.covariance.to_targets(model.sites.take(systems.rows), targets)
     rotated = systems.solver.rotated(model.base(targets)[0], None)
-    (values,) = systems.solver.predict(rotated, cross, None).values
+    found = systems.solver.project(cross, None, variances=False)
+    (values,) = systems.solver.krige(rotated, found, None, None).values
     areas = NUMBERS[:-1] >= 0
     assert values[areas] == pytest.approx(SAMPLES.values[areas])

@@ -37,6 +37,8 @@ _SIZES = (
     PatchSize(567, 567, 400),
 )
 _MOST_IN_A_GAP = 672
+# A few gaps among very many samples, as under clouds, have thousands of samples on their rims.
+_MOST_IN_A_DENSE_RIM = 900
 # For a model so smooth that larger systems are singular.
 _SMALLER_SIZES = (PatchSize(64, 64, 70), PatchSize(40, 40, 40), PatchSize(32, 32, 20))
 _FEWEST_ROWS = 32
@@ -124,14 +126,17 @@ class Sizing:
         ]
         probes = probes[self._in_gaps(probes, size)]
         on_rims = self._in_gaps(self._some_samples(), size).mean() * len(self._coordinates)
-        rows = shared_rows(_MOST_IN_A_GAP / _thrift(on_rims), self._variables)
+        are_few = self._in_gaps(candidates[: 4 * _PROBES], size).mean() < _FEW_GAPS
+        is_dense = are_few and len(self._coordinates) > _MANY_SAMPLES
+        most = _MOST_IN_A_DENSE_RIM if is_dense else _MOST_IN_A_GAP
+        rows = shared_rows(most / math.sqrt(_thrift(on_rims)), self._variables)
         if not len(probes) or rows <= size.rows_in_a_gap:
             return size
         larger = replace(size, rows_in_a_gap=rows)
         coarse, fine = self._tried(probes, size), self._tried(probes, larger)
         if _failures(fine) > _failures(coarse):
             return size
-        if self._in_gaps(candidates[: 4 * _PROBES], size).mean() < _FEW_GAPS:
+        if are_few:
             return larger
         # One sample speaks for many here, and with heavy tails that costs more than the model
         # knows. The squared change of the values estimates the same loss from the data.
@@ -164,7 +169,7 @@ def _shared(size: PatchSize, variables: int) -> PatchSize:
 
 
 def _thrift(samples: float) -> float:
-    return min(math.sqrt(max(samples / _MANY_SAMPLES, 1.0)), _MOST_THRIFT)
+    return min(max(samples / _MANY_SAMPLES, 1.0), _MOST_THRIFT)
 
 
 def _failures(estimates: Estimates) -> int:

@@ -47,7 +47,8 @@ class Representatives:
             if not points.size:
                 continue
             rows = slice(model.offsets[k], model.offsets[k + 1])
-            tree = ClusterTree(points)
+            has_trend = not model.variables[k].trend.is_constant
+            tree = ClusterTree(points, has_trend)
             noise = models[k].nugget + model.own_variances[rows]
             spread = points
             if model.space.has_barriers:
@@ -57,7 +58,7 @@ class Representatives:
             first_mean = model.size + sum(len(one.values) for one in means)
             self._clusters[k] = _Clusters(tree, errors, rows, first_mean)
             means.append(self._clusters[k].means(model, k, errors))
-            if not model.variables[k].trend.is_constant:
+            if has_trend:
                 ordered = rows.start + tree.order
                 anchors = ordered[_anchors(model.design[:, ordered], points[:, tree.order])]
                 self._anchors = np.append(self._anchors, anchors)

@@ -15,9 +15,11 @@ from ..indexing import runs
 # These odd factors, one for each axis, break the ties.
 UNEVEN = 1 + np.sqrt([2.0, 3.0, 5.0, 7.0]) / 1000
 # Clusters are opened in the order of size / (distance + softening × the region's size)^falloff.
-# These (falloff, softening) gave the least kriging variances over many patterns and models.
+# These (falloff, softening) gave the least kriging variances over many patterns and models; in a
+# gap, the least in the worst case, which is a smooth model between lines or under clouds.
 _AMONG_SAMPLES = 1.8, 0.04
-_IN_A_GAP = 3.5, 0.4
+_IN_A_GAP = 5.0, 0.3
+_IN_A_GAP_WITH_A_TREND = 3.5, 0.4
 _TOUCHING = 1e100
 _GROWTH = 1.5
 
@@ -45,9 +47,12 @@ class ClusterTree:
 
     Cluster 0 holds all. Cluster c holds the samples ``order[start[c]:][:count[c]]``, and its
     halves are ``first_half[c]`` and the next one. `levels` are the clusters of each depth.
+
+    If the samples are to tell a trend, far clusters count for more.
     """
 
-    def __init__(self, points: np.ndarray) -> None:
+    def __init__(self, points: np.ndarray, has_trend: bool = False) -> None:
+        self._in_a_gap = _IN_A_GAP_WITH_A_TREND if has_trend else _IN_A_GAP
         axes, size = points.shape
         total = 2 * size - 1
         self.order = np.arange(size)
@@ -93,7 +98,7 @@ class ClusterTree:
         width = min(usual.max(), most)
         clusters = np.full((len(regions), width), -1)
         urgency = np.full(clusters.shape, -1.0)
-        decay = np.where(regions.has_gap[:, None], _IN_A_GAP, _AMONG_SAMPLES).T
+        decay = np.where(regions.has_gap[:, None], self._in_a_gap, _AMONG_SAMPLES).T
         decay[1] *= _length(regions.high - regions.low).max(axis=0)
         clusters[:, 0] = 0
         urgency[:, 0] = _TOUCHING

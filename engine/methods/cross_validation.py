@@ -11,7 +11,6 @@ import numpy as np
 from ..censoring import NOTE_ON_VALIDATION, just_beyond
 from ..errors import InputError
 from ..job import Job
-from ..libraries import special
 from ..prediction.back_transform import Request, at_points
 from ..prediction.predictor import Predictor
 from ..prediction.targets import Estimates, Tally, Targets
@@ -25,6 +24,7 @@ from ..prediction.validation import (
 )
 from ..prediction.variable import Variable
 from ..samples import Samples, thinned
+from ..truncation import within
 from .hiding import Hiding
 from .places import stratum_numbers
 from .strata import fit_strata, with_variables
@@ -211,6 +211,6 @@ def _with_ties(result: Validation, variable: Variable, errors: np.ndarray) -> np
     own = 0.0 if samples.error_variances is None else samples.error_variances
     variances = result.variances + errors + own
     spread = np.sqrt(np.where(variances > 0, variances, np.nan))
-    low, high = (special.ndtr((bound - result.predicted) / spread) for bound in (lower, upper))
-    shares = low + (high - low) * np.random.default_rng(0).random(len(samples))
-    return np.where(lower < upper, special.ndtri(np.clip(shares, 1e-15, 1 - 1e-15)), result.zscores)
+    shares = np.random.default_rng(0).random(len(samples))
+    drawn = within(result.predicted, spread, lower, upper, shares)
+    return np.where(lower < upper, (drawn - result.predicted) / spread, result.zscores)

@@ -71,3 +71,14 @@ def test_the_folds_do_not_depend_on_the_order_or_the_unit_and_work_on_the_globe(
         for one in (fitted(across, geographic=True), fitted(points))
     )
     assert on_globe == pytest.approx(on_plane, rel=0.25)
+
+
+def test_the_gaps_cut_from_lines_reach_as_far_as_the_cells_lie_whatever_the_seed():
+    """Between lines 100 apart, distances are even from 0 to 50."""
+    points = grid_points(np.arange(0, 501, 100), np.arange(0, 500, 2))
+    fit = qg.InverseDistance().fit(qg.Samples(points, points[:, 0]))
+    apart = np.linalg.norm(points[:, None] - points, axis=2)
+    for seed in range(6):
+        folds = fit.validate(fold_type="map", seed=seed).folds
+        distances = np.where(folds[:, None] != folds, apart, np.inf).min(axis=1)
+        assert np.quantile(distances, [0.5, 0.9]) == pytest.approx([25, 45], rel=0.15)

@@ -13,7 +13,9 @@ from .job import Feedback
 from .methods.areal_kriging import ArealKriging
 from .methods.automatic_map import AutomaticMap, FittedMap
 from .methods.fitted import Fitted
+from .methods.gaussian_simulation import GaussianSimulation
 from .methods.indicator_kriging import IndicatorKriging
+from .methods.indicator_simulation import IndicatorSimulation
 from .methods.inverse_distance import InverseDistance
 from .methods.kriging import Cokriging, Kriging
 from .methods.neighborhood_statistics import NeighborhoodStatistics
@@ -21,7 +23,6 @@ from .methods.places import Areas, Cells
 from .methods.realizations import FittedSimulation, Realization
 from .methods.regressor import KrigingRegressor
 from .methods.results import Prediction, Tile, Weights
-from .methods.simulation import GaussianSimulation, IndicatorSimulation
 from .methods.space_time import SpaceTimeKriging
 from .methods.space_time_fitted import FittedSpaceTime
 from .methods.strata import Strata

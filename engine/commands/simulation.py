@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..methods.gaussian_simulation import GaussianSimulation
+from ..methods.indicator_simulation import IndicatorSimulation
 from ..methods.realizations import FittedSimulation, Realization
-from ..methods.simulation import GaussianSimulation, IndicatorSimulation
 from ..prediction.indicators import Order
 from .locations import Masks, read_points, read_support
 from .methods import Problem

@@ -1,0 +1,144 @@
+"""Sequential indicator simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..barriers.barriers import Barriers
+from ..errors import InputError
+from ..job import Feedback, Job, as_job
+from ..prediction.indicators import Coding, Order
+from ..prediction.modeling import Modeling
+from ..prediction.trend import Trend
+from ..prediction.variable import Variable
+from ..samples import Samples
+from ..variogram.coregionalization import Coregionalization
+from .indicators import covers_all, find_coding, find_order, indicator_sentences
+from .method import Neighborhoods
+from .models import find_indicator_models
+from .options import Models, as_sample_sets, option
+from .preparation import Trends
+from .realizations import FittedSimulation
+from .simulation import Simulation, conditionality, no_samples
+from .strata import Strata
+
+
+@dataclass(frozen=True)
+class IndicatorSimulation(Simulation):
+    """Sequential indicator simulation: equally likely maps of classes, or of passing thresholds.
+
+    The `values` of a prediction are ones and zeros, with a column for each indicator. Its `classes`
+    are class numbers from 1, unless the indicators are independent.
+
+    Args:
+        thresholds: As in `IndicatorKriging`. So are `classes`, `model`, `trend`, `order` (except
+            for ``"none"``), `cross_variograms`, `class_names`, `duplicates`, `strata`,
+            `barriers` and `allow_invalid`.
+        neighborhood: As in `GaussianSimulation`. So are `realizations`, `seed`, `path`,
+            `local_trend_from` and `shared_terms`.
+
+    Example:
+        >>> method = IndicatorSimulation(
+        ...     classes=[1, 2], model="0.21 Sph(40)", trend=Trend(coefficients=(0.7, 0.3)), seed=1
+        ... )
+        >>> method.fit().predict(Grid.covering((0, 0, 100, 80), 10)).classes.shape
+        (8, 10, 1)
+    """
+
+    thresholds: Sequence[float] = ()
+    classes: Sequence[float] | None = None
+    model: Models = None
+    trend: Trends = field(default_factory=Trend)
+    neighborhood: Neighborhoods = None
+    realizations: int = 1
+    seed: int | None = None
+    path: str = "refining"
+    order: str | None = None
+    cross_variograms: bool = False
+    local_trend_from: int | None = None
+    class_names: Mapping[float, str] | None = None
+    duplicates: str = "average"
+    strata: Strata | None = None
+    shared_terms: Sequence[Any] = ()
+    allow_invalid: bool = False
+    barriers: Barriers | None = None
+
+    _has_blocks = False
+
+    def fit(
+        self,
+        samples: Samples | Sequence[Samples] | None = None,
+        *,
+        feedback: Feedback | None = None,
+    ) -> FittedSimulation:
+        """Like `IndicatorKriging.fit`. A list holds samples that are indicators already.
+
+        Without samples, or with empty ones, the simulation is unconditional. It then needs a
+        complete model, and the proportions as the trend's known coefficients.
+        """
+        job = as_job(feedback)
+        coding: Coding | None = None
+        if samples is None or isinstance(samples, Samples):
+            name = "class" if self._lists_classes() else "value"
+            given = no_samples(name) if samples is None else samples
+            coding, order = self._coding(given, job)
+            measured, coded = [given], coding.encode(given)
+        else:
+            measured = coded = as_sample_sets(samples)
+            order = option(self.order or "independent", Order, "order correction")
+        if order == Order.NONE:
+            raise InputError("Indicators are drawn from probabilities. Choose an order correction.")
+        trend = self._declustered_trend(coded, job)
+        variables, strata = self._fit(coded, trend, job, repeated=coding is not None)
+        settings = self._settings(strata[0], order)
+        return FittedSimulation(self, measured, variables, strata, True, coding, order, settings)
+
+    def _declustered_trend(self, indicators: Sequence[Samples], job: Job) -> Trends:
+        """Weights make unknown proportions known."""
+        if indicators[0].weights is None:
+            return self.trend
+        if self.strata or (self.trend or Trend()) != Trend():
+            job.warn(
+                "The declustering weights had no effect: they give constant proportions, and do "
+                "not go with MEAN, a trend or strata."
+            )
+            return self.trend
+        shares = tuple(float(np.average(one.values, weights=one.weights)) for one in indicators)
+        job.info(f"Declustered proportions: {', '.join(f'{share:.4g}' for share in shares)}.")
+        return Trend(coefficients=shares)
+
+    def _lists_classes(self) -> bool:
+        return self.classes is not None and len(self.classes) > 0
+
+    def _coding(self, samples: Samples, job: Job) -> tuple[Coding, Order]:
+        trends = self.trend if isinstance(self.trend, (list, tuple)) else [self.trend]
+        shares = [share for trend in trends if trend for share in trend.coefficients or ()]
+        if not len(samples):
+            if not shares or not (self._lists_classes() or len(self.thresholds)):
+                raise InputError(
+                    "Without samples, give THRESHOLDS or CLASSES, and their proportions in MEAN."
+                )
+            self._require_model()
+        if all(not trend or trend.is_constant for trend in trends) and not all(
+            0 <= share <= 1 for share in shares
+        ):
+            raise InputError("The known means of indicators are proportions, from 0 to 1.")
+        coding = find_coding(samples, self.thresholds, self.classes, self.class_names, job)
+        complete = covers_all(coding, samples) if len(samples) else sum(shares) > 0.999
+        return coding, find_order(self.order, coding, complete)
+
+    def _models(
+        self, variables: Sequence[Variable], given: Coregionalization | None, job: Job
+    ) -> Modeling:
+        return find_indicator_models(variables, given, job, self.cross_variograms)
+
+    def _name(self, fitted: Any) -> str:
+        return f"{conditionality(fitted)} sequential indicator simulation"
+
+    def _explanation(self, fitted: Any) -> list[str]:
+        coded = indicator_sentences(fitted.coding, fitted.order) if fitted.coding else []
+        return [*coded, *super()._explanation(fitted)]

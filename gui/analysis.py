@@ -31,12 +31,15 @@ from ..engine.variogram.least_squares import Weighting, fit_least_squares
 from ..engine.variogram.lmc import fit_lmc
 from ..engine.variogram.sample import SampleVariogram
 from ..engine.variogram.surface import VariogramMap, centered_grid, variogram_map
+from . import editing
 from .preview import Sheet
 
 REML, AUTOMATIC = len(Weighting), len(Weighting) + 1
 """The fitting methods after the four weightings."""
 
 _MOST_IN_A_CLOUD, _MOST_IN_A_MAP, _MOST_VALIDATED = 1500, 6000, 3000
+# Of a smooth model, as a share of the highest dot.
+_LEAST_NUGGET = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,9 +120,29 @@ def fit(
     else:
         alone = fit_least_squares(analysis.variograms, start, Weighting(method), job)
         result, remarks = Coregionalization.independent({name: alone.model}), alone.remarks
+    steadied = _steadied(result, analysis, job)
     for remark in remarks:
-        job.warn(remark)
-    return result
+        if steadied == result or not remark.startswith("The partial sill of Nug ended"):
+            job.warn(remark)
+    return steadied
+
+
+def _steadied(models: Coregionalization, analysis: Analysis, job: Job) -> Coregionalization:
+    """A smooth curve whose nugget was fitted to about 0 gets a small one, or kriging would fail."""
+    for name in analysis.names:
+        model = models.direct(name)
+        dots = [one.gamma for one in analysis.variograms if one.variables == (name, name)]
+        least = float(f"{_LEAST_NUGGET * np.abs(np.concatenate(dots)).max():.2g}")
+        terms = model.structures
+        is_smooth = all(s.is_smooth for s in terms if s.family.has_range and s.partial_sill)
+        free = [k for k, s in enumerate(terms) if s.is_nugget and "partial_sill" not in s.fixed]
+        if is_smooth and free and model.nugget < least:
+            models = editing.with_value(models, (name, name), free[0], "partial_sill", least)
+            job.warn(
+                f"The fit left {analysis.labels[name]} next to no nugget, which makes so smooth a "
+                f"model unstable in kriging. It was raised to {least:g}."
+            )
+    return models
 
 
 def validate(analysis: Analysis, models: Coregionalization, job: Job) -> Validation:

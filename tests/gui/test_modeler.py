@@ -126,6 +126,19 @@ def test_a_locked_value_survives_fits_and_drags(window, method):
     )
 
 
+def test_a_fit_to_a_smooth_surface_can_be_kriged_with(window):
+    places = np.random.default_rng(1).uniform(0, 1000, (300, 2))
+    layer = points(places, z=np.sin(places[:, 0] / 170) + np.cos(places[:, 1] / 170))
+    window.form.layer.setLayer(core.QgsProject.instance().addMapLayer(layer))
+    window.form.transform.setCurrentIndex(0)
+    window.form.fields.setCheckedItems(["z"])
+    settle(window).editor.text.setPlainText("0.01 Nug(0) + 1 Mat(100, kappa=2.5)")
+    settle(window).refit.click()
+    assert model(settle(window)).structures[1].kappa == 10
+    assert float(window.scores.item(0, 0).text()) < 0.05
+    assert "It was raised to" in window.notes.text() and "fix a small" not in window.notes.text()
+
+
 def test_the_scores_compare_this_model_with_the_previous(window):
     for text in ("1 Nug(0)", SPH):
         window.editor.text.setPlainText(text)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 # The checkout is the package, whatever its folder is called.
 ROOT = Path(__file__).parents[1]
@@ -22,6 +23,15 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis would parse every loaded module for constants to try. That takes each worker 20 seconds,
+# and makes the examples depend on which tests ran before.
+if hasattr(providers, "_get_local_constants"):
+    providers._get_local_constants = lambda: providers._local_constants
+
+
+def pytest_collection_modifyitems(items):
+    """The Desktop test is the longest by far, so the others are to run beside it, not before."""
+    items.sort(key=lambda item: item.path.name != "test_desktop.py")
 
 
 @pytest.fixture(scope="session")

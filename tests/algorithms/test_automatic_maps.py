@@ -129,7 +129,9 @@ def test_the_report_opens_with_the_map_and_weighs_the_covariates(run):
     assert not run.warned("could not")
 
 
-def test_kinds_bounds_and_limits_reach_the_engine(run):
+def test_kinds_bounds_and_limits_reach_the_engine(run, monkeypatch):
+    # Each fold of a report's validation makes every choice again.
+    monkeypatch.setattr("qgstat.algorithms.reports.automatic_map._FEWER_FOLDS", 2)
     given = {"CELL_SIZE": 100, "REPORT": True}
     sand = 100 / (1 + np.exp(10 - SCORES))
     layer = points(PLACES, sand=sand, rest=100 - sand, wind=30 * (SCORES - 10) % 360)

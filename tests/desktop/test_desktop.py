@@ -17,12 +17,24 @@ import pytest
 from support.data import ROOT
 
 _MOST_SECONDS = 1200
+# Otherwise QGIS fetches its news, and later versions a font.
+_OFFLINE = """
+[core]
+NewsFeed\\httpsfeedqgisorg\\disabled=true
+[app]
+news-feed\\items\\httpsfeedqgisorg\\disabled=true
+[fonts]
+downloadMissingFonts=false
+"""
 
 
 @pytest.mark.slow
 def test_every_dialog_model_and_the_tutorial_work_in_qgis_desktop(tmp_path):
     (tmp_path / "plugins").mkdir()
     (tmp_path / "plugins/qgstat").symlink_to(ROOT)
+    settings = tmp_path / "profile/profiles/default/QGIS/QGIS3.ini"
+    settings.parent.mkdir(parents=True)
+    settings.write_text(_OFFLINE)
     environment = {
         **os.environ,
         "HOME": str(tmp_path),

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import re
+from datetime import datetime, timedelta
 from typing import Any
 
 from qgis import core
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSlot
 
+from ..algorithms.compatibility import HAS_TIMED_BANDS
 from ..algorithms.layers.marks import STYLED
 
 _LABEL, _OUR_LABEL = "legend/label-0", "qgstat/label"
 _OF_ONE_BAND = ("singlebandpseudocolor", "singlebandgray", "paletted")
+_NETCDF_TIME = re.compile(r"time=([-+\d.e]+) \((days|seconds) since 1970-01-01.*")
 
 
 class Legends(QObject):
@@ -21,9 +24,9 @@ class Legends(QObject):
     relabels the layers in our styles whenever they appear, or show another band.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, canvas: Any) -> None:
         super().__init__()
-        self._model = model
+        self._model, self._canvas = model, canvas
         self._watched: set[str] = set()
         self._soon = QTimer(self)
         self._soon.setSingleShot(True)
@@ -32,6 +35,7 @@ class Legends(QObject):
         project.layerTreeRoot().addedChildren.connect(self._schedule)
         project.layersAdded.connect(self._schedule)
         project.layerWillBeRemoved[str].connect(self._forget)
+        canvas.temporalRangeChanged.connect(self._schedule)
         self._schedule()
 
     @pyqtSlot()
@@ -50,7 +54,7 @@ class Legends(QObject):
             if layer.id() not in self._watched:
                 self._watched.add(layer.id())
                 layer.rendererChanged.connect(self._schedule)
-            self._relabel(node, _heading(layer))
+            self._relabel(node, _heading(layer, self._canvas.mapSettings()))
 
     def _relabel(self, node: Any, heading: str) -> None:
         current = node.customProperty(_LABEL) or ""
@@ -65,15 +69,27 @@ class Legends(QObject):
         self._model.refreshLayerLegend(node)
 
 
-def _heading(layer: Any) -> str:
+def _heading(layer: Any, view: Any) -> str:
     """Empty where QGIS's own heading should stay."""
     renderer, provider = layer.renderer(), layer.dataProvider()
     if not layer.customProperty(STYLED) or renderer is None:
         return ""
     if renderer.type() not in _OF_ONE_BAND or not renderer.usesBands():
         return ""
-    name = provider.generateBandName(renderer.usesBands()[0])
+    band = renderer.usesBands()[0]
+    if HAS_TIMED_BANDS and view.isTemporal() and layer.temporalProperties().isActive():
+        # The Temporal Controller draws another band than the renderer names.
+        band = layer.temporalProperties().bandForTemporalRange(layer, view.temporalRange())
+        if band < 1:
+            return " "
+    name = _NETCDF_TIME.sub(_as_date, provider.generateBandName(band))
     if layer.bandCount() > 1:
         return name
     # The one band of a format without band names has nothing to say.
     return re.sub(r"^[^:]*(: |$)", "", name) or " "
+
+
+def _as_date(found: re.Match[str]) -> str:
+    """The band of a netCDF file gets the name that it has in a GeoTIFF."""
+    moment = datetime(1970, 1, 1) + timedelta(**{found[2]: float(found[1])})
+    return moment.date().isoformat() if found[2] == "days" else f"{moment.isoformat()}Z"

@@ -47,6 +47,7 @@ class Plugin:
         from qgis.PyQt.QtWidgets import QMenu
 
         from .legends import Legends
+        from .playback import Playback
         from .report_names import ReportNames
 
         automatic = self._entry(tr("Automatic map…"), ICONS / "predict.svg")
@@ -60,8 +61,8 @@ class Plugin:
         self._entry(tr("Manual")).triggered.connect(lambda: QDesktopServices.openUrl(page_url()))
         for entry in (automatic, self.action):
             self.iface.addToolBarIcon(entry)
-        model = self.iface.layerTreeView().layerTreeModel()
-        self._owned = [Legends(model), ReportNames(), data_sets]
+        model, canvas = self.iface.layerTreeView().layerTreeModel(), self.iface.mapCanvas()
+        self._owned = [Legends(model, canvas), Playback(canvas), ReportNames(), data_sets]
         self._has("scipy")
 
     def _entry(self, text: str, icon: Path | None = None) -> Any:

@@ -5,3 +5,6 @@ STYLED = "qgstat/styled"
 
 ONE_OF_SEVERAL = "qgstat/presented"
 """One of several layers that show the same output."""
+
+FRAMES = "qgstat/frames"
+"""Of a series: its start, its end and its usual step, in seconds with spaces between them."""

@@ -15,8 +15,9 @@ from ...engine.job import Job
 from ...engine.samples import Samples, site_numbers
 from ...engine.spacetime.clock import Clock
 from ...engine.spacetime.dates import reads_as_date
-from ..compatibility import is_dated, plain, set_band_periods, set_time_field
+from ..compatibility import HAS_TIMED_BANDS, is_dated, plain, set_band_periods, set_time_field
 from .features import Table
+from .marks import FRAMES
 from .styles import Style
 
 # Samples at the place of an earlier one, from this share on, are worth a pointer.
@@ -78,6 +79,8 @@ def with_band_periods(style: Style, clock: Clock, times: np.ndarray) -> Style:
         style(layer)
         periods = (QgsDateTimeRange(start, end, True, False) for start, end in zip(starts, ends))
         set_band_periods(layer, dict(enumerate(periods, 1)))
+        if HAS_TIMED_BANDS:
+            _note_frames(layer, clock, times)
 
     return both
 
@@ -95,8 +98,18 @@ def with_time_field(style: Style, field: str, clock: Clock, times: np.ndarray) -
         index = layer.fields().lookupField(field)
         if index >= 0 and is_dated(layer.fields().at(index)):
             set_time_field(layer, field, seconds)
+            _note_frames(layer, clock, times)
 
     return both
+
+
+def _note_frames(layer: Any, clock: Clock, times: np.ndarray) -> None:
+    """The plugin sets up the Temporal Controller from this."""
+    seconds = np.unique(clock.seconds(times[np.isfinite(times)]))
+    if len(seconds) > 1:
+        steps = np.diff(seconds)
+        usual = np.sort(steps)[(len(steps) - 1) // 2]
+        layer.setCustomProperty(FRAMES, f"{seconds[0]} {seconds[-1] + steps[-1]} {usual}")
 
 
 def point_to_space_time(source: Any, samples: Samples, job: Job) -> None:

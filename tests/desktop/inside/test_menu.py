@@ -9,8 +9,8 @@ from project import MODEL, example
 from qgis import core, utils
 from qgis.PyQt.QtCore import QObject, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QApplication, QDialogButtonBox, QDockWidget
-from user import layers, wait
+from qgis.PyQt.QtWidgets import QDialogButtonBox, QDockWidget
+from user import layers, legend_heading, wait
 
 
 class Browser(QObject):
@@ -38,12 +38,6 @@ def entry(menu, *path):
 
 def ours(*path):
     return entry(utils.iface.pluginMenu(), "QGstat", *path)
-
-
-def legend_heading(layer):
-    QApplication.processEvents()
-    node = core.QgsProject.instance().layerTreeRoot().findLayer(layer)
-    return utils.iface.layerTreeView().layerTreeModel().layerLegendNodes(node)[0].data(0)
 
 
 def test_help_buttons_and_the_menu_open_the_manual(user, browser):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import processing
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
-from qgis import core
+from qgis import core, utils
 from qgis.PyQt.QtCore import QEvent, QTimer
 from qgis.PyQt.QtWidgets import QApplication, QMessageBox, QTextEdit
 
@@ -30,6 +30,12 @@ def is_idle():
 def layers():
     """The project's layers, from the top of the Layers panel."""
     return [node.layer() for node in core.QgsProject.instance().layerTreeRoot().findLayers()]
+
+
+def legend_heading(layer):
+    QApplication.processEvents()
+    node = core.QgsProject.instance().layerTreeRoot().findLayer(layer)
+    return utils.iface.layerTreeView().layerTreeModel().layerLegendNodes(node)[0].data(0)
 
 
 @dataclass

@@ -54,11 +54,16 @@ def choose_nodes(paths: Paths, used: np.ndarray, job: Job) -> tuple[np.ndarray, 
     is_control[np.unique(mesh.node_faces[used], return_index=True)[1]] = True
     graph = paths.graph[used][:, used]
     generator = np.random.default_rng(0)
+    added = np.flatnonzero(is_control)
+    lengths, owners = np.full(len(used), np.inf), np.zeros(len(used), dtype=np.int64)
     for turn in range(_MOST_ROUNDS + 1):
         job.check()
-        lengths, _, owners = csgraph.dijkstra(
-            graph, indices=np.flatnonzero(is_control), min_only=True, return_predecessors=True
+        # Only the surroundings of the new controls can change.
+        to_added, _, nearest = csgraph.dijkstra(
+            graph, indices=added, limit=lengths.max(), min_only=True, return_predecessors=True
         )
+        owners = np.where(to_added < lengths, nearest, owners)
+        lengths = np.minimum(to_added, lengths)
         far = np.flatnonzero(lengths > _FARTHEST * paths.chart.size * spacings)
         if not len(far) or turn == _MOST_ROUNDS:
             break
@@ -67,7 +72,8 @@ def choose_nodes(paths: Paths, used: np.ndarray, job: Job) -> tuple[np.ndarray, 
         cells = np.floor(mesh.points[used[far]] / sides + generator.random(2))
         order = np.argsort(-lengths[far], kind="stable")
         keys = np.column_stack([cells, sides])[order]
-        is_control[far[order[np.unique(keys, axis=0, return_index=True)[1]]]] = True
+        added = far[order[np.unique(keys, axis=0, return_index=True)[1]]]
+        is_control[added] = True
     return used[is_control], used[owners]
 
 

@@ -11,7 +11,9 @@ from ..samples import thinned
 from ..space import Space
 from .space import BarrierSpace
 
-_SOURCES, _MOST_ENDS, _FEWEST_ENDS = 24, 2000, 200
+_MOST_ENDS, _FEWEST_ENDS = 2000, 200
+# The paths from each source visit every node, and so many visits take half a second.
+_MOST_SOURCES, _FEWEST_SOURCES, _VISITS = 24, 6, 800_000
 # A pair lies across a barrier if its path is this many times the straight line.
 _ACROSS = 1.5
 # Worth a warning: this error in a tenth of the pairs, or this share of the path across barriers.
@@ -65,7 +67,8 @@ def measure_fidelity(space: BarrierSpace, coordinates: np.ndarray, job: Job) -> 
             centers = centers[np.abs(centers[:, 1]) < 90]
         ends = np.vstack([ends, centers])
     ends = ends[thinned(len(ends), _MOST_ENDS)]
-    rows = thinned(len(ends), _SOURCES)
+    sources = min(max(_VISITS // len(paths.places), _FEWEST_SOURCES), _MOST_SOURCES)
+    rows = thinned(len(ends), sources)
 
     def among(measure: Space) -> np.ndarray:
         positions = measure.positions(ends)

@@ -28,6 +28,10 @@ _STEPS_ASIDE = GRAIN * np.array(
     [[3, 1], [-1, 3], [-3, -1], [1, -3], [1, 2], [-2, 1], [-1, -2], [2, -1]]
 )
 _MOST_STEPS = 100_000
+# A fixed choice among two edges could lead in a circle.
+_PREFERENCES = np.random.default_rng(0).random((997, 3)).argsort(axis=1).astype(np.int8) + 1
+# A table over the samples gives a point its first triangle. After so many steps the tree is asked.
+_LARGEST_TABLE, _STEPS_FROM_THE_TABLE = 384, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +87,12 @@ class Mesh:
         self.node_faces[self.triangles] = self.faces[:, None]
         self.centers = self.points[self.triangles].mean(axis=1)
         self._tree = spatial.cKDTree(self.centers, balanced_tree=False)
-        self._corner_points = np.ascontiguousarray(self.points.T[:, self.triangles.T])
+        self._corner_points = self.points[self.triangles]
+        side = min(int(2 * len(whole) ** 0.5), _LARGEST_TABLE)
+        self._cell = 1.2 * self.spacing.diagonal / side
+        self._origin = focus.mean(axis=0) - self._cell * side / 2
+        cells = np.indices((side, side)).reshape(2, -1).T
+        self._table = self._nearest(self._origin + (cells + 0.5) * self._cell).reshape(side, side)
 
     def locate(self, points: np.ndarray, preferred: np.ndarray | None = None) -> Location:
         """Of (n, 2) points. One on a barrier goes to a `preferred` face, if there is one."""
@@ -106,23 +115,29 @@ class Mesh:
         One beyond the rim counts as the nearest on it.
         """
         points = np.clip(points, -HALF_SIDE + 1e-9, HALF_SIDE - 1e-9)
-        triangles = self._tree.query(points, eps=0.5)[1]
+        cells = np.clip((points - self._origin) / self._cell, 0, len(self._table) - 1)
+        triangles = self._table[tuple(cells.T.astype(np.intp))]
         shares = np.empty((3, len(points)))
         pending = np.arange(len(points))
         for step in range(_MOST_STEPS):
-            areas = self._areas(points[pending], triangles[pending])
-            shares[:, pending] = areas
+            rows = pending if step else slice(None)
+            shares[:, rows] = areas = self._areas(points[rows], triangles[rows])
             behind = areas < -_ROUNDING * np.abs(areas).sum(axis=0)
             outside = behind.any(axis=0)
             pending, behind = pending[outside], behind[:, outside]
             if not len(pending):
                 break
-            # A fixed choice among two edges could lead in a circle.
-            preference = np.random.default_rng(step).permutation(3) + 1
-            edges = (behind * preference[:, None]).argmax(axis=0)
+            if step == _STEPS_FROM_THE_TABLE:
+                triangles[pending] = self._nearest(points[pending])
+                continue
+            edges = (behind * _PREFERENCES[step % len(_PREFERENCES), :, None]).argmax(axis=0)
             triangles[pending] = self.across[3 * triangles[pending] + edges] // 3
         np.maximum(shares, 1e-300, out=shares)
         return Location(triangles, shares / shares.sum(axis=0))
+
+    def _nearest(self, points: np.ndarray) -> np.ndarray:
+        """For each point, a triangle whose center is about the nearest."""
+        return self._tree.query(points, eps=0.5)[1]
 
     def edges(self, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The nodes at the right and the left end of the edges that some corners face."""
@@ -135,5 +150,7 @@ class Mesh:
 
     def _areas(self, points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
         """Twice the (3, n) signed areas between each point and its triangle's edges."""
-        x, y = self._corner_points.take(triangles, 2) - points.T[:, None]
+        offsets = self._corner_points.take(triangles, 0)
+        offsets -= points[:, None]
+        x, y = offsets.T
         return np.array([x[i] * y[j] - y[i] * x[j] for i, j in ((1, 2), (2, 0), (0, 1))])

@@ -66,28 +66,48 @@ def _too_intricate() -> InputError:
     )
 
 
+class _Fans(dict):
+    """For a vertex, the apex to the left of its edge to each neighbor.
+
+    Few triangles are ever replaced, so a vertex is read from the `triangles` when first asked for.
+    """
+
+    def __init__(self, triangles: np.ndarray) -> None:
+        vertices = triangles.ravel()
+        corners = np.argsort(vertices, kind="stable")
+        self._starts = np.append(0, np.cumsum(np.bincount(vertices)))
+        self._edges = np.column_stack([vertices[following(corners)], vertices[preceding(corners)]])
+
+    def __missing__(self, vertex: int) -> dict[int, int]:
+        if vertex + 1 >= len(self._starts):
+            raise _too_intricate()
+        self[vertex] = dict(self._edges[self._starts[vertex] : self._starts[vertex + 1]].tolist())
+        return self[vertex]
+
+
 class _Surface:
-    """Triangles that can be replaced, kept as the apex to the left of each directed edge."""
+    """Triangles that can be replaced."""
 
     def __init__(self, points: np.ndarray, triangles: np.ndarray) -> None:
         self._x, self._y = points.T.tolist()
-        starts, ends, apexes = (np.roll(triangles, -k, axis=1).ravel().tolist() for k in range(3))
-        self._apex = dict(zip(zip(starts, ends), apexes))
-        self._a_neighbor = dict(zip(starts, ends))
+        self._original, self._apex = triangles, _Fans(triangles)
 
     def triangles(self) -> np.ndarray:
-        found = [(a, b, c) for (a, b), c in self._apex.items() if a < b and a < c]
-        return np.array(found, dtype=np.int64)
+        """Each is listed by its lowest vertex."""
+        untouched = self._original[~np.isin(self._original.min(axis=1), list(self._apex))]
+        fans = self._apex.items()
+        found = [(a, b, c) for a, fan in fans for b, c in fan.items() if a < b and a < c]
+        return np.vstack([untouched, np.array(found, dtype=np.int64).reshape(-1, 3)])
 
     def insert(self, start: int, end: int) -> None:
         """Remove the triangles that a segment crosses, and fill the hole on either side of it."""
-        if (start, end) in self._apex:
+        if end in self._apex[start]:
             return
         right, left = self._first_edge_crossed(start, end)
         rights, lefts = [start, right], [start, left]
         self._remove(start, right, left)
         while True:
-            apex = self._apex.get((left, right))
+            apex = self._apex[left].get(right)
             if apex is None:
                 raise _too_intricate()
             self._remove(left, right, apex)
@@ -103,14 +123,9 @@ class _Surface:
         self._fill([end, *rights[::-1]])
 
     def _first_edge_crossed(self, start: int, end: int) -> tuple[int, int]:
-        first = right = self._a_neighbor.get(start, start)
-        while (start, right) in self._apex:
-            left = self._apex[start, right]
+        for right, left in self._apex[start].items():
             if self._side(start, end, right) < 0 < self._side(start, end, left):
                 return right, left
-            right = left
-            if right == first:
-                break
         raise _too_intricate()
 
     def _fill(self, outline: list[int]) -> None:
@@ -125,12 +140,11 @@ class _Surface:
             best = 1 + angles.index(max(angles))
             apex = chain[best]
             for a, b, c in (start, end, apex), (end, apex, start), (apex, start, end):
-                self._apex[a, b] = c
-                self._a_neighbor[a] = b
+                self._apex[a][b] = c
             pending += [chain[: best + 1], chain[best:]]
 
     def _remove(self, a: int, b: int, c: int) -> None:
-        del self._apex[a, b], self._apex[b, c], self._apex[c, a]
+        del self._apex[a][b], self._apex[b][c], self._apex[c][a]
 
     def _side(self, start: int, end: int, point: int) -> float:
         """Above 0 if the point lies to the left."""

@@ -185,12 +185,17 @@ class Deconvolution:
         """`noisy` is the score of a model with an error in each sample."""
         samples, remarks = self._variable.samples, []
         if best.score > -_WEAK_EVIDENCE:
-            remarks.append(
+            remark = (
                 f"{samples.name} shows little or no spatial structure: near areas are hardly more "
                 "alike than far ones, so the pattern within an area and its standard errors are "
-                "guesses. If the values are noisy, give their errors or populations, or the "
-                "model Err + Exp."
+                "guesses."
             )
+            if samples.error_variances is None and self._open_errors is None:
+                remark += (
+                    " If the values are noisy, give their errors or populations, or the model "
+                    "Err + Exp."
+                )
+            remarks.append(remark)
         elif noisy < best.score - _WEAK_EVIDENCE:
             remarks.append(
                 f"The values of {samples.name} seem to have errors, which the map takes for real "

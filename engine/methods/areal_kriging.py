@@ -104,7 +104,8 @@ class ArealKriging(Method):
             base, shaped = factor, _with_errors(shaped, factor * open_errors)
             job.warn(
                 f"The rates do not show per how many people they are given, so their scatter was "
-                f"used: it is that of rates per {base:.3g}. Set RATE_PER if you know it."
+                f"used: it is that of rates per {base:.3g}. Set RATE_PER if you know it. If "
+                "the field holds counts, divide them by the population first."
             )
         models = Coregionalization.independent({shaped.name: model})
         check_models([variable], models, KrigingOptions(), job.muted())

@@ -57,12 +57,7 @@ def rival(placed: qg.Samples) -> qg.Samples:
 
 
 def outlines(water: Water) -> list[np.ndarray]:
-    """For the soap film, which takes no lines, each fault becomes a thin hole."""
-    holes = [
-        np.array([start, (start + end) / 2 + (0, 0.02), end, (start + end) / 2 - (0, 0.02)])
-        for start, end in water.faults
-    ]
-    return [np.vstack([ring, ring[:1]]) for ring in (*water.rings, *holes)]
+    return [np.vstack([ring, ring[:1]]) for ring in (*water.rings, *water.holes)]
 
 
 def inside(water: Water, points: np.ndarray, margin: float) -> np.ndarray:

@@ -6,15 +6,22 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+Surface = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
 class Water:
-    """The `rings` are its shore and islands, and `faults` cut it. `surface` takes x and y."""
+    """The `rings` are its shore and islands, and `faults` cut it. `surface` takes x and y.
+
+    The soap film takes no lines, and gets the thin `holes` in their place.
+    """
 
     rings: list[np.ndarray]
-    surface: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    surface: Surface
     faults: list[np.ndarray] = field(default_factory=list)
+    holes: list[np.ndarray] = field(default_factory=list)
 
 
 def arc(
@@ -51,7 +58,8 @@ def fault() -> Water:
         throw = np.sign(y) * np.maximum(1 - (x / 1.2) ** 2, 0) ** 1.5 * np.exp(-np.abs(y))
         return 2.5 * throw + np.sin(1.5 * x) + np.cos(y + x / 2)
 
-    return Water([box(-2, -2, 2, 2)], surface, [np.array([(-1.2, 0.0), (1.2, 0.0)])])
+    hole = np.array([(-1.2, 0), (0, 0.02), (1.2, 0), (0, -0.02)])
+    return Water([box(-2, -2, 2, 2)], surface, [hole[::2]], [hole])
 
 
 def island() -> Water:
@@ -102,7 +110,103 @@ def ponds() -> Water:
     return Water([arc(x, y, 0.95, 0, 351, 40) for x in (-1, 1) for y in (-1, 1)], surface)
 
 
-WATERS = {one.__name__: one for one in (horseshoe, fault, island, channel, spiral, ponds)}
+def ring_lake() -> Water:
+    """A lake around a large island, with waves along it."""
+
+    def surface(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        angle, radius = np.arctan2(y, x / 2), np.hypot(x / 2, y)
+        return 3 * np.sin(angle) + np.cos(2 * angle + 1) + 2 * radius
+
+    circle = arc(0, 0, 1, 0, 354, 60)
+    return Water([circle * (2.6, 1.3), circle * (1.5, 0.35)], surface)
+
+
+def estuary() -> Water:
+    """Three creeks side by side, whose salt falls off with the way from the sea."""
+    shore = [(-2, -1.5), (2, -1.5), (2, 2), (1.2, 2), (0.9, -0.4), (0.7, -0.4), (0.6, 0.5)]
+    shore += [(0.8, 2), (0.1, 2), (-0.1, 1), (-0.3, 2), (-1, 2), (-0.5, 0.3), (-0.5, -0.5)]
+    shore += [(-0.7, -0.5), (-1.2, 1.6), (-2, 1.6)]
+    rings = [np.array(shore, dtype=float)]
+    way = way_from((-1.9, -1.4), rings)
+    return Water(rings, lambda x, y: 8 / (1 + np.exp(1.2 * (way(x, y) - 3))) + np.sin(y) / 2)
+
+
+def skerries() -> Water:
+    """Five islands in the way of a wave that spreads from one corner."""
+    circle = arc(0, 0, 1, 0, 345, 24) @ (1, 1j)
+    shapes = (-1 - 0.6j, 0.9, 2.2), (0.6 - 1j, 0.7, 1.2), (0.2 + 0.5j, 1, 2.6)
+    shapes += (-1.1 + 1.3j, 0.5, 0.3), (1.4 + 1j, 0.5, 1.6)
+    islands = [
+        middle + (length * circle.real + 0.14j * circle.imag) * np.exp(1j * turn)
+        for middle, length, turn in shapes
+    ]
+    rings = [box(-2, -2, 2, 2), *(np.column_stack([one.real, one.imag]) for one in islands)]
+    way = way_from((-2.0 + 1e-3, -2.0 + 1e-3), rings)
+    return Water(rings, lambda x, y: 2 * np.sin(1.5 * way(x, y)) + way(x, y))
+
+
+def crossing() -> Water:
+    """Two faults that cross, each with a throw that dies out toward its tips."""
+
+    def throw(along: np.ndarray, across: np.ndarray) -> np.ndarray:
+        return np.sign(across) * np.maximum(1 - (along / 1.4) ** 2, 0) ** 2 * np.exp(-(across**2))
+
+    def surface(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return 2 * throw(x, y) + 1.2 * throw(y, x) + np.sin(x + y) + x / 2
+
+    faults = [np.array([(-1.4, 0.0), (1.4, 0.0)]), np.array([(0.0, -1.4), (0.0, 1.4)])]
+    corners = [(1.4, 0), (0.02, 0.02), (0, 1.4), (-0.02, 0.02)]
+    return Water([box(-2, -2, 2, 2)], surface, faults, [np.vstack([corners, np.negative(corners)])])
+
+
+def comb() -> Water:
+    """Four arms of a reservoir, each with a trend of its own from their common trunk."""
+
+    def surface(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        slopes = np.array([1.0, -0.8, 0.5, -1.2])[np.clip(x.astype(np.int64), 0, 3)]
+        return slopes * np.maximum(y, 0) ** 2 / (0.5 + np.maximum(y, 0)) * 1.7 + np.sin(x)
+
+    gaps = [[(x + 0.08, 2.5), (x + 0.08, 0), (x - 0.08, 0), (x - 0.08, 2.5)] for x in (3, 2, 1)]
+    return Water([np.vstack([[(0, -0.8), (4, -0.8), (4, 2.5)], *gaps, [(0, 2.5)]])], surface)
+
+
+def way_from(source: tuple[float, float], rings: list[np.ndarray]) -> Surface:
+    """The length of the shortest path from a source, through lines of sight between corners."""
+    starts = np.vstack(rings) @ (1, 1j)
+    sides = np.vstack([np.roll(ring, -1, axis=0) - ring for ring in rings]) @ (1, 1j)
+    beside = (starts[:, None] + 1e-5 * np.exp(1j * np.array([0.3, 1.9, 3.4, 5.0]))).ravel()
+    corners = np.append(complex(*source), beside)
+
+    def sights(points: np.ndarray) -> np.ndarray:
+        steps = corners - points[:, None]
+        lengths = np.abs(steps)
+        for start, side in zip(starts, sides):
+            ends = (np.conj(side) * (points - start)).imag, (np.conj(side) * (corners - start)).imag
+            first = (np.conj(steps) * (start - points[:, None])).imag
+            second = first + (np.conj(steps) * side).imag
+            lengths[(ends[0][:, None] * ends[1] < 0) & (first * second <= 0)] = np.inf
+        return lengths
+
+    to_corners = dijkstra(sights(corners), indices=0)
+    return lambda x, y: (sights(x + 1j * y) + to_corners).min(axis=1)
+
+
+WATERS = {
+    one.__name__: one
+    for one in (
+        horseshoe,
+        fault,
+        island,
+        channel,
+        spiral,
+        ponds,
+        ring_lake,
+        estuary,
+        skerries,
+        crossing,
+        comb,
+    )
+}
 
 
 def rough_ring(

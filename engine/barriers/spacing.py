@@ -25,6 +25,7 @@ class Spacing:
     """For `lines` whose extent has the diagonal 1, and samples in the (2, 2) box `focus`.
 
     Attributes:
+        diagonal: That of the samples.
         tips: (t, 2) the ends of lines, and the corners that cause the longest detours.
         resolution: Among the samples, the length of the longest barrier that may lack a tip.
     """
@@ -33,6 +34,7 @@ class Spacing:
         vertices = np.vstack([*lines, focus])
         whole = np.array([vertices.min(axis=0), vertices.max(axis=0)])
         diagonal = max(float(np.linalg.norm(focus[1] - focus[0])), _LEAST_FOCUS)
+        self.diagonal = diagonal
         self._boxes = (whole, 1 / _ACROSS_ALL), (focus, diagonal / _ACROSS_SAMPLES)
         found = [_tips(line, float(self._usual(line).min()) * _SHORTEST) for line in lines]
         tips = np.vstack([own for own, _ in found])

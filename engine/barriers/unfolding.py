@@ -13,6 +13,7 @@ from ..libraries import sparse
 from .controls import Controls, choose_nodes, measure
 from .mesh import Location
 from .paths import Paths
+from .sides import SIDE_AXES, sides
 from .stress import AXES, arrange, factorized
 
 # A face in which no path exceeds the straight line by this share is left as it is.
@@ -50,7 +51,11 @@ class Unfolding:
             slopes[used] = slopes[nearest]
             triangles = mesh.triangles[is_bent[mesh.faces]]
             job.run(lambda: _fill_in(shifts, slopes, triangles, nodes, paths.places))
-        self.shifts = np.ascontiguousarray(shifts.T[: AXES if is_bent.any() else 2])
+        shifts = np.pad(shifts, ((0, 0), (0, SIDE_AXES)))
+        for face in np.flatnonzero(is_bent):
+            own, found = sides(paths, face, job)
+            shifts[own, AXES:] = found
+        self.shifts = np.ascontiguousarray(shifts.T[: None if is_bent.any() else 2])
 
     def at(self, location: Location) -> np.ndarray:
         """The (A, n) shifts of some points: continuous but for the barriers."""

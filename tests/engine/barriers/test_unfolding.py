@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import qgstat.engine as qg
+from qgstat.engine.barriers.sides import SIDE_AXES
 from qgstat.engine.variogram.families import FAMILIES
 from support.data import Log, field, grid_points
 from support.waters import FAULT, ISLANDS, U_LAKE, along_u_lake, in_u_lake, shortest_paths
@@ -66,6 +67,32 @@ def test_distances_stay_near_the_paths(case):
     assert np.median(np.abs(shares - 1)) < 0.04 and np.quantile(np.abs(shares - 1), 0.9) < 0.15
     across = lengths[pairs] > 2 * cdist(samples.coordinates, samples.coordinates)[pairs]
     assert np.quantile(shares[across], 0.1) > 0.6 and shares[across].min() > 0.45
+
+
+def test_steps_around_a_tip_count_more_but_a_narrow_channel_stays_open():
+    walls = qg.Barriers([[(500, -2000), (500, 499)], [(500, 501), (500, 3000)]])
+    space = walls.place([qg.Samples(*field(1, 40))], Log())[0].space
+    for reach in (5, 30, 200):
+        positions = space.positions(np.array([(500.0 - reach, 500), (500 + reach, 500)]))
+        distance = space.separation(positions[:, :1], positions[:, 1:]).distance[0]
+        assert 1.0 < distance / (2 * reach) < (2 if reach < 100 else 1.5)
+
+
+def test_a_surface_that_is_steep_around_an_islands_tips_is_followed():
+    def surface(points):
+        elliptic = np.arccosh((points - 500) @ (1, 1j) / 250)
+        return np.sin(elliptic.imag) * np.exp(-elliptic.real / 2)
+
+    points, places = placed("fault").coordinates[:150], in_u_lake(2000, 1)
+    (samples,) = qg.Barriers([FAULT]).place([qg.Samples(points, surface(points))], Log())
+    method = qg.Kriging("1e-4 Nug(0) + 1 Mat(250, kappa=2.5)")
+
+    def error():
+        return (method.fit(samples, feedback=Log()).predict(places).values - surface(places)).std()
+
+    with_sides = error()
+    samples.space.unfolding.shifts[-SIDE_AXES:] = 0
+    assert with_sides < 0.8 * error()
 
 
 def test_a_map_jumps_across_a_fault_and_is_continuous_around_its_tip():

@@ -11,6 +11,11 @@ GRAIN = 2.0**-28
 _WIDEST, _HIGHEST = 110.0, 89.5
 
 
+def rounded(length: float, digits: int = 3) -> str:
+    """For messages: ``1,700``, and not ``1.7e+03``."""
+    return f"{float(f'{length:.{digits}g}'):,.10g}"
+
+
 class Chart:
     """For coordinates in the (2, 2) `extent`, whose longitudes run on without a jump.
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..job import Job
 from ..samples import thinned
 from ..space import Space
+from .chart import rounded
 from .space import BarrierSpace
 
 _MOST_ENDS, _FEWEST_ENDS = 2000, 200
@@ -46,7 +47,7 @@ class Fidelity:
                 f" Across barriers they are typically {self.across[0]:.0%} of the path, and in "
                 f"nine of ten at least {self.across[1]:.0%}."
             )
-        text += f" Islets and spits under {self.resolution:.2g} long may hardly count."
+        text += f" Islets and spits under {rounded(self.resolution, 2)} long may hardly count."
         if self.most > _POOR or (self.across and self.across[1] < _LEAKY):
             job.warn(
                 f"{text} That is poor, so values may show through some barriers. Clip the barriers "

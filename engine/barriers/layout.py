@@ -13,10 +13,11 @@ from ..job import Job
 from ..samples import Samples
 from ..space import Space
 from ..wording import counted
-from .chart import Chart
+from .chart import Chart, rounded
 from .mesh import Mesh
 from .segments import TOLERANCE
 from .shores import land
+from .slips import are_remote, unseen_gaps
 
 # A sample is moved off the land by at most this share of the diagonal of the samples.
 _FARTHEST_MOVE = 0.03
@@ -67,6 +68,8 @@ class Layout:
         self._has_outlines = bool(loops or polygons)
         owners = np.repeat(np.arange(len(shapes)) - len(lines), [len(shape) for shape in shapes])
         self._warn_of_repairs(owners, job)
+        if len(coordinates) >= _FEW_SAMPLES:
+            self._warn_of_slips(chart.line(focus), job)
         self._describe(bool(polygons), job)
 
     def settled(self, job: Job) -> list[Samples]:
@@ -90,7 +93,7 @@ class Layout:
             if is_lost.any():
                 step.warn(
                     f"{counted(int(is_lost.sum()), 'sample')} on land, more than "
-                    f"{self._farthest * size:.3g} from the water, had to be left out. "
+                    f"{rounded(self._farthest * size)} from the water, had to be left out. "
                     f"{sample_name(one, int(is_lost.argmax()))} is one. Correct the coordinates or "
                     "the shore. If both sides of an outline are to be mapped, give it as a line."
                 )
@@ -99,7 +102,7 @@ class Layout:
                 count = int((is_moved & (moves > TOLERANCE * size)).sum())
                 step.warn(
                     f"{counted(count, 'sample')} fell just on land, and went to the nearest water. "
-                    f"{sample_name(one, farthest)} moved farthest: {moves[farthest]:.3g}."
+                    f"{sample_name(one, farthest)} moved farthest: {rounded(moves[farthest])}."
                 )
             if landing.is_on_line[own].any():
                 step.warn(
@@ -135,6 +138,21 @@ class Layout:
                 f"Barriers come within {TOLERANCE * self.chart.size:.2g} of each other, as at "
                 f"{self._place(gaps[0])}. So narrow a gap counts as closed. If it "
                 "is a channel, widen it, or clip the barriers to a smaller area."
+            )
+
+    def _warn_of_slips(self, focus: np.ndarray, job: Job) -> None:
+        is_used = self.landing.is_used
+        if are_remote(self.mesh, focus) and not self.landing.is_inside[is_used].any():
+            job.warn(
+                "No barrier lies near the samples, so BARRIERS changes little or nothing. Check "
+                "that it is the right layer, and its CRS."
+            )
+        ends, gaps = unseen_gaps(self.mesh, is_used)
+        if len(gaps):
+            job.warn(
+                f"A line of the barriers ends {rounded(gaps.min() * self.chart.size)} short of "
+                f"another barrier, at {self._place(ends[gaps.argmin()])}. Paths lead through that "
+                "gap, and through any others like it. If it is no channel, snap the lines together."
             )
 
     def _describe(self, has_polygons: bool, job: Job) -> None:

@@ -6,6 +6,7 @@ import json
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -162,14 +163,32 @@ def write_layer(path: Path, geometries: list[dict], values: list[float]) -> Path
     return path
 
 
+def coast_and_samples(size: float) -> tuple[list[np.ndarray], np.ndarray]:
+    vertices, islands, count = (int(size * number) for number in (50_000, 200, 2000))
+    rings = archipelago(vertices, islands, SIDE)
+    points = np.random.default_rng(0).random((3 * count, 2)) * SIDE
+    return rings, points[Polygons([rings]).locate(points) == 0][:count]
+
+
+def setup(sizes: list[str]) -> None:
+    """The mesh and the unfolding alone, as the least of two runs."""
+    print("| Vertices | Seconds | For each 1,000 |\n| --- | --- | --- |")
+    for size in map(float, sizes or (0.25, 1, 4)):
+        (rings, points), seconds = coast_and_samples(size), []
+        for _ in range(2):
+            started = time.process_time()
+            qg.Barriers(polygons=[rings]).place([qg.Samples(points, points[:, 0])], QUIET)
+            seconds.append(time.process_time() - started)
+        vertices = sum(map(len, rings))
+        print(f"| {vertices:,} | {min(seconds):.1f} | {1000 * min(seconds) / vertices:.2f} |")
+
+
 def speed(sizes: list[str]) -> None:
     print("| Vertices, islands, samples, cells | Settings | Without | With | Ratio | Memory |")
     print("| --- | --- | --- | --- | --- | --- |")
     for size in map(float, sizes or (0.25, 1, 4)):
-        vertices, islands, count = (int(size * number) for number in (50_000, 200, 2000))
-        cells, rings = int(1000 * size**0.5), archipelago(vertices, islands, SIDE)
-        points = np.random.default_rng(0).random((3 * count, 2)) * SIDE
-        points = points[Polygons([rings]).locate(points) == 0][:count]
+        cells, (rings, points) = int(1000 * size**0.5), coast_and_samples(size)
+        vertices, islands, count = sum(map(len, rings)), len(rings) - 1, len(points)
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             sea = {"type": "Polygon", "coordinates": [[*r.tolist(), r[0].tolist()] for r in rings]}
@@ -195,6 +214,6 @@ def speed(sizes: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (accuracy, distances, speed)}
+    parts = {part.__name__: part for part in (accuracy, distances, setup, speed)}
     for chosen in sys.argv[1:2] or parts:
         parts[chosen](sys.argv[2:])

@@ -165,6 +165,7 @@ def scale(folder: Path, where: str = "on this computer") -> None:
 
 
 def cluster(folder: Path) -> None:
+    import psutil
     from distributed import LocalCluster
 
     with LocalCluster(
@@ -175,11 +176,13 @@ def cluster(folder: Path) -> None:
         del os.environ["QGSTAT_SCHEDULER"]
         for worker in workers.workers.values():
             status = Path(f"/proc/{worker.pid}/status").read_text()
-            print(f"A worker took {int(status.split('VmHWM:')[1].split()[0]) / 1024:.0f} MB.")
+            megabytes = int(status.split("VmHWM:")[1].split()[0]) / 1024
+            seconds = sum(psutil.Process(worker.pid).cpu_times()[:2])
+            print(f"A worker took {seconds:.0f} s and {megabytes:.0f} MB.", flush=True)
     compare_with_this_computer(folder)
 
 
-def compare_with_this_computer(folder: Path, step: int = 28) -> None:
+def compare_with_this_computer(folder: Path, step: int = 52) -> None:
     """Map one day in so many again, without the cluster."""
     given = million(folder)
     again = {name: folder / f"again_{given[name].name}" for name in ("OUTPUT", "OUTPUT_STDERR")}

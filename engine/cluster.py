@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import ctypes
+import platform
 import time
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 from .errors import InputError, QGstatError
@@ -20,6 +23,9 @@ _POLL_SECONDS = 0.005
 _TRANSFER_SECONDS = 5.0
 # Dask restarts a worker that crashed, which takes some seconds.
 _RESTART_SECONDS = 15.0
+# The numbers of two settings in glibc's malloc.h.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_KEPT_BYTES = 64 * 2**20
 
 
 def _identity(work: Any) -> Any:
@@ -27,7 +33,20 @@ def _identity(work: Any) -> Any:
 
 
 def _call(work: _Opaque, batch: _Opaque) -> Any:
+    _keep_freed_memory()
     return work.value(batch.value)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Dask has glibc return each freed array to the system, which doubles the time of kriging.
+
+    That also ends glibc's own adjusting of its thresholds, so they are set to where it would end.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        library = ctypes.CDLL(None)
+        library.mallopt(_M_MMAP_THRESHOLD, _KEPT_BYTES // 2)
+        library.mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
 
 
 class Cluster:

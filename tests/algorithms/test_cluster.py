@@ -2,6 +2,7 @@
 
 import json
 import os
+import platform
 import socket
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import pytest
 
 from qgstat.engine import cluster as connection
 from support.data import MEUSE, ROOT, SPH
-from support.processing import Recorder, points
+from support.processing import Recorder, points, shapes
 from support.space_time import MODEL, network
 
 ZINC = {"INPUT": MEUSE, "TRANSFORM": 1, "MODEL": SPH, "MAX_POINTS": 12}
@@ -78,12 +79,28 @@ def test_maps_through_time_equal_the_threaded_ones(run, cluster, monkeypatch):
     samples, times = network(0, days=70)
     given = {"INPUT": points(samples.coordinates, v=samples.values, t=times), "FIELD": "v"}
     given.update(TIME_FIELD="t", TIMES="3 to 6", MODEL=MODEL, CELL_SIZE=50)
-    settings = {}, {"MAX_POINTS": 8}, {"METHOD": 1}
+    fault = shapes(["LineString (200 500, 800 500)"])
+    settings = {}, {"MAX_POINTS": 8}, {"METHOD": 1}, {"BARRIERS": [fault]}
     threaded = [run.raster("spacetimekriging", **given, **own) for own in settings]
     monkeypatch.setenv("QGSTAT_SCHEDULER", cluster[0])
     for own, expected in zip(settings, threaded):
         assert np.array_equal(run.raster("spacetimekriging", **given, **own), expected)
         assert run.said("2 threads")
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="The setting is glibc's.")
+def test_a_worker_reuses_its_memory_in_spite_of_dasks_setting(tmp_path):
+    (tmp_path / "qgstat").symlink_to(ROOT)
+    script = """
+import resource, numpy as np
+from qgstat.engine.cluster import _call, _Opaque
+before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+for _ in range(100):
+    _call(_Opaque(lambda size: (np.ones(size) + np.ones(size)).sum()), _Opaque(200_000))
+print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
+"""
+    environment = {**os.environ, "PYTHONPATH": str(tmp_path), "MALLOC_TRIM_THRESHOLD_": "65536"}
+    assert int(subprocess.check_output([sys.executable, "-c", script], env=environment)) < 10_000
 
 
 def test_tiles_equal_the_threaded_ones_when_a_worker_is_killed(run, cluster, monkeypatch):

@@ -23,8 +23,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-# Hypothesis would parse every loaded module for constants to try. That takes each worker 20 seconds,
-# and makes the examples depend on which tests ran before.
+# Hypothesis would parse every loaded module for constants to try. That takes each worker 20
+# seconds, and makes the examples depend on which tests ran before.
 if hasattr(providers, "_get_local_constants"):
     providers._get_local_constants = lambda: providers._local_constants
 

@@ -41,6 +41,8 @@ def installed(tmp_path_factory):
         "QGIS_CUSTOM_CONFIG_PATH": str(home / "qgis"),
         "XDG_DATA_HOME": str(home),
     }
+    # Otherwise each process compiles the plugin anew.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     environment["PATH"] = "/usr/bin:" + environment["PATH"]
     program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
 
@@ -221,7 +223,9 @@ def test_the_tutorials_commands_run(installed, tmp_path):
     shutil.copytree(installed.plugin / "examples", tmp_path, dirs_exist_ok=True)
     text = (ROOT / "docs/tutorial.md").read_text("utf-8").replace("\\\n", "")
     for command in re.findall(r"^qgis_process (run .*)", text, re.MULTILINE):
-        installed(*shlex.split(command), folder=tmp_path)
+        # The tutorial's numbers are tested elsewhere, so coarser maps do here.
+        coarse = ["CELL_SIZE=40"] if "MASK=" in command and "CELL_SIZE=" not in command else []
+        installed(*shlex.split(command), *coarse, folder=tmp_path)
     risk = columns(str(tmp_path / "risk.gpkg"))
     assert (
         0.1

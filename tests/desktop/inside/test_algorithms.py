@@ -37,6 +37,10 @@ CHOICES = {
     "summarizerealizations": {"OUTPUT": None},
     "variogramtable": {"MODEL": MODEL},
 }
+# The automatic cell size gives some 100,000 cells. These run on them, and the others on few.
+ON_AUTOMATIC_CELLS = ("automaticmap", "inversedistance", "kriging", "spacetimekriging")
+# The dialog's test has tried all methods and families, so that of the batch dialog tries few.
+IN_A_BATCH = {"comparemethods": {"METHODS": [0, 1]}, "fitspacetime": {"FAMILIES": [0]}}
 
 
 def is_required(parameter):
@@ -75,6 +79,8 @@ def least_input(algorithm, folder):
             values[name] = getattr(layers, choices[name]).id() if is_layer else choices[name]
         elif is_required(parameter):
             values[name] = fitting_value(parameter, layers)
+    if algorithm.parameterDefinition("TEMPLATE") and algorithm.name() not in ON_AUTOMATIC_CELLS:
+        values["CELL_SIZE"] = 100
     return values, outputs
 
 
@@ -116,6 +122,7 @@ def test_the_dialog(user, tmp_path, name):
 def test_the_batch_dialog(user, tmp_path, name):
     algorithm = REGISTRY.algorithmById(f"qgstat:{name}")
     values, outputs = least_input(algorithm, tmp_path)
+    values.update(IN_A_BATCH.get(name, {}))
     files = {p.name(): str(tmp_path / f"{p.name()}_1.{p.defaultFileExtension()}") for p in outputs}
     outcome = user.run_batch(algorithm.id(), [{**values, **files}])
     check_outcome(outcome, algorithm, values)

@@ -12,7 +12,7 @@ def test_a_fault_from_the_dialog_and_the_batch_dialog_makes_the_map_jump(user, t
     feature.setGeometry(core.QgsGeometry.fromWkt("LineString (178000 331500, 180700 331500)"))
     fault.dataProvider().addFeatures([feature])
     core.QgsProject.instance().addMapLayer(fault)
-    given = {"INPUT": samples.id(), "FIELD": "zinc", "MODEL": MODEL, "CELL_SIZE": 20}
+    given = {"INPUT": samples.id(), "FIELD": "zinc", "MODEL": MODEL, "CELL_SIZE": 20, "REPORT": ""}
     rows = [
         {**given, "OUTPUT": str(tmp_path / "plain.tif")},
         {**given, "BARRIERS": [fault.id()], "OUTPUT": str(tmp_path / "batch.tif")},

@@ -76,6 +76,7 @@ def test_the_menu_opens_the_automatic_map(user):
 def test_a_legend_names_its_band_and_no_color_interpretation(user, tmp_path):
     path = str(tmp_path / "metals.tif")
     given = {"INPUT": example("meuse.geojson").id(), "CELL_SIZE": 200, "OUTPUT": path}
+    given.update(MODEL=f"variogram(lead): {MODEL}; variogram(zinc): {MODEL};", REPORT="")
     loaded = user.run("qgstat:cokriging", {**given, "FIELDS": ["lead", "zinc"]}).loaded
     assert [layer.name() for layer in loaded[:2]] == ["lead prediction", "zinc prediction"]
     assert legend_heading(loaded[0]) == "Band 1: lead prediction"

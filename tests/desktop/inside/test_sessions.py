@@ -12,7 +12,7 @@ from user import is_idle, layers, wait
 @pytest.fixture
 def zinc(user, tmp_path):
     samples = Layers(tmp_path).samples
-    return {"INPUT": samples.id(), "FIELD": "zinc", "MODEL": MODEL, "CELL_SIZE": 100}
+    return {"INPUT": samples.id(), "FIELD": "zinc", "MODEL": MODEL, "CELL_SIZE": 100, "REPORT": ""}
 
 
 def test_failed_batches_leave_no_task_behind(user, zinc, tmp_path):

@@ -1,9 +1,15 @@
 """The tutorial and the recipes work with the labels that they give, and yield what they say."""
 
+import re
+import runpy
+from itertools import count
+
 import numpy as np
 import pytest
 
+from qgstat.algorithms.reports.page import Page
 from qgstat.engine import parse_model
+from support.data import ROOT
 from support.processing import band_names, cell_centers, columns, pixels
 from support.recipes import PAGES, follow, source, with_defaults
 
@@ -11,15 +17,21 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
-def results(run):
-    """Follows a page. Only the algorithms named after it write their reports, which are slow."""
+def results(run, monkeypatch):
+    """Follows a page. Only the steps with these numbers write their reports, which are slow.
+
+    Each step's results also hold what it was GIVEN.
+    """
+    monkeypatch.setattr(Page, "figure", lambda *_: None)
 
     def of_page(name, *reporting):
+        numbers = count(1)
+
         def step(algorithm, values):
             given = with_defaults(algorithm, values)
-            if algorithm.name() not in reporting:
+            if next(numbers) not in reporting:
                 given.pop("REPORT", None)
-            return run(algorithm.name(), **given)
+            return {**run(algorithm.name(), **given), "GIVEN": given}
 
         return follow(name, step)
 
@@ -29,6 +41,16 @@ def results(run):
 def report(result):
     with open(result["REPORT"], encoding="utf-8") as page:
         return page.read()
+
+
+def row(result, label):
+    """The numbers in the report's rows that start with this label."""
+    rows = re.findall(f"<tr><td>{re.escape(label)}.*?</tr>", report(result))
+    return [float(cell) for cell in re.findall(r"<td>(-?\d[-\d.e]*)%?</td>", "".join(rows))]
+
+
+def without(name, result):
+    return {key: value for key, value in result["GIVEN"].items() if key != name}
 
 
 def at(path, x, y):
@@ -42,9 +64,11 @@ def test_every_page_has_a_test():
 
 
 def test_tutorial_gives_its_numbers(results):
-    automatic, described, variogram, fit, kriged, _, summary = results("tutorial", "kriging")
+    automatic, described, variogram, fit, kriged, _, summary = results("tutorial", 1, 5)
     zinc = pixels(automatic["OUTPUT"])
     assert [np.nanmin(zinc), np.nanmax(zinc)] == pytest.approx([110, 1800], rel=0.1)
+    scores = [row(automatic, label)[0] for label in ("Mean absolute", "Root mean", "Coverage")]
+    assert scores == pytest.approx([130, 218, 90], rel=0.06)
     assert (described["MEDIAN"], described["MAXIMUM"]) == (326, 1839)
     lags = columns(variogram["OUTPUT"])
     assert len(lags["pairs"]) == 15
@@ -59,7 +83,8 @@ def test_tutorial_gives_its_numbers(results):
 
 
 def test_soil_adds_up_and_its_first_new_site_is_in_the_empty_corner(results):
-    amounts, texture, design = results("soil")
+    amounts, texture, design = results("soil", 1)
+    assert [0.3 < share < 0.5 for share in row(amounts, "R²")] == [True, True]
     assert len(pixels(amounts["OUTPUT"])) == 2
     totals = pixels(texture["OUTPUT"]).sum(axis=0)
     assert totals[np.isfinite(totals)] == pytest.approx(100, abs=0.01)
@@ -68,16 +93,24 @@ def test_soil_adds_up_and_its_first_new_site_is_in_the_empty_corner(results):
     assert design["AFTER"] / design["BEFORE"] == pytest.approx(0.8, abs=0.05)
 
 
-def test_weather_follows_the_terrain_and_has_no_negative_rain(results):
-    temperature, rain = results("weather")
+def test_weather_follows_the_terrain_and_has_no_negative_rain(results, run):
+    temperature, rain = results("weather", 1, 2)
+    flat = run("spacetimekriging", **without("COVARIATES", temperature))
+    errors = [row(temperature, way)[0] for way in ("Whole stations", "Single rec", "Whole times")]
+    errors.append(row(flat, "Whole stations")[0])
+    assert errors == pytest.approx([0.4, 0.3, 0.5, 0.7], abs=0.05)
+    assert "far outside" in report(temperature) and abs(row(rain, "Whole times")[3]) < 0.15
     assert band_names(temperature["OUTPUT"]) == [f"2024-05-{day:02}" for day in range(1, 15)]
     means, heights = pixels(temperature["OUTPUT"]).mean(axis=0), pixels(source("elevation"))
     assert np.polyfit(heights.ravel(), means.ravel(), 1)[0] == pytest.approx(-0.0065, rel=0.25)
     assert band_names(rain["OUTPUT"]) == ["2024-05-12"] and pixels(rain["OUTPUT"]).min() >= 0
 
 
-def test_groundwater_jumps_at_the_fault_but_not_beyond_its_tip(results):
-    heads, arsenic = results("groundwater")
+def test_groundwater_jumps_at_the_fault_but_not_beyond_its_tip(results, run):
+    heads, arsenic = results("groundwater", 1)
+    (error,) = row(heads, "Mean absolute")
+    (across,) = row(run("automaticmap", **without("BARRIERS", heads)), "Mean absolute")
+    assert round(error, 1) == 0.2 and round(across / error) == 2
     assert at(heads["OUTPUT"], 2800, 1500) - at(heads["OUTPUT"], 3000, 1500) > 5
     assert abs(at(heads["OUTPUT"], 3500, 4200) - at(heads["OUTPUT"], 3700, 4200)) < 1
     assert not (columns(heads["OUTPUT_CONTOURS"])["level"] % 1).any()
@@ -87,7 +120,10 @@ def test_groundwater_jumps_at_the_fault_but_not_beyond_its_tip(results):
 
 
 def test_lake_keeps_its_arms_apart_with_the_barrier(results):
-    around, straight, whole = results("lake")
+    around, straight, whole = results("lake", 1, 2)
+    errors = row(around, "Mean absolute") + row(straight, "Mean absolute")
+    assert errors == pytest.approx([1, 1.7], rel=0.1)
+    assert columns(source("water_samples"))["chlorophyll"].mean() == pytest.approx(13.5, abs=0.05)
 
     def contrast(result):
         return at(result["OUTPUT"], 800, 1280) / at(result["OUTPUT"], 800, 1450)
@@ -98,11 +134,25 @@ def test_lake_keeps_its_arms_apart_with_the_barrier(results):
     assert limits == pytest.approx([14.7, 14.4, 15.0], abs=0.1)
 
 
-def test_yield_has_three_spikes_and_is_validated_like_its_map(results):
-    suspects, kriged, plots = results("yield", "kriging")
+def true_error(path):
+    """The RMSE of a map for new readings, from the surface and noise that made up the harvest."""
+    script, generator = runpy.run_path(ROOT / "scripts/make_examples.py"), np.random.default_rng(4)
+    generator.normal(size=(640, 2))  # The harvester's wobble is drawn first.
+    truth = 8 + 1.1 * script["surface"](generator, 16)(cell_centers(path) - script["ORIGIN"])
+    return np.hypot(np.sqrt(np.nanmean((pixels(path).ravel() - truth) ** 2)), 0.2)
+
+
+def test_yield_has_three_spikes_and_is_validated_like_its_map(results, run):
+    suspects, kriged, plots = results("yield", 2)
     assert suspects["SUSPECTS"] == 3 and pixels(kriged["OUTPUT"]).max() < 15
-    assert "flatter the map" in report(kriged) and ">0.43" in report(kriged)
-    means = dict(zip(*map(columns(plots["OUTPUT"]).get, ("plot", "pred"))))
+    assert sorted(columns(suspects["OUTPUT_SUSPECTS"])["tons"].round()) == [27, 30, 43]
+    assert "flatter the map" in report(kriged)
+    singly = run("crossvalidation", INPUT=kriged["GIVEN"]["INPUT"], FIELDS=["tons"])
+    errors = [*row(kriged, "Root mean"), singly["RMSE"], true_error(kriged["OUTPUT"])]
+    assert errors == pytest.approx([0.45, 0.27, 0.49], abs=0.005)
+    table = columns(plots["OUTPUT"])
+    assert table["upper"] - table["pred"] == pytest.approx(0.05, abs=0.005)
+    means = dict(zip(table["plot"], table["pred"]))
     assert [means["F"], means["H"]] == pytest.approx([8.0, 9.0], abs=0.06)
 
 
@@ -111,5 +161,12 @@ def test_thesis_ranks_the_methods_as_it_says(results):
     errors, verdicts = (dict(zip(table["method"], table[key])) for key in ("rmse", "verdict"))
     quoted = ("Mean", "Inverse distance", "Ordinary kriging", "Automatic map")
     assert [errors[name] for name in quoted] == pytest.approx([370, 280, 245, 210], rel=0.04)
+    plain, logged = (
+        list(table["method"]).index(f"Ordinary kriging{end}")
+        for end in ("", " with the log transform")
+    )
+    assert (
+        table["crps"][logged] / table["crps"][plain] < table["rmse"][logged] / table["rmse"][plain]
+    )
     assert verdicts["Inverse distance"] == "clearly worse"
     assert verdicts["Ordinary kriging with the log transform"] == "within chance of the best"

@@ -90,6 +90,6 @@ def _draw_validation(axes: Any, validation: Validation, label: str) -> None:
     axes.plot(validation.predicted, validation.observed, "o", color=INK, markersize=2.5, alpha=0.6)
     span = np.nanmin(validation.observed), np.nanmax(validation.observed)
     axes.plot(span, span, color=ACCENT, linewidth=1)
-    axes.set_title(tr("Cross validation: R² = {:.2f}").format(validation.r2), fontsize=10)
+    axes.set_title(tr("Cross validation\nR² = {:.2f}").format(validation.r2), fontsize=10)
     axes.set_xlabel(literal(tr("predicted {}").format(label)), fontsize=9)
     axes.set_ylabel(tr("observed"), fontsize=9)

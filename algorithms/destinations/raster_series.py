@@ -102,7 +102,7 @@ class ToRasterSeries:
             for result, writer in zip(wanted, writers):
                 writer.finish(job)
                 self._present(result, writer)
-        if self._clock.is_dated and not HAS_TIMED_BANDS:
+        if self._clock.is_dated and len(self.times) > 1 and not HAS_TIMED_BANDS:
             job.info(
                 "To see another time, choose its band under Symbology. From QGIS 3.38, the bands "
                 "play in the Temporal Controller."

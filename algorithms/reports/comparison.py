@@ -45,7 +45,7 @@ def write_report(
         )
         page.figure(
             lambda figure: _draw(figure, columns, len(commands), name),
-            "Orange bars are the best, or within chance of it.",
+            "Red bars are the best, or within chance of it.",
             (9.8, 1.2 + 0.3 * len(commands)),
         )
         page.heading("To make each map")

@@ -74,8 +74,9 @@ class SeriesPreview:
             axes.plot(times, self._sums / np.where(self._counts, self._counts, np.nan), color=INK)
 
         page.heading("Maps")
+        some = "Some of the times. " if len(self._maps) < len(self._times) else ""
         size = 3 * len(self._maps) + 0.8, 1.35 * panel_size(extent, 1, space)[1]
-        page.figure(draw_maps, "Some of the times. Dots are the places that have records.", size)
+        page.figure(draw_maps, f"{some}Dots are the places that have records.", size)
         if len(self._times) > 1:
             page.figure(
                 draw_course, "The mean of each map, from its lowest to its highest value.", _SIZE

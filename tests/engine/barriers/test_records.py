@@ -144,6 +144,17 @@ def test_the_levels_of_ponds_have_no_say_in_the_automatic_model():
     assert first.semivariance([50, 400]) == pytest.approx(second.semivariance([50, 400]), rel=1e-3)
 
 
+def test_a_pond_with_one_station_is_mapped_from_it_and_cannot_be_validated():
+    (samples, times), days = network(0, 6, 8), [3]
+    places = np.vstack([samples.coordinates, [[50, 1050]] * len(days)])
+    samples = qg.Samples(places, np.append(samples.values, [40] * len(days)))
+    method = qg.SpaceTimeKriging(barriers=PONDS)
+    fitted = method.fit(samples, np.append(times, days), feedback=Log())
+    assert fitted.predict([[20, 1030]], 3, feedback=Log()).values == pytest.approx([40])
+    found = fitted.validate("stations", feedback=Log())
+    assert np.array_equal(np.isnan(found.predicted), found.observed == 40)
+
+
 def test_the_automatic_model_stops_the_leak():
     places = in_u_lake(200, 5)
     maps = [
@@ -170,10 +181,10 @@ def test_a_station_on_the_shore_is_counted_once_and_has_its_gaps_filled():
 def test_cells_share_no_neighborhood_across_a_barrier():
     samples, times = in_lake(120, 3)
     model = "0.01 Nug(0) * Nug(0, time) + 1 Exp(900) * Exp(5, time)"
-    wall = qg.Barriers([[(500, 200), (500, 3000)]])
+    lake = qg.Barriers([[(500, 200), (500, 1000)]], [square(0, 0, 1000, 1000)])
     places = np.array([(x, y) for x in (499, 501) for y in range(600, 1000, 40)])
     local, whole = (
-        qg.SpaceTimeKriging(model, neighborhood=rules, barriers=wall)
+        qg.SpaceTimeKriging(model, neighborhood=rules, barriers=lake)
         .fit(samples, times, feedback=Log())
         .predict(places, 1, feedback=Log())
         for rules in (qg.Neighborhood(min_points=1, automatic=True), qg.Neighborhood())

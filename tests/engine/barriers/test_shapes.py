@@ -25,11 +25,13 @@ def water_of(corner, count=5):
 
 
 def pixels():
-    return qg.AreaSamples(qg.Areas(PIXELS), [along_u_lake(water_of(c, 25)).mean() for c in CORNERS])
+    return qg.AreaSamples(
+        qg.Areas(PIXELS, discretization=8), [along_u_lake(water_of(c, 25)).mean() for c in CORNERS]
+    )
 
 
 @cache
-def in_lake(model=MODEL, neighbors=None):
+def in_lake(model, neighbors):
     log = Log()
     return qg.ArealKriging(model, neighbors=neighbors, barriers=LAKE).fit(
         pixels(), feedback=log
@@ -45,7 +47,7 @@ def test_kriging_is_near_that_with_the_paths_between_points_in_the_water(neighbo
     system = np.block([[among[:16, :16], np.ones((16, 1))], [np.ones(16), 0]])
     right = np.vstack([among[:16, 16:], np.ones(len(SHORES))])
     weights = np.linalg.solve(system, right)
-    found = in_lake(neighbors=neighbors)[0].predict(SHORES, feedback=Log())
+    found = in_lake(MODEL, neighbors)[0].predict(SHORES, feedback=Log())
     assert found.values == pytest.approx(pixels().values @ weights[:16], abs=0.04)
     assert found.variances == pytest.approx(1 - (weights * right).sum(axis=0), rel=0.1)
     plain = qg.ArealKriging(MODEL).fit(pixels(), feedback=Log()).predict(SHORES, feedback=Log())
@@ -53,7 +55,7 @@ def test_kriging_is_near_that_with_the_paths_between_points_in_the_water(neighbo
 
 
 def test_the_map_averages_back_to_each_sample_over_its_water():
-    fitted, log = in_lake()
+    fitted, log = in_lake(MODEL, None)
     assert any("8 of 16 samples" in text and "onto land" in text for text in log.warnings)
     log = Log()
     found = fitted.predict(qg.Areas([*PIXELS, square(460, 500, 540, 600)]), feedback=log)
@@ -65,7 +67,7 @@ def test_the_map_averages_back_to_each_sample_over_its_water():
 
 
 def test_the_automatic_model_stops_the_leak():
-    fitted = in_lake(None)[0]
+    fitted = in_lake(None, None)[0]
     assert fitted.predict(SHORES).values == pytest.approx(along_u_lake(SHORES), abs=0.2)
     assert "around the barriers" in fitted.describe()
 

@@ -68,8 +68,8 @@ def _on_places(validation: Validation, outside: float) -> str:
         )
     if high > _UNEVEN * low:
         return (
-            f"The standard error runs from about {_short(low)} in the surest places to "
-            f"{_short(high)} in the least sure, so look at its map before you rely on one spot."
+            f"Among the samples, the standard error mostly lies between {_short(low)} and "
+            f"{_short(high)}, so look at its map before you rely on one spot."
         )
     return (
         f"The standard error is about {_short((low + high) / 2)} among the samples, and the map "

@@ -55,7 +55,7 @@ class Bounds:
         return cls(low, high, tuple(reasons))
 
     def __str__(self) -> str:
-        return " and ".join(self.reasons) or "unbounded"
+        return ", and ".join(self.reasons) or "unbounded"
 
     def holding(self, table: np.ndarray, values: np.ndarray) -> Bounds:
         """With margins that give each pile its share in the (n, K) distributions of `values`."""

@@ -28,7 +28,7 @@ _FEWEST_FOR_RANKS = 12
 _MANY_SAMPLES = 400
 _SAME_MODEL, _SAME_SCALE = 0.95, 0.997
 # Intervals are slow to fit, and with so many the measured scale is too ill known to be worth it.
-_MOSTLY_CENSORED = 0.3
+_MOSTLY_CENSORED, _MOSTLY_CENSORED_OF_MANY = 0.3, 0.1
 # Shares are whole tenths, since a member with less is not worth its time.
 _STEPS = 10
 _WEIGHT_OF_SQUARES = 0.5
@@ -146,7 +146,8 @@ def _members(
     # Known error variances are in the units of the values, which ranks do not have.
     if len(samples) >= _FEWEST_FOR_RANKS and samples.error_variances is None:
         scaled.append((tamed, ranked_scale(tamed, bounds)))
-        if censored_count(samples) > _MOSTLY_CENSORED * len(samples):
+        most = _MOSTLY_CENSORED_OF_MANY if len(samples) > _MANY_SAMPLES else _MOSTLY_CENSORED
+        if censored_count(samples) > most * len(samples):
             del scaled[0]
     likeness = 0.0
     if len(samples) > _MANY_SAMPLES and len(scaled) > 1:

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..job import Job
 from ..prediction import ties
 from ..prediction.equations import KrigingOptions
-from ..prediction.modeling import Modeling, model_each, model_jointly
+from ..prediction.modeling import Modeling, model_each, model_jointly, plain_models
 from ..prediction.neighborhoods import kriging_neighborhood
 from ..prediction.variable import Variable
 from ..search.neighborhood import Neighborhood
@@ -51,7 +51,10 @@ def find_models(
     turns = ties.turns(variables)
     for turn in range(turns - 1):
         step = job.muted().part(turn / turns, (turn + 1) / turns)
-        models = find(stand_ins, None, step.part(0, 0.7)).models
+        if turn or jointly:
+            models = find(stand_ins, None, step.part(0, 0.7)).models
+        else:
+            models = plain_models(stand_ins, step.part(0, 0.7))
         stand_ins = with_stand_ins(variables, models, KrigingOptions(), step.part(0.7, 1))
     return find(stand_ins, None, job.part(1 - 1 / turns, 1))
 

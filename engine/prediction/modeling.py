@@ -91,6 +91,13 @@ def model_each(
     return Modeling(Coregionalization(models), choices)
 
 
+def plain_models(variables: Sequence[Variable], job: Job) -> Coregionalization:
+    """A quick first model for each variable, without messages."""
+    job = job.muted()
+    choices = {v.name: choose_model(_without_slips(v, job), job, plain=True) for v in variables}
+    return Coregionalization.independent({name: one.model for name, one in choices.items()})
+
+
 def model_jointly(
     variables: Sequence[Variable],
     given: Coregionalization | None,

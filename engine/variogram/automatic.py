@@ -116,7 +116,8 @@ class _Form:
         sill = math.exp(vector[0])
         least = self.least_nugget
         if any(shape.family.is_smooth for shape in self.shapes):
-            least = max(least, LEAST_SMOOTH_NUGGET)
+            # Under a share of the sill alone, exact samples would shrink the sill to lower it.
+            least = max(least, LEAST_SMOOTH_NUGGET * max(1 / sill, 1.0))
         left, sills = sill * (1 - least), []
         for root in vector[1 : 1 + len(self.shapes)]:
             sills.append(left * float(root) ** 2)
@@ -149,10 +150,13 @@ def _excess_sill(log_sill: float) -> float:
 
 
 @serial_blas()
-def choose_model(variable: Variable, job: Job, indicator: bool = False) -> Choice:
+def choose_model(
+    variable: Variable, job: Job, indicator: bool = False, plain: bool = False
+) -> Choice:
     """The same data give the same model, in any order of the rows.
 
     The variogram of an `indicator` cannot be parabolic at the origin, so it gets no smooth model.
+    A `plain` model has no ellipse and no second structure, and takes a third of the time.
     """
     samples, design, variance = standardized_residuals(shuffled(variable))
     blocks = [Block(np.arange(len(samples)))]
@@ -165,12 +169,13 @@ def choose_model(variable: Variable, job: Job, indicator: bool = False) -> Choic
 
     flat = search.fit((), [np.zeros(1)])
     fits = search.each_family()
-    if layout.has_directions:
+    if layout.has_directions and not plain:
         leaders = sorted(fits, key=_rank)[:2]
         fits += [search.with_direction(fit) for fit in leaders if not _is_hopeless(fit, fits)]
     job.progress(0.8)
     best = min(fits, key=_rank)
-    if len(samples) >= _SECOND_STRUCTURE_FROM and best.score < flat.score - _WEAK_EVIDENCE:
+    has_structure = best.score < flat.score - _WEAK_EVIDENCE
+    if len(samples) >= _SECOND_STRUCTURE_FROM and has_structure and not plain:
         fits.append(search.with_second_structure(best))
     job.progress(1)
 

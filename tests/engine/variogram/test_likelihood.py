@@ -7,7 +7,7 @@ from qgstat.engine.variogram.automatic import choose_model
 from qgstat.engine.variogram.likelihood import Likelihood
 from qgstat.engine.variogram.reml import log_likelihood
 from qgstat.engine.variogram.vecchia import Block, BlockSizes, split
-from support.data import field, quiet
+from support.data import field, grid_points, quiet
 
 MODEL = "0.1 Nug(0) + 0.9 Exp(100)"
 
@@ -68,3 +68,19 @@ def test_two_scales_get_two_structures():
     values += random.normal(0, 0.1, 1200)
     _, short, long = choose_model(Variable(Samples(points, values)), quiet()).model.structures
     assert long.range > 5 * short.range and short.partial_sill == pytest.approx(1, abs=0.3)
+
+
+def test_exact_samples_of_a_smooth_surface_keep_a_sill_near_their_variance():
+    """With a sill far below it, the errors between lines would be far too small."""
+    points = grid_points(np.arange(0, 1001, 200), np.arange(0, 1000, 8))
+    values = np.sin(points @ [0.004, 0.007]) + np.cos(points @ [0.009, -0.003])
+    model = choose_model(Variable(Samples(points, values)), quiet()).model
+    assert 0.5 < model.sill / values.var() < 3
+
+
+def test_a_plain_model_has_one_structure_without_an_ellipse():
+    variable = Variable(Samples(*field(2, 150, stretch=np.diag([1.0, 5.0]))))
+    (whole,), (plain,) = (
+        choose_model(variable, quiet(), plain=plain).model.structures[1:] for plain in (False, True)
+    )
+    assert whole.anisotropy and not plain.anisotropy

@@ -106,13 +106,15 @@ class Sizing:
 
     def _among_samples(self, probes: np.ndarray) -> PatchSize:
         sizes = [_shared(size, self._variables) for size in _SIZES]
-        worthwhile = _WORTHWHILE_GAIN * _thrift(len(self._coordinates))
+        thrift = _thrift(len(self._coordinates))
+        worthwhile = _WORTHWHILE_GAIN * thrift
         coarse = self._tried(probes, sizes[0])
         for size, larger in zip(sizes, sizes[1:]):
             fine = self._tried(probes, larger)
             if _failures(fine) > _failures(coarse) or _gain(coarse, fine) < worthwhile:
                 return size
-            coarse = fine
+            # Later steps cost more time than the first.
+            coarse, worthwhile = fine, _WORTHWHILE_GAIN * thrift**1.5
         return sizes[-1]
 
     def _with_gaps(self, size: PatchSize) -> PatchSize:

@@ -25,7 +25,8 @@ from ..prediction.validation import (
 from ..prediction.variable import Variable
 from ..samples import Samples, thinned
 from ..truncation import within
-from .hiding import Hiding
+from .flattery import remark_on_flattery
+from .hiding import NO_MATCH, Hiding
 from .places import stratum_numbers
 from .strata import fit_strata, with_variables
 
@@ -50,7 +51,7 @@ def validate(fitted: Fitted, hiding: Hiding, allow_empty: bool, job: Job) -> Val
     folds = None if len(np.unique(numbers)) == len(first) else numbers
     rows = thinned(len(first), hiding.limit or len(first))
     groups = _refit_groups(fitted, numbers, folds, hiding)
-    pieces, tally = [], Tally(1)
+    pieces, held_out, tally = [], [], Tally(1)
     refitted = len(groups) > 0
     for index, group in enumerate(groups or [rows]):
         step = job.part(index / (len(groups) or 1), (index + 1) / (len(groups) or 1))
@@ -68,9 +69,15 @@ def validate(fitted: Fitted, hiding: Hiding, allow_empty: bool, job: Job) -> Val
                 )
             step = step.muted().part(0.8, 1)
         estimates = _held_out(trained, own, folds, hiding.whole_sites, step)
+        held_out.append(estimates)
         tally.add(estimates.column(0))
         pieces.append((own, _in_units(trained, fitted, own, estimates)))
     tally.report(job, "samples", allow_empty)
+    if hiding.follows_the_map and folds is not None and NO_MATCH not in how:
+        remark = remark_on_flattery(fitted, hiding, held_out, job.muted().part(1, 1))
+        if remark:
+            job.warn(remark)
+            how += f" {remark}"
     in_order = np.argsort(np.concatenate([own for own, _ in pieces]))
     arrays = {
         name: np.concatenate([getattr(piece, name) for _, piece in pieces])[in_order]

@@ -24,6 +24,7 @@ _FLATTERING = 1.5
 # Beyond this factor, the folds' distances are not those of the map.
 _MISMATCH = 1.5
 _MOST_CELLS = 4000
+NO_MATCH = "No folds match the map's distances"
 
 
 class FoldType(IntEnum):
@@ -45,6 +46,11 @@ class Hiding:
     refit: bool = True
     limit: int | None = None
 
+    @property
+    def follows_the_map(self) -> bool:
+        kind = option(self.fold_type, FoldType, "fold type")
+        return isinstance(self.folds, Integral) and kind in (FoldType.MAP, FoldType.AUTOMATIC)
+
     def assign(self, samples: Samples, given: Samples, job: Job) -> tuple[np.ndarray, str]:
         """The fold of each of the `samples`, which are the `given` ones without duplicates."""
         kind = option(self.fold_type, FoldType, "fold type")
@@ -55,7 +61,7 @@ class Hiding:
         if kind == FoldType.BLOCKS and not count:
             raise InputError("Spatial blocks need a number of folds. Set FOLDS, for example to 10.")
         numbers = assign_folds(samples, count, self.seed, spatial=kind == FoldType.BLOCKS)
-        if kind in (FoldType.MAP, FoldType.AUTOMATIC):
+        if self.follows_the_map:
             wanted = cell_distances(samples, points_of(self.places, samples.dimensions))
             apart = float(neighbor_distances(samples).mean())
             if kind == FoldType.MAP or wanted.mean() > _FLATTERING * apart:
@@ -91,7 +97,7 @@ class Hiding:
         )
         if not cells / _MISMATCH <= found.distance <= cells * _MISMATCH:
             verdict = "larger" if found.distance < cells else "smaller"
-            remark = f"No folds match the map's distances, so its errors are likely {verdict}."
+            remark = f"{NO_MATCH}, so its errors are likely {verdict}."
             job.warn(f"{remark} {words}")
             words += f" {remark}"
         return found.numbers, words

@@ -51,14 +51,19 @@ class _Trial:
     mismatch: float
 
 
-def cell_distances(samples: Samples, cells: np.ndarray | None) -> np.ndarray:
-    """To the nearest sample, from (T, d) cells or else from places all over the extent."""
-    space = samples.space
+def map_places(samples: Samples, cells: np.ndarray | None) -> np.ndarray:
+    """Some of the (T, d) cells, or else places all over the extent of the samples."""
     if cells is None:
+        space = samples.space
         plane = space.unwrapped(samples.coordinates, space.center(samples.coordinates))
         shares = np.random.default_rng(0).random((_CELLS, samples.dimensions))
         cells = plane.min(axis=0) + shares * np.ptp(plane, axis=0)
-    cells = cells[thinned(len(cells), _CELLS)]
+    return cells[thinned(len(cells), _CELLS)]
+
+
+def cell_distances(samples: Samples, cells: np.ndarray | None) -> np.ndarray:
+    """From the `map_places` to the nearest sample."""
+    space, cells = samples.space, map_places(samples, cells)
     distances = _tree(samples.positions).query(space.positions(cells).T)[0]
     # The map has no cells on land. If no place hits the water, the samples stand for it.
     is_mapped = np.isin(space.parts(cells), space.parts(samples.coordinates))

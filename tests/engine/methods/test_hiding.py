@@ -82,3 +82,16 @@ def test_the_gaps_cut_from_lines_reach_as_far_as_the_cells_lie_whatever_the_seed
         folds = fit.validate(fold_type="map", seed=seed).folds
         distances = np.where(folds[:, None] != folds, apart, np.inf).min(axis=1)
         assert np.quantile(distances, [0.5, 0.9]) == pytest.approx([25, 45], rel=0.15)
+
+
+@pytest.mark.parametrize(("angle", "flatters"), [(0, True), (90, False)])
+def test_gaps_along_the_long_axis_of_an_ellipse_are_said_to_flatter(angle, flatters):
+    points, log = PATTERNS["lines"], Log()
+    kriging = fitted(points, f"0.002 Nug(0) + 1 Exp(800, {angle}, 0.2)")
+    found = kriging.validate(fold_type="map", feedback=log)
+    assert bool(log.warnings) == flatters == ("By the model" in found.how)
+    if flatters:
+        cells = np.random.default_rng(1).uniform(0, 1000, (500, 2))
+        ratio = (kriging.predict(cells).variances.mean() / found.variances.mean()) ** 0.5
+        said = float(log.warnings[0].split("about ")[1].split()[0])
+        assert said == pytest.approx(ratio, rel=0.1)

@@ -28,9 +28,12 @@ _SIDES = 2 ** np.arange(-1, 4.1, 0.25)
 # around the best one are drawn again.
 _REDRAWN = 2 ** np.linspace(-0.5, 0.5, 40)
 _LEVELS = (np.arange(50) + 0.5) / 50
-# A gap in a line shows the slope at both ends, and a cell between two lines sees none. So at equal
-# distances folds still flatter a smooth surface, and falling short counts this many times.
-_SHORTFALL = 3.0
+# Flattering a map is worse than the opposite, so falling short counts this many times.
+_SHORTFALL = 2.0
+# A gap in a line shows the slope at both ends, which a cell between two lines does not see. So
+# where all squares cut through runs of samples, the distances are made this much longer.
+_FOR_CUT_RUNS = 0.15
+_NEIGHBORS_IN_A_RUN = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +86,7 @@ def map_folds(samples: Samples, wanted: np.ndarray, count: int, seed: int, job: 
     positions = samples.positions[:, order]
     generator = np.random.default_rng(seed)
 
-    def tried(side: float) -> _Trial:
+    def tried(side: float, wanted: np.ndarray = wanted) -> _Trial:
         job.check()
         groups = _squares(positions, side, generator) if side else np.arange(len(samples))
         if not groups.any():
@@ -96,14 +99,32 @@ def map_folds(samples: Samples, wanted: np.ndarray, count: int, seed: int, job: 
     best = min(map(tried, np.unique([0.0, *_SIDES * wanted.mean()])), key=by_mismatch)
     job.progress(0.5)
     if best.side and len(samples) <= _MANY_SAMPLES:
-        best = min(best, *map(tried, _REDRAWN * best.side), key=by_mismatch)
+        longer = 1 + _FOR_CUT_RUNS * _share_cutting(positions, best.side, wanted, generator)
+        redrawn = [tried(side, longer * wanted) for side in _REDRAWN * longer * best.side]
+        best = min(filter(_hides_some, redrawn), key=by_mismatch, default=best)
     return MapFolds(best.folds[np.argsort(order)] + 1, best.distance)
+
+
+def _hides_some(trial: _Trial) -> bool:
+    """One square that holds all samples would leave none to predict from."""
+    return bool(trial.folds.any())
 
 
 def _mismatch(distances: np.ndarray, wanted: np.ndarray) -> float:
     """Squared errors grow with the distance, so the far end of the distributions counts most."""
     excess = np.quantile(distances, _LEVELS) ** 2 - np.quantile(wanted, _LEVELS) ** 2
     return float(np.maximum(excess, -_SHORTFALL * excess).mean())
+
+
+def _share_cutting(
+    positions: np.ndarray, side: float, wanted: np.ndarray, generator: np.random.Generator
+) -> float:
+    """The share of squares that part a sample from a neighbor much nearer than most cells are."""
+    groups = _squares(positions, side, generator)
+    count = min(_NEIGHBORS_IN_A_RUN + 1, len(groups))
+    distances, rows = _tree(positions).query(positions.T, count)
+    is_cut = ((groups[rows] != groups[:, None]) & (distances < wanted.mean() / 2)).any(axis=1)
+    return len(np.unique(groups[is_cut])) / (groups.max() + 1)
 
 
 def _with_a_path(distances: np.ndarray, samples: Samples) -> np.ndarray:

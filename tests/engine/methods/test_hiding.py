@@ -74,14 +74,14 @@ def test_the_folds_do_not_depend_on_the_order_or_the_unit_and_work_on_the_globe(
 
 
 def test_the_gaps_cut_from_lines_reach_as_far_as_the_cells_lie_whatever_the_seed():
-    """Between lines 100 apart, distances are even from 0 to 50."""
+    """Between lines 100 apart, distances are even from 0 to 50. Gaps in lines aim 15% higher."""
     points = grid_points(np.arange(0, 501, 100), np.arange(0, 500, 2))
     fit = qg.InverseDistance().fit(qg.Samples(points, points[:, 0]))
     apart = np.linalg.norm(points[:, None] - points, axis=2)
     for seed in range(6):
         folds = fit.validate(fold_type="map", seed=seed).folds
         distances = np.where(folds[:, None] != folds, apart, np.inf).min(axis=1)
-        assert np.quantile(distances, [0.5, 0.9]) == pytest.approx([25, 45], rel=0.15)
+        assert 1 < np.sqrt(np.mean(distances**2)) / (50 / 3**0.5) < 1.3
 
 
 @pytest.mark.parametrize(("angle", "flatters"), [(0, True), (90, False)])

@@ -56,7 +56,7 @@ def _interval(seconds: float) -> Any:
     units, days = core.QgsUnitTypes.TemporalUnit, seconds / _DAY
     if 365 <= days <= 366:
         return core.QgsInterval(1, units.TemporalYears)
-    if 28 <= days <= 31:
+    if 30 <= days <= 31:
         return core.QgsInterval(1, units.TemporalMonths)
     sizes = {_DAY: units.TemporalDays, 3600: units.TemporalHours, 60: units.TemporalMinutes}
     for size, unit in sizes.items():

@@ -66,7 +66,7 @@ def test_features_get_the_named_fields(run):
     assert not found["ph_exceedance"].any()
 
 
-def test_each_field_loads_as_its_own_layer_and_an_unusable_one_costs_nothing(run):
+def test_each_field_loads_as_its_own_layer_and_an_unusable_one_costs_nothing(run, qgis_new_project):
     layer = survey(note=["dry"] * 60, flat=np.ones(60))
     fields = ["note", "zinc", "flat", "ph"]
     loaded = load(run, "automaticmap", INPUT=layer, FIELDS=fields, CELL_SIZE=50, OUTPUT_STDERR=True)

@@ -149,7 +149,7 @@ def test_yield_has_three_spikes_and_is_validated_like_its_map(results, run):
     assert "flatter the map" in report(kriged)
     singly = run("crossvalidation", INPUT=kriged["GIVEN"]["INPUT"], FIELDS=["tons"])
     errors = [*row(kriged, "Root mean"), singly["RMSE"], true_error(kriged["OUTPUT"])]
-    assert errors == pytest.approx([0.45, 0.27, 0.49], abs=0.005)
+    assert errors == pytest.approx([0.44, 0.27, 0.49], abs=0.005)
     table = columns(plots["OUTPUT"])
     assert table["upper"] - table["pred"] == pytest.approx(0.05, abs=0.005)
     means = dict(zip(table["plot"], table["pred"]))

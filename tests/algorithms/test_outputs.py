@@ -181,7 +181,7 @@ def test_names_stay_text(run, name):
     layer = points(places, **{name: values, "other": values + field(1, 25)[1]})
     results = run("cokriging", INPUT=layer, FIELDS=[name, "other"], CELL_SIZE=200, REPORT=True)
     text = Path(results["REPORT"]).read_text()
-    assert "<script>" not in text and text.count("<img") == 3 and not run.warned("plot")
+    assert "<script>" not in text and text.count("<img") == 4 and not run.warned("plot")
     again = run(
         "cokriging",
         INPUT=layer,

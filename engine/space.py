@@ -19,6 +19,7 @@ from .libraries import spatial
 
 _SEMI_MAJOR_AXIS = 6378137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
+_LEAST_STACKED_TABLE = 4000
 
 
 @dataclass(frozen=True)
@@ -155,8 +156,7 @@ class Separation:
         if self._distance is not None:
             return self._distance
         if self._is_table(self._start, self._end):
-            # A column against a row takes SciPy one pass, where NumPy takes six.
-            self._distance = spatial.distance.cdist(self._start[:, :, 0].T, self._end[:, 0].T)
+            self._distance = _table_of_distances(self._start, self._end)
         else:
             total = np.subtract(self._end[0], self._start[0])
             total *= total
@@ -187,14 +187,18 @@ class Separation:
         if self._geographic or not is_table or not start.size:
             return None
         # Map coordinates are large, and would lose digits.
-        origin, matrix = start[:, :1, :1], matrix[:, : len(start)]
-        first, second = (np.einsum("ij,jkt->ikt", matrix, one - origin) for one in (start, end))
+        origin, matrix = start[..., :1, :1], matrix[:, : len(start)]
+        first, second = (np.einsum("ij,j...->i...", matrix, one - origin) for one in (start, end))
         if self._is_table(start, end):
             return Separation(first, second).distance
         return Separation(second, first).distance
 
     @staticmethod
     def _is_table(column: np.ndarray, row: np.ndarray) -> bool:
+        """Whether these are (D, K, 1) and (D, 1, T), or stacks of large ones."""
+        if column.ndim == row.ndim == 4 and column.shape[1] == row.shape[1]:
+            is_large = column.shape[2] * row.shape[3] >= _LEAST_STACKED_TABLE
+            return is_large and column.shape[3] == row.shape[2] == 1
         return column.shape[2:] == (1,) and row.shape[1:-1] == (1,)
 
     @property
@@ -211,6 +215,17 @@ class Separation:
                 steps[:3] = [east, np.copysign(north, steps[2])]
             self._components = steps
         return self._components
+
+
+def _table_of_distances(column: np.ndarray, row: np.ndarray) -> np.ndarray:
+    """A column against a row takes SciPy one pass, where NumPy takes six."""
+    firsts, seconds = np.moveaxis(column[..., 0], 0, -1), np.moveaxis(row[..., 0, :], 0, -1)
+    if column.ndim == 3:
+        return spatial.distance.cdist(firsts, seconds)
+    tables = np.empty((*firsts.shape[:2], seconds.shape[1]))
+    for first, second, table in zip(*map(np.ascontiguousarray, (firsts, seconds)), tables):
+        spatial.distance.cdist(first, second, out=table)
+    return tables
 
 
 def _normal_radius(latitude: np.ndarray) -> np.ndarray:

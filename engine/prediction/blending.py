@@ -32,7 +32,7 @@ _WORK_PER_BATCH = 8_000_000
 _Piece = tuple[Group, np.ndarray]
 """Some targets with the solved system of a patch, and that patch's weight at each.
 
-Patches of one size may come *together*, which spares most of the short calls for each.
+For points, patches of one size may come *together*, which spares most of the short calls for each.
 """
 
 
@@ -74,7 +74,7 @@ class BlendedKriging:
         self.batch_size = max(_WORK_PER_BATCH // (self.size.rows * len(variables) ** 2), 256)
 
     def predict(self, targets: Targets) -> Estimates:
-        together = targets.left_out is None
+        together = targets.left_out is None and (targets.support is None or targets.support.is_spot)
         return _predict(self._equations, targets, self._pieces(targets, together))
 
     def jointly(self, targets: Targets, variable: int) -> Joint:
@@ -123,7 +123,7 @@ class BlendedKriging:
             nodes = self._metric.points(support.nodes(middle, self._space))
             margin = np.abs(nodes - self._metric.points(middle)[:, None]).max(axis=(1, 2))
             cover = self._patches.cover(points, size.capacity, margin)
-        return self._solved(cover, size, together, shared_rows(_MOST_FOR_A_BLOCK, len(self.names)))
+        return self._solved(cover, size, False, shared_rows(_MOST_FOR_A_BLOCK, len(self.names)))
 
     def _solved(
         self, cover: Cover, size: PatchSize, together: bool, most: int = limits.SYSTEM_SAMPLES.most

@@ -10,6 +10,7 @@ from ..job import slices
 from .covariance import Covariance
 from .factorization import of_sets
 from .linear_model import Group, LinearModel, Merge, Systems
+from .runs import project_runs
 from .solver import Projection, Solution
 from .targets import Estimates, Failure, Joint, Targets, TargetWeights
 
@@ -123,15 +124,10 @@ class Equations:
         return self.model.weights(group, target, 0 * cross if self.options.trend_only else cross)
 
     def _projection(self, group: Group, targets: Targets) -> Projection:
-        solver, variances = group.systems.solver, self.options.variances
-        if not group.runs or group.sets is None:
-            return solver.project(self._cross(group, targets), group.sets, variances)
-        sites, parts = self.model.sites.take(group.systems.rows.T), []
-        for run in group.runs:
-            own = group.sets[run][:1]
-            cross = self.covariance.to_targets(sites[own[0], :, None], targets.take(run))
-            parts.append(solver.project(cross, own, variances))
-        return Projection.joined(parts)
+        variances = self.options.variances
+        if group.runs:
+            return project_runs(self.covariance, self.model.sites, group, targets, variances)
+        return group.systems.solver.project(self._cross(group, targets), group.sets, variances)
 
     def _cross(self, group: Group, targets: Targets) -> np.ndarray:
         """The (K, m, T) covariances between the targets and their samples."""

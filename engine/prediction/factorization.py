@@ -1,13 +1,11 @@
 """Factorizations V = L D Lᵀ of covariance matrices.
 
 Arrays have the batch axis last: K samples, then any further axis, then U matrices or T targets.
-`sets` (T,) says which matrix each target uses, or (1,) which one all use; None pairs target t with
-matrix t.
+`sets` (T,) says which matrix each target uses; None pairs target t with matrix t.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -102,33 +100,9 @@ class DenseFactor:
     """
 
     def __init__(self, upper: np.ndarray, indefinite: bool) -> None:
-        size = len(upper)
-        self.inverse_pivots = np.ones((size, 1))
-        self.failures = np.full(1, Failure.NONE)
         self._triangular = not indefinite
-        diagonal = np.abs(upper.diagonal())
-        scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
-        upper *= scale
-        upper *= scale[:, None]
-        if indefinite:
-            values, vectors, unconverged = lapack.dsyevd(upper.T, lower=True, overwrite_a=True)
-            self._transposed = vectors * scale[:, None]
-            if not unconverged and np.abs(values).min() > 1e-15 * np.abs(values).max():
-                self.inverse_pivots = 1 / values[:, None]
-            else:
-                self.failures[0] = Failure.SINGULAR
-            return
+        self.inverse_pivots, self.failures = _invert_factors(upper[None], indefinite)
         self._transposed = upper
-        stopped_at = routines.factorize(upper)
-        pivots = upper.diagonal()[: stopped_at - 1 if stopped_at else size] ** 2
-        if stopped_at or pivots.min() < _SINGULAR:
-            sudden = stopped_at and pivots.min(initial=1.0) > _INDEFINITE
-            negative = sudden and upper[stopped_at - 1, stopped_at - 1] < -_INDEFINITE
-            self.failures[0] = Failure.INVALID_MODEL if negative else Failure.SINGULAR
-            upper[:] = 0
-            return
-        routines.invert(upper)
-        upper *= scale[:, None]
 
     def forward(self, columns: np.ndarray, sets: np.ndarray | None = None) -> np.ndarray:
         flat = columns.reshape(len(columns), -1)
@@ -152,30 +126,71 @@ class DenseFactor:
 
 
 class DenseFactors:
-    """Several large matrices of one size. Each call serves one of them, or each in turn."""
+    """Like `DenseFactor`, for (U, K, K) matrices that each serve many targets."""
 
-    def __init__(self, factors: Sequence[DenseFactor]) -> None:
-        self._factors = factors
-        self.inverse_pivots = np.hstack([factor.inverse_pivots for factor in factors])
-        self.failures = np.concatenate([factor.failures for factor in factors])
+    def __init__(self, uppers: np.ndarray, indefinite: bool) -> None:
+        self._triangular = not indefinite
+        self.inverse_pivots, self.failures = _invert_factors(uppers, indefinite)
+        self._transposed = uppers
 
     def forward(self, columns: np.ndarray, sets: np.ndarray | None = None) -> np.ndarray:
-        return self._applied(DenseFactor.forward, columns, sets)
+        each = np.ascontiguousarray(columns.transpose(2, 0, 1))
+        return self.forward_each(each, sets).transpose(1, 2, 0)
 
     def backward(self, columns: np.ndarray, sets: np.ndarray | None = None) -> np.ndarray:
-        return self._applied(DenseFactor.backward, columns, sets)
-
-    def _applied(
-        self,
-        solve: Callable[[DenseFactor, np.ndarray], np.ndarray],
-        columns: np.ndarray,
-        sets: np.ndarray | None,
-    ) -> np.ndarray:
-        if sets is not None:
-            (only,) = sets
-            return solve(self._factors[only], columns)
         each = np.ascontiguousarray(columns.transpose(2, 0, 1))
-        return np.stack([solve(*pair) for pair in zip(self._factors, each)], axis=2)
+        return product(self._of(sets), each).transpose(1, 2, 0)
+
+    def forward_each(self, columns: np.ndarray, sets: np.ndarray | None) -> np.ndarray:
+        """L⁻¹ of each of (R,) `sets` times its (R, K, T) columns."""
+        inverses = self._of(sets).swapaxes(1, 2)
+        if not self._triangular or columns.shape[1] <= _BLOCK_ROWS:
+            return product(inverses, columns)
+        blocks = slices(columns.shape[1], _BLOCK_ROWS)
+        parts = [product(inverses[:, b, : b.stop], columns[:, : b.stop]) for b in blocks]
+        return np.concatenate(parts, axis=1)
+
+    def _of(self, sets: np.ndarray | None) -> np.ndarray:
+        return self._transposed if sets is None else self._transposed[sets]
+
+
+def _invert_factors(uppers: np.ndarray, indefinite: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Overwrite (U, K, K) upper triangles with L⁻ᵀ. Returns the (K, U) 1/D, and the failures."""
+    count, size, _ = uppers.shape
+    inverse_pivots, failures = np.ones((size, count)), np.full(count, Failure.NONE)
+    diagonals = np.abs(np.einsum("ukk->uk", uppers))
+    scales = 1 / np.sqrt(np.where(diagonals > 0, diagonals, 1.0))
+    uppers *= scales[:, None]
+    uppers *= scales[:, :, None]
+    for index, upper in enumerate(uppers):
+        if indefinite:
+            failures[index] = _diagonalize(upper, inverse_pivots[:, index])
+        else:
+            failures[index] = _invert_cholesky(upper)
+    uppers *= scales[:, :, None]
+    return inverse_pivots, failures
+
+
+def _diagonalize(upper: np.ndarray, inverse_pivots: np.ndarray) -> Failure:
+    """Overwrite a matrix with its eigenvectors, and fill in the inverses of its eigenvalues."""
+    values, upper[:], unconverged = lapack.dsyevd(upper.T, lower=True, overwrite_a=True)
+    if unconverged or not np.abs(values).min() > 1e-15 * np.abs(values).max():
+        return Failure.SINGULAR
+    inverse_pivots[:] = 1 / values
+    return Failure.NONE
+
+
+def _invert_cholesky(upper: np.ndarray) -> Failure:
+    """Overwrite a matrix that has a unit diagonal with L⁻ᵀ, or with zeros if it has none."""
+    stopped_at = routines.factorize(upper)
+    pivots = upper.diagonal()[: stopped_at - 1 if stopped_at else None] ** 2
+    if not (stopped_at or pivots.min() < _SINGULAR):
+        routines.invert(upper)
+        return Failure.NONE
+    sudden = stopped_at and pivots.min(initial=1.0) > _INDEFINITE
+    negative = sudden and upper[stopped_at - 1, stopped_at - 1] < -_INDEFINITE
+    upper[:] = 0
+    return Failure.INVALID_MODEL if negative else Failure.SINGULAR
 
 
 class DiagonalFactor:

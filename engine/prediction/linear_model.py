@@ -61,7 +61,7 @@ class Systems:
 class Group:
     """Some `targets` of a batch, and the neighborhood among `systems` that each uses.
 
-    Where many targets use each, `runs` are the slices of them that share one.
+    Systems that are solved for runs come with `runs`: slices of point targets that share one.
     """
 
     targets: np.ndarray | slice
@@ -302,18 +302,16 @@ class LinearModel:
             factor = DiagonalFactor(self.own_variances[rows])
         else:
             check_system_size(len(rows), self._indefinite)
-            if for_runs or (rows.shape[1] == 1 and rows.min() >= 0):
-                factors = []
-                for index, own in enumerate(rows.T):
-                    upper = self.matrices.one(own)
-                    if self._condition_limit:
-                        (condition[index],) = _condition_numbers(upper[None], own[None] >= 0)
-                    factors.append(DenseFactor(upper, self._indefinite))
-                factor = DenseFactors(factors) if len(factors) > 1 else factors[0]
+            dense = for_runs or (rows.shape[1] == 1 and rows.min() >= 0)
+            upper = self.matrices.stack(rows) if dense else self.matrices.many(rows)
+            if self._condition_limit:
+                each = upper if dense else np.moveaxis(upper, -1, 0)
+                condition = _condition_numbers(each, (rows >= 0).T)
+            if for_runs:
+                factor = DenseFactors(upper, self._indefinite)
+            elif dense:
+                factor = DenseFactor(upper[0], self._indefinite)
             else:
-                upper = self.matrices.many(rows)
-                if self._condition_limit:
-                    condition = _condition_numbers(np.moveaxis(upper, -1, 0), (rows >= 0).T)
                 factor = BatchFactor(upper, self._indefinite)
         solver = Solver(factor, np.moveaxis(self.design.take(rows, 1), 0, 1), self.values[rows])
         failures = factor.failures

@@ -12,6 +12,7 @@ from .covariance import Covariance
 from .sites import Sites
 
 _COVARIANCES_AT_ONCE = 60_000
+_STACKED_AT_ONCE = 300_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,22 @@ class Matrices:
             )
         matrix.ravel()[:: len(rows) + 1] += self.own_variances[rows]
         return matrix
+
+    def stack(self, rows: np.ndarray) -> np.ndarray:
+        """The (U, K, K) matrices V for (K, U) rows without padding, or their upper triangles."""
+        size, count = rows.shape
+        if count == 1:
+            return self.one(rows[:, 0])[None]
+        matrices = np.empty((count, size, size))
+        sites = self.sites.take(rows.T)
+        for part in slices(count, _STACKED_AT_ONCE // size**2):
+            if size**2 > _COVARIANCES_AT_ONCE:
+                matrices[part] = [self.one(own) for own in rows.T[part]]
+            else:
+                column, row = sites[part, :, None], sites[part, None]
+                matrices[part] = self.covariance.between(column, row, measured=True)
+                np.einsum("ukk->uk", matrices[part])[:] += self.own_variances[rows.T[part]]
+        return matrices
 
     def many(self, rows: np.ndarray) -> np.ndarray:
         """The (K, K, U) upper triangles of V for (K, U) rows."""

@@ -7,7 +7,6 @@ its condition number. Shapes: K samples, p coefficients, m variables, U neighbor
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,12 +39,6 @@ class Projection:
     """(m, m, T) vᵀV⁻¹v."""
     reached: np.ndarray | None = None
     """(p, m, T) R⁻ᵀFᵀV⁻¹v."""
-
-    @classmethod
-    def joined(cls, parts: Sequence[Projection]) -> Projection:
-        """Of the targets of each part in turn."""
-        fields = zip(*((part.residuals, part.explained, part.reached) for part in parts))
-        return cls(*(np.concatenate(own, axis=-1) for own in fields if own[0] is not None))
 
 
 class Solver:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from qgstat.engine import Samples, Trend
+from qgstat.engine.prediction import blending
 from qgstat.engine.prediction.blending import BlendedKriging
 from qgstat.engine.prediction.equations import KrigingOptions
 from qgstat.engine.prediction.kriging import KrigingPredictor
@@ -271,3 +272,28 @@ def test_the_trend_alone_is_one_surface_near_that_of_all_samples():
     got, best = (one.predict(Targets(np.linspace((0, 0), (900, 700), 9))) for one in predictors)
     assert_as_good(got, best)
     assert np.diff(got.values[:, 0], 2) == pytest.approx(0, abs=1e-10)
+
+
+@pytest.mark.parametrize("support", [None, Support.spot()])
+@pytest.mark.parametrize(
+    "model",
+    [
+        "variogram(a): 0.1 Nug(0) + 1 Exp(200, 30, 0.5);"
+        "variogram(b): 0.2 Nug(0) + 2 Exp(200, 30, 0.5);"
+        "variogram(a, b): 0.05 Nug(0) + 1 Exp(200, 30, 0.5);",
+        "variogram(a): 0.1 Nug(0) + 0.01 Lin(0);",
+    ],
+)
+def test_patches_solved_together_equal_those_solved_one_by_one(model, support):
+    random, models = np.random.default_rng(0), parse_models(model)
+    sets = [Samples(uniform(random, 500), random.normal(size=500), n) for n in models.names]
+    variables = [Variable(one, Trend(degree=1)) for one in sets]
+    blended = BlendedKriging(variables, models, KrigingOptions(least_patches=True))
+    targets = Targets(np.vstack([uniform(random, 600), sets[0].coordinates[:20]]), support=support)
+    got = blended.predict(targets)
+    twin = blending._predict(blended._equations, targets, blended._pieces(targets, together=False))
+    assert np.isfinite(got.values).all()
+    np.testing.assert_allclose(got.values, twin.values, atol=1e-8)
+    np.testing.assert_allclose(got.variances, twin.variances, atol=1e-8)
+    if len(sets) > 1:
+        np.testing.assert_allclose(got.covariances, twin.covariances, atol=1e-8)

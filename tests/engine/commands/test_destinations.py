@@ -16,7 +16,7 @@ DATA = "data(a): 'a.dat', x=1, y=2, v=3, sk_mean=10, max=9; variogram(a): 1 Exp(
     ],
 )
 def test_an_output_that_cannot_be_written_is_found_before_the_work(folder, monkeypatch, commands):
-    for work in "krige", "predict", "weights":
+    for work in "krige", "project", "weights":
         monkeypatch.setattr(Solver, work, lambda *_: pytest.fail("The work began."))
     assert folder.run(DATA + commands) == 6
     assert "Cannot write" in folder.err

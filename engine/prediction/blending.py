@@ -26,13 +26,15 @@ _MOST_FOR_A_BLOCK = 900
 _ROWS_FOR_THE_TREND = 2000
 _COVARIANCES_AT_ONCE = 100_000
 _MATRIX_ENTRIES_AT_ONCE = 1_000_000
+# A larger patch makes long calls by itself, and can skip the samples beyond a bounded range.
+_MOST_ROWS_TOGETHER = 260
 # Targets times rows. Patches on the rim of a batch are solved again by the next, so it is large.
 _WORK_PER_BATCH = 8_000_000
 
 _Piece = tuple[Group, np.ndarray]
 """Some targets with the solved system of a patch, and that patch's weight at each.
 
-For points, patches of one size may come *together*, which spares most of the short calls for each.
+For points, small patches of one size may come *together*, which spares most of the short calls for each.
 """
 
 
@@ -131,12 +133,12 @@ class BlendedKriging:
         """Short of `most` rows, a patch holds all samples in it, so the map passes through them."""
         usual = np.where(cover.regions.has_gap, size.rows_in_a_gap, size.rows)
         seen = self._representatives.seen_from(cover.regions, usual, most)
-        if not together:
-            for rows, targets, weights in zip(seen, cover.targets, cover.weights):
-                yield from _in_parts(self.model.solve(rows[:, None]), targets, weights)
-            return
         sizes = np.array([len(rows) for rows in seen])
-        for count in np.unique(sizes).tolist():
+        is_stacked = (sizes <= _MOST_ROWS_TOGETHER) & together
+        for patch in np.flatnonzero(~is_stacked):
+            systems = self.model.solve(seen[patch][:, None])
+            yield from _in_parts(systems, cover.targets[patch], cover.weights[patch])
+        for count in np.unique(sizes[is_stacked]).tolist():
             alike = np.flatnonzero(sizes == count)
             for part in slices(len(alike), _MATRIX_ENTRIES_AT_ONCE // count**2):
                 rows = np.column_stack([seen[patch] for patch in alike[part]])

@@ -129,7 +129,6 @@ class DenseFactors:
     """Like `DenseFactor`, for (U, K, K) matrices that each serve many targets."""
 
     def __init__(self, uppers: np.ndarray, indefinite: bool) -> None:
-        self._triangular = not indefinite
         self.inverse_pivots, self.failures = _invert_factors(uppers, indefinite)
         self._transposed = uppers
 
@@ -143,12 +142,7 @@ class DenseFactors:
 
     def forward_each(self, columns: np.ndarray, sets: np.ndarray | None) -> np.ndarray:
         """L⁻¹ of each of (R,) `sets` times its (R, K, T) columns."""
-        inverses = self._of(sets).swapaxes(1, 2)
-        if not self._triangular or columns.shape[1] <= _BLOCK_ROWS:
-            return product(inverses, columns)
-        blocks = slices(columns.shape[1], _BLOCK_ROWS)
-        parts = [product(inverses[:, b, : b.stop], columns[:, : b.stop]) for b in blocks]
-        return np.concatenate(parts, axis=1)
+        return product(self._of(sets).swapaxes(1, 2), columns)
 
     def _of(self, sets: np.ndarray | None) -> np.ndarray:
         return self._transposed if sets is None else self._transposed[sets]

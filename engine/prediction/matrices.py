@@ -46,12 +46,9 @@ class Matrices:
         matrices = np.empty((count, size, size))
         sites = self.sites.take(rows.T)
         for part in slices(count, _STACKED_AT_ONCE // size**2):
-            if size**2 > _COVARIANCES_AT_ONCE:
-                matrices[part] = [self.one(own) for own in rows.T[part]]
-            else:
-                column, row = sites[part, :, None], sites[part, None]
-                matrices[part] = self.covariance.between(column, row, measured=True)
-                np.einsum("ukk->uk", matrices[part])[:] += self.own_variances[rows.T[part]]
+            column, row = sites[part, :, None], sites[part, None]
+            matrices[part] = self.covariance.between(column, row, measured=True)
+        np.einsum("ukk->uk", matrices)[:] += self.own_variances[rows.T]
         return matrices
 
     def many(self, rows: np.ndarray) -> np.ndarray:

@@ -34,7 +34,7 @@ _WORK_PER_BATCH = 8_000_000
 _Piece = tuple[Group, np.ndarray]
 """Some targets with the solved system of a patch, and that patch's weight at each.
 
-For points, small patches of one size may come *together*, which spares most of the short calls for each.
+For points, small patches of one size may come *together*, which spares most short calls.
 """
 
 

@@ -82,4 +82,4 @@ class Bounds:
 
 
 def is_pile(values: np.ndarray, bound: float) -> bool:
-    return np.count_nonzero(values == bound) >= max(_PILE * len(values), 2)
+    return bool(np.count_nonzero(values == bound) >= max(_PILE * len(values), 2))

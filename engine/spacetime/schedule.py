@@ -122,8 +122,10 @@ def _by_months(first: float, months: int, count: int, clock: Clock) -> np.ndarra
     """The same day and time in every so-manieth month, or the last day of a shorter month."""
     start = np.datetime64(clock.moments(np.array([first]))[0], "ms")
     month, day = start.astype("datetime64[M]"), start.astype("datetime64[D]")
-    starts = month + months * np.arange(count)
-    days = np.minimum(starts + (day - month), (starts + 1).astype("datetime64[D]") - 1)
+    one_month, one_day = np.timedelta64(1, "M"), np.timedelta64(1, "D")
+    starts = month + months * np.arange(count) * one_month
+    last_days = (starts + one_month).astype("datetime64[D]") - one_day
+    days = np.minimum(starts + (day - month), last_days)
     return clock.from_seconds((days + (start - day)).astype(np.int64) / 1000)
 
 

@@ -62,7 +62,7 @@ def with_stand_ins(
     answers = job.part(0, 0.2).map(
         lambda some: search.find(records.coordinates[some], some), batches, len(batches)
     )
-    parts = records.space.parts(records.coordinates[records.station_rows])[records.stations]
+    parts = records.parts
     for answer, some in zip(answers, batches):
         own = packed(answer, (answer >= 0) & (parts[answer] == parts[some, None]))
         rows[some, : own.shape[1]] = own

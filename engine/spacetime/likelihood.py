@@ -19,6 +19,7 @@ from ..prediction.trend import Design, Trend
 from ..variogram.density import Density
 from ..variogram.likelihood import STEP, minimize
 from ..variogram.model import VariogramModel
+from ..variogram.reml import without_levels
 from ..variogram.timed import ProductStructure
 from ..variogram.vecchia import Block
 from .families import PARTS, Family, Form, unit_free
@@ -48,10 +49,9 @@ class RecordLikelihood:
         self._has_intercept = trend.intercept and trend.coefficients is None
         if trend.coefficients is not None:
             values, design = values - np.array(trend.coefficients) @ design, design[:0]
-        parts = records.in_parts()
         if len(design) and trend.intercept:
-            values, design = _with_a_mean_for_each(parts, values, design)
-        blocks = _blocks_in(parts, records, by_time)
+            values, design = without_levels(records.parts, values, design)
+        blocks = _blocks_in(records.in_parts(), records, by_time)
         self._variance = _residual_variance(values, design, blocks)
         self._density = density = Density(values / self._variance**0.5, design, blocks)
         ends = (records.positions.take(rows, 1) for rows in (density.first, density.second))
@@ -144,17 +144,6 @@ def _decoded(form: Form, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     is_share = np.array([name.endswith("nugget") for name in form.names])
     shape = vector[: len(is_share)]
     return np.where(is_share, special.expit(shape), shape), np.exp(vector[len(is_share) :])
-
-
-def _with_a_mean_for_each(
-    parts: Sequence[np.ndarray], values: np.ndarray, design: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Parts with no path between them are kriged one by one, so their levels tell nothing."""
-    centered, members = values.copy(), np.zeros((len(parts), len(values)), dtype=bool)
-    for rows, own in zip(parts, members):
-        centered[rows] -= values[rows].mean()
-        own[rows] = True
-    return centered, np.vstack([design, members[1:]])
 
 
 def _blocks_in(parts: Sequence[np.ndarray], records: Records, by_time: bool) -> list[Block]:

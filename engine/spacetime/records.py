@@ -58,10 +58,14 @@ class Records(Samples):
         positions[-1] = self.times
         return positions
 
+    @cached_property
+    def parts(self) -> np.ndarray:
+        """(n,) the number of each record's part of the water."""
+        return self.space.parts(self.coordinates[self.station_rows])[self.stations]
+
     def in_parts(self) -> list[np.ndarray]:
         """The rows in each part of the water. Without barriers there is one."""
-        parts = self.space.parts(self.coordinates[self.station_rows])
-        return [np.flatnonzero((parts == part)[self.stations]) for part in np.unique(parts)]
+        return [np.flatnonzero(self.parts == part) for part in np.unique(self.parts)]
 
     @property
     def times(self) -> np.ndarray:

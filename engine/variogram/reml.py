@@ -60,14 +60,22 @@ def standardized_residuals(variable: Variable) -> tuple[Samples, np.ndarray, flo
 def with_a_mean_for_each_part(
     samples: Samples, residuals: np.ndarray, design: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Parts with no path between them are kriged one by one, so their levels tell nothing."""
-    parts = np.unique(samples.space.parts(samples.coordinates), return_inverse=True)[1]
-    design = np.vstack([design, parts == np.arange(1, parts.max() + 1)[:, None]])
+    """Like `without_levels`, but it refuses too few samples."""
+    residuals, design = without_levels(samples.space.parts(samples.coordinates), residuals, design)
     if len(samples) < len(design) + 2:
         raise InputError(
             f"The barriers leave too few samples of {samples.name} with a path between them to fit "
             "a variogram. Add samples, or give a model."
         )
+    return residuals, design
+
+
+def without_levels(
+    parts: np.ndarray, residuals: np.ndarray, design: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Parts with no path between them are kriged one by one, so their levels tell nothing."""
+    parts = np.unique(parts, return_inverse=True)[1]
+    design = np.vstack([design, parts == np.arange(1, parts.max() + 1)[:, None]])
     return residuals - (np.bincount(parts, residuals) / np.bincount(parts))[parts], design
 
 

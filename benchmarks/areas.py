@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import qgstat.engine as qg
-from qgstat.engine.job import Job
+from qgstat.engine.runtime.job import Job
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.districts import districts

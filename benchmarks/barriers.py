@@ -16,10 +16,11 @@ from workbench import HERE, MODEL, SIDE, grid, surface, time_algorithm
 
 import qgstat.engine as qg
 from qgstat.engine.barriers.fidelity import measure_fidelity
-from qgstat.engine.barriers.space import BarrierSpace, in_space
+from qgstat.engine.barriers.space import BarrierSpace
 from qgstat.engine.barriers.unfolding import Unfolding
-from qgstat.engine.job import Job
-from qgstat.engine.search.polygons import Polygons
+from qgstat.engine.data.samples import in_space
+from qgstat.engine.geometry.polygons import Polygons
+from qgstat.engine.runtime.job import Job
 
 # Samples, and the standard deviation of their noise.
 DESIGNS = (150, 0.1), (150, 0.5), (400, 0.1), (400, 0.5)

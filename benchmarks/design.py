@@ -10,7 +10,7 @@ import numpy as np
 import qgstat.engine as qg
 from qgstat.engine.design.criteria import MeanVariance
 from qgstat.engine.design.network import Network
-from qgstat.engine.job import Job
+from qgstat.engine.runtime.job import Job
 
 # The model, the numbers of samples and of new sites, and whether the area is a disk or a square.
 CASES = [

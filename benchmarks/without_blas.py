@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from qgstat.engine import Neighborhood, Samples, krige
-from qgstat.engine.algebra import numpy_has_blas
+from qgstat.engine.runtime.algebra import numpy_has_blas
 
 REPEATS = 3
 CASES = {

@@ -7,32 +7,33 @@ submodules may change.
 from .api import Kriged, cross_validate, fit_variogram, krige, sample_variogram
 from .areal.samples import AreaSamples
 from .barriers.barriers import Barriers
-from .errors import Canceled, InputError, QGstatError
-from .grid import Grid
-from .job import Feedback
+from .data.areas import Areas
+from .data.cells import Cells
+from .data.neighborhood import Neighborhood
+from .data.samples import Samples
+from .data.trend import Trend
+from .fitting.least_squares import Fit, Weighting
+from .geometry.grid import Grid
 from .methods.areal_kriging import ArealKriging
 from .methods.automatic_map import AutomaticMap, FittedMap
-from .methods.fitted import Fitted
 from .methods.gaussian_simulation import GaussianSimulation
 from .methods.indicator_kriging import IndicatorKriging
 from .methods.indicator_simulation import IndicatorSimulation
 from .methods.inverse_distance import InverseDistance
 from .methods.kriging import Cokriging, Kriging
 from .methods.neighborhood_statistics import NeighborhoodStatistics
-from .methods.places import Areas, Cells
-from .methods.realizations import FittedSimulation, Realization
 from .methods.regressor import KrigingRegressor
-from .methods.results import Prediction, Tile, Weights
 from .methods.space_time import SpaceTimeKriging
 from .methods.space_time_fitted import FittedSpaceTime
-from .methods.strata import Strata
 from .methods.trend_surface import TrendSurface
-from .prediction.trend import Trend
-from .prediction.validation import Validation
-from .samples import Samples
-from .search.neighborhood import Neighborhood
+from .pipeline.fitted import Fitted
+from .pipeline.realizations import FittedSimulation, Realization
+from .pipeline.results import Prediction, Tile, Weights
+from .pipeline.strata import Strata
+from .runtime.errors import Canceled, InputError, QGstatError
+from .runtime.job import Feedback
+from .validation.result import Validation
 from .variogram.lags import Direction, Lags
-from .variogram.least_squares import Fit, Weighting
 from .variogram.model import VariogramModel
 from .variogram.notation import parse_model
 from .variogram.sample import Estimator, SampleVariogram

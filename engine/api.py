@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from .barriers.barriers import Barriers
-from .job import Feedback, as_job
+from .data.neighborhood import Neighborhood
+from .data.samples import Samples
+from .data.trend import Trend
+from .fitting.least_squares import DEFAULT_FAMILIES, Fit, Weighting, fit_best, fit_least_squares
 from .methods.kriging import Kriging
-from .methods.variography import Variography, residuals
-from .prediction.trend import Trend
-from .prediction.validation import Validation
-from .samples import Samples
-from .search.neighborhood import Neighborhood
+from .pipeline.variography import Variography, residuals
+from .runtime.job import Feedback, as_job
+from .validation.result import Validation
 from .variogram.estimation import Estimation, estimate_all
 from .variogram.lags import Direction, Lags
-from .variogram.least_squares import DEFAULT_FAMILIES, Fit, Weighting, fit_best, fit_least_squares
 from .variogram.model import VariogramModel
 from .variogram.notation import parse_model
 from .variogram.sample import Estimator, SampleVariogram

@@ -11,24 +11,24 @@ import numpy as np
 
 from ..algorithms.layers.barriers import read_barriers
 from ..algorithms.layers.covariates import Covariates
-from ..algorithms.layers.crs import Frame
-from ..algorithms.layers.rasters import RasterLayer, RasterSource
 from ..algorithms.layers.samples import Reading, SampleLayers, read_samples
 from ..algorithms.parameters.lags import as_directions
 from ..algorithms.parameters.transform import WORDS
+from ..algorithms.sources.crs import Frame
+from ..algorithms.sources.rasters import RasterLayer, RasterSource
 from ..engine import Cokriging, Estimator, Lags, Trend, Validation
-from ..engine.errors import InputError
-from ..engine.files.text import doubt_about_list, parse_list
-from ..engine.job import Job
-from ..engine.methods import variography
-from ..engine.methods.variography import Variography
-from ..engine.prediction.variable import Variable
-from ..engine.samples import Samples, thinned
+from ..engine.data.numbers import doubt_about_list, parse_list
+from ..engine.data.samples import Samples, thinned
+from ..engine.data.variable import Variable
+from ..engine.fitting.least_squares import Weighting, fit_least_squares
+from ..engine.fitting.lmc import fit_lmc
+from ..engine.pipeline import variography
+from ..engine.pipeline.variography import Variography
+from ..engine.runtime.errors import InputError
+from ..engine.runtime.job import Job
 from ..engine.variogram.cloud import Cloud, variogram_cloud
 from ..engine.variogram.coregionalization import Coregionalization
 from ..engine.variogram.estimation import Estimation, estimate_all, make_pairing
-from ..engine.variogram.least_squares import Weighting, fit_least_squares
-from ..engine.variogram.lmc import fit_lmc
 from ..engine.variogram.sample import SampleVariogram
 from ..engine.variogram.surface import VariogramMap, centered_grid, variogram_map
 from . import editing

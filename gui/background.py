@@ -8,11 +8,11 @@ from typing import Any
 from qgis.core import QgsApplication, QgsTask
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ..algorithms import settings
-from ..algorithms.task_threads import keep_thread_state
-from ..algorithms.translation import tr
-from ..engine.errors import Canceled, QGstatError
-from ..engine.job import Feedback, Job
+from ..algorithms.host import settings
+from ..algorithms.host.task_threads import keep_thread_state
+from ..algorithms.host.translation import tr
+from ..engine.runtime.errors import Canceled, QGstatError
+from ..engine.runtime.job import Feedback, Job
 
 
 class _TaskFeedback(Feedback):

@@ -9,12 +9,12 @@ from qgis.gui import QgsCheckableComboBox, QgsDoubleSpinBox, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QGridLayout, QGroupBox, QLabel, QSizePolicy
 
-from ..algorithms.layers.features import is_lines, is_polygonal
-from ..algorithms.messages import all_ids
+from ..algorithms.host.translation import tr
 from ..algorithms.parameters.lags import ESTIMATORS
 from ..algorithms.parameters.transform import KINDS
-from ..algorithms.translation import tr
-from ..engine.rewording import naming
+from ..algorithms.running.messages import all_ids
+from ..algorithms.sources.features import is_lines, is_polygonal
+from ..engine.runtime.rewording import naming
 from .layer_checks import LayerChecks
 
 

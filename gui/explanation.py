@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algorithms.translation import tr
-from ..engine.errors import Canceled, QGstatError
-from ..engine.job import Job
+from ..algorithms.host.translation import tr
+from ..engine.runtime.errors import Canceled, QGstatError
+from ..engine.runtime.job import Job
 from ..engine.variogram.coregionalization import Coregionalization
 from ..engine.variogram.plots import curves
 from ..engine.variogram.sample import Kind

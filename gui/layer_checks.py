@@ -9,7 +9,7 @@ from qgis.core import QgsProject
 from qgis.gui import QgsCheckableComboBox
 from qgis.PyQt.QtCore import Qt, pyqtSignal, pyqtSlot
 
-from ..algorithms.translation import tr
+from ..algorithms.host.translation import tr
 
 
 class LayerChecks(QgsCheckableComboBox):

@@ -20,9 +20,9 @@ from qgis.PyQt.QtWidgets import (
     QVBoxLayout,
 )
 
-from ..algorithms.translation import tr
-from ..engine.errors import InputError
-from ..engine.files.text import parse_numbers
+from ..algorithms.host.translation import tr
+from ..engine.data.numbers import parse_numbers
+from ..engine.runtime.errors import InputError
 from ..engine.variogram.coregionalization import Coregionalization
 from ..engine.variogram.families import FAMILIES
 from ..engine.variogram.notation import parse_models

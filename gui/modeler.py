@@ -14,17 +14,17 @@ from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtGui import QColor, QDesktopServices
 from qgis.PyQt.QtWidgets import QApplication, QFileDialog, QTableWidgetItem
 
-from ..algorithms.compatibility import show_algorithm_dialog
-from ..algorithms.layers.crs import Frame
-from ..algorithms.layers.rasters import RasterSource
-from ..algorithms.layers.sources import VectorSource
-from ..algorithms.manual import page_url
-from ..algorithms.translation import tr
+from ..algorithms.host.compatibility import show_algorithm_dialog
+from ..algorithms.host.translation import tr
+from ..algorithms.listing.manual import page_url
+from ..algorithms.sources.crs import Frame
+from ..algorithms.sources.rasters import RasterSource
+from ..algorithms.sources.vectors import VectorSource
 from ..engine import Validation
-from ..engine.errors import QGstatError
-from ..engine.figures import ACCENT
-from ..engine.job import Job
-from ..engine.samples import Samples
+from ..engine.data.samples import Samples
+from ..engine.runtime.errors import QGstatError
+from ..engine.runtime.figures import ACCENT
+from ..engine.runtime.job import Job
 from ..engine.variogram.cloud import Cloud
 from ..engine.variogram.coregionalization import Coregionalization
 from ..engine.variogram.surface import VariogramMap

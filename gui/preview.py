@@ -9,8 +9,8 @@ import numpy as np
 
 from ..algorithms.layers.samples import SampleLayers
 from ..engine import Fitted
-from ..engine.grid import Grid
-from ..engine.job import Job
+from ..engine.geometry.grid import Grid
+from ..engine.runtime.job import Job
 
 _CELLS, _MOST_ALONG_A_SIDE = 6000, 200
 _MARGIN = 0.04

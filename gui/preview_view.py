@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Rectangle
 
+from ..algorithms.host.translation import tr
 from ..algorithms.layers import styles
 from ..algorithms.reports import maps
-from ..algorithms.translation import tr
 from ..engine import Validation
-from ..engine.figures import ACCENT, INK, literal
-from ..engine.samples import thinned
+from ..engine.data.samples import thinned
+from ..engine.runtime.figures import ACCENT, INK, literal
 from .analysis import Analysis
 from .views import View
 

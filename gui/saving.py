@@ -14,21 +14,21 @@ from typing import Any
 import numpy as np
 from qgis import core
 
-from ..algorithms.compatibility import make_field
-from ..algorithms.layers.sources import file_of
+from ..algorithms.host.compatibility import make_field
+from ..algorithms.sources.vectors import file_of
 from ..engine import Trend
 from ..engine.commands.data import read_records
 from ..engine.commands.program import Program
 from ..engine.commands.runner import read_commands
 from ..engine.commands.session import Session
-from ..engine.errors import FileError, InputError
+from ..engine.data.transforms import TransformKind
 from ..engine.files.staging import Staging
 from ..engine.files.tables import format_table
 from ..engine.files.text import read_text, write_text
-from ..engine.job import Job
-from ..engine.scanner import quote
-from ..engine.transforms import TransformKind
+from ..engine.runtime.errors import FileError, InputError
+from ..engine.runtime.job import Job
 from ..engine.variogram.coregionalization import Coregionalization
+from ..engine.variogram.scanner import quote
 from .analysis import Analysis
 
 FORMAT_VERSION = 2

@@ -16,11 +16,11 @@ try:
 except ImportError:  # Before matplotlib 3.5.
     from matplotlib.backends.backend_qt5agg import FigureCanvasQTAgg
 
+from ..algorithms.host.translation import tr
 from ..algorithms.layers.styles import class_color
 from ..algorithms.reports.variograms import draw_cloud, draw_map
-from ..algorithms.translation import tr
-from ..engine.figures import ACCENT
-from ..engine.space import Separation
+from ..engine.geometry.space import Separation
+from ..engine.runtime.figures import ACCENT
 from ..engine.variogram.anisotropy import Anisotropy
 from ..engine.variogram.cloud import Cloud
 from ..engine.variogram.coregionalization import Coregionalization

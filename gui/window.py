@@ -7,7 +7,7 @@ from typing import Any
 from qgis.PyQt import QtWidgets
 from qgis.PyQt.QtCore import Qt
 
-from ..algorithms.translation import tr
+from ..algorithms.host.translation import tr
 from .data_form import DataForm, combo
 from .model_editor import ModelEditor
 from .preview_view import PreviewView

@@ -13,7 +13,7 @@ from typing import Any
 from qgis import core
 
 from qgstat.algorithms.catalog import ALGORITHMS
-from qgstat.algorithms.topics import TOPICS, topic_of, without_topic
+from qgstat.algorithms.listing.topics import TOPICS, topic_of, without_topic
 
 SCRIPTS = Path(__file__).resolve().parent
 DOCS = SCRIPTS.parent / "docs"

@@ -13,10 +13,10 @@ from xml.etree import ElementTree
 
 from qgis import core
 
-from qgstat.algorithms import search_words
 from qgstat.algorithms.catalog import ALGORITHMS
-from qgstat.algorithms.topics import TOPICS, without_topic
-from qgstat.algorithms.translation import CONTEXT
+from qgstat.algorithms.host.translation import CONTEXT
+from qgstat.algorithms.listing import search_words
+from qgstat.algorithms.listing.topics import TOPICS, without_topic
 from qgstat.engine.variogram.families import FAMILIES
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -40,7 +40,11 @@ def algorithm_texts() -> Iterator[str]:
 def window_texts() -> Iterator[str]:
     """The arguments of ``tr`` in the menu and the modeler, and the labels in their tables."""
     yield from (family.title for family in FAMILIES.values())
-    paths = [*ROOT.glob("gui/*.py"), *ROOT.glob("startup/*.py"), ROOT / "algorithms/settings.py"]
+    paths = [
+        *ROOT.glob("gui/*.py"),
+        *ROOT.glob("startup/*.py"),
+        ROOT / "algorithms/host/settings.py",
+    ]
     for path in sorted(paths):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "tr":

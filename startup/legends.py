@@ -9,7 +9,7 @@ from typing import Any
 from qgis import core
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSlot
 
-from ..algorithms.compatibility import HAS_TIMED_BANDS
+from ..algorithms.host.compatibility import HAS_TIMED_BANDS
 from ..algorithms.layers.marks import STYLED
 
 _LABEL, _OUR_LABEL = "legend/label-0", "qgstat/label"

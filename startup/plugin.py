@@ -10,11 +10,11 @@ from typing import Any
 from qgis.core import QgsApplication
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
 
-from ..algorithms import translation
-from ..algorithms.compatibility import show_algorithm_dialog
-from ..algorithms.listing import ICONS
-from ..algorithms.manual import page_url
-from ..algorithms.translation import tr
+from ..algorithms.host import translation
+from ..algorithms.host.compatibility import show_algorithm_dialog
+from ..algorithms.host.translation import tr
+from ..algorithms.listing.entry import ICONS
+from ..algorithms.listing.manual import page_url
 from . import sample_data
 from .provider import Provider
 
@@ -109,7 +109,7 @@ class Plugin:
     def _has(self, package: str) -> bool:
         """Whether a package is installed. If not, the message bar says how to add it."""
         if find_spec(package) is None:
-            from ..engine.libraries import installation_advice
+            from ..engine.runtime.libraries import installation_advice
 
             self.iface.messageBar().pushWarning("QGstat", installation_advice(package))
             return False

@@ -7,9 +7,9 @@ from typing import Any
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from ..algorithms import settings
-from ..algorithms.compatibility import format_pair
-from ..algorithms.listing import ICONS
+from ..algorithms.host import settings
+from ..algorithms.host.compatibility import format_pair
+from ..algorithms.listing.entry import ICONS
 from . import stand_ins
 
 _RASTER_EXTENSIONS = (

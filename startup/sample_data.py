@@ -8,7 +8,7 @@ from typing import Any
 from qgis import core
 
 from ..algorithms.layers.marks import STYLED
-from ..algorithms.manual import ROOT
+from ..algorithms.listing.manual import ROOT
 
 EXAMPLES = ROOT / "examples"
 

@@ -16,9 +16,9 @@ from typing import Any
 
 from qgis import core
 
-from ..algorithms.compatibility import plain
-from ..algorithms.listing import Group, Listing
-from ..algorithms.manual import ROOT
+from ..algorithms.host.compatibility import plain
+from ..algorithms.listing.entry import Group, Listing
+from ..algorithms.listing.manual import ROOT
 
 _SOURCES = ("algorithms", "engine", "i18n", "startup")
 _OUTPUTS = {

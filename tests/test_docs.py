@@ -7,11 +7,12 @@ import sys
 import pytest
 
 import qgstat.engine
-from qgstat.engine import limits, parse_model
+from qgstat.engine import parse_model
 from qgstat.engine.commands import keywords
+from qgstat.engine.runtime import limits
+from qgstat.engine.runtime.version import version
 from qgstat.engine.variogram.families import FAMILIES
 from qgstat.engine.variogram.notation import parse_models
-from qgstat.engine.version import version
 from support.data import ROOT
 
 _NAME = r"`([A-Z][A-Z_0-9]+)`"

@@ -7,7 +7,7 @@ import pytest
 from qgis import core
 
 import qgstat.engine as qg
-from qgstat.algorithms.layers.crs import Frame
+from qgstat.algorithms.sources.crs import Frame
 from qgstat.engine.commands.cli import main
 from qgstat.engine.variogram.notation import parse_models
 from qgstat.gui import analysis
@@ -17,67 +17,28 @@ from support.processing import points
 MODEL = "0.1 Nug(0) + 0.8 Exp(150)"
 FRONTS = ("algorithms", "gui", "startup", "engine/commands")
 # What only the pipeline may call. A front that needs one of these is about to copy the pipeline.
-BEHIND_THE_PIPELINE = (
-    "engine.areal",
-    "engine.design",
-    "engine.prediction",
-    "engine.simulation",
-    "engine.search",
-    "engine.variogram.automatic",
-    "engine.variogram.likelihood",
-    "engine.variogram.residuals",
-    "engine.methods",
+BEHIND_THE_PIPELINE = tuple(
+    f"engine.{package}."
+    for package in ("areal", "prediction", "kriging", "simulation", "search", "pipeline")
 )
 # Settings, input and results, which compute no prediction.
 FOR_THE_FRONTS = {
-    "engine.design.criteria": {"Criterion", "Doubt", "MeanVariance"},
-    "engine.design.network": {"Network", "Ranking"},
-    "engine.design.spacing": {"standard_errors"},
-    "engine.design.water": {"among_barriers"},
-    "engine.methods.areal_kriging": {"ALL_UP_TO", "NEIGHBORS"},
-    "engine.methods.collocated": {"CollocatedCokriging"},
-    "engine.methods.comparison": {
-        "SIGNIFICANCE",
-        "Hiding",
-        "Standing",
-        "Trials",
-        "cleaned",
-        "compare",
-    },
-    "engine.methods.description": {"with_references"},
-    "engine.methods.fitted": {"Fitted"},
-    "engine.methods.fitted_areas": {"FittedAreas"},
-    "engine.methods.inverse_distance": {"InverseDistance"},
-    "engine.methods.kriging": {"Cokriging"},
-    "engine.methods.neighborhood_statistics": {"NAMES", "NeighborhoodStatistics"},
-    "engine.methods.places": {"Cells", "SelectedCells"},
-    "engine.methods.realizations": {"FittedSimulation", "Realization", "Realizations"},
-    "engine.methods.results": {"Prediction"},
-    "engine.methods.sampled_area": {"among_samples"},
-    "engine.methods.gaussian_simulation": {"GaussianSimulation"},
-    "engine.methods.indicator_simulation": {"IndicatorSimulation"},
-    "engine.methods.strata": {"SAMPLE_SETS", "all_models"},
-    "engine.methods.trend_surface": {"TrendSurface"},
-    "engine.methods": {"variography"},
-    "engine.methods.variography": {
+    "engine.pipeline": {"variography"},
+    "engine.pipeline.description": {"with_references"},
+    "engine.pipeline.fitted": {"Fitted"},
+    "engine.pipeline.realizations": {"FittedSimulation", "Realization", "Realizations"},
+    "engine.pipeline.results": {"Prediction"},
+    "engine.pipeline.strata": {"SAMPLE_SETS", "all_models"},
+    "engine.pipeline.variography": {
         "Residuals",
         "Variography",
         "fit_by_likelihood",
         "overview_variograms",
     },
-    "engine.prediction.indicators": {"Order"},
-    "engine.prediction.neighborhoods": {"GLOBAL_UP_TO", "LOCAL_POINTS"},
     "engine.prediction.stratum": {"Stratum"},
-    "engine.prediction.support": {"Support", "discretize_polygons"},
-    "engine.prediction.targets": {"Targets"},
-    "engine.prediction.trend": {"Design", "Trend", "exponents"},
-    "engine.prediction.variable": {"Variable"},
-    "engine.search.edges": {"Edges"},
-    "engine.search.neighborhood": {"Neighborhood"},
-    "engine.search.polygons": {"Polygons"},
+    "engine.search.defaults": {"GLOBAL_UP_TO", "LOCAL_POINTS"},
     "engine.simulation.ensemble": {"GLOBAL_UP_TO", "LOCAL_POINTS"},
     "engine.simulation.summary": {"Questions", "Zones"},
-    "engine.variogram.automatic": {"Choice"},
 }
 
 

@@ -10,11 +10,11 @@ from qgis.core import QgsGeometry, QgsWkbTypes
 
 from ...engine.files.contours import contour_lines, levels_between, round_interval
 from ...engine.files.rasters import RasterWriter
-from ...engine.job import Job
+from ...engine.runtime.job import Job
 from ..layers import styles
 from ..layers.writing import write_geometries
 from ..parameters import declare
-from ..run import Run
+from ..running.run import Run
 
 
 def parameter() -> Any:

@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 
 from ...engine import Areas, FittedSpaceTime
-from ...engine.errors import InputError
-from ...engine.job import Job, slices
-from ...engine.limits import Limit
-from ...engine.samples import SampleLookup, site_numbers
-from ...engine.wording import counted
+from ...engine.data.samples import SampleLookup, site_numbers
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job, slices
+from ...engine.runtime.limits import Limit
+from ...engine.runtime.wording import counted
 from ..layers import styles
-from ..layers.features import Table, is_polygonal
 from ..layers.samples import SampleLayers
 from ..layers.shapes import read_shapes
 from ..layers.times import time_column, time_values, with_time_field
 from ..layers.writing import write_extended
 from ..parameters import declare
+from ..parameters.results import Result
 from ..parameters.times import SampleTimes
 from ..reports import series
 from ..reports.page import Page
-from ..run import Run
-from .results import Result
+from ..running.run import Run
+from ..sources.features import Table, is_polygonal
 
 _ROWS = Limit(
     20_000_000,

@@ -8,20 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from ...engine import Areas, Fitted, FittedSimulation, Samples, limits
-from ...engine.errors import InputError
-from ...engine.job import Job
+from ...engine import Areas, Fitted, FittedSimulation, Samples
+from ...engine.runtime import limits
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
 from ..layers import styles
-from ..layers.features import Table, is_lines, is_polygonal
 from ..layers.samples import SampleLayers
 from ..layers.shapes import read_shapes
 from ..layers.writing import write_extended
 from ..parameters import declare, support
+from ..parameters.results import Result
 from ..reports import maps
 from ..reports.page import Page
 from ..reports.realizations import Gallery
-from ..run import Run
-from .results import Result
+from ..running.run import Run
+from ..sources.features import Table, is_lines, is_polygonal
 
 
 class ToFeatures:

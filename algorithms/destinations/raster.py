@@ -9,19 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from ...engine import Fitted, FittedSimulation, Samples, limits
+from ...engine import Fitted, FittedSimulation, Samples
 from ...engine.files.rasters import RasterWriter
-from ...engine.job import Job
+from ...engine.runtime import limits
+from ...engine.runtime.job import Job
 from ..layers import styles
 from ..layers.samples import SampleLayers
 from ..parameters import grid, support
+from ..parameters.results import Result
 from ..reports import maps
 from ..reports.page import Page
 from ..reports.realizations import Gallery
-from ..run import Run
+from ..running.run import Run
 from . import contours
 from .raster_files import band_name, raster_output, with_levels
-from .results import Result
 
 
 class ToRaster:

@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ...engine.errors import InputError
 from ...engine.files.rasters import RasterFormat, RasterWriter
-from ...engine.grid import Grid
+from ...engine.geometry.grid import Grid
+from ...engine.runtime.errors import InputError
 from ..layers import styles
-from ..run import Run
+from ..running.run import Run
 
 _NUMBERED = re.compile(r"(.*?) ?\bsim (\d+)")
 

@@ -10,23 +10,23 @@ from typing import Any
 import numpy as np
 
 from ...engine import FittedSpaceTime
-from ...engine.errors import InputError
+from ...engine.data.samples import site_numbers
 from ...engine.files.rasters import RasterWriter, TimeAxis
-from ...engine.job import Job
-from ...engine.limits import OUTPUT_VALUES
-from ...engine.samples import site_numbers
-from ...engine.wording import counted
-from ..compatibility import HAS_TIMED_BANDS
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
+from ...engine.runtime.limits import OUTPUT_VALUES
+from ...engine.runtime.wording import counted
+from ..host.compatibility import HAS_TIMED_BANDS
+from ..host.translation import tr
 from ..layers import styles
 from ..layers.samples import SampleLayers
 from ..layers.times import with_band_periods
 from ..parameters import grid
+from ..parameters.results import Result
 from ..parameters.times import SampleTimes
 from ..reports.page import Page
 from ..reports.series import SeriesPreview
-from ..run import Run
-from ..translation import tr
-from .results import Result
+from ..running.run import Run
 
 _VALUES = replace(
     OUTPUT_VALUES,

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.exploration import coincident_groups
-from ...engine.wording import counted
-from ..base import Algorithm
+from ...engine.data.summary import coincident_groups
+from ...engine.runtime.wording import counted
+from ..base.algorithm import Algorithm
 from ..layers import styles
-from ..layers.crs import Frame
-from ..layers.features import Table
 from ..layers.samples import Reading, read_coordinates
 from ..layers.writing import write_extended, write_table
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, samples
-from ..run import Run
+from ..running.run import Run
+from ..sources.crs import Frame
+from ..sources.features import Table
 
 
 class CoincidentPoints(Algorithm):

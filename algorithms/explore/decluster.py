@@ -8,22 +8,28 @@ import numpy as np
 
 from ...engine import Samples
 from ...engine.checks.inspection import sample_name
-from ...engine.declustering import ORIGINS, Mask, automatic_weights, cell_weights, sparse_spacing
-from ...engine.errors import InputError
-from ...engine.figures import ACCENT, INK, MUTED, literal
-from ...engine.job import Job
-from ...engine.wording import counted
-from ..base import Algorithm
+from ...engine.data.declustering import (
+    ORIGINS,
+    Mask,
+    automatic_weights,
+    cell_weights,
+    sparse_spacing,
+)
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.figures import ACCENT, INK, MUTED, literal
+from ...engine.runtime.job import Job
+from ...engine.runtime.wording import counted
+from ..base.algorithm import Algorithm
 from ..layers import styles
-from ..layers.features import Table
 from ..layers.samples import SampleLayers
 from ..layers.shapes import Regions, read_shapes
 from ..layers.writing import write_extended
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, samples
 from ..reports import maps, methods
 from ..reports.page import Page, report
-from ..run import Run
+from ..running.run import Run
+from ..sources.features import Table
 
 _TRIED_FACTORS = 2.0 ** np.arange(-4, 3.5, 0.5)
 # Samples times origins for each point of the report's curve.

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ...engine import censoring
 from ...engine.checks.inspection import Inspection, inspect, sample_name
-from ...engine.exploration import Summary, summarize, transform_advice
-from ...engine.methods.variography import Variography
-from ...engine.wording import counted
-from ..base import Algorithm
+from ...engine.data import censoring
+from ...engine.data.summary import Summary, summarize, transform_advice
+from ...engine.pipeline.variography import Variography
+from ...engine.runtime.wording import counted
+from ..base.algorithm import Algorithm
 from ..layers import styles
-from ..layers.features import Table
 from ..layers.writing import Columns, write_extended, write_table
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, samples, transform, weights
 from ..reports import methods
 from ..reports.distribution import add_distribution, add_pattern
 from ..reports.page import Page, report
-from ..run import Run
+from ..running.run import Run
+from ..sources.features import Table
 
 _LABELS = (
     "Count", "Minimum", "First quartile", "Median", "Third quartile", "Maximum", "Mean",

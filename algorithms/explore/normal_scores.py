@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import InputError
+from ...engine.data.transforms import BoxCox, Logarithm, NormalScores, Transform, TransformKind
 from ...engine.files.rasters import TILE
-from ...engine.transforms import BoxCox, Logarithm, NormalScores, Transform, TransformKind
-from ..base import Algorithm
+from ...engine.runtime.errors import InputError
+from ..base.algorithm import Algorithm
 from ..destinations.raster_files import raster_output
 from ..layers import styles
-from ..layers.crs import Frame
-from ..layers.features import Table
-from ..layers.rasters import RasterLayer
 from ..layers.writing import write_extended, write_table
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, grid, samples, weights
 from ..parameters.transform import KINDS
-from ..run import Run
+from ..running.run import Run
+from ..sources.crs import Frame
+from ..sources.features import Table
+from ..sources.rasters import RasterLayer
 
 _Convert = Callable[[np.ndarray, "np.ndarray | None"], np.ndarray]
 

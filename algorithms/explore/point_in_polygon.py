@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.wording import counted
-from ..base import Algorithm
+from ...engine.runtime.wording import counted
+from ..base.algorithm import Algorithm
 from ..layers import styles
-from ..layers.crs import Frame
-from ..layers.features import Table
 from ..layers.shapes import Regions, read_shapes
 from ..layers.writing import write_extended
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare
-from ..run import Run
+from ..running.run import Run
+from ..sources.crs import Frame
+from ..sources.features import Table
 
 
 class PointInPolygon(Algorithm):

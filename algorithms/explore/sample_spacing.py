@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ...engine.design.spacing import standard_errors
-from ...engine.errors import InputError
-from ..base import Algorithm
+from ...engine.runtime.errors import InputError
+from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.writing import write_table
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, model
 from ..reports import methods
 from ..reports.page import report
-from ..run import Run
+from ..running.run import Run
 
 
 class SampleSpacing(Algorithm):

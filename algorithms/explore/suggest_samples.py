@@ -9,18 +9,18 @@ from qgis.core import QgsGeometry, QgsPoint, QgsWkbTypes
 
 from ... import engine
 from ...engine.design.criteria import Criterion, Doubt, MeanVariance
+from ...engine.design.domain import among_barriers
 from ...engine.design.network import Network, Ranking
-from ...engine.design.water import among_barriers
-from ...engine.errors import InputError
-from ...engine.job import Job
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
 from ...engine.variogram.coregionalization import Coregionalization
-from ..base import Algorithm
+from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.writing import write_extended, write_geometries
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import barriers, declare, model, samples, survey, transform
 from ..reports.design import Finding, write_report
-from ..run import Run
+from ..running.run import Run
 
 _CRITERIA = (
     "New sites: lowest mean kriging variance",
@@ -143,7 +143,7 @@ class SuggestSamples(Algorithm):
             criterion: Criterion = MeanVariance()
             if fitted and kind == _DOUBT:
                 criterion = Doubt(fitted, run.number("THRESHOLD") or 0.0)
-            wet = np.flatnonzero(existing.space.parts(given.places) >= 0)
+            wet = np.flatnonzero(existing.space.components(given.places) >= 0)
             count, spacing = run.integer("COUNT") or _DEFAULT_COUNT, run.number("MIN_SPACING") or 0
             ranking = network.suggest(given.places[wet], count, spacing, criterion, step)
             sites, rows = given.places[wet[ranking.rows]], given.rows[wet[ranking.rows]]

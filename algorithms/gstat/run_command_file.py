@@ -11,15 +11,15 @@ from qgis import core
 
 from ...engine.files.grids import open_grid
 from ...engine.files.rasters import RasterFormat, RasterWriter
-from ..base import Algorithm
+from ..base.algorithm import Algorithm
+from ..host.translation import tr
 from ..layers import style_files, styles
 from ..layers.stacking import Stack
 from ..layers.variogram_tables import to_columns
 from ..layers.writing import write_geometries, write_table
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare
-from ..run import Run
-from ..translation import tr
+from ..running.run import Run
 
 if TYPE_CHECKING:
     from ...engine.commands.session import Map, Results

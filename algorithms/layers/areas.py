@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...engine import Areas, AreaSamples, Samples
-from ...engine.errors import InputError
-from ...engine.exploration import is_code, warn_of_missing_codes
-from ...engine.job import Job
-from ...engine.wording import counted
+from ...engine.data.summary import is_code, warn_of_missing_codes
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
+from ...engine.runtime.wording import counted
+from ..sources.crs import Frame
+from ..sources.features import Table, is_lines, is_polygonal
+from ..sources.vectors import VectorSource
 from .covariates import Covariates
-from .crs import Frame
-from .features import Table, is_lines, is_polygonal
 from .shapes import read_shapes
-from .sources import VectorSource
 
 _DIRECTIONS = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 

@@ -8,11 +8,11 @@ from typing import Any
 from qgis.core import QgsGeometry, QgsWkbTypes
 
 from ...engine.barriers.barriers import Barriers
-from ...engine.errors import InputError
-from ...engine.job import Job
-from ...engine.wording import counted
-from .crs import Frame
-from .features import Table, is_points, is_polygonal
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
+from ...engine.runtime.wording import counted
+from ..sources.crs import Frame
+from ..sources.features import Table, is_points, is_polygonal
 from .shapes import read_shapes
 
 _MOST_NAMED = 5

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import InputError
-from ...engine.exploration import is_code, warn_of_missing_codes
-from ...engine.job import Job
-from .crs import Frame
-from .features import Table, label_of, sorted_labels
-from .rasters import RasterLayer
+from ...engine.data.summary import is_code, warn_of_missing_codes
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
+from ..sources.crs import Frame
+from ..sources.features import Table, label_of, sorted_labels
+from ..sources.rasters import RasterLayer
 
 _MOST_CLASSES = 200
 _MOST_GAPS = 0.2

@@ -7,10 +7,9 @@ from pathlib import Path
 
 from qgis.core import QgsProcessingOutputLayerDefinition
 
-from ...engine.errors import InputError
 from ...engine.files.rasters import driver_for
-from ...engine.files.staging import write_error
-from ..run import Run
+from ...engine.runtime.errors import InputError, write_error
+from ..running.run import Run
 from .loaded import shows
 from .packages import PackageTable
 from .writing import names_a_file, sink_destination

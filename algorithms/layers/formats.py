@@ -9,9 +9,9 @@ from qgis.core import QgsFeature, QgsField, QgsFields
 
 from ...engine.files.rasters import gdal
 from ...engine.files.spreadsheets import as_text
-from ...engine.job import Job
-from ...engine.wording import counted
-from ..compatibility import is_real
+from ...engine.runtime.job import Job
+from ...engine.runtime.wording import counted
+from ..host.compatibility import is_real
 
 SHAPEFILES = (".shp", ".dbf")
 SPREADSHEETS = (".csv", ".tsv")

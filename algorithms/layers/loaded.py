@@ -11,7 +11,7 @@ from typing import Any
 from qgis import core
 from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
 
-from .sources import file_of
+from ..sources.vectors import file_of
 
 
 def _identity(path: str) -> str:

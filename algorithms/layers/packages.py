@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...engine.errors import InputError
 from ...engine.files import virtual
 from ...engine.files.rasters import gdal, gdal_errors
-from ...engine.files.staging import write_error
+from ...engine.runtime.errors import InputError, write_error
 
 _AS_DATABASE = re.compile(r"ogr:dbname='((?:[^'\\]|\\.)+)' +table=\"(.+?)\"(?: +\((.+?)\))?")
 _AS_LAYER = re.compile(r"(?:ogr:)?(.+)\|layername=([^|]+)$")

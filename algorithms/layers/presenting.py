@@ -10,8 +10,8 @@ from weakref import WeakKeyDictionary
 
 from qgis import core
 
-from ..reports import record
-from ..run import Run
+from ..running.run import Run
+from . import provenance as record
 from . import style_files
 from .marks import ONE_OF_SEVERAL
 from .naming import Names

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.censoring import censored_count, summary_of_limits
-from ...engine.errors import InputError
-from ...engine.exploration import is_code, warn_of_missing_codes
-from ...engine.job import Job
-from ...engine.samples import Samples
-from ...engine.wording import counted
+from ...engine.data.censoring import censored_count, summary_of_limits
+from ...engine.data.samples import Samples
+from ...engine.data.summary import is_code, warn_of_missing_codes
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
+from ...engine.runtime.wording import counted
+from ..sources.crs import Frame
+from ..sources.features import Table, sorted_labels
 from .covariates import Covariates, is_missing
-from .crs import Frame
-from .features import Table, sorted_labels
 
 
 class Censored(IntEnum):

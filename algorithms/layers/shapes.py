@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
-from ...engine.errors import InputError
-from ...engine.job import Job
-from ...engine.search.polygons import Polygons
-from .crs import Frame
-from .features import Table, is_points
+from ...engine.geometry.polygons import Polygons
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
+from ..sources.crs import Frame
+from ..sources.features import Table, is_points
 
 Shape = list[list[np.ndarray]]
 """Parts, each a list of (v, 2) rings with the outer one first. A line is a part of one ring."""

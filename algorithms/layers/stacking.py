@@ -8,7 +8,7 @@ from typing import Any
 
 from qgis import core, utils
 
-from ..compatibility import set_sort_key
+from ..host.compatibility import set_sort_key
 
 _TOP = 1000
 

@@ -12,7 +12,7 @@ from qgis import core
 from qgis.PyQt.QtXml import QDomDocument
 
 from ...engine.files.text import write_text
-from ...engine.job import Job
+from ...engine.runtime.job import Job
 
 _NAME = "QGstat"
 # QGIS drops this last line when a user saves a style, so it marks the files that may be replaced.

@@ -10,9 +10,9 @@ import numpy as np
 from qgis import core
 from qgis.PyQt.QtGui import QColor
 
-from ...engine.figures import VIRIDIS
+from ...engine.runtime.figures import VIRIDIS
+from ..sources.features import is_polygonal
 from . import stretch
-from .features import is_polygonal
 from .marks import STYLED
 from .presenting import Style as Style
 from .presenting import dress as dress

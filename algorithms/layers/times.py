@@ -10,15 +10,15 @@ import numpy as np
 from qgis.core import QgsDateTimeRange
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
-from ...engine.errors import InputError
-from ...engine.job import Job
-from ...engine.samples import Samples, site_numbers
-from ...engine.spacetime.clock import Clock
-from ...engine.spacetime.dates import reads_as_date
-from ..compatibility import HAS_TIMED_BANDS, is_dated, plain, set_band_periods, set_time_field
-from .features import Table
+from ...engine.data.clock import Clock
+from ...engine.data.dates import reads_as_date
+from ...engine.data.samples import Samples, site_numbers
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
+from ..host.compatibility import HAS_TIMED_BANDS, is_dated, plain, set_band_periods, set_time_field
+from ..sources.features import Table
 from .marks import FRAMES
-from .styles import Style
+from .presenting import Style
 
 # Samples at the place of an earlier one, from this share on, are worth a pointer.
 _MANY_REPEATS = 0.1

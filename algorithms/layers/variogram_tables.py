@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import InputError
 from ...engine.files.spreadsheets import from_text
-from ...engine.job import Job
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
+from ...engine.runtime.wording import counted
 from ...engine.spacetime.variogram import SpaceTimeVariogram
 from ...engine.variogram.sample import Kind, SampleVariogram
-from ...engine.wording import counted
-from .features import Table
+from ..sources.features import Table
 from .writing import Columns
 
 _NUMBERS = ("lag_from", "lag_to", "pairs", "distance", "gamma")

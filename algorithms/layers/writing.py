@@ -28,13 +28,12 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QDate, QDateTime
 
-from ...engine.errors import InputError
-from ...engine.files.staging import write_error
-from ...engine.job import Job
-from ..compatibility import make_field, plain
-from ..run import Run
+from ...engine.runtime.errors import InputError, write_error
+from ...engine.runtime.job import Job
+from ..host.compatibility import make_field, plain
+from ..running.run import Run
+from ..sources.features import Table
 from . import formats
-from .features import Table
 from .packages import PackageTable
 
 Columns = Mapping[str, Any]

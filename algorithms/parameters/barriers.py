@@ -7,7 +7,7 @@ from typing import Any
 from ...engine.barriers.barriers import Barriers
 from ..layers.barriers import read_barriers
 from ..layers.samples import SampleLayers
-from ..run import Run
+from ..running.run import Run
 from . import declare
 
 

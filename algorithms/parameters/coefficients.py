@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...engine import Fitted
-from ...engine.job import Job
+from ...engine.runtime.job import Job
 from ..layers import styles
 from ..layers.writing import write_table
-from ..run import Run
+from ..running.run import Run
 from . import declare
 
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any
 
-from ...engine.errors import InputError
+from ...engine.runtime.errors import InputError
 from ..layers.covariates import Covariates
-from ..layers.crs import Frame
-from ..layers.rasters import RasterLayer
-from ..run import Run
+from ..running.run import Run
+from ..sources.crs import Frame
+from ..sources.rasters import RasterLayer
 from . import declare
 
 

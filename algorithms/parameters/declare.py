@@ -13,7 +13,7 @@ from typing import Any
 from qgis import core
 from qgis.core import QgsProcessing, QgsProcessingParameterDefinition
 
-from ..translation import tr
+from ..host.translation import tr
 
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 LINES = QgsProcessing.SourceType.TypeVectorLine

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import InputError
-from ...engine.prediction.support import discretize_polygons
-from ..layers.features import Table
+from ...engine.geometry.support import discretize_polygons
+from ...engine.runtime.errors import InputError
 from ..layers.samples import SampleLayers
 from ..layers.shapes import read_shapes
-from ..run import Run
+from ..running.run import Run
+from ..sources.features import Table
 from . import declare
 
 _TYPES = {

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import InputError
+from ...engine.data.cells import Cells, SelectedCells
+from ...engine.data.targets import Targets
 from ...engine.files.rasters import RasterFormat
-from ...engine.grid import Extent, Grid, Window, default_cell_size
-from ...engine.job import Job
-from ...engine.methods.places import Cells, SelectedCells
-from ...engine.prediction.targets import Targets
-from ..layers.crs import Frame
-from ..layers.features import Table
-from ..layers.rasters import RasterLayer
+from ...engine.geometry.grid import Extent, Grid, Window, default_cell_size
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
 from ..layers.shapes import Regions, read_shapes
-from ..run import Run
+from ..running.run import Run
+from ..sources.crs import Frame
+from ..sources.features import Table
+from ..sources.rasters import RasterLayer
 from . import declare
 
 # Cells along the diagonal. With more, a size below 1 was meant as degrees.

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...engine.errors import InputError
+from ...engine.runtime.errors import InputError
 from ..layers.samples import SampleLayers
-from ..run import Run
+from ..running.run import Run
 from . import declare, model
 
 _ORDERS = {

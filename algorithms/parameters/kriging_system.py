@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from ..run import Run
+from ..running.run import Run
 from . import declare
 
 

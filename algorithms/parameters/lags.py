@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ...engine.errors import InputError
+from ...engine.runtime.errors import InputError
 from ...engine.variogram.estimation import CrossType, Estimation
 from ...engine.variogram.lags import Direction, Lags, ZeroDistance
 from ...engine.variogram.sample import Estimator
-from ..run import Run
+from ..running.run import Run
 from . import declare
 
 ESTIMATORS = ("Classical", "Cressie-Hawkins (robust)", "Covariogram")

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ...engine.errors import InputError
-from ...engine.files.model_files import read_models, write_models
-from ...engine.methods.strata import all_models
+from ...engine.commands.model_files import read_models, write_models
+from ...engine.pipeline.strata import all_models
 from ...engine.prediction.stratum import Stratum
+from ...engine.runtime.errors import InputError
 from ...engine.variogram.coregionalization import Coregionalization
 from ...engine.variogram.notation import parse_models
-from ..run import Run
+from ..running.run import Run
 from . import declare
 
 _AUTOMATIC = (

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ...engine.errors import InputError
-from ...engine.job import Job
-from ...engine.methods import variography
-from ...engine.methods.variography import Residuals, Variography
-from ...engine.prediction.variable import Variable
-from ...engine.samples import Samples
+from ...engine.data.samples import Samples
+from ...engine.data.variable import Variable
+from ...engine.pipeline import variography
+from ...engine.pipeline.variography import Residuals, Variography
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
 from ...engine.variogram.sample import Estimator
 from ..layers.samples import SampleLayers
-from ..run import Run
+from ..running.run import Run
 from . import barriers, declare, model, samples, transform, trend
 
 

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...engine.errors import InputError
-from ...engine.job import Job
-from ..layers.crs import Frame
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
 from ..layers.samples import Censored, Reading, SampleLayers, read_samples
 from ..layers.times import point_to_space_time
-from ..run import Run
+from ..running.run import Run
+from ..sources.crs import Frame
 from . import covariates, declare
 
 _OTHER_LAYERS = (("INPUT_2", "FIELDS_2"), ("INPUT_3", "FIELDS_3"))

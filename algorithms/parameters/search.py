@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from ...engine import Neighborhood, Strata
-from ...engine.errors import InputError
-from ...engine.job import Job, slices
-from ...engine.prediction.neighborhoods import GLOBAL_UP_TO, LOCAL_POINTS
-from ...engine.search.edges import Edges
-from ..layers.crs import Frame
-from ..layers.features import Table, is_polygonal, sorted_labels
-from ..layers.rasters import RasterLayer, RasterSource
+from ...engine.geometry.edges import Edges
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job, slices
+from ...engine.search.defaults import GLOBAL_UP_TO, LOCAL_POINTS
 from ..layers.samples import SampleLayers
 from ..layers.shapes import Regions, read_shapes
-from ..run import Run
+from ..running.run import Run
+from ..sources.crs import Frame
+from ..sources.features import Table, is_polygonal, sorted_labels
+from ..sources.rasters import RasterLayer, RasterSource
 from . import barriers, declare, samples
 
 _MOST_STRATA = 1000

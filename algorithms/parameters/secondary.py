@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from ...engine import Neighborhood
-from ...engine.errors import InputError
-from ...engine.exploration import warn_of_missing_codes
+from ...engine.data.summary import warn_of_missing_codes
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.wording import counted
 from ...engine.variogram.coregionalization import Coregionalization
-from ...engine.wording import counted
-from ..destinations.results import Result
 from ..layers.covariates import Covariates
-from ..layers.rasters import RasterLayer
 from ..layers.samples import SampleLayers
-from ..run import Run
+from ..running.run import Run
+from ..sources.rasters import RasterLayer
 from . import declare
+from .results import Result
 
 _LIMITS = {"MAX_POINTS_2": "FIELDS_2", "MAX_POINTS_3": "FIELDS_3"}
 

@@ -9,11 +9,11 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
 from ...engine import FittedSimulation, Samples
-from ...engine.errors import InputError
+from ...engine.runtime.errors import InputError
 from ...engine.simulation.ensemble import GLOBAL_UP_TO, LOCAL_POINTS
-from ..layers.crs import Frame
 from ..layers.samples import SampleLayers
-from ..run import Run
+from ..running.run import Run
+from ..sources.crs import Frame
 from . import covariates, declare, model, search, trend
 
 _PATHS = {

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import InputError
-from ...engine.job import Job
-from ...engine.prediction.support import Support, discretize_polygons
-from ..layers.crs import Frame
-from ..layers.features import Table, is_polygonal
+from ...engine.geometry.support import Support, discretize_polygons
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
 from ..layers.shapes import read_shapes
-from ..run import Run
+from ..running.run import Run
+from ..sources.crs import Frame
+from ..sources.features import Table, is_polygonal
 from . import declare
 
 _SIZES = ("BLOCK_X", "BLOCK_Y", "BLOCK_Z")

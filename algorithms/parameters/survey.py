@@ -8,17 +8,17 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
 from ...engine import Grid, Samples
-from ...engine.errors import InputError
-from ...engine.grid import Extent, default_cell_size
-from ...engine.job import Job, slices
-from ...engine.limits import Limit
-from ...engine.wording import counted
+from ...engine.geometry.grid import Extent, default_cell_size
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job, slices
+from ...engine.runtime.limits import Limit
+from ...engine.runtime.wording import counted
 from ..layers.covariates import Covariates
-from ..layers.crs import Frame
-from ..layers.features import Table
 from ..layers.samples import Reading, SampleLayers, read_coordinates
 from ..layers.shapes import Regions, read_shapes
-from ..run import Run
+from ..running.run import Run
+from ..sources.crs import Frame
+from ..sources.features import Table
 from . import samples
 
 CELLS = Limit(20_000_000, "cells to choose sites from", "Use a larger cell size (CELL_SIZE).", 150)

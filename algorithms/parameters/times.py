@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import InputError
-from ...engine.files.model_files import noted_time_unit
-from ...engine.job import Job
-from ...engine.spacetime.clock import UNITS, Clock
-from ...engine.spacetime.dates import Times
-from ...engine.spacetime.schedule import default_times, listed_times
+from ...engine.commands.model_files import noted_time_unit
+from ...engine.data.clock import UNITS, Clock
+from ...engine.data.dates import Times
+from ...engine.data.schedule import default_times, listed_times
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
 from ...engine.spacetime.variogram import DEFAULT_TIME_LAGS
 from ..layers.samples import SampleLayers
 from ..layers.times import time_values
-from ..run import Run
+from ..running.run import Run
 from . import declare, samples
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..run import Run
+from ..running.run import Run
 from . import declare
 
 KINDS = ("None", "Logarithm", "Normal score", "Box-Cox")

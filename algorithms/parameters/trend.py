@@ -7,7 +7,7 @@ from typing import Any
 
 from ...engine import Trend
 from ..layers.covariates import Covariates
-from ..run import Run
+from ..running.run import Run
 from . import covariates, declare
 
 

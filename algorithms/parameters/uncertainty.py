@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ...engine import Fitted, Prediction
-from ...engine.errors import InputError
-from ..destinations.results import Result, field_names
+from ...engine.runtime.errors import InputError
 from ..layers import styles
-from ..run import Run
+from ..running.run import Run
 from . import declare
+from .results import Result, field_names
 
 _DEFAULT_CONFIDENCE = 95.0
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import InputError
-from ...engine.wording import counted
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.wording import counted
 from ..layers.samples import SampleLayers
-from ..run import Run
+from ..running.run import Run
 from . import declare
 
 

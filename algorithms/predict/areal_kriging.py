@@ -5,19 +5,19 @@ from __future__ import annotations
 from typing import Any
 
 from ... import engine
-from ...engine.errors import InputError
 from ...engine.methods.areal_kriging import ALL_UP_TO, NEIGHBORS
+from ...engine.runtime.errors import InputError
+from ..base.twin import Twin
 from ..destinations.features import ToFeatures
-from ..destinations.twin import Twin
 from ..layers.areas import AreaReading, read_areas
 from ..layers.covariates import Covariates
-from ..layers.crs import Frame
-from ..layers.rasters import RasterLayer
 from ..layers.samples import SampleLayers
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import barriers, declare, model, samples, uncertainty
 from ..reports.areal_kriging import write_report
-from ..run import Run
+from ..running.run import Run
+from ..sources.crs import Frame
+from ..sources.rasters import RasterLayer
 
 
 class ArealKriging(Twin):

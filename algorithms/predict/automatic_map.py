@@ -7,19 +7,19 @@ from operator import attrgetter
 from typing import Any
 
 from ... import engine
-from ...engine.errors import InputError
+from ...engine.runtime.errors import InputError
+from ..base.twin import Twin
 from ..destinations import contours
 from ..destinations.features import ToFeatures
 from ..destinations.raster import ToRaster
-from ..destinations.results import Result, field_names
-from ..destinations.twin import Twin
+from ..host.translation import tr
 from ..layers import styles
 from ..layers.samples import Censored
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import barriers, covariates, declare, samples, uncertainty
+from ..parameters.results import Result, field_names
 from ..reports.automatic_map import write_report
-from ..run import Run
-from ..translation import tr
+from ..running.run import Run
 
 _KINDS = {
     "amounts": "Amounts",

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from ... import engine
-from ...engine.errors import InputError
 from ...engine.methods.collocated import CollocatedCokriging
+from ...engine.runtime.errors import InputError
+from ..base.twin import Twin
 from ..destinations.features import ToFeatures
-from ..destinations.twin import Twin
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import (
     declare,
     kriging_system,
@@ -22,7 +22,7 @@ from ..parameters import (
     uncertainty,
 )
 from ..reports.kriging import write_report
-from ..run import Run
+from ..running.run import Run
 from .kriging import advanced_parameters, report_output
 
 

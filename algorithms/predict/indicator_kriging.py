@@ -6,15 +6,15 @@ from operator import attrgetter
 from typing import Any
 
 from ... import engine
-from ...engine.errors import InputError
+from ...engine.runtime.errors import InputError
+from ..base.twin import Twin
 from ..destinations.features import ToFeatures
-from ..destinations.results import Result, field_names
-from ..destinations.twin import Twin
 from ..layers import styles
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, indicators, kriging_system, model, samples, search, trend
+from ..parameters.results import Result, field_names
 from ..reports.kriging import write_report
-from ..run import Run
+from ..running.run import Run
 
 
 class IndicatorKriging(Twin):

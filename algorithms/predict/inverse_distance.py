@@ -6,12 +6,12 @@ from operator import attrgetter
 from typing import Any
 
 from ... import engine
+from ..base.twin import Twin
 from ..destinations.features import ToFeatures
-from ..destinations.results import Result
-from ..destinations.twin import Twin
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, samples, search
-from ..run import Run
+from ..parameters.results import Result
+from ..running.run import Run
 
 
 def power() -> Any:

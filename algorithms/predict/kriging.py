@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from ... import engine
+from ..base.twin import Twin
 from ..destinations.features import ToFeatures
-from ..destinations.twin import Twin
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import (
     coefficients,
     declare,
@@ -20,7 +20,7 @@ from ..parameters import (
     uncertainty,
 )
 from ..reports.kriging import write_report
-from ..run import Run
+from ..running.run import Run
 
 
 def advanced_parameters() -> list[Any]:

@@ -7,12 +7,12 @@ from typing import Any
 
 from ... import engine
 from ...engine.methods.neighborhood_statistics import NAMES
+from ..base.twin import Twin
 from ..destinations.features import ToFeatures
-from ..destinations.results import Result
-from ..destinations.twin import Twin
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, samples, search
-from ..run import Run
+from ..parameters.results import Result
+from ..running.run import Run
 
 _LABELS = (
     "Count", "Filled quadrants or octants", "Nearest distance", "Farthest distance",

@@ -8,17 +8,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ... import engine
-from ...engine.errors import InputError
+from ...engine.runtime.errors import InputError
 from ...engine.variogram.coregionalization import Coregionalization
-from ..base import Algorithm
+from ..base.algorithm import Algorithm
 from ..destinations.feature_series import ToFeatureSeries
 from ..destinations.raster_series import ToRasterSeries
-from ..listing import Group
+from ..host.translation import tr
+from ..listing.entry import Group
 from ..parameters import barriers, declare, model, samples, times, transform, trend, uncertainty
 from ..reports import space_time
 from ..reports.page import report
-from ..run import Run
-from ..translation import tr
+from ..running.run import Run
 
 _METHODS = {
     "automatic": "Automatic",

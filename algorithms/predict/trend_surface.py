@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from ... import engine
+from ..base.twin import Twin
 from ..destinations.features import ToFeatures
-from ..destinations.twin import Twin
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import coefficients, samples, search, transform, trend, uncertainty
-from ..run import Run
+from ..running.run import Run
 
 
 class TrendSurface(Twin):

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...engine.figures import ACCENT, INK, literal
-from ...engine.job import Job
 from ...engine.methods.fitted_areas import FittedAreas
-from ..run import Run
+from ...engine.runtime.figures import ACCENT, INK, literal
+from ...engine.runtime.job import Job
+from ..running.run import Run
 from .page import Page, report
 from .validation import add_own_validation
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from ...engine import FittedMap, Validation
 from ...engine.automatic import advice, wording
-from ...engine.errors import InputError
-from ...engine.job import Job
-from ...engine.methods.sampled_area import among_samples
-from ..run import Run
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
+from ...engine.validation.sampled_area import among_samples
+from ..running.run import Run
 from .page import Page, report
 from .validation import add_validation
 
@@ -67,17 +67,17 @@ def _validate(fitted: FittedMap, field: int, places: Any, job: Job) -> Validatio
 
 
 def _add_covariates(page: Page, fitted: FittedMap, field: int, validation: Validation) -> None:
-    worths = wording.worths(fitted.blends_of(field))
-    if not worths:
+    importances = wording.importances(fitted.blends_of(field))
+    if not importances:
         return
     page.table(
         ["Covariate", "Effect", "Lowers the error, alone", "Beside the others"],
         [
             (name, one.form, f"{one.alone:.1%}", f"{one.besides:.1%}")
-            for name, one in worths.items()
+            for name, one in importances.items()
         ],
     )
-    if len(worths) > 1:
+    if len(importances) > 1:
         page.paragraph("Covariates that say the same are worth much alone, and little together.")
     if validation.refitted and len(validation.ids) > _MOST_TO_REFIT:
         page.paragraph(

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.figures import ACCENT, INK, literal
-from ...engine.methods.comparison import SIGNIFICANCE
+from ...engine.runtime.figures import ACCENT, INK, literal
+from ...engine.validation.comparison import SIGNIFICANCE
 from ..layers.writing import Columns
-from ..run import Run
+from ..running.run import Run
 from . import methods
 from .page import report
 

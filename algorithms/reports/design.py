@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...engine import Samples, VariogramModel
+from ...engine.data.samples import thinned
 from ...engine.design.network import Ranking
-from ...engine.figures import INK, literal
-from ...engine.samples import thinned
-from ...engine.wording import counted
+from ...engine.runtime.figures import INK, literal
+from ...engine.runtime.wording import counted
 from ..layers import styles
-from ..run import Run
+from ..running.run import Run
 from . import maps, methods
 from .page import Page, report
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.exploration import weighted_quantiles
-from ...engine.figures import ACCENT, INK, literal
-from ...engine.libraries import special
-from ...engine.samples import Samples, thinned
+from ...engine.data.samples import Samples, thinned
+from ...engine.data.summary import weighted_quantiles
+from ...engine.runtime.figures import ACCENT, INK, literal
+from ...engine.runtime.libraries import special
 from .maps import MOST_POINTS, draw_bubbles
 from .page import Page
 

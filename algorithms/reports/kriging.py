@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ...engine import Fitted, Samples
-from ..run import Run
+from ..running.run import Run
 from .models import add_models
 from .page import report
 from .validation import add_own_validation

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.figures import literal
-from ...engine.grid import Grid, Window
-from ...engine.libraries import LazyModule
-from ...engine.samples import thinned
-from ...engine.space import Space
+from ...engine.data.samples import thinned
+from ...engine.geometry.grid import Grid, Window
+from ...engine.geometry.space import Space
+from ...engine.runtime.figures import literal
+from ...engine.runtime.libraries import LazyModule
 from ..layers import stretch, styles
 from .page import Page
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...engine.methods.description import with_references
-from ...engine.prediction.variable import Variable
+from ...engine.data.variable import Variable
+from ...engine.fitting.least_squares import Weighting
+from ...engine.pipeline.description import with_references
+from ...engine.runtime.version import version
+from ...engine.runtime.wording import counted
 from ...engine.variogram.coregionalization import Coregionalization
 from ...engine.variogram.estimation import Estimation
-from ...engine.variogram.least_squares import Weighting
 from ...engine.variogram.sample import SampleVariogram
-from ...engine.version import version
-from ...engine.wording import counted
 
 _ESTIMATORS = (
     "the classical estimator, half the mean squared difference in each lag (Cressie 1993)",

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...engine.errors import InputError
-from ...engine.job import Job
-from ...engine.methods.strata import all_models
-from ...engine.methods.variography import overview_variograms
+from ...engine.pipeline.strata import all_models
+from ...engine.pipeline.variography import overview_variograms
 from ...engine.prediction.stratum import Stratum
-from ...engine.variogram.automatic import Choice
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
+from ...engine.variogram.choice import Choice
 from ...engine.variogram.estimation import Estimation
 from ...engine.variogram.lags import Direction
 from ...engine.variogram.model import VariogramModel

@@ -13,13 +13,13 @@ from typing import Any
 
 from qgis.core import Qgis
 
-from ...engine.errors import Canceled, MissingLibraryError
-from ...engine.figures import new_figure
 from ...engine.files.text import write_text
-from ...engine.job import Job
-from ...engine.version import version
-from ..run import Run
-from . import record
+from ...engine.runtime.errors import Canceled, MissingLibraryError
+from ...engine.runtime.figures import new_figure
+from ...engine.runtime.job import Job
+from ...engine.runtime.version import version
+from ..layers import provenance as record
+from ..running.run import Run
 
 _DOTS_PER_INCH = 130
 _GENERATOR = '<meta name="generator" content="QGstat">'

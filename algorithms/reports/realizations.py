@@ -10,20 +10,19 @@ from typing import Any
 import numpy as np
 
 from ...engine import FittedSimulation, Grid, Lags, Realization, Samples
-from ...engine.barriers.space import in_space
-from ...engine.errors import InputError
-from ...engine.figures import INK, literal
-from ...engine.job import Job
-from ...engine.methods.realizations import Realizations
-from ...engine.methods.strata import all_models
-from ...engine.methods.variography import overview_variograms
-from ...engine.prediction.variable import Variable
-from ...engine.samples import thinned
+from ...engine.data.samples import in_space, thinned
+from ...engine.data.variable import Variable
+from ...engine.pipeline.realizations import Realizations
+from ...engine.pipeline.strata import all_models
+from ...engine.pipeline.variography import overview_variograms
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.figures import INK, literal
+from ...engine.runtime.job import Job
 from ...engine.variogram.estimation import Estimation
 from ...engine.variogram.plots import direction_label, draw_variogram
-from ..destinations.results import Result
 from ..layers import styles
-from ..run import Run
+from ..parameters.results import Result
+from ..running.run import Run
 from . import maps
 from .models import principal_directions
 from .page import Page, report

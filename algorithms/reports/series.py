@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...engine import Tile
-from ...engine.figures import INK, literal
-from ...engine.grid import Grid
-from ...engine.libraries import LazyModule
-from ...engine.samples import thinned
-from ...engine.space import Space
-from ...engine.spacetime.clock import Clock
+from ...engine.data.clock import Clock
+from ...engine.data.samples import thinned
+from ...engine.geometry.grid import Grid
+from ...engine.geometry.space import Space
+from ...engine.runtime.figures import INK, literal
+from ...engine.runtime.libraries import LazyModule
 from ..layers import styles
 from .maps import MOST_POINTS, Preview, color_bar, panel_size, stops_of
 from .page import Page

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...engine import FittedSpaceTime, Validation, VariogramModel
-from ...engine.errors import InputError
-from ...engine.figures import ACCENT, INK, VIRIDIS, literal
-from ...engine.job import Job
-from ...engine.spacetime.records import Hide
+from ...engine.data.records import Hide
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.figures import ACCENT, INK, VIRIDIS, literal
+from ...engine.runtime.job import Job
 from ...engine.spacetime.variogram import SpaceTimeVariogram
 from .maps import colormap
 from .page import Page

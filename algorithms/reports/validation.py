@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...engine import Fitted, Validation
-from ...engine.errors import InputError
-from ...engine.figures import ACCENT, INK, literal
-from ...engine.job import Job
-from ...engine.samples import thinned
+from ...engine.data.samples import thinned
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.figures import ACCENT, INK, literal
+from ...engine.runtime.job import Job
 from .maps import MOST_POINTS, draw_bubbles
 from .page import Page
 

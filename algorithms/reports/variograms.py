@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.figures import INK, literal
-from ...engine.samples import thinned
+from ...engine.data.samples import thinned
+from ...engine.runtime.figures import INK, literal
 from ...engine.variogram.cloud import Cloud
 from ...engine.variogram.coregionalization import Coregionalization
 from ...engine.variogram.plots import direction_label, draw_panels, figure_size

@@ -7,12 +7,10 @@ from operator import attrgetter
 from typing import Any
 
 from ... import engine
+from ..base.twin import Twin
 from ..destinations.features import ToFeatures
-from ..destinations.results import Result
-from ..destinations.twin import Twin
-from ..layers.rasters import RasterLayer
 from ..layers.samples import SampleLayers
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import (
     declare,
     kriging_system,
@@ -24,8 +22,10 @@ from ..parameters import (
     trend,
     weights,
 )
+from ..parameters.results import Result
 from ..reports.realizations import write_report
-from ..run import Run
+from ..running.run import Run
+from ..sources.rasters import RasterLayer
 
 _METHODS = {"sequential": "Sequential", "spectral": "Spectral"}
 

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from ... import engine
-from ...engine.errors import InputError
+from ...engine.runtime.errors import InputError
+from ..base.twin import Twin
 from ..destinations.features import ToFeatures
-from ..destinations.results import Result
-from ..destinations.twin import Twin
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import (
     declare,
     indicators,
@@ -24,8 +23,9 @@ from ..parameters import (
     trend,
     weights,
 )
+from ..parameters.results import Result
 from ..reports.realizations import write_report
-from ..run import Run
+from ..running.run import Run
 
 
 class IndicatorSimulation(Twin):

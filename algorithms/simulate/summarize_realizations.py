@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import InputError
 from ...engine.files.rasters import TILE
-from ...engine.job import Job
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
+from ...engine.runtime.wording import counted
 from ...engine.simulation.summary import Questions, Zones
-from ...engine.wording import counted
-from ..base import Algorithm
+from ..base.algorithm import Algorithm
 from ..destinations.raster_files import band_label, raster_output
 from ..layers import styles
-from ..layers.crs import Frame
-from ..layers.features import Table
-from ..layers.rasters import RasterLayer
 from ..layers.shapes import Regions, read_shapes
 from ..layers.writing import is_temporary, write_extended, write_table
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, grid
-from ..run import Run
+from ..running.run import Run
+from ..sources.crs import Frame
+from ..sources.features import Table
+from ..sources.rasters import RasterLayer
 
 _VALUES_AT_ONCE = 4_000_000
 _MOST_CLASSES = 200

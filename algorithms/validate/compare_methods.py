@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 
 from ... import engine
-from ...engine.errors import InputError
-from ...engine.job import Job
-from ...engine.methods.comparison import SIGNIFICANCE, Hiding, Standing, Trials, cleaned, compare
-from ..base import Algorithm
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
+from ...engine.validation.comparison import SIGNIFICANCE, Standing, Trials, cleaned, compare
+from ...engine.validation.folds import Hiding
+from ..base.algorithm import Algorithm
+from ..layers import provenance as record
 from ..layers import styles
 from ..layers.samples import SampleLayers
 from ..layers.writing import Columns, write_table
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import barriers, covariates, declare, folds, samples, transform
-from ..reports import record
 from ..reports.comparison import write_report
-from ..run import Run
+from ..running.run import Run
 from .rivals import RIVALS, Rival
 
 _MEASURES = {"rmse": "rmse", "mae": "mae", "bias": "me", "r2": "r2", "crps": "crps"}

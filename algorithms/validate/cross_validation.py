@@ -6,18 +6,18 @@ import math
 from typing import Any
 
 from ... import engine
-from ...engine.errors import InputError
-from ..base import Algorithm
+from ...engine.runtime.errors import InputError
+from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.samples import SampleLayers
 from ..layers.writing import write_extended
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, folds, kriging_system, model, samples, search, transform, trend
 from ..predict import inverse_distance
 from ..reports.models import add_models
 from ..reports.page import report
 from ..reports.validation import add_validation, scale_name
-from ..run import Run
+from ..running.run import Run
 
 _KRIGING, _INVERSE_DISTANCE, _TREND_SURFACE = range(3)
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ... import engine
-from ...engine.errors import InputError
-from ..base import Algorithm
+from ...engine.runtime.errors import InputError
+from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.samples import SampleLayers
 from ..layers.writing import write_extended, write_table
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, model, samples, search, support, transform, trend
-from ..run import Run
+from ..running.run import Run
 
 
 class KrigingWeights(Algorithm):

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...engine.methods.variography import fit_by_likelihood
-from ..base import Algorithm
-from ..listing import Group
+from ...engine.pipeline.variography import fit_by_likelihood
+from ..base.algorithm import Algorithm
+from ..listing.entry import Group
 from ..parameters import barriers, declare, model, residuals, samples, transform, trend
 from ..reports import methods
 from ..reports.models import add_models
 from ..reports.page import report
-from ..run import Run
+from ..running.run import Run
 
 
 class FitReml(Algorithm):

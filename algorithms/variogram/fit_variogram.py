@@ -6,10 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...engine.errors import InputError
-from ...engine.variogram.anisotropy import Anisotropy
-from ...engine.variogram.coregionalization import Coregionalization
-from ...engine.variogram.least_squares import (
+from ...engine.fitting.least_squares import (
     DEFAULT_FAMILIES,
     Fit,
     LagData,
@@ -17,17 +14,20 @@ from ...engine.variogram.least_squares import (
     fit_best,
     fit_least_squares,
 )
-from ...engine.variogram.lmc import fit_lmc
+from ...engine.fitting.lmc import fit_lmc
+from ...engine.runtime.errors import InputError
+from ...engine.variogram.anisotropy import Anisotropy
+from ...engine.variogram.coregionalization import Coregionalization
 from ...engine.variogram.model import VariogramModel
 from ...engine.variogram.sample import SampleVariogram, by_variables
-from ..base import Algorithm
+from ..base.algorithm import Algorithm
 from ..layers.variogram_tables import read_variograms
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, model
 from ..reports import methods
 from ..reports.page import report
 from ..reports.variograms import add_variograms
-from ..run import Run
+from ..running.run import Run
 
 _FAMILIES = {
     "Sph": "Spherical",

@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.figures import ACCENT, INK, literal
-from ...engine.methods import variography
-from ...engine.methods.variography import Residuals, Variography
+from ...engine.pipeline import variography
+from ...engine.pipeline.variography import Residuals, Variography
+from ...engine.runtime.figures import ACCENT, INK, literal
 from ...engine.variogram.scatter import Correlations, LaggedPairs
-from ..base import Algorithm
+from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.writing import write_table
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import barriers, declare, lags, samples, transform
 from ..reports import methods
 from ..reports.page import Page, number, report
-from ..run import Run
+from ..running.run import Run
 
 _MOST_PANELS, _MOST_DOTS = 20, 2000
 

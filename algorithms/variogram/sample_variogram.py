@@ -7,23 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import InputError
+from ...engine.runtime.errors import InputError
 from ...engine.variogram.estimation import estimate_all
 from ...engine.variogram.gridded import check_size, raster_variogram
 from ...engine.variogram.plots import direction_label
 from ...engine.variogram.sample import SampleVariogram
-from ..base import Algorithm
+from ..base.algorithm import Algorithm
 from ..layers import styles
-from ..layers.crs import Frame
-from ..layers.rasters import RasterLayer
 from ..layers.variogram_tables import to_columns
 from ..layers.writing import write_table
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, lags, residuals, samples, transform
 from ..reports import methods
 from ..reports.page import report
 from ..reports.variograms import add_variograms
-from ..run import Run
+from ..running.run import Run
+from ..sources.crs import Frame
+from ..sources.rasters import RasterLayer
 
 
 def _outputs() -> list[Any]:

@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 
 from ... import engine
-from ...engine.errors import InputError
+from ...engine.fitting.least_squares import Weighting
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.wording import counted
 from ...engine.spacetime.citation import CITATION, with_citation
 from ...engine.spacetime.families import Family
 from ...engine.spacetime.least_squares import fit_families, lag_speed
 from ...engine.spacetime.variogram import space_time_variogram
 from ...engine.variogram.coregionalization import Coregionalization
-from ...engine.variogram.least_squares import Weighting
-from ...engine.wording import counted
-from ..base import Algorithm
+from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.variogram_tables import read_variogram_in_time, to_columns_in_time
 from ..layers.writing import write_table
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import barriers, declare, lags, model, samples, times, transform, trend
 from ..reports import methods
 from ..reports.page import report
 from ..reports.space_time import add_variogram
-from ..run import Run
+from ..running.run import Run
 
 _FAMILIES = "Separable", "Product-sum", "Metric", "Sum-metric"
 

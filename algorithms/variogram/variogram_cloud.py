@@ -6,17 +6,17 @@ from typing import Any
 
 from qgis.core import QgsGeometry, QgsLineString, QgsWkbTypes
 
-from ...engine import limits, memory
+from ...engine.runtime import limits, memory
 from ...engine.variogram.cloud import variogram_cloud
-from ..base import Algorithm
+from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.writing import names_a_file, sink_destination, write_geometries
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, lags, residuals, samples, transform
 from ..reports import methods
 from ..reports.page import report
 from ..reports.variograms import draw_cloud
-from ..run import Run
+from ..running.run import Run
 
 # Bytes for each pair, by the growth of a process between two sizes.
 _BYTES_TO_FILE = 350

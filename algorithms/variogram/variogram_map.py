@@ -6,14 +6,14 @@ from typing import Any
 
 from ...engine.variogram.estimation import make_pairing
 from ...engine.variogram.surface import centered_grid, variogram_map
-from ..base import Algorithm
+from ..base.algorithm import Algorithm
 from ..destinations.raster_files import raster_output
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, grid, lags, residuals, samples, transform
 from ..reports import methods
 from ..reports.page import report
 from ..reports.variograms import draw_map
-from ..run import Run
+from ..running.run import Run
 
 
 class VariogramMap(Algorithm):

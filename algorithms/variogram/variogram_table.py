@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import InputError
-from ...engine.figures import literal
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.figures import literal
 from ...engine.variogram.coregionalization import Coregionalization
 from ...engine.variogram.lags import Lags
-from ..base import Algorithm
+from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.writing import write_table
-from ..listing import Group
+from ..listing.entry import Group
 from ..parameters import declare, model
 from ..reports import methods
 from ..reports.page import report
-from ..run import Run
+from ..running.run import Run
 
 
 class VariogramTable(Algorithm):

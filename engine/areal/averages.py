@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..job import slices
-from ..prediction.covariance import Covariance
-from ..prediction.sites import Sites
+from ..kriging.covariance import Covariance
+from ..kriging.sites import Sites
+from ..runtime.job import slices
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
 from .nodes import Nodes

@@ -8,19 +8,20 @@ from itertools import product
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Job
-from ..prediction.linear_model import LinearModel
-from ..prediction.variable import Variable
-from ..samples import canonical_order
-from ..threads import serial_blas
+from ..data.samples import canonical_order
+from ..data.variable import Variable
+from ..fitting.automatic import choose_model
+from ..fitting.gaussian_likelihood import IMPOSSIBLE
+from ..fitting.reml import standardized_residuals, with_a_mean_for_each_component
+from ..fitting.shapes import FEW_SAMPLES
+from ..kriging.linear_model import LinearModel
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.threads import serial_blas
 from ..variogram.anisotropy import Anisotropy
-from ..variogram.automatic import Candidate, Choice, choose_model
-from ..variogram.density import IMPOSSIBLE
+from ..variogram.choice import Candidate, Choice
 from ..variogram.model import Structure, VariogramModel
 from ..variogram.notation import parse_model
-from ..variogram.reml import standardized_residuals, with_a_mean_for_each_part
-from ..variogram.shapes import FEW_SAMPLES
 from .kriging import trend_over_shapes
 from .likelihood import ArealLikelihood
 from .nodes import Nodes
@@ -65,7 +66,7 @@ class Deconvolution:
         design, means = trend_over_shapes(LinearModel([variable], None), nodes)
         values = variable.samples.values - means
         if variable.trend.intercept and variable.trend.coefficients is None:
-            values, design = with_a_mean_for_each_part(variable.samples, values, design)
+            values, design = with_a_mean_for_each_component(variable.samples, values, design)
         self._likelihood = ArealLikelihood(nodes, values / variance**0.5, design)
         known = variable.samples.error_variances
         self._errors = np.zeros(len(rows)) if known is None else known / variance

@@ -8,15 +8,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from .. import memory
-from ..job import slices
-from ..prediction.blending import blended
-from ..prediction.equations import Equations, KrigingOptions
-from ..prediction.linear_model import Group, LinearModel, Systems
-from ..prediction.matrices import Matrices
-from ..prediction.support import support_of
-from ..prediction.targets import Estimates, Targets
-from ..prediction.variable import Variable
+from ..data.targets import Targets
+from ..data.variable import Variable
+from ..geometry.support import support_of
+from ..kriging.equations import Equations, KrigingOptions
+from ..kriging.linear_model import Group, LinearModel, Systems
+from ..kriging.matrices import Matrices
+from ..kriging.patches import blended
+from ..prediction.estimates import Estimates
+from ..runtime import memory
+from ..runtime.job import slices
 from ..search.metric import Metric
 from ..variogram.model import VariogramModel
 from .averages import Averages

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from ..job import Job
-from ..libraries import sparse
+from ..fitting.gaussian_likelihood import GaussianLikelihood
+from ..fitting.likelihood import STEP, Optimum, minimize
+from ..fitting.vecchia import Block, BlockSizes, split
+from ..runtime.job import Job
+from ..runtime.libraries import sparse
 from ..variogram.anisotropy import Anisotropy
-from ..variogram.density import Density
-from ..variogram.likelihood import STEP, Optimum, minimize
 from ..variogram.model import VariogramModel
-from ..variogram.vecchia import Block, BlockSizes, split
 from .nodes import Nodes
 
 _EXACT_UP_TO = 250
@@ -41,7 +41,7 @@ class ArealLikelihood:
         self._blocks = [Block(np.arange(len(nodes)))]
         if len(nodes) > _EXACT_UP_TO:
             self._blocks = list(split(nodes.space.positions(nodes.centers), _BLOCKS))
-        self._density = Density(values, design, self._blocks)
+        self._density = GaussianLikelihood(values, design, self._blocks)
         self.samples_used = len(np.unique(self._density.diagonal))
         least = 1e-7 * nodes.space.diagonal(nodes.coordinates)
         self._shortest = max(np.quantile(nodes.radii, 0.1) / 100, least)

@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from ..indexing import runs
-from ..job import Job, slices
-from ..libraries import sparse
-from ..prediction.support import Parts, shape_points
-from ..prediction.targets import Targets
-from ..space import Space
-from .water import Cuts, afloat, in_main_parts
+from ..data.targets import Targets
+from ..geometry.space import Space
+from ..geometry.support import Parts, shape_points
+from ..runtime.indexing import runs
+from ..runtime.job import Job, slices
+from ..runtime.libraries import sparse
+from .domain import Cuts, afloat, in_main_parts
 
 _FINE_POINTS, _FINE_PER_NODE = 400, 6
 _SHAPES_AT_ONCE = 200

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..errors import InputError
-from ..wording import counted
+from ..runtime.errors import InputError
+from ..runtime.wording import counted
 
 _USUAL_BASES = (1e6, 1e5, 1e4, 1e3, 1e2, 1.0)
 # So many different counts must be this near to whole numbers, which chance all but never gives.

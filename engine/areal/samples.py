@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from ..barriers.barriers import Barriers
-from ..errors import InputError
-from ..job import Job
-from ..limits import Limit
-from ..methods.places import Areas, polygon_parts
-from ..prediction.support import Parts
-from ..samples import Samples
-from ..search.polygons import Polygons
-from ..space import Space
-from ..wording import counted
+from ..data.areas import Areas, polygon_parts
+from ..data.samples import Samples
+from ..geometry.polygons import Polygons
+from ..geometry.space import Space
+from ..geometry.support import Parts
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.limits import Limit
+from ..runtime.wording import counted
+from .domain import Cuts, nearest_members
 from .nodes import Nodes, Quadrature
-from .water import Cuts, nearest_members
 
 SHAPES = Limit(
     50_000, "polygons or lines as samples", "Use a part of them, or krige their centroids.", 5000

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..indexing import runs
-from ..libraries import spatial
-from ..prediction.support import Support
+from ..geometry.support import Support
+from ..runtime.indexing import runs
+from ..runtime.libraries import spatial
 from ..search.metric import Metric
 from ..search.patches import Cover, Patches
 from .nodes import Nodes

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..censoring import censored_count
-from ..prediction.validation import Validation
+from ..data.censoring import censored_count
+from ..validation.result import Validation
 from .blend import Blend
 from .kinds import Directions
 from .wording import covariates_used, has_structure

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..libraries import special
+from ..data.transforms import Transform
 from ..prediction.block_averages import draw_averages, draw_count, interpolate
-from ..prediction.targets import Joint
-from ..transforms import Transform
-from .distribution import CHANCES, SCORES, Distribution, at_scores
+from ..prediction.distribution import CHANCES, SCORES, Distribution, at_scores
+from ..prediction.estimates import Joint
+from ..runtime.libraries import special
 
 _NOISE = SCORES[2:-2:2]
 _NOISE_CHANCES = CHANCES[2:-2:2] / CHANCES[2:-2:2].sum()

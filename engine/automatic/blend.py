@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..censoring import bounds_of, censored_count, require_measurements
-from ..job import Job
-from ..prediction.variable import Variable
-from ..samples import Samples, canonical_order, thinned
-from ..scoring import LEVELS, pinball
+from ..data.censoring import bounds_of, censored_count, require_measurements
+from ..data.samples import Samples, canonical_order, thinned
+from ..data.variable import Variable
+from ..prediction.distribution import SCORES, Distribution
+from ..prediction.scoring import LEVELS, pinball
+from ..runtime.job import Job
 from .bounds import Bounds
-from .distribution import SCORES, Distribution
 from .effects import possible_effects
 from .error_size import Near, NearSamples
 from .member import Member, fit_member
@@ -130,7 +130,7 @@ def _tamed(variable: Variable) -> Samples:
     In a table of normal scores, a slip would be a possible value at every place of the map.
     """
     samples = variable.samples
-    others = samples.values[~np.isin(samples.ids, variable.slips)]
+    others = samples.values[~np.isin(samples.ids, variable.outliers)]
     if not np.ptp(others):
         return samples
     return replace(samples, values=np.clip(samples.values, others.min(), others.max()))

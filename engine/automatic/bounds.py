@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..samples import Samples
-from ..wording import counted
-from .distribution import CHANCES, Distribution
+from ..data.samples import Samples
+from ..prediction.distribution import CHANCES, Distribution
+from ..runtime.errors import InputError
+from ..runtime.wording import counted
 
 # From this share on, the values at a bound are a class of their own.
 _PILE = 0.03
@@ -59,7 +59,7 @@ class Bounds:
 
     def holding(self, table: np.ndarray, values: np.ndarray) -> Bounds:
         """With margins that give each pile its share in the (n, K) distributions of `values`."""
-        if not (is_pile(values, self.low) or is_pile(values, self.high)):
+        if not (is_point_mass(values, self.low) or is_point_mass(values, self.high)):
             return self
         order = np.argsort(table, axis=None)
         below = np.cumsum(np.broadcast_to(CHANCES, table.shape).ravel()[order]) / len(table)
@@ -68,7 +68,7 @@ class Bounds:
             share = np.mean(values == bound)
             reached = np.interp(share if side > 0 else 1 - share, below, ranked)
             margin = min(max(side * (reached - bound), 0.0), np.ptp(values) / 4)
-            margins.append(margin if is_pile(values, bound) else 0.0)
+            margins.append(margin if is_point_mass(values, bound) else 0.0)
         return replace(self, margins=(margins[0], margins[1]))
 
     def confine(self, table: np.ndarray) -> Distribution:
@@ -81,5 +81,5 @@ class Bounds:
         return Distribution.of(table, self.low, self.high)
 
 
-def is_pile(values: np.ndarray, bound: float) -> bool:
+def is_point_mass(values: np.ndarray, bound: float) -> bool:
     return bool(np.count_nonzero(values == bound) >= max(_PILE * len(values), 2))

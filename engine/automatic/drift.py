@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Job
-from ..libraries import linalg
-from ..prediction.variable import Variable
-from ..samples import Samples
+from ..data.samples import Samples
+from ..data.variable import Variable
+from ..fitting.reml import shuffled
+from ..fitting.vecchia import BlockSizes, split
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.libraries import linalg
 from ..variogram.model import Structure, VariogramModel
-from ..variogram.reml import shuffled
-from ..variogram.vecchia import BlockSizes, split
 from .effects import Effect
 from .shrinkage import Regression, Shrunk, Term
 
@@ -28,7 +28,7 @@ _LEAST_NUGGET = 1e-8
 
 
 @dataclass(frozen=True)
-class Worth:
+class Importance:
     """What a covariate does for a map.
 
     Attributes:
@@ -99,7 +99,7 @@ class DriftSearch:
                 best, lowest = self._drift(fit), fit.score + log_determinant
         return best
 
-    def worths(self, model: VariogramModel, used: Drift, job: Job) -> dict[str, Worth]:
+    def importances(self, model: VariogramModel, used: Drift, job: Job) -> dict[str, Importance]:
         regression = self._whitened(model)[0]
 
         def score(names: set[str]) -> float:
@@ -115,7 +115,7 @@ class DriftSearch:
             forms = [effect.form for effect in used.effects if effect.name == name]
             besides = share(score(names - {name}) - every) if forms else 0.0
             form = forms[-1] if forms else "not used"
-            found[name] = Worth(form, share(none - score({name})), besides)
+            found[name] = Importance(form, share(none - score({name})), besides)
         return found
 
     def _terms(self, names: set[str] | None = None) -> list[Term]:

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..samples import Samples
+from ..data.samples import Samples
 
 # An effect goes on for this share of the samples' range beyond it, and then levels off.
 _REACH = 0.25

@@ -12,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..libraries import spatial, special
-from ..samples import Samples
-from .distribution import CHANCES, SCORES
+from ..data.samples import Samples
+from ..prediction.distribution import CHANCES, SCORES
+from ..runtime.libraries import spatial, special
 
 # These were chosen on the development sets of the benchmark, where the score is flat around them.
 _WIDE, _CLOSE = 24, 10

@@ -12,13 +12,13 @@ from functools import reduce
 
 import numpy as np
 
-from ..censoring import require_exact
-from ..errors import InputError
-from ..job import Job
-from ..libraries import special
-from ..samples import Samples
-from ..wording import counted
-from .distribution import CHANCES, SCORES, Distribution
+from ..data.censoring import require_exact
+from ..data.samples import Samples
+from ..prediction.distribution import CHANCES, SCORES, Distribution
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.libraries import special
+from ..runtime.wording import counted
 
 TURN = 360.0
 _USUAL_TOTALS = (1.0, 100.0, 1000.0)

@@ -7,25 +7,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..censoring import bounds_of
-from ..errors import InputError
-from ..job import Job
-from ..methods.fitted import Fitted
+from ..data.censoring import bounds_of
+from ..data.neighborhood import Neighborhood
+from ..data.samples import Samples
+from ..data.targets import Targets
+from ..data.truncation import within
+from ..kriging.equations import KrigingOptions
+from ..kriging.intervals import even_shares
+from ..kriging.patches import BlendedKriging
 from ..methods.kriging import Kriging
-from ..prediction.blending import BlendedKriging
-from ..prediction.equations import KrigingOptions
-from ..prediction.neighborhoods import GLOBAL_UP_TO, kriging_neighborhood
+from ..pipeline.fitted import Fitted
 from ..prediction.predictor import Predictor, predict_all
 from ..prediction.stratum import Stratum
-from ..prediction.targets import Targets
-from ..prediction.ties import even_shares
-from ..samples import Samples
-from ..search.neighborhood import Neighborhood
-from ..truncation import within
-from ..variogram.automatic import Choice
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..search.defaults import GLOBAL_UP_TO, kriging_neighborhood
+from ..variogram.choice import Choice
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import Structure, VariogramModel
-from .drift import Drift, DriftSearch, Worth
+from .drift import Drift, DriftSearch, Importance
 from .effects import Effect
 from .error_size import ErrorSize, LeftOut, Near
 from .scales import Scale
@@ -59,7 +59,7 @@ class Member:
     drift: Drift
     kriging: Fitted
     errors: ErrorSize
-    worths: dict[str, Worth]
+    importances: dict[str, Importance]
 
     @property
     def model(self) -> VariogramModel:
@@ -96,8 +96,8 @@ def fit_member(
         kriging = _with(like.kriging, scores, like.model, rules)
     else:
         kriging = _QuickKriging().fit(scores, feedback=job.part(0, 0.45))
-    known = _with_stand_ins(kriging, job.part(0.45, 0.5))
-    search, worths = DriftSearch(known, effects), {}
+    known = _with_pseudo_observations(kriging, job.part(0.45, 0.5))
+    search, importances = DriftSearch(known, effects), {}
     has_covariates = any(effect.name for effect in effects)
     model = _model_of(kriging)
     drift = search.from_plain(model, job) if has_covariates else search.under(model)
@@ -105,17 +105,17 @@ def fit_member(
         kriging = _QuickKriging().fit(_residuals(scores, drift), feedback=job.part(0.5, 0.85))
         drift = search.under(_model_of(kriging))
     if has_covariates:
-        worths = search.worths(_model_of(kriging), drift, job)
+        importances = search.importances(_model_of(kriging), drift, job)
     residuals = _residuals(scores, drift)
     kriging = _with(kriging, residuals, averaged_model(_choice_of(kriging), len(samples)))
     left_out = _leave_out(kriging, tested, job.part(0.85, 1))
     if len(samples) > _ONE_SYSTEM:
-        known = _with_stand_ins(kriging, job)
+        known = _with_pseudo_observations(kriging, job)
         kriging = _with(kriging, known, _model_of(kriging), Neighborhood(blended=True))
     trend = (scores.values - residuals.values)[tested]
     left_out = LeftOut(left_out.scores + trend, left_out.means + trend, left_out.spreads, trend)
     return Member(
-        scale, drift, kriging, ErrorSize.learn(left_out, near, drift.freedom_used), worths
+        scale, drift, kriging, ErrorSize.learn(left_out, near, drift.freedom_used), importances
     )
 
 
@@ -138,7 +138,7 @@ def _choice_of(kriging: Fitted) -> Choice:
     return kriging.strata[0].choices[kriging.variables[0].name]
 
 
-def _with_stand_ins(kriging: Fitted, job: Job) -> Samples:
+def _with_pseudo_observations(kriging: Fitted, job: Job) -> Samples:
     """Its samples, with a stand-in for each value beyond a limit."""
     return kriging._predictors.conditioned(job)[0].variables[0].samples
 
@@ -167,7 +167,7 @@ def _leave_out(kriging: Fitted, rows: np.ndarray, job: Job) -> LeftOut:
     """A score beyond a limit is drawn within its interval, so that it tests the error fairly."""
     samples, model = kriging.variables[0].samples, _model_of(kriging)
     if len(samples) > GLOBAL_UP_TO:
-        known = _with_stand_ins(kriging, job.part(0, 0.5))
+        known = _with_pseudo_observations(kriging, job.part(0, 0.5))
         kriging = _with(kriging, known, model, Neighborhood(max_points=_NEIGHBORS_OF_ONE_LEFT_OUT))
     tested = samples.take(rows)
     targets = Targets(tested.coordinates, left_out=tested.ids[:, None])

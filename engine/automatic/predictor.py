@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..censoring import bounds_of
-from ..job import Job, slices
+from ..data.censoring import bounds_of
+from ..data.samples import SampleLookup
+from ..data.targets import Targets
 from ..prediction.back_transform import Request
 from ..prediction.block_averages import batches_of_blocks
-from ..prediction.targets import Estimates, Failure, Joint, Targets
-from ..samples import SampleLookup
+from ..prediction.distribution import SCORES, Distribution
+from ..prediction.estimates import Estimates, Failure, Joint
+from ..runtime.job import Job, slices
 from .averages import average
 from .blend import Blend
-from .distribution import SCORES, Distribution
 from .drift import Drift
 from .error_size import ErrorSize, Near
 from .kinds import Amounts

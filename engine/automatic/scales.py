@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..censoring import completed
-from ..libraries import special
-from ..samples import Samples
-from .bounds import Bounds, is_pile
+from ..data.censoring import completed
+from ..data.samples import Samples
+from ..runtime.libraries import special
+from .bounds import Bounds, is_point_mass
 
 _MOST_KNOTS = 200
 # A value that this share of the samples have is a pile, wherever it lies.
@@ -53,7 +53,9 @@ def measured_scale(samples: Samples, bounds: Bounds) -> Scale:
     ends = values.mean() + _FARTHEST * np.ptp(values) * np.array([-1, 1])
     low, high = bounds.low, bounds.high
     ends = np.clip(
-        ends, -np.inf if is_pile(values, low) else low, np.inf if is_pile(values, high) else high
+        ends,
+        -np.inf if is_point_mass(values, low) else low,
+        np.inf if is_point_mass(values, high) else high,
     )
     return Scale("measured values", ends, (ends - values.mean()) / values.std(), {})
 
@@ -65,8 +67,8 @@ def ranked_scale(samples: Samples, bounds: Bounds) -> Scale:
     reached = np.cumsum(counts)
     scores = special.ndtri((reached - counts / 2) / len(data))
     piled = (counts > _WIDE_TIE * len(data)) & (counts > 1)
-    piled[0] |= is_pile(data, bounds.low)
-    piled[-1] |= is_pile(data, bounds.high)
+    piled[0] |= is_point_mass(data, bounds.low)
+    piled[-1] |= is_point_mass(data, bounds.high)
     piles = dict(zip(values[piled].tolist(), scores[piled].tolist()))
     kept = ~piled
     if len(values) > _MOST_KNOTS:
@@ -79,7 +81,7 @@ def ranked_scale(samples: Samples, bounds: Bounds) -> Scale:
     lowest = _tail(-scores[::-1], -values[::-1], -bounds.low, -data)
     highest = _tail(scores, values, bounds.high, data)
     # Past a pile at a bound the table goes on from the pile's inner end.
-    inner = slice(is_pile(data, bounds.low), len(values) - is_pile(data, bounds.high))
+    inner = slice(is_point_mass(data, bounds.low), len(values) - is_point_mass(data, bounds.high))
     values, scores = values[inner], scores[inner]
     return Scale(
         "normal scores",
@@ -94,7 +96,7 @@ def _tail(scores: np.ndarray, values: np.ndarray, bound: float, data: np.ndarray
 
     They close in on a bound. Only at a pile do they pass it, so that a blend can reach the bound.
     """
-    if is_pile(data, bound):
+    if is_point_mass(data, bound):
         return bound + _PAST_A_BOUND * data.std() * _TAIL
     rises, room = _slope(scores, values) * _TAIL, bound - values[-1]
     if room < np.inf:

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebra import product
-from ..libraries import linalg
+from ..runtime.algebra import product
+from ..runtime.libraries import linalg
 
 # Prior variances, times the mean squared length of a term's columns.
 _STRENGTHS = 2.0 ** np.arange(-2, 24)

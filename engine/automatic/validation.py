@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..censoring import NOTE_ON_VALIDATION, bounds_of
-from ..job import Job
-from ..libraries import special
-from ..methods.hiding import Hiding
+from ..data.censoring import NOTE_ON_VALIDATION, bounds_of
+from ..data.samples import Samples, site_numbers, thinned
+from ..data.targets import Targets
+from ..kriging.intervals import even_shares
 from ..prediction.back_transform import Request
+from ..prediction.distribution import SCORES, Distribution
 from ..prediction.predictor import compact_batches
-from ..prediction.targets import Targets
-from ..prediction.ties import even_shares
-from ..prediction.validation import Validation, assign_folds
-from ..samples import Samples, site_numbers, thinned
-from ..scoring import LEVELS, pinball
-from .distribution import SCORES, Distribution
+from ..prediction.scoring import LEVELS, pinball
+from ..runtime.job import Job
+from ..runtime.libraries import special
+from ..validation.folds import Hiding
+from ..validation.result import Validation, assign_folds
 from .kinds import TURN, Directions
 from .predictor import BlendPredictor
 

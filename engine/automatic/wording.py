@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..censoring import summary_of_limits
-from ..job import Job
-from ..methods.description import with_references
-from ..version import version
-from ..wording import counted
+from ..data.censoring import summary_of_limits
+from ..pipeline.description import with_references
+from ..runtime.job import Job
+from ..runtime.version import version
+from ..runtime.wording import counted
 from .blend import Blend
-from .drift import Worth
+from .drift import Importance
 from .kinds import Directions, Parts
 
 if TYPE_CHECKING:
@@ -28,14 +28,14 @@ def covariates_used(blend: Blend) -> list[str]:
     return list(dict.fromkeys(name for one in blend.members for name in one.drift.covariates))
 
 
-def worths(blends: Sequence[Blend]) -> dict[str, Worth]:
+def importances(blends: Sequence[Blend]) -> dict[str, Importance]:
     """The worth of each covariate, averaged over the members. The best come first."""
     found = {}
     members = [member for blend in blends for member in blend.members]
     weights = [weight / len(blends) for blend in blends for weight in blend.weights]
     for name in blends[0].samples.covariates:
-        own = [one.worths.get(name, Worth("not used", 0.0, 0.0)) for one in members]
-        found[name] = Worth(
+        own = [one.importances.get(name, Importance("not used", 0.0, 0.0)) for one in members]
+        found[name] = Importance(
             next((one.form for one in own if one.form != "not used"), "not used"),
             sum(weight * one.alone for weight, one in zip(weights, own)),
             sum(weight * one.besides for weight, one in zip(weights, own)),

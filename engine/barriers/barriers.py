@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Feedback, Job, as_job
-from ..limits import Limit
-from ..methods.places import polygon_parts
-from ..prediction.variable import require_one_space
-from ..samples import Samples
+from ..data.areas import polygon_parts
+from ..data.samples import Samples, in_space
+from ..data.variable import require_one_space
+from ..runtime.errors import InputError
+from ..runtime.job import Feedback, Job, as_job
+from ..runtime.limits import Limit
 from .fidelity import measure_fidelity
 from .layout import Layout
 from .paths import Paths
-from .space import BarrierSpace, in_space
+from .space import BarrierSpace
 from .unfolding import Unfolding
 
 VERTICES = Limit(

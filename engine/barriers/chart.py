@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..space import Space
+from ..geometry.space import Space
 
 GRAIN = 2.0**-28
 # In degrees: the longitudes from the middle, and the latitudes, that are projected.

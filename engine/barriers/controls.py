@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..job import Job
-from ..libraries import csgraph, spatial
+from ..runtime.job import Job
+from ..runtime.libraries import csgraph, spatial
 from .paths import Paths
 
 # As shares of the spacing: no node is farther from a control, and controls this near are paired.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..job import Job
-from ..samples import thinned
-from ..space import Space
+from ..data.samples import thinned
+from ..geometry.space import Space
+from ..runtime.job import Job
 from .chart import rounded
 from .space import BarrierSpace
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..checks.inspection import sample_name
-from ..errors import InputError
-from ..job import Job
-from ..samples import Samples
-from ..space import Space
-from ..wording import counted
+from ..data.samples import Samples
+from ..geometry.space import Space
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.wording import counted
 from .chart import Chart, rounded
 from .mesh import Mesh
 from .segments import TOLERANCE

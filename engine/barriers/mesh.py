@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..job import Job
-from ..libraries import spatial
+from ..runtime.job import Job
+from ..runtime.libraries import spatial
 from .chart import GRAIN
 from .segments import Segments, components, cross, joined
 from .spacing import Spacing

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..job import Job, slices
-from ..libraries import csgraph, sparse
+from ..runtime.job import Job, slices
+from ..runtime.libraries import csgraph, sparse
 from . import sight
 from .chart import Chart
 from .mesh import Location, Mesh

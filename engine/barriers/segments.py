@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..job import Job, slices
-from ..libraries import csgraph, sparse, spatial
+from ..runtime.job import Job, slices
+from ..runtime.libraries import csgraph, sparse, spatial
 from .chart import GRAIN
 
 TOLERANCE = 1e-6

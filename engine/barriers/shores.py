@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..libraries import spatial
-from ..search.polygons import Polygons
+from ..geometry.polygons import Polygons
+from ..runtime.libraries import spatial
 from .chart import GRAIN
 from .mesh import Mesh
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..job import Job
-from ..libraries import csgraph, sparse, spatial
+from ..runtime.job import Job
+from ..runtime.libraries import csgraph, sparse, spatial
 from .paths import Paths
 from .segments import TOLERANCE, cross
 from .stress import factorized

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..job import Job, slices
+from ..runtime.job import Job, slices
 from .mesh import Mesh
 from .segments import cross
 from .triangulation import following, preceding

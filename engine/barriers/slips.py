@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..libraries import csgraph, sparse
+from ..runtime.libraries import csgraph, sparse
 from .mesh import Mesh
 from .triangulation import preceding
 

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
 from typing import ClassVar
 
 import numpy as np
 
-from ..job import Job, slices
-from ..libraries import spatial
-from ..samples import Samples
-from ..space import Separation, Space
+from ..data.samples import Samples, in_space
+from ..geometry.space import Separation, Space
+from ..geometry.unfolded import UNFELT, UnfoldedSeparation
+from ..runtime.job import Job, slices
+from ..runtime.libraries import spatial
 from .chart import GRAIN
 from .paths import Paths, Reach
-from .separation import UNFELT, UnfoldedSeparation
 from .unfolding import Unfolding
 
 # Parts lie this many diagonals apart, where no model with a sill correlates them.
@@ -51,7 +50,7 @@ class BarrierSpace(Space):
     def unreachable(self) -> float:
         return _GAP * self.paths.chart.size / 2
 
-    def parts(self, coordinates: np.ndarray) -> np.ndarray:
+    def components(self, coordinates: np.ndarray) -> np.ndarray:
         """-1 stands for land, for water without samples, and for a point that has no place."""
         listed = coordinates.reshape(-1, coordinates.shape[-1])
         result = np.full(len(listed), -1, dtype=np.int64)
@@ -127,25 +126,6 @@ class BarrierSpace(Space):
         if self.paths.is_used.sum() > 1:
             axes.append(self._parts_of(location.triangles) * (2 * self.unreachable))
         return np.vstack([*axes, places * UNFELT])
-
-
-@dataclass(frozen=True, eq=False)
-class PlacedSamples(Samples):
-    """Samples that lie in the water of a space with barriers. Selections of them do too."""
-
-    placed_in: Space | None = None
-
-    @property
-    def space(self) -> Space:
-        return self.placed_in or super().space
-
-
-def in_space(samples: Samples, space: Space) -> Samples:
-    """The samples with this measure of distance."""
-    if not space.has_barriers and not isinstance(samples, PlacedSamples):
-        return samples
-    given = {one.name: getattr(samples, one.name) for one in fields(Samples)}
-    return PlacedSamples(**given, placed_in=space)
 
 
 def along_paths(samples: Samples, job: Job | None = None) -> Samples:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..libraries import spatial
+from ..runtime.libraries import spatial
 
 # Spacings across the diagonal of the samples, and across that of everything.
 _ACROSS_SAMPLES, _ACROSS_ALL = 48, 32

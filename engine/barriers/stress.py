@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..algebra import product
-from ..job import Job
-from ..libraries import linalg, sparse, sparse_linalg
+from ..runtime.algebra import product
+from ..runtime.job import Job
+from ..runtime.libraries import linalg, sparse, sparse_linalg
 from .controls import Controls
 
 AXES = 6

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Job
-from ..libraries import spatial
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.libraries import spatial
 from .segments import cross
 
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..job import Job
-from ..libraries import sparse
+from ..runtime.job import Job
+from ..runtime.libraries import sparse
 from .controls import Controls, choose_nodes, measure
 from .mesh import Location
 from .paths import Paths

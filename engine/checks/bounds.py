@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..job import Job
-from ..samples import Samples
+from ..data.samples import Samples
+from ..runtime.job import Job
 
 # A result must pass a bound by this share of the samples' range to count.
 _SLACK = 1e-3

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from ..samples import Samples
+from ..data.samples import Samples
 from .neighbors import Neighbors
 
 # The lowest value and the full turn of each way to write a direction.

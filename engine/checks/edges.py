@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..job import Job
-from ..libraries import spatial
-from ..samples import Samples, thinned
-from ..search.edges import Edges
+from ..data.samples import Samples, thinned
+from ..geometry.edges import Edges
+from ..runtime.job import Job
+from ..runtime.libraries import spatial
 
 # So many samples are each paired with all of them, and more with their nearest.
 _MOST_PAIRED, _MOST_WITH_NEIGHBORS, _NEIGHBORS = 200, 5000, 6

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..job import Job
-from ..samples import Samples
-from ..wording import counted
+from ..data.samples import Samples
+from ..runtime.job import Job
+from ..runtime.wording import counted
 from .directions import looks_like_directions
 from .neighbors import FEWEST_SAMPLES, Neighbors
 from .places import stray_samples
@@ -33,7 +33,7 @@ class Inspection:
         return [*self.strays, *self.odd_values]
 
     @property
-    def slips(self) -> np.ndarray:
+    def outliers(self) -> np.ndarray:
         """The rows of the gross suspects."""
         return np.array(
             [suspect.row for suspect in self.suspects if suspect.is_gross], dtype=np.int64

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..libraries import spatial
-from ..samples import Samples, thinned
+from ..data.samples import Samples, thinned
+from ..runtime.libraries import spatial
 
 FEWEST_SAMPLES = 15
 _NEIGHBORS = 8

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..samples import Samples
+from ..data.samples import Samples
 from .suspect import Suspect
 
 _FEWEST_PLACES = 8

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..samples import Samples
+from ..data.samples import Samples
 from .neighbors import FEWEST_SAMPLES, Neighbors
 from .suspect import Suspect
 

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from ..cluster import Cluster
-from ..errors import InputError, QGstatError
-from ..files.staging import Staging, write_error
-from ..job import Feedback, Job
-from ..version import version
+from ..files.staging import Staging
+from ..runtime.cluster import Cluster
+from ..runtime.errors import InputError, QGstatError, write_error
+from ..runtime.job import Feedback, Job
+from ..runtime.version import version
 from .parser import file_name
 from .program import FileName, Program
 from .runner import read_commands, run_program

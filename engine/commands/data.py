@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import FileError, InputError
-from ..exploration import coincident_groups, warn_of_missing_codes
+from ..data.neighborhood import Neighborhood
+from ..data.samples import Duplicates, Samples, merge_duplicates
+from ..data.summary import coincident_groups, warn_of_missing_codes
+from ..data.transforms import NormalScores, TransformKind, make_transform
+from ..data.trend import Trend
 from ..files.grids import find_grid
 from ..files.tables import TextTable, format_table, parse_table, read_idrisi_points
-from ..prediction.trend import Trend
-from ..samples import Duplicates, Samples, merge_duplicates
-from ..search.edges import Edges
-from ..search.neighborhood import Neighborhood
-from ..transforms import NormalScores, TransformKind, make_transform
-from ..wording import counted
+from ..geometry.edges import Edges
+from ..runtime.errors import FileError, InputError
+from ..runtime.wording import counted
 from .program import Data, Options
 from .session import Session
 

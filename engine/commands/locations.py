@@ -8,14 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import InputError
+from ..data.cells import Cells, SelectedCells
+from ..data.targets import Targets
 from ..files.grids import GridFormat, require_one_grid
 from ..files.rasters import Raster
-from ..grid import Window
-from ..job import slices
-from ..methods.places import Cells, SelectedCells
-from ..prediction.support import Support
-from ..prediction.targets import Targets
+from ..geometry.grid import Window
+from ..geometry.support import Support
+from ..runtime.errors import InputError
+from ..runtime.job import slices
 from .data import covariate_names, read_records
 from .session import Session
 

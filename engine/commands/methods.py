@@ -13,20 +13,20 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..data.indicators import Order
+from ..data.neighborhood import Neighborhood
+from ..data.samples import Samples
+from ..data.trend import Trend
 from ..files.polylines import parse_polylines
-from ..job import Job
-from ..methods.fitted import Fitted
+from ..geometry.edges import Edges
 from ..methods.inverse_distance import InverseDistance
 from ..methods.kriging import Cokriging
 from ..methods.neighborhood_statistics import NeighborhoodStatistics
-from ..methods.strata import SAMPLE_SETS
 from ..methods.trend_surface import TrendSurface
-from ..prediction.indicators import Order
-from ..prediction.trend import Trend
-from ..samples import Samples
-from ..search.edges import Edges
-from ..search.neighborhood import Neighborhood
+from ..pipeline.fitted import Fitted
+from ..pipeline.strata import SAMPLE_SETS
+from ..runtime.errors import InputError
+from ..runtime.job import Job
 from ..variogram.coregionalization import Coregionalization
 from .data import coefficient_order, empty_samples, load_samples, neighborhood_of, trend_of
 from .session import Session

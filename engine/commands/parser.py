@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from ..errors import QGstatError
-from ..prediction.trend import exponents
-from ..scanner import Scanner
+from ..data.trend import exponents
+from ..runtime.errors import QGstatError
+from ..runtime.wording import suggestion
 from ..variogram.notation import read_model, read_name
-from ..wording import suggestion
+from ..variogram.scanner import Scanner
 from .keywords import ALIASES, BLOCK_OPTIONS, COMMANDS, METHODS, SETTINGS, Value
 from .program import Data, FileName, Options, Program
 

@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError
+from ..data.targets import Targets
 from ..files.rasters import TILE
 from ..files.tables import format_table
-from ..grid import Window
-from ..methods.fitted import Fitted
-from ..methods.results import Prediction
-from ..prediction.targets import Targets
-from ..search.polygons import Polygons
+from ..geometry.grid import Window
+from ..geometry.polygons import Polygons
+from ..pipeline.fitted import Fitted
+from ..pipeline.results import Prediction
+from ..runtime import limits
+from ..runtime.errors import InputError
 from .locations import Masks, Points, read_points, read_support
 from .methods import Problem, read_edges
 from .program import FileName

@@ -5,11 +5,11 @@ from __future__ import annotations
 from functools import partial
 from pathlib import Path
 
-from ..errors import InputError
 from ..files.staging import Staging
 from ..files.text import read_text
-from ..job import Job
-from ..rewording import naming, reworded
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.rewording import naming, reworded
 from .keywords import KEYWORDS_OF_SETTINGS, WITHOUT_EFFECT
 from .parser import parse_commands
 from .prediction import run_overlay, run_point_in_polygon, run_prediction, run_validation

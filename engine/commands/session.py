@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
 from ..files.grids import GridFormat, open_grid
 from ..files.rasters import Raster, RasterWriter
-from ..files.staging import Staging, write_error
+from ..files.staging import Staging
 from ..files.text import read_text
-from ..job import Job
+from ..runtime.errors import InputError, write_error
+from ..runtime.job import Job
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.sample import SampleVariogram
 from .program import FileName, Program

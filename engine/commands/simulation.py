@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..data.indicators import Order
 from ..methods.gaussian_simulation import GaussianSimulation
 from ..methods.indicator_simulation import IndicatorSimulation
-from ..methods.realizations import FittedSimulation, Realization
-from ..prediction.indicators import Order
+from ..pipeline.realizations import FittedSimulation, Realization
+from ..runtime.errors import InputError
 from .locations import Masks, read_points, read_support
 from .methods import Problem
 from .prediction import lowest_stratum, wanted_maps, write_points

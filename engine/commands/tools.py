@@ -11,10 +11,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError
-from ..exploration import summarize
-from ..figures import VIRIDIS
+from ..data.summary import summarize
 from ..files.grids import (
     FORMATS,
     GridFormat,
@@ -28,9 +25,12 @@ from ..files.rasters import Raster
 from ..files.staging import Staging
 from ..files.tables import format_table, parse_table
 from ..files.text import read_text
-from ..job import Job
+from ..runtime import limits
+from ..runtime.errors import InputError
+from ..runtime.figures import VIRIDIS
+from ..runtime.job import Job
+from ..runtime.wording import suggestion
 from ..variogram.notation import parse_model
-from ..wording import suggestion
 from .parser import file_name
 from .program import Data, Program
 from .runner import run_program

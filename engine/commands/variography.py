@@ -8,17 +8,17 @@ from itertools import combinations
 
 import numpy as np
 
-from ..errors import InputError, MissingLibraryError
-from ..figures import new_figure
+from ..data.numbers import parse_list
+from ..data.samples import Samples
+from ..data.trend import Design
+from ..data.variable import Variable
 from ..files.estimates import format_estimates, parse_estimates
-from ..files.staging import write_error
-from ..files.text import parse_list
-from ..methods import variography
-from ..methods.variography import Residuals, Variography
-from ..prediction.trend import Design
-from ..prediction.variable import Variable
-from ..samples import Samples
-from ..scanner import quote
+from ..fitting.least_squares import Weighting, fit_least_squares
+from ..fitting.reml import fit_reml
+from ..pipeline import variography
+from ..pipeline.variography import Residuals, Variography
+from ..runtime.errors import InputError, MissingLibraryError, write_error
+from ..runtime.figures import new_figure
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.estimation import (
     CrossType,
@@ -30,10 +30,9 @@ from ..variogram.estimation import (
     require_pairs,
 )
 from ..variogram.lags import Direction, Lags, ZeroDistance
-from ..variogram.least_squares import Weighting, fit_least_squares
 from ..variogram.plots import draw_panels, figure_size
-from ..variogram.reml import fit_reml
 from ..variogram.sample import Estimator, SampleVariogram
+from ..variogram.scanner import quote
 from ..variogram.surface import variogram_map
 from .data import load_samples, trend_of
 from .locations import Masks

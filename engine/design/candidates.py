@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..job import Job, slices
-from ..libraries import spatial
+from ..geometry.space import Space
+from ..runtime.job import Job, slices
+from ..runtime.libraries import spatial
 from ..search.metric import Metric
-from ..space import Space
 
 _AT_ONCE = 20_000
 
@@ -30,7 +30,7 @@ class Candidates:
         self._tree = job.run(lambda: spatial.cKDTree(self.points, balanced_tree=False))
         some = [coordinates[part] for part in slices(len(coordinates), _AT_ONCE)]
         self.positions = np.hstack(list(job.map(space.positions, some, len(some))))
-        self.parts = np.concatenate(list(job.map(space.parts, some, len(some))))
+        self.parts = np.concatenate(list(job.map(space.components, some, len(some))))
 
     def __len__(self) -> int:
         return len(self.coordinates)

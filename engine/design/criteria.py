@@ -8,10 +8,10 @@ from typing import Union
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Job
-from ..libraries import special
-from ..methods.fitted import Fitted
+from ..pipeline.fitted import Fitted
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.libraries import special
 from .region import Region
 
 # The share of a place's variance that new samples typically explain.

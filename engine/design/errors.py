@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algebra import product
-from ..errors import InputError
-from ..job import Job, slices
-from ..prediction.factorization import DenseFactor
-from ..prediction.targets import CAUSES, Failure
-from ..space import Space
+from ..geometry.space import Space
+from ..kriging.factorization import DenseFactor
+from ..prediction.estimates import CAUSES, Failure
+from ..runtime.algebra import product
+from ..runtime.errors import InputError
+from ..runtime.job import Job, slices
 from ..variogram.model import VariogramModel
 
 # In units of the model's semivariance across the area.
@@ -91,7 +91,9 @@ class Errors:
         return Places(np.hstack([one.positions for one in found]), *map(np.concatenate, arrays))
 
     def _located(self, coordinates: np.ndarray) -> Places:
-        return self.at_positions(self._space.positions(coordinates), self._space.parts(coordinates))
+        return self.at_positions(
+            self._space.positions(coordinates), self._space.components(coordinates)
+        )
 
     def at_positions(self, positions: np.ndarray, parts: np.ndarray) -> Places:
         plain = Places(

@@ -7,8 +7,8 @@ from operator import itemgetter
 
 import numpy as np
 
-from ..algebra import product
-from ..job import Job
+from ..runtime.algebra import product
+from ..runtime.job import Job
 from .candidates import Candidates
 from .errors import Errors, Places, inverse_of
 

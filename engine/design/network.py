@@ -8,12 +8,12 @@ from operator import itemgetter
 
 import numpy as np
 
-from ..algebra import product
-from ..errors import InputError
-from ..job import Job
-from ..libraries import spatial
-from ..limits import Limit
-from ..samples import Samples, site_numbers
+from ..data.samples import Samples, site_numbers
+from ..runtime.algebra import product
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.libraries import spatial
+from ..runtime.limits import Limit
 from ..search.metric import Metric
 from ..variogram.model import VariogramModel
 from . import starts

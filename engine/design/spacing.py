@@ -8,13 +8,13 @@ from itertools import product
 
 import numpy as np
 
-from ..errors import SingularError
-from ..job import Job
-from ..limits import Limit
+from ..data.neighborhood import Neighborhood
+from ..data.samples import Samples
 from ..methods.kriging import Kriging
-from ..prediction.targets import CAUSES, Failure
-from ..samples import Samples
-from ..search.neighborhood import Neighborhood
+from ..prediction.estimates import CAUSES, Failure
+from ..runtime.errors import SingularError
+from ..runtime.job import Job
+from ..runtime.limits import Limit
 from ..variogram.coregionalization import Coregionalization
 
 COMBINATIONS = Limit(10_000, "combinations of spacing and block", "List fewer of them.")

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from pathlib import Path
 
-from ..errors import InputError
-from ..job import Job
-from ..libraries import LazyModule
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.libraries import LazyModule
 from .rasters import gdal, gdal_errors
 
 ogr = LazyModule("osgeo.ogr")

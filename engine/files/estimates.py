@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import FileError
+from ..runtime.errors import FileError
 from ..variogram.sample import Kind, SampleVariogram
 from .tables import parse_table
 

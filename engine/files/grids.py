@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import FileError, InputError
-from ..grid import Grid
-from ..job import Job
+from ..geometry.grid import Grid
+from ..runtime.errors import FileError, InputError, write_error
+from ..runtime.job import Job
 from .rasters import Raster, RasterFormat, RasterWriter, driver_for, gdal, gdal_errors
-from .staging import Staging, write_error
+from .staging import Staging
 from .tables import read_idrisi_header
 from .text import read_text, write_text
 

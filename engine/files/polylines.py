@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import FileError
+from ..runtime.errors import FileError
 
 # E00 has fixed columns, so a minus sign may be all that stands between two numbers.
 _WORD = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[^\s,;]+")

@@ -14,11 +14,10 @@ from urllib.parse import quote, unquote
 
 import numpy as np
 
-from ..errors import Canceled, FileError, InputError
-from ..grid import Grid, Window
-from ..job import Job
-from ..libraries import LazyModule
-from .staging import write_error
+from ..geometry.grid import Grid, Window
+from ..runtime.errors import Canceled, FileError, InputError, write_error
+from ..runtime.job import Job
+from ..runtime.libraries import LazyModule
 
 gdal = LazyModule("osgeo.gdal")
 

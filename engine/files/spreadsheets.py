@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
-from ..errors import FileError
-from ..job import Job
-from ..wording import counted
+from ..runtime.errors import FileError
+from ..runtime.job import Job
+from ..runtime.wording import counted
 from .text import read_text
 
 EXTENSIONS = (".csv", ".tsv", ".txt")

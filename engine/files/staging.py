@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from types import TracebackType
 
-from ..errors import InputError, WriteError
+from ..runtime.errors import InputError, WriteError, failure_reason, write_error
 from . import virtual
 
 # Files beside an earlier output that would describe, or even override, the new one.
@@ -174,17 +174,6 @@ def _require_replaceable(path: Path) -> None:
         os.replace(path, path)
     except OSError as error:
         raise WriteError(
-            f"Cannot write {path}: {_reason(error)}. If it is open, remove its layer from QGIS "
-            "and close it in other programs. Or choose another name."
+            f"Cannot write {path}: {failure_reason(error)}. If it is open, remove its layer from "
+            "QGIS and close it in other programs. Or choose another name."
         ) from error
-
-
-def _reason(cause: BaseException | str) -> str:
-    return (getattr(cause, "strerror", None) or str(cause)).rstrip(".")
-
-
-def write_error(path: str | Path, cause: BaseException | str) -> WriteError:
-    return WriteError(
-        f"Cannot write {path}: {_reason(cause)}. Check that the folder is writable, that the "
-        "disk is not full, and that no program has the file open."
-    )

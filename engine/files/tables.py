@@ -12,8 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import FileError, InputError, NumberError
-from .text import MAYBE_GROUPED, MISSING_WORDS, parse_numbers, read_text
+from ..data.numbers import MAYBE_GROUPED, MISSING_WORDS, parse_numbers
+from ..runtime.errors import FileError, InputError, NumberError
+from .text import read_text
 
 _COUNT_LINE = re.compile(r"\s*\"?(\d{1,4})\"?[\s,;]*")
 _NUMBER_START = re.compile(r"\s*[-+\u2212]?[.,]?\d[\d\s.,'\u2019eE+-]*")

@@ -6,8 +6,8 @@ import os
 import re
 from pathlib import Path
 
-from ..errors import WriteError
-from ..libraries import LazyModule
+from ..runtime.errors import WriteError
+from ..runtime.libraries import LazyModule
 
 gdal = LazyModule("osgeo.gdal")
 

@@ -1,1 +1,1 @@
-"""The pipeline: frozen settings that `fit` samples, and the fitted method that predicts."""
+"""The methods: each is a frozen class of settings, in a file of its own."""

@@ -14,21 +14,22 @@ from ..areal.kriging import ArealPredictor
 from ..areal.samples import AreaSamples, ShapedSamples, covered_rows, usable, without_repeats
 from ..barriers.barriers import Barriers
 from ..checks.inspection import inspect
-from ..errors import InputError
-from ..job import Feedback, Job, as_job
-from ..prediction.equations import KrigingOptions
-from ..prediction.kriging import check_models
+from ..data.neighborhood import Neighborhood
+from ..data.options import require_whole
+from ..data.trend import Trend
+from ..data.variable import Variable
+from ..kriging.equations import KrigingOptions
+from ..kriging.predictor import check_models
+from ..pipeline.method import Method
 from ..prediction.stratum import Stratum
-from ..prediction.trend import Trend
-from ..prediction.variable import Variable
-from ..search.neighborhood import Neighborhood
-from ..variogram.automatic import Choice
+from ..runtime.errors import InputError
+from ..runtime.job import Feedback, Job, as_job
+from ..runtime.wording import counted
+from ..variogram.choice import Choice
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
-from ..wording import counted
+from ..variogram.notation import Models, as_models
 from .fitted_areas import FittedAreas
-from .method import Method
-from .options import Models, as_models, require_whole
 
 ALL_UP_TO, NEIGHBORS = 250, 40
 # Shares of the variance within a polygon that others cover, and of that among all samples.
@@ -96,9 +97,9 @@ class ArealKriging(Method):
         # A rate from a small population may well be extreme.
         found = inspect(shaped, values=samples.populations is None)
         found.warn(job)
-        slips = tuple(shaped.ids[found.slips].tolist())
+        slips = tuple(shaped.ids[found.outliers].tolist())
         trend = self.trend or Trend()
-        variable = Variable(shaped, trend, Neighborhood(automatic=True), slips=slips)
+        variable = Variable(shaped, trend, Neighborhood(automatic=True), outliers=slips)
         model, factor, choice = self._point_model(variable, open_errors, job.part(0.2, 1))
         if open_errors is not None:
             base, shaped = factor, _with_errors(shaped, factor * open_errors)
@@ -145,9 +146,9 @@ class ArealKriging(Method):
             )
         if given and given.is_complete and open_errors is None:
             return given, 0.0, None
-        is_sound = ~np.isin(variable.samples.ids, variable.slips)
-        if variable.slips:
-            left_out = counted(len(variable.slips), "suspect sample")
+        is_sound = ~np.isin(variable.samples.ids, variable.outliers)
+        if variable.outliers:
+            left_out = counted(len(variable.outliers), "suspect sample")
             job.info(f"The model of {name} is fitted without {left_out}.")
         shaped: Any = variable.samples.take(is_sound)
         errors = None if open_errors is None else open_errors[is_sound]

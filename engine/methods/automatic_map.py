@@ -16,25 +16,25 @@ from ..automatic.kinds import Amounts, Directions, Parts
 from ..automatic.predictor import BlendPredictor
 from ..automatic.validation import validate
 from ..barriers.barriers import Barriers
-from ..errors import InputError
-from ..job import Feedback, Job, as_job
+from ..data.neighborhood import Neighborhood
+from ..data.options import as_sample_sets, option
+from ..data.samples import Duplicates, Samples, merge_duplicates
+from ..data.transforms import Transform
+from ..data.trend import Trend
+from ..data.variable import Variable, require_one_space
+from ..pipeline.fitted import Fitted
+from ..pipeline.method import Method
+from ..pipeline.preparation import prepare, require_distinct_ids
 from ..prediction.back_transform import Request
-from ..prediction.neighborhoods import kriging_neighborhood
-from ..prediction.parts import InOnePart
+from ..prediction.components import InOneComponent
 from ..prediction.predictor import Predictor
 from ..prediction.stratum import Stratum
-from ..prediction.trend import Trend
-from ..prediction.validation import Validation
-from ..prediction.variable import Variable, require_one_space
-from ..samples import Duplicates, Samples, merge_duplicates
-from ..search.neighborhood import Neighborhood
-from ..transforms import Transform
+from ..runtime.errors import InputError
+from ..runtime.job import Feedback, Job, as_job
+from ..search.defaults import kriging_neighborhood
+from ..validation.folds import Hiding
+from ..validation.result import Validation
 from ..variogram.coregionalization import Coregionalization
-from .fitted import Fitted
-from .hiding import Hiding
-from .method import Method
-from .options import as_sample_sets, option
-from .preparation import prepare, require_distinct_ids
 
 _FEWEST_SAMPLES = 5
 
@@ -255,7 +255,7 @@ class FittedMap(Fitted):
         names = [one.name for one in self.samples]
         predictor = BlendPredictor(names, self.blends, self.kind, request, job.muted())
         space = self.samples[0].space
-        return InOnePart(predictor, space) if space.has_barriers else predictor
+        return InOneComponent(predictor, space) if space.has_barriers else predictor
 
     def blends_of(self, k: int) -> Sequence[Blend]:
         """For the fronts: those that make up field k."""

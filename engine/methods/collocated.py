@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Feedback, Job, as_job
-from ..prediction.collocated import Collocated
+from ..data.options import as_sample_sets
+from ..data.samples import Samples
+from ..data.transforms import Transform
+from ..data.trend import Design
+from ..data.variable import Variable
+from ..kriging.collocated import Collocated
+from ..pipeline.fitted import Fitted
 from ..prediction.predictor import Predictor
 from ..prediction.stratum import Stratum
-from ..prediction.trend import Design
-from ..prediction.variable import Variable
-from ..samples import Samples
-from ..transforms import Transform
-from .fitted import Fitted
+from ..runtime.errors import InputError
+from ..runtime.job import Feedback, Job, as_job
 from .kriging import Cokriging
-from .options import as_sample_sets
 
 # The neighbors of each hidden sample, where the closed form of cross validation does not apply.
 _MOST_TO_VALIDATE_WITH = 200

@@ -13,20 +13,20 @@ import numpy as np
 from ..areal.averages import Averages
 from ..areal.kriging import as_targets
 from ..areal.samples import discretized
-from ..errors import InputError
-from ..job import Feedback, Job, as_job
-from ..prediction.parts import for_each_part, in_the_water, parts_of_samples
+from ..data.areas import Areas
+from ..data.samples import thinned
+from ..fitting.residuals import residuals_of
+from ..pipeline.description import with_references
+from ..pipeline.fitted import Fitted
+from ..pipeline.results import Prediction, Tile
+from ..prediction.components import components_of_samples, for_each_component, in_the_domain
+from ..prediction.estimates import Estimates, Failure
 from ..prediction.predictor import compact_batches, predict_all
-from ..prediction.targets import Estimates, Failure
-from ..prediction.validation import Validation
-from ..rewording import reworded
-from ..samples import thinned
-from ..variogram.residuals import residuals_of
-from .description import with_references
-from .fitted import Fitted
-from .hiding import Hiding
-from .places import Areas
-from .results import Prediction, Tile
+from ..runtime.errors import InputError
+from ..runtime.job import Feedback, Job, as_job
+from ..runtime.rewording import reworded
+from ..validation.folds import Hiding
+from ..validation.result import Validation
 
 _VALIDATED_AT_ONCE = 100
 _MOST_TO_COMPARE, _LAGS = 300, 12
@@ -93,7 +93,7 @@ class FittedAreas(Fitted):
             (predictor,) = self._predictors.of_strata(True, job.part(0, 0.1))
             batches = [
                 (rows[places[some]], part, own[some])
-                for places, part, own in parts_of_samples(predictor, rows)
+                for places, part, own in components_of_samples(predictor, rows)
                 for some in compact_batches(samples.coordinates[rows[places]], _VALIDATED_AT_ONCE)
             ]
             found = job.part(0.1, 1).map(lambda b: b[1].leave_out(b[2]), batches, len(batches))
@@ -164,10 +164,10 @@ class FittedAreas(Fitted):
         (stratum,), variable = self.strata, self.variables[0]
         rest = replace(stratum, variables=[replace(variable, samples=variable.samples.take(kept))])
         build = partial(self.method._predictor, variances=True)
-        predictor = for_each_part(rest, build, job.part(0, 0.3))
+        predictor = for_each_component(rest, build, job.part(0, 0.3))
         hidden: Any = variable.samples.take(rows)
         targets = as_targets(hidden.nodes, dict(hidden.covariates))
-        targets = in_the_water(targets, hidden.space)
+        targets = in_the_domain(targets, hidden.space)
         return predict_all(predictor, targets, job.part(0.3, 1))
 
 

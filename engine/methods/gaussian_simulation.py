@@ -8,25 +8,26 @@ from enum import IntEnum
 from typing import Any
 
 from ..barriers.barriers import Barriers
-from ..errors import InputError
-from ..job import Feedback, Job, as_job
-from ..prediction.modeling import Modeling
+from ..data.options import as_sample_sets, for_each, option
+from ..data.samples import Samples
+from ..data.transforms import NormalScores, Transform, TransformKind
+from ..data.trend import Trend
+from ..data.variable import Variable
+from ..fitting.modeling import Modeling
+from ..fitting.models import find_models, with_pseudo_observations
+from ..pipeline.method import Neighborhoods
+from ..pipeline.preparation import Trends, find_transform
+from ..pipeline.realizations import FittedSimulation
+from ..pipeline.strata import Strata
 from ..prediction.stratum import Stratum
-from ..prediction.trend import Trend
-from ..prediction.variable import Variable
-from ..samples import Samples
+from ..runtime.errors import InputError
+from ..runtime.job import Feedback, Job, as_job
+from ..runtime.wording import counted
 from ..simulation.paths import Path
-from ..transforms import NormalScores, Transform, TransformKind
 from ..variogram.coregionalization import Coregionalization
-from ..wording import counted
+from ..variogram.notation import Models
 from .kriging import warn_of_unlike_means
-from .method import Neighborhoods
-from .models import find_models, with_stand_ins
-from .options import Models, as_sample_sets, for_each, option
-from .preparation import Trends, find_transform
-from .realizations import FittedSimulation
 from .simulation import Simulation, conditionality, no_samples
-from .strata import Strata
 
 
 class Technique(IntEnum):
@@ -168,7 +169,9 @@ class GaussianSimulation(Simulation):
         return find_models(variables, given, job, jointly=conditional and not self.independent)
 
     def _conditioned(self, stratum: Stratum, job: Job) -> Stratum:
-        variables = with_stand_ins(stratum.variables, stratum.models, self._options(stratum), job)
+        variables = with_pseudo_observations(
+            stratum.variables, stratum.models, self._options(stratum), job
+        )
         return replace(stratum, variables=variables)
 
     def _name(self, fitted: Any) -> str:

@@ -6,25 +6,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..barriers.barriers import Barriers
-from ..errors import InputError
-from ..job import Feedback, Job, as_job
-from ..prediction.equations import KrigingOptions
-from ..prediction.kriging import check_models, make_kriging
-from ..prediction.modeling import Modeling
+from ..data.samples import Samples
+from ..data.trend import Trend
+from ..data.variable import Variable
+from ..fitting.modeling import Modeling
+from ..fitting.models import find_indicator_models
+from ..kriging.equations import KrigingOptions
+from ..kriging.predictor import check_models, make_kriging
+from ..pipeline.fitted import Fitted
+from ..pipeline.method import Method, Neighborhoods
+from ..pipeline.preparation import Trends
+from ..pipeline.strata import Strata
 from ..prediction.predictor import Predictor
 from ..prediction.stratum import Stratum
-from ..prediction.trend import Trend
-from ..prediction.variable import Variable
-from ..samples import Samples
+from ..runtime.errors import InputError
+from ..runtime.job import Feedback, Job, as_job
 from ..variogram.coregionalization import Coregionalization
-from .fitted import Fitted
+from ..variogram.notation import Models, as_models
 from .indicators import covers_all, find_coding, find_order, indicator_sentences
 from .kriging import kriging_name
-from .method import Method, Neighborhoods
-from .models import find_indicator_models
-from .options import Models, as_models
-from .preparation import Trends
-from .strata import Strata
 
 
 @dataclass(frozen=True)

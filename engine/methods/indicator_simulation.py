@@ -9,22 +9,23 @@ from typing import Any
 import numpy as np
 
 from ..barriers.barriers import Barriers
-from ..errors import InputError
-from ..job import Feedback, Job, as_job
-from ..prediction.indicators import Coding, Order
-from ..prediction.modeling import Modeling
-from ..prediction.trend import Trend
-from ..prediction.variable import Variable
-from ..samples import Samples
+from ..data.indicators import Coding, Order
+from ..data.options import as_sample_sets, option
+from ..data.samples import Samples
+from ..data.trend import Trend
+from ..data.variable import Variable
+from ..fitting.modeling import Modeling
+from ..fitting.models import find_indicator_models
+from ..pipeline.method import Neighborhoods
+from ..pipeline.preparation import Trends
+from ..pipeline.realizations import FittedSimulation
+from ..pipeline.strata import Strata
+from ..runtime.errors import InputError
+from ..runtime.job import Feedback, Job, as_job
 from ..variogram.coregionalization import Coregionalization
+from ..variogram.notation import Models
 from .indicators import covers_all, find_coding, find_order, indicator_sentences
-from .method import Neighborhoods
-from .models import find_indicator_models
-from .options import Models, as_sample_sets, option
-from .preparation import Trends
-from .realizations import FittedSimulation
 from .simulation import Simulation, conditionality, no_samples
-from .strata import Strata
 
 
 @dataclass(frozen=True)

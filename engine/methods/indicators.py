@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Job
-from ..prediction.indicators import Coding, Order
-from ..samples import Samples
-from .options import option
+from ..data.indicators import Coding, Order
+from ..data.options import option
+from ..data.samples import Samples
+from ..runtime.errors import InputError
+from ..runtime.job import Job
 
 # Codes of classes are whole numbers as a rule, and are few, each with several samples.
 _FEW_CLASSES, _MOST_FRACTIONAL_CODES, _LEAST_SAMPLES_PER_CLASS = 10, 20, 3

@@ -6,18 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..barriers.barriers import Barriers
-from ..errors import InputError
-from ..job import Feedback, Job, as_job
+from ..data.options import as_sample_sets, option
+from ..data.samples import Samples
+from ..data.transforms import Transform, TransformKind
+from ..pipeline.fitted import Fitted
+from ..pipeline.method import Method, Neighborhoods
+from ..pipeline.preparation import find_transform
+from ..pipeline.strata import Strata
 from ..prediction.inverse_distance import InverseDistancePredictor
 from ..prediction.predictor import Predictor, side_by_side
 from ..prediction.stratum import Stratum
-from ..samples import Samples
-from ..transforms import Transform, TransformKind
-from .fitted import Fitted
-from .method import Method, Neighborhoods
-from .options import as_sample_sets, option
-from .preparation import find_transform
-from .strata import Strata
+from ..runtime.errors import InputError
+from ..runtime.job import Feedback, Job, as_job
 
 
 @dataclass(frozen=True)

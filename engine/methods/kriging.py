@@ -9,25 +9,26 @@ from typing import Any
 import numpy as np
 
 from ..barriers.barriers import Barriers
-from ..errors import InputError
-from ..job import Feedback, Job, as_job
-from ..prediction.equations import KrigingOptions
-from ..prediction.kriging import check_models, make_kriging
-from ..prediction.linear_model import Merge
-from ..prediction.modeling import Modeling
+from ..data.options import as_sample_sets, option
+from ..data.samples import Samples
+from ..data.transforms import Transform, TransformKind
+from ..data.trend import Design, Trend
+from ..data.variable import Variable
+from ..fitting.modeling import Modeling
+from ..fitting.models import find_models, with_pseudo_observations
+from ..kriging.equations import KrigingOptions
+from ..kriging.linear_model import Merge
+from ..kriging.predictor import check_models, make_kriging
+from ..pipeline.fitted import Fitted
+from ..pipeline.method import Method, Neighborhoods
+from ..pipeline.preparation import Trends, find_transform
+from ..pipeline.strata import Strata
 from ..prediction.predictor import Predictor
 from ..prediction.stratum import Stratum
-from ..prediction.trend import Design, Trend
-from ..prediction.variable import Variable
-from ..samples import Samples
-from ..transforms import Transform, TransformKind
+from ..runtime.errors import InputError
+from ..runtime.job import Feedback, Job, as_job
 from ..variogram.coregionalization import Coregionalization
-from .fitted import Fitted
-from .method import Method, Neighborhoods
-from .models import find_models, with_stand_ins
-from .options import Models, as_models, as_sample_sets, option
-from .preparation import Trends, find_transform
-from .strata import Strata
+from ..variogram.notation import Models, as_models
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ class Kriging(Method):
 
     def _conditioned(self, stratum: Stratum, job: Job) -> Stratum:
         options = self._options(stratum)
-        variables = with_stand_ins(stratum.variables, stratum.models, options, job)
+        variables = with_pseudo_observations(stratum.variables, stratum.models, options, job)
         return replace(stratum, variables=variables)
 
     def _predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:

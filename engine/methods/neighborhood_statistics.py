@@ -7,18 +7,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..barriers.barriers import Barriers
-from ..errors import InputError
-from ..job import Feedback, Job, as_job
+from ..data.neighborhood import Neighborhood
+from ..data.options import as_sample_sets
+from ..data.samples import Samples
+from ..pipeline.fitted import Fitted
+from ..pipeline.method import Method, Neighborhoods
+from ..pipeline.strata import Strata
 from ..prediction.predictor import Predictor, side_by_side
 from ..prediction.statistics import STATISTICS, StatisticsPredictor, quantile_name
 from ..prediction.stratum import Stratum
-from ..samples import Samples
-from ..search.neighborhood import Neighborhood
-from ..wording import suggestion
-from .fitted import Fitted
-from .method import Method, Neighborhoods
-from .options import Models, as_models, as_sample_sets
-from .strata import Strata
+from ..runtime.errors import InputError
+from ..runtime.job import Feedback, Job, as_job
+from ..runtime.wording import suggestion
+from ..variogram.notation import Models, as_models
 
 NAMES = tuple(STATISTICS)
 _NEED_NO_WINDOW = {"nearest_distance", "nearest_value"}

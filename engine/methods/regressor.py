@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Feedback
-from ..prediction.trend import Trend
-from ..samples import Samples
-from ..search.neighborhood import Neighborhood
+from ..data.neighborhood import Neighborhood
+from ..data.samples import Samples
+from ..data.trend import Trend
+from ..pipeline.method import Method
+from ..runtime.errors import InputError
+from ..runtime.job import Feedback
+from ..variogram.notation import Models
 from .kriging import Kriging
-from .method import Method
-from .options import Models
 
 
 class KrigingRegressor:

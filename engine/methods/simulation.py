@@ -9,25 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Job
-from ..prediction.equations import KrigingOptions
-from ..prediction.indicators import Order
-from ..prediction.kriging import make_kriging
-from ..prediction.neighborhoods import kriging_neighborhood
+from ..data.indicators import Order
+from ..data.neighborhood import Neighborhood
+from ..data.options import option, require_whole
+from ..data.samples import Samples
+from ..kriging.equations import KrigingOptions
+from ..kriging.predictor import make_kriging
+from ..pipeline.method import Method
+from ..pipeline.realizations import FittedSimulation
 from ..prediction.predictor import Predictor
 from ..prediction.stratum import Stratum
-from ..samples import Samples
-from ..search.neighborhood import Neighborhood
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.wording import counted
+from ..search.defaults import kriging_neighborhood
 from ..simulation.ensemble import check_size
 from ..simulation.paths import Path
 from ..simulation.sequential import Settings
 from ..variogram.coregionalization import Coregionalization
-from ..wording import counted
+from ..variogram.notation import Models, as_models
 from .kriging import merges_of
-from .method import Method
-from .options import Models, as_models, option, require_whole
-from .realizations import FittedSimulation
 
 
 class Simulation(Method):

@@ -7,37 +7,37 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..barriers.barriers import Barriers
-from ..censoring import require_exact
-from ..errors import InputError
-from ..job import Feedback, Job, as_job
-from ..prediction.equations import KrigingOptions
-from ..prediction.kriging import check_models
+from ..data.censoring import require_exact
+from ..data.clock import Clock
+from ..data.neighborhood import Neighborhood
+from ..data.options import option
+from ..data.records import Records
+from ..data.samples import Duplicates, Samples
+from ..data.transforms import Transform, TransformKind
+from ..data.trend import Trend
+from ..data.variable import Variable
+from ..kriging.equations import KrigingOptions
+from ..kriging.predictor import check_models
+from ..pipeline.fitted import Fitted
+from ..pipeline.method import Method
+from ..pipeline.preparation import find_transform, require_distinct_ids
+from ..pipeline.variography import residuals
 from ..prediction.predictor import Predictor
 from ..prediction.stratum import Stratum
-from ..prediction.trend import Trend
-from ..prediction.variable import Variable
-from ..samples import Duplicates, Samples
-from ..search.neighborhood import Neighborhood
+from ..runtime.errors import InputError
+from ..runtime.job import Feedback, Job, as_job
 from ..spacetime import choice
-from ..spacetime.choice import Approach, Candidate, Purpose
-from ..spacetime.clock import Clock
-from ..spacetime.conditioning import with_stand_ins
+from ..spacetime.choice import Approach, Purpose, ValidatedModel
+from ..spacetime.conditioning import with_pseudo_observations
+from ..spacetime.domain import in_the_domain
 from ..spacetime.predictors import TimedVariable, time_predictor
 from ..spacetime.preparation import as_records, as_variable
-from ..spacetime.records import Records
-from ..spacetime.water import in_the_water
-from ..transforms import Transform, TransformKind
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
-from ..variogram.notation import parse_models
+from ..variogram.notation import Models, as_models, parse_models
 from ..variogram.timed import TimeStructure
-from .fitted import Fitted
 from .kriging import kriging_name
-from .method import Method
-from .options import Models, as_models, option
-from .preparation import find_transform, require_distinct_ids
 from .space_time_fitted import FittedSpaceTime
-from .variography import residuals
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class SpaceTimeKriging(Method):
         rules = self.neighborhood or Neighborhood(automatic=True)
         variable = replace(variable, neighborhood=rules)
         model, by_time = self._given_model(), self._approach == Approach.EACH_TIME
-        candidates: Sequence[Candidate] = ()
+        candidates: Sequence[ValidatedModel] = ()
         if model is None:
             purpose = option(self.purpose, Purpose, "purpose")
             candidates = choice.choose(variable, self._approach, purpose, job)
@@ -149,7 +149,7 @@ class SpaceTimeKriging(Method):
     ) -> tuple[Records, Clock, TimedVariable]:
         measured, clock = as_records(samples, times, self.time_unit, job)
         require_distinct_ids(measured)
-        placed = in_the_water(measured, self.barriers, job) if self.barriers else measured
+        placed = in_the_domain(measured, self.barriers, job) if self.barriers else measured
         transform = self._transform(placed.without_times())
         policy = option(self.duplicates, Duplicates, "treatment of duplicates")
         variable = as_variable(placed, clock, transform, self.trend or Trend(), policy, job)
@@ -179,7 +179,7 @@ class SpaceTimeKriging(Method):
     def _conditioned(self, stratum: Stratum, job: Job) -> Stratum:
         variable, model = _contents(stratum)
         by_time = self._approach == Approach.EACH_TIME
-        return replace(stratum, variables=[with_stand_ins(variable, model, by_time, job)])
+        return replace(stratum, variables=[with_pseudo_observations(variable, model, by_time, job)])
 
     def _predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
         variable, model = _contents(stratum)

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Job
+from ..pipeline import description
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.version import version
+from ..runtime.wording import counted
 from ..spacetime.citation import CITATION, with_citation
 from ..spacetime.levels import have_levels
 from ..spacetime.predictors import windows_for
-from ..version import version
-from ..wording import counted
-from . import description
 
 if TYPE_CHECKING:
     from .space_time_fitted import FittedSpaceTime

@@ -9,30 +9,31 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..errors import InputError
-from ..grid import Grid
-from ..job import Feedback, Job, as_job
+from ..data.areas import Areas
+from ..data.cells import Cells
+from ..data.clock import Clock
+from ..data.options import option
+from ..data.records import Hide, Records
+from ..data.samples import as_coordinates
+from ..data.schedule import default_times
+from ..fitting.residuals import residuals_of
+from ..geometry.grid import Grid
+from ..pipeline.fitted import Fitted
+from ..pipeline.predictors import Predictors
+from ..pipeline.results import Prediction, Tile
 from ..prediction.back_transform import Request
+from ..prediction.estimates import Tally
 from ..prediction.predictor import Predictor
-from ..prediction.targets import Tally
-from ..prediction.validation import Validation
-from ..samples import as_coordinates
+from ..runtime.errors import InputError
+from ..runtime.job import Feedback, Job, as_job
 from ..spacetime import choice
-from ..spacetime.choice import Candidate
-from ..spacetime.clock import Clock
+from ..spacetime.choice import ValidatedModel
 from ..spacetime.predictors import batches_in_time
-from ..spacetime.records import Hide, Records
-from ..spacetime.schedule import default_times
 from ..spacetime.variogram import SpaceTimeVariogram, space_time_variogram
+from ..validation import cross_validation
+from ..validation.result import Validation
 from ..variogram.lags import Lags
-from ..variogram.residuals import residuals_of
-from . import cross_validation
 from . import space_time_description as description
-from .fitted import Fitted
-from .options import option
-from .places import Areas, Cells
-from .predictors import Predictors
-from .results import Prediction, Tile
 
 _MOST_STATIONS_IN_AN_OVERVIEW, _MOST_RECORDS_IN_AN_OVERVIEW = 400, 15_000
 _OVERVIEW_TIME_LAGS = 6
@@ -59,7 +60,7 @@ class FittedSpaceTime(Fitted):
     by_time: bool = False
     clock: Clock = field(default_factory=Clock, repr=False)
     """For the fronts: what the times stand for."""
-    candidates: Sequence[Candidate] = field(default=(), repr=False)
+    candidates: Sequence[ValidatedModel] = field(default=(), repr=False)
     """For the fronts: the models that were tried, with the chosen one first."""
 
     @property

@@ -7,21 +7,21 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..barriers.barriers import Barriers
-from ..job import Feedback, Job, as_job
+from ..data.neighborhood import Neighborhood
+from ..data.options import as_sample_sets, option
+from ..data.samples import Samples
+from ..data.transforms import Transform, TransformKind
+from ..data.trend import Trend
+from ..kriging.intervals import spread_around_trend
+from ..kriging.trend_surface import TrendPredictor
+from ..pipeline.fitted import Fitted
+from ..pipeline.method import Method, Neighborhoods
+from ..pipeline.preparation import Trends, find_transform
+from ..pipeline.strata import Strata
 from ..prediction.predictor import Predictor, side_by_side
 from ..prediction.stratum import Stratum
-from ..prediction.ties import spread_around_trend
-from ..prediction.trend import Trend
-from ..prediction.trend_surface import TrendPredictor
-from ..samples import Samples
-from ..search.neighborhood import Neighborhood
-from ..transforms import Transform, TransformKind
-from .fitted import Fitted
+from ..runtime.job import Feedback, Job, as_job
 from .kriging import merges_of
-from .method import Method, Neighborhoods
-from .options import as_sample_sets, option
-from .preparation import Trends, find_transform
-from .strata import Strata
 
 
 @dataclass(frozen=True)

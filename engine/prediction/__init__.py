@@ -1,1 +1,1 @@
-"""The kriging system, trends, blocks, the other predictors, and validation."""
+"""What all predictors share: estimates, distributions, block averages and batches."""

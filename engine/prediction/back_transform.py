@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..libraries import special
-from ..transforms import Logarithm, Transform
+from ..data.targets import Targets
+from ..data.transforms import Logarithm, Transform
+from ..geometry.support import Support
+from ..runtime.errors import InputError
+from ..runtime.libraries import special
 from .block_averages import average_over_blocks
+from .estimates import Estimates
 from .predictor import GaussianPredictor
-from .support import Support
-from .targets import Estimates, Targets
 
 Columns = dict[str, np.ndarray]
 """One variable's (T,) ``values`` and ``variances``, and any further layers."""

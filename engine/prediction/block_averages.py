@@ -12,12 +12,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..algebra import product
-from ..job import slices
-from ..libraries import special
-from ..transforms import Logarithm, Transform
+from ..data.targets import Targets
+from ..data.transforms import Logarithm, Transform
+from ..runtime.algebra import product
+from ..runtime.job import slices
+from ..runtime.libraries import special
+from .estimates import Joint
 from .predictor import GaussianPredictor
-from .targets import Joint, Targets
 
 # A small block is all but determined by the one direction that is integrated without noise.
 _SMALL_BLOCK_POINTS = 16

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..barriers.nearest import NearestByPath
-from ..job import Job, slices
+from ..data.targets import Targets
+from ..data.variable import Variable
+from ..geometry.support import Support
+from ..runtime.job import Job, slices
+from ..search.by_path import NearestByPath
+from ..search.index import search_of
+from .estimates import Estimates, Failure, TargetWeights
 from .predictor import batch_size_for
-from .support import Support
-from .targets import Estimates, Failure, Targets, TargetWeights
-from .variable import Variable
 
 _MOST_PAIRS_AT_ONCE = 200_000
 
@@ -23,7 +25,7 @@ class InverseDistancePredictor:
         self.names, self._variable, self._power = [variable.name], variable, power
         self._positions = variable.samples.positions
         self._by_path = NearestByPath.of(variable, job or Job())
-        self._search = None if variable.is_global else self._by_path or variable.search()
+        self._search = None if variable.is_global else self._by_path or search_of(variable)
         size = self._search.typical_count() * 8 if self._search else len(variable.samples)
         self.batch_size = batch_size_for(8 * size)
 

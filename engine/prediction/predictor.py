@@ -10,10 +10,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..job import Job, slices
-from ..libraries import spatial
-from .support import Support
-from .targets import Estimates, Failure, Joint, Targets, TargetWeights
+from ..data.indicators import Order, correct_order
+from ..data.targets import Targets
+from ..geometry.support import Support
+from ..runtime.job import Job, slices
+from ..runtime.libraries import spatial
+from .estimates import Estimates, Failure, Joint, TargetWeights
 
 _WORK_PER_BATCH = 2e7
 
@@ -144,3 +146,18 @@ class Stratified:
                 rows = np.flatnonzero(targets.strata == stratum)
                 pieces.append((rows, predictor.predict(targets.take(rows))))
         return Estimates.failed(len(targets), len(self.names), Failure.NO_STRATUM).overlaid(pieces)
+
+
+class OrderCorrected:
+    """A `Predictor` of probabilities from one of indicators."""
+
+    def __init__(self, predictor: Predictor, order: Order) -> None:
+        self._predictor, self._order = predictor, order
+        self.names, self.batch_size = predictor.names, predictor.batch_size
+
+    def predict(self, targets: Targets) -> Estimates:
+        raw = self._predictor.predict(targets)
+        values = correct_order(raw.values.T, self._order).T
+        # Where the indicators constrain each other, one that fails takes the others with it.
+        failures = np.where(np.isnan(values), raw.failures.max(axis=1, keepdims=True), raw.failures)
+        return replace(raw, values=values, failures=failures)

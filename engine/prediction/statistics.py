@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError
-from ..search.index import Search
+from ..data.targets import Targets
+from ..data.variable import Variable
+from ..runtime.errors import InputError
+from ..search.index import Search, search_of
 from ..variogram.model import VariogramModel
+from .estimates import Estimates, Failure
 from .predictor import batch_size_for
-from .targets import Estimates, Failure, Targets
-from .variable import Variable
 
 
 class _Selection:
@@ -108,7 +109,7 @@ class StatisticsPredictor:
         model: VariogramModel | None = None,
     ) -> None:
         self.names = [*statistics, *map(quantile_name, quantiles)]
-        self._variable, self._search = variable, variable.search(model)
+        self._variable, self._search = variable, search_of(variable, model)
         self._statistics, self._quantiles = statistics, quantiles
         self.batch_size = batch_size_for(60 * self._search.typical_count())
 

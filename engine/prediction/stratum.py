@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ..variogram.automatic import Choice
+from ..data.variable import Variable
+from ..variogram.choice import Choice
 from ..variogram.coregionalization import Coregionalization
-from .variable import Variable
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..indexing import row_counts
-from ..space import Separation
+from ..geometry.space import Separation
+from ..runtime.indexing import row_counts
 
 # Targets share a query if they lie in one cell of this share of the search's radius.
 _CELL_SHARE = 0.26

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..indexing import runs
+from ..runtime.indexing import runs
 
 # Samples on a grid tie in every comparison, and rounding would then make the map depend on units.
 # These odd factors, one for each axis, break the ties.

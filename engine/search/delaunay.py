@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..errors import InputError
-from ..indexing import runs
-from ..libraries import sparse, spatial
+from ..runtime.errors import InputError
+from ..runtime.indexing import runs
+from ..runtime.libraries import sparse, spatial
 
 
 class Triangulation:

@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..indexing import packed, row_counts
-from ..job import slices
-from ..libraries import spatial
-from ..space import Separation, Space
+from ..data.neighborhood import Neighborhood
+from ..data.variable import Variable
+from ..geometry.space import Separation, Space
+from ..runtime.errors import InputError
+from ..runtime.indexing import packed, row_counts
+from ..runtime.job import slices
+from ..runtime.libraries import spatial
 from ..variogram.model import VariogramModel
 from .candidates import Candidates, first, one_by_one, shared
 from .delaunay import Triangulation
-from .neighborhood import Neighborhood
 
 _MOST_CANDIDATES_AT_ONCE = 200_000
 
@@ -277,3 +279,12 @@ def _assemble(pieces: list[tuple[np.ndarray, np.ndarray]], count: int) -> np.nda
     for targets, found in pieces:
         result[targets, : found.shape[1]] = found
     return result
+
+
+def search_of(variable: Variable, model: VariogramModel | None = None) -> Any:
+    """The `Search` among a variable's samples, or the one that the variable brings along."""
+    if variable.prepared_search is not None:
+        return variable.prepared_search
+    return Search(
+        variable.samples.coordinates, variable.neighborhood, variable.samples.space, model
+    )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..space import Space
+from ..geometry.space import Space
 from ..variogram.anisotropy import Anisotropy
 from ..variogram.model import VariogramModel
 

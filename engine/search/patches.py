@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..libraries import spatial
+from ..runtime.libraries import spatial
 from .clusters import UNEVEN, Regions
 from .metric import Metric
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..prediction.targets import Targets
-from ..space import Space
+from ..data.targets import Targets
+from ..geometry.space import Space
 
 
 class BlockPoints:

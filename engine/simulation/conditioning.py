@@ -12,23 +12,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import limits
-from ..barriers.space import in_space
-from ..errors import InputError, SingularError
-from ..job import slices
-from ..prediction.covariance import Covariance
-from ..prediction.factorization import of_sets
-from ..prediction.linear_model import LinearModel, Merge
+from ..data.neighborhood import Neighborhood
+from ..data.samples import SampleLookup, Samples, in_space
+from ..data.targets import Targets
+from ..data.trend import Trend
+from ..data.variable import Variable, search_twins
+from ..geometry.space import Space
+from ..kriging.covariance import Covariance
+from ..kriging.factorization import of_sets
+from ..kriging.linear_model import LinearModel, Merge
+from ..kriging.selection import stacked
+from ..kriging.sites import Blocks, point_sites
+from ..prediction.estimates import CAUSES, Failure
 from ..prediction.predictor import batch_size_for, compact_batches
-from ..prediction.selection import stacked
-from ..prediction.sites import Blocks, point_sites
-from ..prediction.targets import CAUSES, Failure, Targets
-from ..prediction.trend import Trend
-from ..prediction.variable import Variable, search_twins
-from ..samples import SampleLookup, Samples
-from ..search.index import Search
-from ..search.neighborhood import Neighborhood
-from ..space import Space
+from ..runtime import limits
+from ..runtime.errors import InputError, SingularError
+from ..runtime.job import slices
+from ..search.index import Search, search_of
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
 from .lattice import Lattice
@@ -190,11 +190,8 @@ class Stack:
         rules = variable.neighborhood
         if rules.max_points:
             return min(rules.max_points, len(variable.samples))
-        return (
-            replace(variable, neighborhood=replace(rules, variogram_distance=False))
-            .search()
-            .typical_count()
-        )
+        plain = replace(variable, neighborhood=replace(rules, variogram_distance=False))
+        return search_of(plain).typical_count()
 
 
 def _joined(variable: Variable, models: Coregionalization, targets: Targets) -> Samples:

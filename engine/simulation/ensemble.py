@@ -9,15 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from .. import limits, memory
-from ..errors import InputError
-from ..job import Job, slices
+from ..data.neighborhood import Neighborhood
+from ..data.samples import Samples
+from ..data.targets import Targets
+from ..prediction.estimates import Failure
 from ..prediction.stratum import Stratum
-from ..prediction.targets import Failure, Targets
-from ..samples import Samples
-from ..search.neighborhood import Neighborhood
+from ..runtime import limits, memory
+from ..runtime.errors import InputError
+from ..runtime.job import Job, slices
+from ..runtime.spool import Handle, Spool
 from .sequential import Settings, Simulation
-from .spool import Handle, Spool
 from .sweep import Sweep
 
 GLOBAL_UP_TO = 200

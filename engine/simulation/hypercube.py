@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Job, slices
-from ..libraries import special
-from .spool import Spool
+from ..runtime.errors import InputError
+from ..runtime.job import Job, slices
+from ..runtime.libraries import special
+from ..runtime.spool import Spool
 
 Marginals = tuple[np.ndarray, np.ndarray]
 """Means and variances that broadcast to (m, T)."""

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from ..indexing import packed
-from ..libraries import spatial
+from ..geometry.space import Separation
+from ..runtime.indexing import packed
+from ..runtime.libraries import spatial
 from ..search.candidates import Candidates, first
-from ..space import Separation
 
 _NONE = np.iinfo(np.int32).max
 _MOST_OFFSETS = 400

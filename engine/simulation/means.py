@@ -6,12 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Job
-from ..prediction.linear_model import LinearModel, Merge
-from ..prediction.targets import CAUSES, Failure, Targets
-from ..prediction.variable import Variable
-from ..samples import Samples, canonical_order
+from ..data.samples import Samples, canonical_order
+from ..data.targets import Targets
+from ..data.variable import Variable
+from ..kriging.linear_model import LinearModel, Merge
+from ..prediction.estimates import CAUSES, Failure
+from ..runtime.errors import InputError
+from ..runtime.job import Job
 from ..variogram.coregionalization import Coregionalization
 
 _MOST_SAMPLES = 2500

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Job, slices
-from ..prediction.equations import KrigingOptions
-from ..prediction.indicators import Order, correct_order
-from ..prediction.kriging import check_models
-from ..prediction.targets import Targets
-from ..prediction.variable import Variable
-from ..samples import site_numbers
+from ..data.indicators import Order, correct_order
+from ..data.samples import site_numbers
+from ..data.targets import Targets
+from ..data.variable import Variable
+from ..kriging.equations import KrigingOptions
+from ..kriging.predictor import check_models
+from ..runtime.errors import InputError
+from ..runtime.job import Job, slices
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import Structure, VariogramModel
 from .conditioning import Conditioner, Stack, Stretch

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..space import Space
+from ..geometry.space import Space
 from ..variogram.model import VariogramModel
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import InputError
 from ..prediction.statistics import quantile_name
+from ..runtime.errors import InputError
 
 
 def spread(values: np.ndarray, quantiles: Sequence[float]) -> dict[str, np.ndarray]:

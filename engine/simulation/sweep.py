@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..indexing import runs
-from ..libraries import sparse
+from ..runtime.indexing import runs
+from ..runtime.libraries import sparse
 from .conditioning import Stack, Weights
 
 

@@ -15,23 +15,23 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Job
-from ..prediction import ties
-from ..prediction.equations import KrigingOptions
-from ..prediction.neighborhoods import GLOBAL_UP_TO, LOCAL_POINTS
-from ..prediction.parts import ByPart, for_each_part, parts_of_samples
+from ..data.neighborhood import Neighborhood
+from ..data.records import Hide, Records
+from ..kriging import intervals as ties
+from ..kriging.equations import KrigingOptions
+from ..prediction.components import ByComponent, components_of_samples, for_each_component
+from ..prediction.estimates import Estimates, Failure
 from ..prediction.stratum import Stratum
-from ..prediction.targets import Estimates, Failure
-from ..search.neighborhood import Neighborhood
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.wording import counted
+from ..search.defaults import GLOBAL_UP_TO, LOCAL_POINTS
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
-from ..wording import counted
-from .conditioning import with_stand_ins
+from .conditioning import with_pseudo_observations
 from .families import Family
 from .likelihood import RecordLikelihood
 from .predictors import TimedVariable, TimePredictor, time_predictor
-from .records import Hide, Records
 
 _FEWEST_RECORDS, _FEWEST_STATIONS, _FEWEST_AT_ONCE = 12, 3, 3
 _KAPPAS = 0.5, 1.5
@@ -61,7 +61,7 @@ _WEIGHTS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class ValidatedModel:
     """A fitted model, and the RMSE on the model's scale with which it predicts what is hidden."""
 
     family: Family
@@ -81,7 +81,7 @@ class Candidate:
 
 def choose(
     variable: TimedVariable, approach: Approach, purpose: Purpose, job: Job
-) -> list[Candidate]:
+) -> list[ValidatedModel]:
     """The candidates that the approach allows, with the chosen one first."""
     records = variable.samples
     _require_enough(records, approach)
@@ -89,7 +89,7 @@ def choose(
         len(records) >= _FEWEST_AT_ONCE * len(records.moments) or approach == Approach.EACH_TIME
     )
     families = _SPACE_TIME if approach != Approach.EACH_TIME and len(records.moments) > 1 else ()
-    known = _for_fitting(ties.first_stand_ins(variable))
+    known = _for_fitting(ties.first_pseudo_observations(variable))
     likelihoods = {
         by_time: job.run(partial(RecordLikelihood, known.samples, known.trend, by_time))
         for by_time, is_needed in ((True, can_pool), (False, families))
@@ -97,7 +97,7 @@ def choose(
     }
     rows = validated_rows(known.samples, _VALIDATED)
 
-    def judged(trial: tuple[Family, float]) -> Candidate:
+    def judged(trial: tuple[Family, float]) -> ValidatedModel:
         family, kappa = trial
         model = likelihoods[family == Family.POOLED].fit(family, kappa, job)
         return _judged(known, family, kappa, model, rows, job)
@@ -112,7 +112,7 @@ def choose(
     best, *rest = _ranked(allowed, purpose)
     for _ in range(ties.turns([variable]) - 1):
         step = job.part(0.7, 1)
-        known = _for_fitting(with_stand_ins(variable, best.model, best.by_time, step))
+        known = _for_fitting(with_pseudo_observations(variable, best.model, best.by_time, step))
         likelihood = RecordLikelihood(known.samples, known.trend, best.by_time)
         best = replace(best, model=likelihood.fit(best.family, best.kappa, step))
     return [best, *rest]
@@ -132,11 +132,11 @@ def validated_rows(records: Records, most: int) -> np.ndarray:
 
 
 def held_out(
-    predictor: TimePredictor | ByPart, rows: np.ndarray, hides: Sequence[Hide], job: Job
+    predictor: TimePredictor | ByComponent, rows: np.ndarray, hides: Sequence[Hide], job: Job
 ) -> list[Estimates]:
     """The estimates at increasing `rows`, for each way of hiding. Near rows share their systems."""
     found = [Estimates.failed(len(rows), 1, Failure.NO_PATH) for _ in hides]
-    for places, part, own in parts_of_samples(predictor, rows):
+    for places, part, own in components_of_samples(predictor, rows):
         distinct = [*part.distinct_hides(), Hide.TIMES]
         for batch in part.held_out_batches(own, _ROWS_AT_ONCE):
             job.check()
@@ -148,12 +148,12 @@ def held_out(
 
 def _predictor(
     variable: TimedVariable, model: VariogramModel, by_time: bool, job: Job
-) -> TimePredictor | ByPart:
+) -> TimePredictor | ByComponent:
     def build(stratum: Any, job: Job) -> TimePredictor:
         return time_predictor(stratum.variables[0], model, by_time, KrigingOptions())
 
     whole = Stratum([variable], Coregionalization.independent({variable.name: model}))
-    return for_each_part(whole, build, job.part(0, 0))
+    return for_each_component(whole, build, job.part(0, 0))
 
 
 def _require_enough(records: Records, approach: Approach) -> None:
@@ -182,7 +182,7 @@ def _for_fitting(variable: Any) -> TimedVariable:
     count = len(records.moments)
     length = max(count * _ENOUGH_RECORDS // len(records) // _PERIODS, _FEWEST_TIMES_IN_A_PERIOD)
     is_kept = records.moment_numbers % math.ceil(count / _PERIODS) <= length
-    is_kept &= ~np.isin(records.ids, variable.slips)
+    is_kept &= ~np.isin(records.ids, variable.outliers)
     return variable if is_kept.all() else replace(variable, samples=records.at(is_kept))
 
 
@@ -193,7 +193,7 @@ def _judged(
     model: VariogramModel,
     rows: np.ndarray,
     job: Job,
-) -> Candidate:
+) -> ValidatedModel:
     records, by_time = variable.samples, family == Family.POOLED
     rules = variable.neighborhood
     if not rules.automatic and not 0 < rules.max_points <= 100:
@@ -214,11 +214,11 @@ def _judged(
         # To give no value is no better than to give the mean.
         residuals = records.values[rows] - np.nan_to_num(predicted, nan=records.values.mean())
         errors[hide] = float(np.sqrt(np.average(residuals**2, weights=weights)))
-    return Candidate(family, kappa, model, errors)
+    return ValidatedModel(family, kappa, model, errors)
 
 
-def _ranked(candidates: Sequence[Candidate], purpose: Purpose) -> list[Candidate]:
-    def score(one: Candidate) -> float:
+def _ranked(candidates: Sequence[ValidatedModel], purpose: Purpose) -> list[ValidatedModel]:
+    def score(one: ValidatedModel) -> float:
         shares = _WEIGHTS[purpose]
         mean = math.prod(one.errors[hide] ** share for hide, share in shares.items())
         return mean if one.by_time else mean * (1 + _LEAST_GAIN)

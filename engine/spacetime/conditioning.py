@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..indexing import packed
-from ..job import Job, slices
-from ..prediction import ties
-from ..prediction.equations import KrigingOptions
-from ..prediction.variable import Variable
-from ..search.neighborhood import Neighborhood
+from ..data.neighborhood import Neighborhood
+from ..data.variable import Variable
+from ..kriging import intervals as ties
+from ..kriging.equations import KrigingOptions
+from ..runtime.errors import InputError
+from ..runtime.indexing import packed
+from ..runtime.job import Job, slices
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import Structure, VariogramModel
 from ..variogram.timed import TimeStructure, multiplied
@@ -37,17 +36,7 @@ class _Neighbors:
         return self.rows[hidden].astype(np.intp)
 
 
-@dataclass(frozen=True, eq=False)
-class _Searched(Variable):
-    """Stand-ins take many rounds of kriging, in which the neighbors stay the same."""
-
-    neighbors: Any = None
-
-    def search(self, model: VariogramModel | None = None) -> Any:
-        return self.neighbors
-
-
-def with_stand_ins(
+def with_pseudo_observations(
     variable: TimedVariable, model: VariogramModel, by_time: bool, job: Job
 ) -> TimedVariable:
     """Each tie gets what its most correlated records say of it, whatever the user's search."""
@@ -66,11 +55,11 @@ def with_stand_ins(
     for answer, some in zip(answers, batches):
         own = packed(answer, (answer >= 0) & (parts[answer] == parts[some, None]))
         rows[some, : own.shape[1]] = own
-    searched = _Searched(
-        records, variable.trend, rules, variable.transform, neighbors=_Neighbors(rows)
+    searched = Variable(
+        records, variable.trend, rules, variable.transform, prepared_search=_Neighbors(rows)
     )
     models = Coregionalization.independent({variable.name: model})
-    (found,) = ties.with_stand_ins([searched], models, KrigingOptions(), job.part(0.2, 1))
+    (found,) = ties.with_pseudo_observations([searched], models, KrigingOptions(), job.part(0.2, 1))
     return replace(variable, samples=found.samples)  # type: ignore[arg-type]
 
 

@@ -6,16 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..algebra import product
-from ..job import slices
-from ..prediction.equations import Equations, KrigingOptions
-from ..prediction.linear_model import Group, LinearModel, Systems
-from ..prediction.solver import Solution
-from ..prediction.targets import Estimates, Failure, Joint, Targets
+from ..data.records import Records
+from ..data.targets import Targets
+from ..geometry.space_time import ALWAYS, TimeSeparation
+from ..kriging.equations import Equations, KrigingOptions
+from ..kriging.linear_model import Group, LinearModel, Systems
+from ..kriging.solver import Solution
+from ..prediction.estimates import Estimates, Failure, Joint
+from ..runtime.algebra import product
+from ..runtime.job import slices
 from ..variogram.model import Structure, VariogramModel
 from ..variogram.timed import JointStructure, ProductStructure, TimeStructure, correlation
-from .records import Records
-from .separation import ALWAYS, TimeSeparation
 
 _STEADY_NUGGET = 1e-3
 _VALUES_AT_ONCE = 100_000

@@ -11,6 +11,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from ..data.records import Scales
 from ..variogram.families import FAMILIES
 from ..variogram.model import DEFAULT_KAPPA, FITTED_DIGITS, Structure, VariogramModel
 from ..variogram.timed import JointStructure, TimeStructure, multiplied
@@ -42,28 +43,6 @@ PARTS = {
     Family.SUM_METRIC: ("space", "time", "joint"),
     Family.POOLED: ("space",),
 }
-
-
-@dataclass(frozen=True)
-class Scales:
-    """The shortest and longest distances and time lags in the data, which bound the ranges."""
-
-    distances: tuple[float, float]
-    lags: tuple[float, float]
-
-    def relative(self) -> Scales:
-        """With the longest as the units."""
-        spans = np.array([self.distances, self.lags])
-        distances, lags = (tuple(one) for one in unit_free(spans, spans[:, 1:]).tolist())
-        return Scales(distances, lags)
-
-
-def unit_free(values: np.ndarray, unit: np.ndarray | float) -> np.ndarray:
-    """Values over a unit, without the last digits, in which a change of units would show.
-
-    A fit to those takes the very same steps in any units.
-    """
-    return (values / unit).astype(np.float32).astype(float)
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,14 @@ from operator import attrgetter
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Job
-from ..libraries import optimize
-from ..variogram.least_squares import Weighting
+from ..data.records import Scales, unit_free
+from ..fitting.least_squares import Weighting
+from ..geometry.space_time import TimeSeparation
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.libraries import optimize
 from ..variogram.model import VariogramModel
-from .families import PARTS, Family, Form, Scales, unit_free
-from .separation import TimeSeparation
+from .families import PARTS, Family, Form
 from .variogram import SpaceTimeVariogram
 
 _CODES = ("Exp", "Sph", "Gau")

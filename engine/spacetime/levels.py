@@ -11,11 +11,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..prediction.trend import Trend
+from ..data.records import Records
+from ..data.trend import Trend
+from ..geometry.space_time import ALWAYS
 from ..variogram.model import VariogramModel
 from ..variogram.timed import factors
-from .records import Records
-from .separation import ALWAYS
 
 _LEAST_SHARE = 1e-3
 _FEWEST_RECORDS = 3

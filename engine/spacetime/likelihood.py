@@ -13,18 +13,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..job import Job
-from ..libraries import special
-from ..prediction.trend import Design, Trend
-from ..variogram.density import Density
-from ..variogram.likelihood import STEP, minimize
+from ..data.records import Records, unit_free
+from ..data.trend import Design, Trend
+from ..fitting.gaussian_likelihood import GaussianLikelihood
+from ..fitting.likelihood import STEP, minimize
+from ..fitting.reml import without_levels
+from ..fitting.vecchia import Block
+from ..geometry.space_time import TimeSeparation
+from ..runtime.job import Job
+from ..runtime.libraries import special
 from ..variogram.model import VariogramModel
-from ..variogram.reml import without_levels
 from ..variogram.timed import ProductStructure
-from ..variogram.vecchia import Block
-from .families import PARTS, Family, Form, unit_free
-from .records import Records
-from .separation import TimeSeparation
+from .families import PARTS, Family, Form
 
 _BLOCK_RECORDS = 100
 # Stations repeat their lags, so that more of their blocks cost little.
@@ -53,7 +53,7 @@ class RecordLikelihood:
             values, design = without_levels(records.parts, values, design)
         blocks = _blocks_in(records.in_parts(), records, by_time)
         self._variance = _residual_variance(values, design, blocks)
-        self._density = density = Density(values / self._variance**0.5, design, blocks)
+        self._density = density = GaussianLikelihood(values / self._variance**0.5, design, blocks)
         ends = (records.positions.take(rows, 1) for rows in (density.first, density.second))
         separation = records.space.separation(*ends)
         distances = unit_free(separation.distance, scales.distances[1])

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..indexing import compact
-from ..prediction.matrices import Matrices
+from ..data.records import Records
+from ..kriging.matrices import Matrices
+from ..runtime.indexing import compact
 from ..variogram.model import VariogramModel
-from .records import Records
 
 _MOST_MOMENTS = 200
 _LARGEST_TABLE = 2_000_000

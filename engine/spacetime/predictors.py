@@ -11,25 +11,26 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from .. import limits
-from ..indexing import packed, row_counts
-from ..job import Job, slices
-from ..prediction.equations import KrigingOptions
-from ..prediction.kriging import make_kriging
-from ..prediction.linear_model import Group, LinearModel
-from ..prediction.neighborhoods import GLOBAL_UP_TO, default_neighborhood, kriging_neighborhood
+from ..data.neighborhood import Neighborhood
+from ..data.records import Hide, Records
+from ..data.targets import Targets
+from ..data.variable import Variable
+from ..geometry.space_time import ALWAYS
+from ..kriging.equations import KrigingOptions
+from ..kriging.linear_model import Group, LinearModel
+from ..kriging.predictor import make_kriging
+from ..prediction.estimates import Estimates, Failure, Joint
 from ..prediction.predictor import batch_size_for, compact_batches
-from ..prediction.targets import Estimates, Failure, Joint, Targets
-from ..prediction.variable import Variable
-from ..search.neighborhood import Neighborhood
+from ..runtime import limits
+from ..runtime.indexing import packed, row_counts
+from ..runtime.job import Job, slices
+from ..search.defaults import GLOBAL_UP_TO, default_neighborhood, kriging_neighborhood
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
 from .equations import TimeEquations
 from .levels import Levels, have_levels
 from .matrices import StationMatrices
-from .records import Hide, Records
 from .search import CorrelatedSearch
-from .separation import ALWAYS
 from .series import NearSeries
 from .windows import Windows
 

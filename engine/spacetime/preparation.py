@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..censoring import just_beyond
 from ..checks.inspection import Inspection, inspect
-from ..errors import InputError
-from ..job import Job
-from ..prediction.trend import Trend
-from ..samples import Duplicates, Samples, merge_duplicates, site_numbers
-from ..transforms import Transform
-from ..wording import counted
-from .clock import Clock
+from ..data.censoring import just_beyond
+from ..data.clock import Clock
+from ..data.records import Records
+from ..data.samples import Duplicates, Samples, merge_duplicates, site_numbers
+from ..data.transforms import Transform
+from ..data.trend import Trend
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.wording import counted
 from .predictors import TimedVariable
-from .records import Records
 
 
 def as_records(samples: Samples, times: Any, unit: str, job: Job) -> tuple[Records, Clock]:
@@ -64,8 +64,8 @@ def as_variable(
     records = _merged(scores, clock, duplicates, trend, job).in_order()
     slips = job.run(lambda: _inspected(measured))
     slips.warn(job)
-    ids = tuple(measured.ids[slips.slips].tolist())
-    return TimedVariable(records, _in_space(trend), transform=transform, slips=ids)
+    ids = tuple(measured.ids[slips.outliers].tolist())
+    return TimedVariable(records, _in_space(trend), transform=transform, outliers=ids)
 
 
 def _in_space(trend: Trend) -> Trend:

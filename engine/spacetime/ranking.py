@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data.records import Scales
+from ..geometry.space_time import TimeSeparation
 from ..variogram.model import Structure, VariogramModel
 from ..variogram.timed import ProductStructure
-from .families import Scales
-from .separation import TimeSeparation
 
 # Shares of the sill that settle ties: first the nearer record, and then the earlier one.
 _PER_EXTENT = 1e-7

@@ -13,13 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..indexing import packed, row_counts, runs
-from ..job import slices
-from ..libraries import spatial
-from ..search.neighborhood import Neighborhood
+from ..data.neighborhood import Neighborhood
+from ..data.records import Hide, Records
+from ..runtime.indexing import packed, row_counts, runs
+from ..runtime.job import slices
+from ..runtime.libraries import spatial
 from ..variogram.model import VariogramModel
 from .ranking import Ranking
-from .records import Hide, Records
 
 _BRANCHES = 6
 _MOST_IN_A_GROUP = 48

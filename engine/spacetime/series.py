@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..libraries import spatial
-from ..samples import site_numbers, thinned
-from .records import Hide, Records
+from ..data.records import Hide, Records
+from ..data.samples import site_numbers, thinned
+from ..runtime.libraries import spatial
 
 # How many records before and after the nearest one each station gives, from the nearest station on.
 _REACHES = (2, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0)

@@ -13,16 +13,16 @@ from functools import partial
 
 import numpy as np
 
-from .. import limits
-from ..algebra import product
-from ..errors import InputError
-from ..job import Job, slices
-from ..samples import Samples, thinned
+from ..data.records import Records
+from ..data.samples import Samples, thinned
+from ..data.schedule import regular_step
+from ..runtime import limits
+from ..runtime.algebra import product
+from ..runtime.errors import InputError
+from ..runtime.job import Job, slices
 from ..variogram.lags import LagClasses, Lags
 from ..variogram.pairs import Pairs
-from .records import Records
-from .schedule import regular_step
-from .water import station_paths
+from .domain import station_paths
 
 DEFAULT_TIME_LAGS = 15
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .records import Records
+from ..data.records import Records
 
 # Records in whole times: about so many are a core, and at least so many lie on either side of it.
 _CORE, _MARGIN = 80, 120

@@ -1,1 +1,1 @@
-"""Models, their notation, sample variograms and fitting."""
+"""Variogram models, their notation, and sample variograms."""

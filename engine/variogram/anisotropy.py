@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError
-from ..space import Separation
+from ..geometry.space import Separation
+from ..runtime.errors import InputError
 
 
 @dataclass(frozen=True)

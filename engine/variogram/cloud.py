@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError
-from ..job import Job
-from ..libraries import spatial
-from ..samples import Samples
+from ..data.samples import Samples
+from ..runtime import limits
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.libraries import spatial
 from .estimation import Estimation, lag_classes, make_pairing
 from .lags import ZeroDistance
 from .pairs import Pairs

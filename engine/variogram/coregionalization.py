@@ -8,10 +8,10 @@ from itertools import combinations
 
 import numpy as np
 
-from ..errors import InputError
-from ..scanner import quote
-from ..wording import suggestion
+from ..runtime.errors import InputError
+from ..runtime.wording import suggestion
 from .model import Structure, VariogramModel
+from .scanner import quote
 
 # Partial sills printed with six digits can miss positive semidefiniteness by this much.
 _EIGENVALUE_TOLERANCE = 1e-5

@@ -9,10 +9,10 @@ from itertools import combinations
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Job
-from ..samples import Samples, shared_sites
-from ..wording import counted
+from ..data.samples import Samples, shared_sites
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.wording import counted
 from .lags import Direction, LagClasses, Lags
 from .pairs import MOST_PAIRS_IN_A_BLOCK, PairBlock, Pairs
 from .sample import Estimator, Kind, SampleVariogram, from_sums

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..libraries import special
+from ..runtime.libraries import special
 
 
 def _nugget(h: np.ndarray, a: float, kappa: float) -> np.ndarray:

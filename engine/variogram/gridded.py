@@ -11,13 +11,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .. import limits, memory
-from ..errors import InputError
-from ..grid import Grid
-from ..job import Job, slices
-from ..libraries import fft
-from ..samples import Samples
-from ..space import Separation, Space
+from ..data.samples import Samples
+from ..geometry.grid import Grid
+from ..geometry.space import Separation, Space
+from ..runtime import limits, memory
+from ..runtime.errors import InputError
+from ..runtime.job import Job, slices
+from ..runtime.libraries import fft
 from .estimation import Estimation, estimate_all, finish, require_pairs
 from .lags import Direction
 from .sample import Estimator, Kind, SampleVariogram

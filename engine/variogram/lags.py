@@ -9,10 +9,10 @@ from enum import IntEnum
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError
-from ..libraries import sparse
-from ..space import Separation
+from ..geometry.space import Separation
+from ..runtime import limits
+from ..runtime.errors import InputError
+from ..runtime.libraries import sparse
 
 # gstat's share of the bounding box's diagonal, to its very digits.
 CUTOFF_FRACTION = 0.33333

@@ -8,12 +8,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..barriers.separation import UnfoldedSeparation
-from ..errors import InputError
-from ..space import Separation
-from ..spacetime.separation import TimeSeparation
+from ..geometry.space import Separation
+from ..geometry.space_time import TimeSeparation
+from ..geometry.unfolded import UnfoldedSeparation
+from ..runtime.errors import InputError
 from .anisotropy import Anisotropy
 from .families import FAMILIES, Family
+from .unfolded import in_few_dimensions
 
 DEFAULT_KAPPA = 0.5
 FITTED_DIGITS = 8
@@ -87,7 +88,7 @@ class Structure:
             and family.needs_few_dimensions
             and self.has_sill
         ):
-            return separation.in_few_dimensions(family, self.range, self.anisotropy)
+            return in_few_dimensions(separation, family, self.range, self.anisotropy)
         h = self.anisotropy.distance(separation) if self.anisotropy else separation.distance
         return family.unit(h, self.range, self.kappa)
 

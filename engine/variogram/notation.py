@@ -6,14 +6,15 @@ import math
 import re
 from collections.abc import Callable, Collection
 from functools import partial
+from typing import Union
 
-from ..errors import InputError
-from ..scanner import Scanner
-from ..wording import suggestion
+from ..runtime.errors import InputError
+from ..runtime.wording import suggestion
 from .anisotropy import Anisotropy
 from .coregionalization import Coregionalization
 from .families import FAMILIES
 from .model import ANISOTROPY_NAMES, DEFAULT_KAPPA, Structure, VariogramModel
+from .scanner import Scanner
 from .timed import JointStructure, TimeStructure, multiplied
 
 _EXAMPLE = "A model looks like 0.1 Nug(0) + 0.5 Sph(1000), with a point as the decimal mark."
@@ -196,3 +197,17 @@ def _open_names(code: str, given: Collection[str]) -> list[str]:
     """The named arguments that may still follow those `given`."""
     names = ["kappa"] if FAMILIES[code].kappa_bounds and "kappa" not in given else []
     return names if "time" in given or "speed" in given else [*names, "time", "speed"]
+
+
+Models = Union[str, VariogramModel, Coregionalization, None]
+
+
+def as_models(model: Models) -> Coregionalization | None:
+    """None, also for blank text, asks for an automatic model."""
+    if model is None or isinstance(model, Coregionalization):
+        return model
+    if isinstance(model, VariogramModel):
+        return Coregionalization.independent({"": model})
+    if not isinstance(model, str):
+        raise InputError(f"A model is text such as '0.1 Nug(0) + 1 Sph(300)', not {model!r}.")
+    return parse_models(model) if model.strip() else None

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..barriers.space import BarrierSpace
-from ..indexing import runs
-from ..job import Job, slices
-from ..libraries import spatial
-from ..samples import Samples
-from ..space import Separation
+from ..data.samples import Samples
+from ..geometry.space import Separation
+from ..runtime.indexing import runs
+from ..runtime.job import Job, slices
+from ..runtime.libraries import spatial
 
 # Larger blocks fall out of the cache, and smaller ones make threads wait for the interpreter lock.
 MOST_PAIRS_IN_A_BLOCK = 300_000

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..figures import ACCENT, INK, MUTED, literal
+from ..runtime.figures import ACCENT, INK, MUTED, literal
 from .coregionalization import Coregionalization
 from .model import VariogramModel
 from .sample import Kind, SampleVariogram, by_variables

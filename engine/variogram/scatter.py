@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
-from ..job import Job
-from ..samples import Samples
+from ..data.samples import Samples
+from ..runtime.errors import InputError
+from ..runtime.job import Job
 from .estimation import Estimation, lag_classes
 from .pairs import Pairs
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import limits
-from ..errors import InputError
-from ..grid import Grid
-from ..job import Job
-from ..samples import Samples
+from ..data.samples import Samples
+from ..geometry.grid import Grid
+from ..runtime import limits
+from ..runtime.errors import InputError
+from ..runtime.job import Job
 from .estimation import Estimation, Pairing, lag_classes
 from .lags import Lags
 from .pairs import Pairs

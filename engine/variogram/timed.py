@@ -10,12 +10,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..barriers.separation import UnfoldedSeparation
-from ..errors import InputError
-from ..space import Separation
-from ..spacetime.separation import TimeSeparation
+from ..geometry.space import Separation
+from ..geometry.space_time import TimeSeparation
+from ..geometry.unfolded import UnfoldedSeparation
+from ..runtime.errors import InputError
 from .families import FAMILIES, Family
 from .model import Structure
+from .unfolded import in_few_dimensions
 
 # With time, a nugget is no jump at distance 0, and no distance ends all correlation.
 _FAMILIES = {
@@ -71,7 +72,7 @@ class JointStructure(_Timed):
             and family.needs_few_dimensions
             and self.has_sill
         ):
-            return separation.in_few_dimensions(family, self.range, self.anisotropy, travel)
+            return in_few_dimensions(separation, family, self.range, self.anisotropy, travel)
         h = self.anisotropy.distance(separation) if self.anisotropy else separation.distance
         squares = np.square(h) + np.square(travel)
         return family.unit(np.sqrt(squares, out=squares), self.range, self.kappa)

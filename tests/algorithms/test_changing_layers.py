@@ -5,7 +5,7 @@ import pytest
 from osgeo import gdal
 from qgis import core
 
-from qgstat.algorithms.layers.rasters import RasterLayer
+from qgstat.algorithms.sources.rasters import RasterLayer
 from support.data import MEUSE, MEUSE_AREA, MEUSE_DIST
 from support.processing import RD_NEW, Recorder, box, columns, load, pixels, points, shapes
 

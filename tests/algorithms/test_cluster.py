@@ -11,7 +11,7 @@ import time
 import numpy as np
 import pytest
 
-from qgstat.engine import cluster as connection
+from qgstat.engine.runtime import cluster as connection
 from support.data import MEUSE, ROOT, SPH
 from support.processing import Recorder, points, shapes
 from support.space_time import MODEL, network

@@ -7,7 +7,7 @@ from osgeo import gdal
 from qgis import core
 from qgis.PyQt.QtWidgets import QDialog, QWidget
 
-from qgstat.algorithms.compatibility import show_algorithm_dialog
+from qgstat.algorithms.host.compatibility import show_algorithm_dialog
 
 
 def test_qgis_4_is_offered_the_same_raster_formats(plugin, monkeypatch):

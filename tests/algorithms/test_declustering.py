@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import special
 
 import qgstat.engine as qg
-from qgstat.engine.declustering import automatic_weights, sparse_spacing
-from qgstat.engine.exploration import summarize
-from qgstat.engine.transforms import NormalScores
+from qgstat.engine.data.declustering import automatic_weights, sparse_spacing
+from qgstat.engine.data.summary import summarize
+from qgstat.engine.data.transforms import NormalScores
 from support.data import field, grid_points, quiet
 from support.processing import box, columns, points, reproject, shapes
 

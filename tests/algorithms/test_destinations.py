@@ -7,7 +7,7 @@ import pytest
 from osgeo import gdal
 from qgis import core
 
-from qgstat.algorithms.base import Algorithm
+from qgstat.algorithms.base.algorithm import Algorithm
 from support.data import MEUSE, SPH
 from support.processing import columns, pixels
 

@@ -9,7 +9,7 @@ from osgeo import gdal
 from qgis import core
 
 from qgstat.engine import Samples, krige, parse_model
-from qgstat.engine.prediction.variable import Variable
+from qgstat.engine.data.variable import Variable
 from qgstat.engine.variogram.notation import parse_models
 from support import twins
 from support.data import (

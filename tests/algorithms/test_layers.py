@@ -6,7 +6,7 @@ from osgeo import gdal, ogr
 from qgis import core
 
 from qgstat.engine import Samples, krige, parse_model
-from qgstat.engine.space import Space
+from qgstat.engine.geometry.space import Space
 from qgstat.engine.variogram.anisotropy import Anisotropy
 from support.data import MEUSE, Log, field, grid_points
 from support.processing import RD_NEW, box, cell_centers, columns, pixels, points, reproject, shapes

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from qgis import core
 
-from qgstat.engine import memory
+from qgstat.engine.runtime import memory
 from support.data import field
 from support.processing import box, points, shapes
 

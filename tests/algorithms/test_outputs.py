@@ -12,8 +12,8 @@ from osgeo import gdal
 from qgis import core
 
 from qgstat.algorithms.layers import styles
-from qgstat.engine import figures
-from qgstat.engine.libraries import LazyModule, installation_advice
+from qgstat.engine.runtime import figures
+from qgstat.engine.runtime.libraries import LazyModule, installation_advice
 from support.data import MEUSE, MEUSE_AREA, SPH, field
 from support.processing import Recorder, cell_centers, columns, load, pixels, points
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from qgstat.engine import Samples, krige
+from qgstat.engine.data.indicators import Order, correct_order
 from qgstat.engine.files.rasters import Raster
-from qgstat.engine.prediction.indicators import Order, correct_order
 from qgstat.engine.prediction.statistics import STATISTICS
 from qgstat.engine.variogram.notation import parse_models
 from support.data import MEUSE, SPH, Log, field, grid_points, meuse

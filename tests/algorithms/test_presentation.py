@@ -11,7 +11,7 @@ from qgis import core
 from qgstat.algorithms.layers import stretch, styles
 from qgstat.algorithms.reports import maps
 from qgstat.algorithms.reports.page import title_of
-from qgstat.engine.space import Space
+from qgstat.engine.geometry.space import Space
 from support.data import MEUSE, MEUSE_AREA, SPH
 from support.processing import load, pixels
 

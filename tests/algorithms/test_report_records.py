@@ -9,7 +9,7 @@ import pytest
 from qgis import core
 
 from qgstat.algorithms.reports.page import Page
-from qgstat.engine.version import version
+from qgstat.engine.runtime.version import version
 from support.data import MEUSE, MEUSE_DIST, SPH, field
 from support.processing import points
 

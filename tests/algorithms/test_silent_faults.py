@@ -5,7 +5,7 @@ import pytest
 from qgis import core
 from scipy import stats
 
-from qgstat.algorithms.run import Run
+from qgstat.algorithms.running.run import Run
 from support.data import MEUSE, SPH, field
 from support.processing import columns, points
 

@@ -9,7 +9,7 @@ from osgeo import gdal
 from qgis import core
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
-from qgstat.algorithms.compatibility import HAS_TIMED_BANDS, make_field
+from qgstat.algorithms.host.compatibility import HAS_TIMED_BANDS, make_field
 from support.data import reference
 from support.processing import (
     Recorder,

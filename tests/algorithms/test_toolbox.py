@@ -7,9 +7,9 @@ import pytest
 from qgis import core, gui
 from qgis.PyQt.QtCore import QModelIndex, QUrl
 
-from qgstat.algorithms import manual
-from qgstat.algorithms.messages import label_of
-from qgstat.algorithms.topics import TOPICS, topic_of
+from qgstat.algorithms.listing import manual
+from qgstat.algorithms.listing.topics import TOPICS, topic_of
+from qgstat.algorithms.running.messages import label_of
 
 
 def test_advanced_parameters_stand_under_their_topics_in_order(plugin):

@@ -8,8 +8,8 @@ import pytest
 from qgis import core
 from qgis.PyQt.QtCore import QCoreApplication
 
-from qgstat.algorithms import translation
 from qgstat.algorithms.catalog import ALGORITHMS
+from qgstat.algorithms.host import translation
 from support.data import ROOT
 
 LRELEASE = "/usr/lib/qt5/bin/lrelease"

@@ -12,7 +12,7 @@ from qgis.PyQt.QtWidgets import QApplication
 
 from qgstat.engine import cross_validate, parse_model
 from qgstat.engine.commands.cli import main
-from qgstat.engine.errors import InputError
+from qgstat.engine.runtime.errors import InputError
 from qgstat.gui import analysis
 from qgstat.gui.modeler import Modeler
 from support.data import MEUSE, ROOT, SPH, log_metal

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from qgstat.engine import Feedback, Samples
-from qgstat.engine.job import Job
+from qgstat.engine.runtime.job import Job
 
 ROOT = Path(__file__).parents[2]
 MEUSE = str(ROOT / "examples/meuse.geojson")

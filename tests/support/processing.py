@@ -7,7 +7,7 @@ import pytest
 from osgeo import gdal, osr
 from qgis import core
 
-from qgstat.algorithms.compatibility import make_field, plain
+from qgstat.algorithms.host.compatibility import make_field, plain
 
 from .data import as_array
 

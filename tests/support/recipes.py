@@ -8,7 +8,7 @@ import re
 
 from qgis import core
 
-from .data import ROOT
+from qgstat.algorithms.listing.manual import ROOT
 
 PAGES = {
     path.stem: path for path in (ROOT / "docs/tutorial.md", *sorted(ROOT.glob("docs/recipes/*.md")))

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from qgstat.engine.space import Separation
+from qgstat.engine.geometry.space import Separation
 
 
 def gamma(model, vectors):

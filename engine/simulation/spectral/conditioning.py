@@ -10,16 +10,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...algebra import product
-from ...errors import InputError
-from ...job import Job, slices
-from ...prediction.equations import Equations, KrigingOptions
-from ...prediction.kriging import make_kriging
-from ...prediction.linear_model import Group, LinearModel
-from ...prediction.neighborhoods import kriging_neighborhood
+from ...data.targets import Targets
+from ...data.variable import Variable
+from ...kriging.equations import Equations, KrigingOptions
+from ...kriging.linear_model import Group, LinearModel
+from ...kriging.predictor import make_kriging
+from ...prediction.estimates import CAUSES, Failure, Tally
 from ...prediction.predictor import predict_all
-from ...prediction.targets import CAUSES, Failure, Tally, Targets
-from ...prediction.variable import Variable
+from ...runtime.algebra import product
+from ...runtime.errors import InputError
+from ...runtime.job import Job, slices
+from ...search.defaults import kriging_neighborhood
 from ...variogram.coregionalization import Coregionalization
 from .far_field import NODES, FarField
 from .lattice import CellLattice

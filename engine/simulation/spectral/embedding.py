@@ -13,10 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import memory
-from ...job import Job, slices
-from ...libraries import fft
-from ...space import Separation
+from ...geometry.space import Separation
+from ...runtime import memory
+from ...runtime.job import Job, slices
+from ...runtime.libraries import fft
 from ...variogram.model import Structure
 
 Shape = tuple[int, int]

@@ -7,15 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError
-from ...job import Job, slices
-from ...prediction.kriging import check_models
-from ...prediction.linear_model import LinearModel
+from ...data.neighborhood import Neighborhood
+from ...data.samples import SampleLookup
+from ...data.targets import Targets
+from ...data.variable import Variable
+from ...kriging.linear_model import LinearModel
+from ...kriging.predictor import check_models
+from ...prediction.estimates import Failure
 from ...prediction.stratum import Stratum
-from ...prediction.targets import Failure, Targets
-from ...prediction.variable import Variable
-from ...samples import SampleLookup
-from ...search.neighborhood import Neighborhood
+from ...runtime.errors import InputError
+from ...runtime.job import Job, slices
 from ...variogram.coregionalization import Coregionalization
 from ..sequential import Settings
 from .conditioning import FromAllSamples, FromNeighborhoods

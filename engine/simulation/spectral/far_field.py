@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...algebra import product
-from ...prediction.targets import Targets
-from ...space import Space
+from ...data.targets import Targets
+from ...geometry.space import Space
+from ...runtime.algebra import product
 
 _ORDER = 10
 NODES = _ORDER**2

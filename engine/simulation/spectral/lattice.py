@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...errors import InputError
-from ...job import Job
-from ...libraries import spatial
-from ...space import Space
+from ...geometry.space import Space
+from ...runtime.errors import InputError
+from ...runtime.job import Job
+from ...runtime.libraries import spatial
 
 _CELLS_TO_FIT = 20_000
 # How far the distances between cells may be from those on the lattice.

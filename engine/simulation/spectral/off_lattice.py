@@ -8,15 +8,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...indexing import packed
-from ...job import Job, slices
-from ...libraries import LazyModule, sparse, spatial
-from ...prediction.covariance import Covariance
-from ...prediction.linear_model import LinearModel
-from ...prediction.targets import Targets
-from ...prediction.trend import Trend
-from ...prediction.variable import Variable
-from ...samples import Samples
+from ...data.samples import Samples
+from ...data.targets import Targets
+from ...data.trend import Trend
+from ...data.variable import Variable
+from ...kriging.covariance import Covariance
+from ...kriging.linear_model import LinearModel
+from ...runtime.indexing import packed
+from ...runtime.job import Job, slices
+from ...runtime.libraries import LazyModule, sparse, spatial
 from ...variogram.coregionalization import Coregionalization
 from ...variogram.model import Structure, VariogramModel
 from .embedding import Shape, isotropic_steps

@@ -12,9 +12,9 @@ from itertools import islice
 
 import numpy as np
 
-from ...algebra import product
-from ...job import Job
-from ...libraries import fft, linalg
+from ...runtime.algebra import product
+from ...runtime.job import Job
+from ...runtime.libraries import fft, linalg
 from ...variogram.model import Structure
 from .embedding import (
     EXACT,

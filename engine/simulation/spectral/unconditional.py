@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import InputError
-from ...job import Job
-from ...samples import Samples, site_numbers
+from ...data.samples import Samples, site_numbers
+from ...runtime.errors import InputError
+from ...runtime.job import Job
+from ...runtime.wording import counted
 from ...variogram.coregionalization import Coregionalization
 from ...variogram.model import Structure, VariogramModel
-from ...wording import counted
 from .embedding import EXACT, Embedding, embeddings
 from .lattice import CellLattice
 from .off_lattice import OffLattice

@@ -6,7 +6,7 @@ from qgis import core, utils
 from qgis.PyQt.QtCore import QDate
 from user import legend_heading
 
-from qgstat.algorithms.compatibility import HAS_TIMED_BANDS
+from qgstat.algorithms.host.compatibility import HAS_TIMED_BANDS
 
 GIVEN = {
     "FIELD": "temperature",

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qgstat.engine as qg
-from qgstat.engine.scoring import LEVELS, pinball
+from qgstat.engine.prediction.scoring import LEVELS, pinball
 from support.data import Log, field, grid_points
 
 FINE = (np.arange(2000) + 0.5) / 2000
@@ -212,8 +212,8 @@ def test_values_do_not_leak_through_a_barrier():
 
 
 def test_its_predictor_can_be_sent_to_a_cluster(lognormal):
+    from qgstat.engine.data.targets import Targets
     from qgstat.engine.prediction.back_transform import Request
-    from qgstat.engine.prediction.targets import Targets
     from support.data import quiet
 
     fitted, places, _ = lognormal

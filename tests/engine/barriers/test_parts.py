@@ -162,7 +162,7 @@ def test_samples_just_on_land_are_moved_and_those_far_inland_left_out():
     )
     assert any("1 sample on land" in text and "Sample 43" in text for text in log.warnings)
     shore = [[450, 500], [550, 500], [500, 200], [0, 0], [450, 200]]
-    assert (placed.space.parts(np.array(shore, dtype=float)) == 0).all()
+    assert (placed.space.components(np.array(shore, dtype=float)) == 0).all()
 
 
 def test_a_river_is_the_water_though_most_samples_miss_it():

@@ -10,7 +10,7 @@ import qgstat.engine as qg
 from qgstat.engine.barriers.chart import Chart
 from qgstat.engine.barriers.mesh import HALF_SIDE, Mesh
 from qgstat.engine.barriers.paths import Paths
-from qgstat.engine.space import Space
+from qgstat.engine.geometry.space import Space
 from support.data import Log, quiet
 from support.waters import FAULT, ISLANDS, U_LAKE, in_u_lake, ring, shortest_paths, square
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import qgstat.engine as qg
-from qgstat.engine.job import Job
+from qgstat.engine.runtime.job import Job
 from qgstat.engine.spacetime.variogram import space_time_variogram
 from qgstat.engine.variogram.lags import Lags
 from support.data import Log

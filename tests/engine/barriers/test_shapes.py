@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import qgstat.engine as qg
-from qgstat.engine.job import Job
+from qgstat.engine.runtime.job import Job
 from support.data import Log
 from support.waters import U_LAKE, along_u_lake, shortest_paths, square
 

@@ -5,7 +5,7 @@ import pytest
 
 import qgstat.engine as qg
 from qgstat.engine.barriers.layout import Layout
-from qgstat.engine.job import Job
+from qgstat.engine.runtime.job import Job
 from support.data import Log
 from support.waters import FAULT, U_LAKE, in_u_lake, square
 

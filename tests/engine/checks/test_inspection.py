@@ -65,9 +65,9 @@ def test_samples_far_from_a_dense_plot_may_differ_from_it_but_not_tenfold(outsid
         points = np.r_[random.uniform(2000, 2150, (400, 2)), random.uniform(0, 5000, (outside, 2))]
         waves = np.cos(points @ random.normal(0, 1 / 700, (2, 50)) + random.uniform(0, 7, 50))
         values = 50 + 2 * waves.sum(axis=1) + random.normal(0, 0.2, len(points))
-        assert not len(inspect(Samples(points, values)).slips)
+        assert not len(inspect(Samples(points, values)).outliers)
         values[-1] *= 10
-        assert inspect(Samples(points, values)).slips.tolist() == [len(values) - 1]
+        assert inspect(Samples(points, values)).outliers.tolist() == [len(values) - 1]
 
 
 @pytest.mark.parametrize("kind", ["Gaussian", "lognormal", "depths", "rain", "counts", "hot spot"])
@@ -86,7 +86,7 @@ def test_clean_data_raise_no_alarm(kind):
             "hot spot": 50 + 10 * surface + noise + 450 * plume,
         }[kind]
         found = inspect(Samples(points, values))
-        alarms += len(found.slips) > 0 or found.are_directions
+        alarms += len(found.outliers) > 0 or found.are_directions
     assert alarms <= 1
 
 
@@ -100,7 +100,7 @@ def test_a_large_stated_error_excuses_a_value():
     points, surface, _ = survey(3)
     values, errors = 50 + 10 * surface, np.zeros(150)
     values[7], errors[7] = 500, 300**2
-    assert list(inspect(Samples(points, values)).slips) == [7]
+    assert list(inspect(Samples(points, values)).outliers) == [7]
     assert not inspect(Samples(points, values, error_variances=errors)).suspects
 
 
@@ -108,7 +108,7 @@ def test_a_slip_among_very_many_samples_is_found():
     points, surface, noise = survey(4, 60_000)
     values = 50 + 10 * surface + noise
     values[[11, 59_000]] *= [10, 0.01]
-    assert sorted(inspect(Samples(points, values)).slips) == [11, 59_000]
+    assert sorted(inspect(Samples(points, values)).outliers) == [11, 59_000]
 
 
 @pytest.mark.parametrize(
@@ -145,7 +145,7 @@ def test_a_whole_borehole_can_be_a_stray():
     holes = survey(7, 20)[0] + 5e5
     holes[4, 0] /= 10
     points = np.array([[*hole, depth] for hole in holes for depth in range(30)])
-    assert list(inspect(Samples(points, points[:, 2])).slips) == list(range(120, 150))
+    assert list(inspect(Samples(points, points[:, 2])).outliers) == list(range(120, 150))
 
 
 @pytest.mark.parametrize(("start", "full"), [(0, 360), (-180, 360), (0, 2 * np.pi)])

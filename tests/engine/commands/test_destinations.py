@@ -1,6 +1,6 @@
 import pytest
 
-from qgstat.engine.prediction.solver import Solver
+from qgstat.engine.kriging.solver import Solver
 
 DATA = "data(a): 'a.dat', x=1, y=2, v=3, sk_mean=10, max=9; variogram(a): 1 Exp(300);"
 

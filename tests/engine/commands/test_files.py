@@ -6,9 +6,9 @@ from osgeo import gdal
 from scipy.io import netcdf_file
 
 from qgstat.engine import QGstatError
+from qgstat.engine.commands.model_files import read_models
 from qgstat.engine.files.estimates import parse_estimates
 from qgstat.engine.files.grids import open_grid
-from qgstat.engine.files.model_files import read_models
 from qgstat.engine.files.polylines import parse_polylines
 from qgstat.engine.files.tables import parse_table
 from qgstat.engine.files.text import decode

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from osgeo import gdal
 
-from qgstat.engine.errors import InputError, WriteError
 from qgstat.engine.files.staging import Staging
+from qgstat.engine.runtime.errors import InputError, WriteError
 
 
 def test_checking_a_destination_creates_nothing(tmp_path):

@@ -10,7 +10,7 @@ from qgstat.engine.areal import rates
 from qgstat.engine.areal.averages import Averages
 from qgstat.engine.areal.likelihood import ArealLikelihood
 from qgstat.engine.areal.nodes import Quadrature
-from qgstat.engine.space import Space
+from qgstat.engine.geometry.space import Space
 from support import twins
 from support.data import Log, quiet
 from support.districts import districts

@@ -109,7 +109,7 @@ def test_tied_scores_get_the_stand_ins_of_all_samples(samples, monkeypatch):
     censored = replace(samples, values=np.maximum(samples.values, 9.7))
     method = Kriging(MODEL, "normal score", back_transform=False)
     got = method.fit(censored, feedback=Log()).predict(PLACES)
-    monkeypatch.setattr("qgstat.engine.prediction.neighborhoods.GLOBAL_UP_TO", 2000)
+    monkeypatch.setattr("qgstat.engine.search.defaults.GLOBAL_UP_TO", 2000)
     assert_alike(got, method.fit(censored, feedback=Log()).predict(PLACES))
 
 

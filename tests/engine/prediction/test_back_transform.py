@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 
 from qgstat.engine import Kriging, Samples, Trend, parse_model
+from qgstat.engine.data.targets import Targets
+from qgstat.engine.data.transforms import BoxCox, Logarithm, NormalScores, best_box_cox_power
+from qgstat.engine.data.variable import Variable
+from qgstat.engine.geometry.space import Space
+from qgstat.engine.geometry.support import discretize_polygons
+from qgstat.engine.kriging.equations import KrigingOptions
+from qgstat.engine.kriging.predictor import KrigingPredictor
 from qgstat.engine.prediction.back_transform import Request, at_points
-from qgstat.engine.prediction.equations import KrigingOptions
-from qgstat.engine.prediction.kriging import KrigingPredictor
-from qgstat.engine.prediction.support import discretize_polygons
-from qgstat.engine.prediction.targets import Estimates, Targets
-from qgstat.engine.prediction.variable import Variable
-from qgstat.engine.space import Space
-from qgstat.engine.transforms import BoxCox, Logarithm, NormalScores, best_box_cox_power
+from qgstat.engine.prediction.estimates import Estimates
 from qgstat.engine.variogram.notation import parse_models
 from support.twins import covariance
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from qgstat.engine import parse_model
+from qgstat.engine.geometry.space import Space
 from qgstat.engine.search.clusters import ClusterTree
 from qgstat.engine.search.metric import Metric
 from qgstat.engine.search.patches import Patches
-from qgstat.engine.space import Space
 
 ISOTROPIC = parse_model("1 Exp(100)")
 

@@ -6,10 +6,10 @@ import pytest
 from scipy.spatial import Delaunay
 
 from qgstat.engine import Neighborhood, parse_model
-from qgstat.engine.search.edges import Edges
+from qgstat.engine.geometry.edges import Edges
+from qgstat.engine.geometry.polygons import Polygons
+from qgstat.engine.geometry.space import Space
 from qgstat.engine.search.index import Search
-from qgstat.engine.search.polygons import Polygons
-from qgstat.engine.space import Space
 from support import twins
 from support.data import grid_points
 

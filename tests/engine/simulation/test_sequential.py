@@ -7,13 +7,14 @@ import pytest
 from scipy import stats
 
 from qgstat.engine import GaussianSimulation, InputError, Neighborhood, Samples, Trend, parse_model
-from qgstat.engine.prediction.equations import KrigingOptions
-from qgstat.engine.prediction.indicators import Order
+from qgstat.engine.data.indicators import Order
+from qgstat.engine.data.targets import Targets
+from qgstat.engine.data.variable import Variable
+from qgstat.engine.geometry.support import Support
+from qgstat.engine.kriging.equations import KrigingOptions
 from qgstat.engine.prediction.stratum import Stratum
-from qgstat.engine.prediction.support import Support
-from qgstat.engine.prediction.targets import Targets
-from qgstat.engine.prediction.variable import Variable
-from qgstat.engine.simulation import ensemble, spool
+from qgstat.engine.runtime import spool
+from qgstat.engine.simulation import ensemble
 from qgstat.engine.simulation.conditioning import Stack
 from qgstat.engine.simulation.paths import Path, visiting_order
 from qgstat.engine.simulation.sequential import Settings

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qgstat.engine as qg
-from qgstat.engine.job import Job
+from qgstat.engine.runtime.job import Job
 from qgstat.engine.simulation.spectral import conditioning, ensemble, two_scales
 from qgstat.engine.simulation.spectral.embedding import embeddings
 from qgstat.engine.simulation.spectral.off_lattice import OffLattice

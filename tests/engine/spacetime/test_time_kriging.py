@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qgstat.engine as qg
-from qgstat.engine.job import Job
+from qgstat.engine.data.records import Records
+from qgstat.engine.data.targets import Targets
 from qgstat.engine.prediction.back_transform import Request
-from qgstat.engine.prediction.targets import Targets
-from qgstat.engine.spacetime.records import Records
+from qgstat.engine.runtime.job import Job
 from qgstat.engine.spacetime.search import CorrelatedSearch
 from support.data import Log, quiet
 from support.space_time import MODEL, covariances, krige, network, track

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from qgstat.engine import Direction, Estimator, Lags, Samples
-from qgstat.engine.grid import Grid
-from qgstat.engine.space import Space
+from qgstat.engine.geometry.grid import Grid
+from qgstat.engine.geometry.space import Space
 from qgstat.engine.variogram.estimation import Estimation, estimate_all
 from qgstat.engine.variogram.gridded import raster_variogram
 from qgstat.engine.variogram.lags import ZeroDistance

@@ -1,0 +1,1 @@
+"""The classes that every algorithm extends, and the checks that precede a run."""

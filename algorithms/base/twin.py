@@ -1,0 +1,21 @@
+"""The base of algorithms that come twice: onto a raster, and at features."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+from ..destinations.features import ToFeatures
+from ..destinations.raster import ToRaster
+from ..host.translation import tr
+from .algorithm import Algorithm
+
+
+class Twin(Algorithm):
+    """The twin at features extends the raster one, and sets only its names and `destination`."""
+
+    distributes = True
+    destination: ClassVar[type[ToRaster] | type[ToFeatures]] = ToRaster
+    has_blocks: ClassVar[bool] = True
+
+    def paragraphs(self) -> list[str]:
+        return [*super().paragraphs(), tr(self.destination.note(self.has_blocks))]

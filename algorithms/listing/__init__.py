@@ -1,0 +1,1 @@
+"""How the algorithms are listed and explained in the toolbox."""

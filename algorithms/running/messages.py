@@ -1,0 +1,67 @@
+"""Messages that name parameters as the dialog does, and only those that it has."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from functools import cache
+from typing import Any
+
+from qgis.core import QgsProcessingParameterDefinition
+
+from ...engine.runtime.rewording import Reword, naming
+from ..listing.topics import without_topic
+from ..sources.inputs import Inputs
+
+_REMARK = re.compile(r" \((?:unset|empty): [^)]*\)")
+
+# What lowers the use of memory, in an algorithm that has the parameter.
+_SAVINGS = {
+    "CELL_SIZE": "larger cells (CELL_SIZE)",
+    "MAX_POINTS": "a smaller neighborhood (MAX_POINTS)",
+    "REALIZATIONS": "fewer realizations (REALIZATIONS)",
+    "CUTOFF": "a smaller cutoff (CUTOFF)",
+}
+
+
+def out_of_memory(algorithm: Any) -> str:
+    """The message for a run that used up the memory although no estimate had foreseen it."""
+    savings = [advice for name, advice in _SAVINGS.items() if algorithm.parameterDefinition(name)]
+    choices = " or ".join([*savings, "a part of the input"])
+    return f"There is not enough memory. Close other programs, or use {choices}."
+
+
+def label_of(definition: Any) -> str:
+    """A parameter's label, without its topic and its remark on leaving it empty."""
+    return _REMARK.sub("", without_topic(definition.description()))
+
+
+def wording(algorithm: Any, sources: Inputs) -> Reword:
+    """Puts a label beside each id. A field or layer that is named like an id stays as it is."""
+    return lambda message: _with_labels(message, algorithm, sources.words)
+
+
+def _with_labels(message: str, algorithm: Any, users_words: Collection[str]) -> str:
+    names: dict[str, str | None] = dict.fromkeys(all_ids())
+    names.update({one.name(): label_of(one) for one in algorithm.parameterDefinitions()})
+    for word in ("CRS", *users_words):
+        names.pop(word, None)
+
+    def write(name: str, is_enclosed: bool) -> str:
+        label = names[name] or ""
+        if f"{name} = " in message or (is_enclosed and label.lower() in message.lower()):
+            return name
+        return f"“{label}”, {name}" if is_enclosed else f"“{label}” ({name})"
+
+    return naming(message, names, write)
+
+
+@cache
+def all_ids() -> frozenset[str]:
+    """The ids of the parameters of all algorithms, but for CRS, which is a word too."""
+    from ..catalog import ALGORITHMS
+
+    declared = (one for kind in ALGORITHMS for one in kind().declare())
+    return frozenset(
+        one.name() for one in declared if isinstance(one, QgsProcessingParameterDefinition)
+    ) - {"CRS"}

@@ -1,0 +1,166 @@
+"""One run of an algorithm: its parameter values, its log and its results."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingFeedback,
+    QgsProcessingOutputLayerDefinition,
+    QgsProperty,
+)
+
+from ...engine.data.numbers import doubt_about_list, parse_list
+from ...engine.files.staging import Staging
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Feedback, Job
+from ...engine.runtime.rewording import Reword
+from ..host import settings
+from ..host.compatibility import field_names, plain
+from ..sources.inputs import Inputs
+from .messages import wording
+
+
+class _Log(Feedback):
+    def __init__(self, feedback: QgsProcessingFeedback, reword: Reword) -> None:
+        self._feedback = feedback
+        self._reword = reword
+        self._progress = 0.0
+        self.warnings: list[str] = []
+
+    def info(self, message: str) -> None:
+        self._feedback.pushInfo(self._reword(message))
+
+    def warn(self, message: str) -> None:
+        message = self._reword(message)
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self._feedback.pushWarning(message)
+
+    def progress(self, fraction: float) -> None:
+        if fraction > self._progress:
+            self._progress = fraction
+            self._feedback.setProgress(100 * fraction)
+
+    def canceled(self) -> bool:
+        return self._feedback.isCanceled()
+
+
+class Run:
+    """Every reader returns its empty value for a parameter that is unset.
+
+    A name that the algorithm does not declare is a slip in the code, and raises `LookupError`.
+    """
+
+    def __init__(
+        self,
+        algorithm: Any,
+        parameters: dict[str, Any],
+        context: Any,
+        feedback: Any,
+        sources: Inputs | None = None,
+    ) -> None:
+        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.sources = sources or Inputs(algorithm, parameters, context)
+        self.log = _Log(feedback or QgsProcessingFeedback(), wording(algorithm, self.sources))
+        self.job = Job(self.log, settings.workers())
+        self.results: dict[str, Any] = {}
+        self.afterward: list[Callable[[], None]] = []
+        """What to do once the outputs are in place."""
+        self.inputs = list(self._input_files())
+        """The path of each input file, and the name of the layer in it, if any."""
+        self.staging = Staging(path for path, _ in self.inputs)
+
+    def declares(self, name: str) -> bool:
+        return self.algorithm.parameterDefinition(name) is not None
+
+    def is_set(self, name: str) -> bool:
+        if not self.declares(name):
+            raise LookupError(f"{self.algorithm.name()} declares no parameter {name}.")
+        value = plain(self.parameters.get(name))
+        if isinstance(value, QgsProcessingOutputLayerDefinition):
+            value = value.sink  # The batch dialog gives a blank output an empty sink.
+        if isinstance(value, QgsProperty):
+            value = plain(value.value(self.context.expressionContext())[0])
+        if isinstance(value, QgsCoordinateReferenceSystem) and not value.isValid():
+            value = None
+        if value is None and not self.algorithm.parameterDefinition(name).isDestination():
+            value = plain(self.algorithm.parameterDefinition(name).defaultValue())
+        return value is not None and not (isinstance(value, (str, list)) and not value)
+
+    def get(self, kind: str, name: str, *more: Any) -> Any:
+        """``parameterAs<kind>``, or None."""
+        if not self.is_set(name):
+            return None
+        if kind in ("Source", "RasterLayer", "Layer"):
+            return next(iter(self.sources.open(name, self.job.part(0, 0))), None)
+        return getattr(self.algorithm, f"parameterAs{kind}")(
+            self.parameters, name, self.context, *more
+        )
+
+    def number(self, name: str) -> float | None:
+        value = self.get("Double", name)
+        if value is not None and not math.isfinite(value):
+            raise InputError(f"{name} must be a finite number.")
+        return value
+
+    def integer(self, name: str) -> int:
+        return round(self.number(name) or 0)
+
+    def flag(self, name: str) -> bool:
+        return bool(self.get("Boolean", name))
+
+    def choice(self, name: str) -> int:
+        return self.get("Enum", name) or 0
+
+    def choices(self, name: str) -> list[int]:
+        return list(dict.fromkeys(self.get("Enums", name) or []))
+
+    def text(self, name: str) -> str:
+        value = self.parameters.get(name)
+        if self.is_set(name) and isinstance(value, (list, tuple)):
+            return ", ".join(map(str, value))
+        return (self.get("String", name) or "").strip()
+
+    def numbers(self, name: str) -> tuple[float, ...]:
+        text = self.text(name)
+        numbers = parse_list(text, name)
+        if doubt := doubt_about_list(text, numbers):
+            self.job.warn(f"{name} {doubt}")
+        return numbers
+
+    def fields(self, name: str) -> list[str]:
+        if not self.is_set(name):
+            return []
+        return list(dict.fromkeys(field_names(self.algorithm, self.parameters, name, self.context)))
+
+    def required(self, kind: str, name: str) -> Any:
+        """Like `get`, for a layer that has to load."""
+        value = self.get(kind, name)
+        if value is None:
+            raise InputError(f"Could not load the layer for {name}. Check its path and type.")
+        return value
+
+    def layers(self, name: str) -> list[Any]:
+        found, asked = self.sources.open(name, self.job.part(0, 0)), self.parameters.get(name)
+        if self.is_set(name) and len(found) < (len(asked) if isinstance(asked, list) else 1):
+            raise InputError(f"Could not load every layer of {name}. Check their paths and types.")
+        return found
+
+    def output_file(self, name: str, kind: str = "FileOutput") -> Path | None:
+        """Where to write an output, which moves into place when the run succeeds; None if off."""
+        destination = self.get(kind, name)
+        if not destination:
+            return None
+        self.results[name] = destination
+        return self.staging.path(destination)
+
+    def _input_files(self) -> Iterator[tuple[str, str]]:
+        yield from self.sources.files
+        for definition in self.algorithm.parameterDefinitions():
+            if definition.type() == "file" and self.is_set(definition.name()):
+                yield self.get("File", definition.name()), ""

@@ -1,0 +1,1 @@
+"""Opens the layers and files that a run reads."""

@@ -1,0 +1,202 @@
+"""Reads a vector layer into arrays."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFeatureStore,
+    QgsFields,
+    QgsGeometry,
+    QgsProcessingFeatureSource,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import QDate
+
+from ...engine.data.numbers import MISSING_WORDS, parse_numbers, split_limits
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
+from ...engine.runtime.wording import suggestion
+from ..host.compatibility import plain
+
+_NOWHERE = (math.nan, math.nan, math.nan)
+
+
+def iterate(source: Any, job: Job) -> Iterator[Any]:
+    """The features of a source or layer, with progress. Invalid geometries are no obstacle."""
+    if isinstance(source, QgsProcessingFeatureSource):
+        features = source.getFeatures(
+            QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+        )
+    else:
+        features = source.getFeatures()
+    total = max(source.featureCount(), 1)
+    for count, feature in enumerate(features):
+        if not count % 2000:
+            job.progress(min(count / total, 1))
+        yield feature
+
+
+def has_geometry(source: Any) -> bool:
+    return source.wkbType() != QgsWkbTypes.Type.NoGeometry
+
+
+def is_polygonal(source: Any) -> bool:
+    return QgsWkbTypes.geometryType(source.wkbType()) == QgsWkbTypes.GeometryType.PolygonGeometry
+
+
+def is_lines(source: Any) -> bool:
+    return QgsWkbTypes.geometryType(source.wkbType()) == QgsWkbTypes.GeometryType.LineGeometry
+
+
+def is_points(source: Any) -> bool:
+    return QgsWkbTypes.geometryType(source.wkbType()) == QgsWkbTypes.GeometryType.PointGeometry
+
+
+def field_index(source: Any, name: str) -> int:
+    index = source.fields().lookupField(name)
+    if index < 0:
+        known = source.fields().names()
+        raise InputError(
+            f"{source.sourceName()} has no field {name}.{suggestion(name, known)} "
+            f"Its fields are: {', '.join(known)}."
+        )
+    return index
+
+
+def label_of(value: Any) -> str | None:
+    """An attribute as the name of a class, with None for a missing one."""
+    if isinstance(value, (int, float)) and not isinstance(value, bool):
+        return f"{value:.15g}" if math.isfinite(value) else None
+    text = "" if value is None else str(value).strip()
+    # These are missing among numbers, but may well name a class; "Na" is sodium.
+    return None if text.lower() in MISSING_WORDS - {"none", "-"} and text != "Na" else text
+
+
+def sorted_labels(labels: Sequence[str | None]) -> list[str]:
+    """The distinct labels: numbers by value, then text."""
+
+    def key(label: str) -> tuple[float, str]:
+        try:
+            return float(np.nan_to_num(float(label), nan=np.inf)), label
+        except ValueError:
+            return math.inf, label
+
+    return sorted({label for label in labels if label is not None}, key=key)
+
+
+class Table:
+    """A layer as it was when it was read, which happens once. Some of its fields are at hand.
+
+    With `points`, each point of a multipoint has a row, and (n, 3) `points` holds x, y and z, with
+    NaN for what is absent. Otherwise each feature has a row, and `geometries` holds its geometry.
+    `owners` holds the position of each row's feature in `features()`. Rows pair with features
+    through these, since `feature_ids` can repeat.
+
+    A `lean` table keeps no features, and a date that many rows have only once.
+    """
+
+    def __init__(
+        self, source: Any, fields: Sequence[str], job: Job, points: bool = False, lean: bool = False
+    ) -> None:
+        self.source, self.name, self._job = source, source.sourceName(), job
+        self._indices = {name: field_index(source, name) for name in fields}
+        if points and not is_points(source):
+            raise InputError(
+                f"{self.name} is not a point layer. For a table, create points from its x and y "
+                "columns first; for lines or polygons, take their centroids, or use Areal kriging."
+            )
+        self.geometries: list[QgsGeometry] = []
+        self._store = QgsFeatureStore()  # It takes less memory than a list.
+        self._columns: dict[int, list[Any]] = {index: [] for index in self._indices.values()}
+        dates: dict[Any, Any] = {}
+        ids, owners, places = array("q"), array("q"), array("d")
+        for position, feature in enumerate(iterate(source, job)):
+            ids.append(feature.id())
+            if ids[-1] < 0:
+                _clear_placeholders(feature, source.fields())
+            if not lean:
+                self._store.addFeature(feature)
+            geometry = feature.geometry()
+            if not points:
+                self.geometries.append(geometry)
+            for place in _points(geometry) if points else (_NOWHERE,):
+                places.extend(place)
+                owners.append(position)
+                for index, column in self._columns.items():
+                    value = plain(feature.attribute(index))
+                    if lean and isinstance(value, QDate):
+                        value = dates.setdefault(value, value)
+                    column.append(value)
+        self.feature_count = len(ids)
+        self.owners = np.array(owners, dtype=np.int64)
+        self.feature_ids = np.array(ids, dtype=np.int64)[self.owners]
+        self.points = np.array(places, dtype=float).reshape(-1, 3)
+
+    def __len__(self) -> int:
+        return len(self.owners)
+
+    def features(self) -> list[QgsFeature]:
+        """The features, with all their fields."""
+        return self._store.features()
+
+    def true_name(self, field: str) -> str:
+        """The field's name as the layer spells it."""
+        return self.source.fields().at(self._indices[field]).name()
+
+    def values(self, field: str) -> list[Any]:
+        return list(self._columns[self._indices[field]])
+
+    def numbers(self, field: str) -> np.ndarray:
+        """NaN for NULL, NaN and infinite values. Text is read as numbers."""
+        values = self.values(field)
+        if set(map(type, values)) <= {float, int, bool, type(None)}:
+            numbers = np.array(values, dtype=float)
+            return np.where(np.isfinite(numbers), numbers, np.nan)
+        texts = [None if value is None else str(value) for value in values]
+        return parse_numbers(texts, f"The field {field} of {self.name}", self._job)
+
+    def limits(self, field: str) -> tuple[np.ndarray, np.ndarray | None]:
+        """Like `numbers`, with -1 for text such as ``<0.05``, 1 for ``>100`` and else 0, if any."""
+        values = self.values(field)
+        if str not in set(map(type, values)):
+            return self.numbers(field), None
+        texts, sides = split_limits([None if value is None else str(value) for value in values])
+        numbers = parse_numbers(texts, f"The field {field} of {self.name}", self._job)
+        if np.isnan(numbers[sides != 0]).any():
+            return self.numbers(field), None
+        return numbers, sides if sides.any() else None
+
+    def labels(self, field: str) -> list[str | None]:
+        return [label_of(value) for value in self.values(field)]
+
+    def holds_words(self, field: str) -> bool:
+        """Whether most values of a field are text that does not start like a number."""
+        labels = [label for label in self.labels(field) if label is not None]
+        return 2 * sum(not label.lstrip("+-−.,<>≤≥ ")[:1].isdigit() for label in labels) > len(
+            labels
+        )
+
+
+def _clear_placeholders(feature: QgsFeature, fields: QgsFields) -> None:
+    """An unsaved feature holds words such as "Autogenerate" for what the database will fill in."""
+    for index, value in enumerate(feature.attributes()):
+        try:
+            fields.at(index).convertCompatible(value)
+        except ValueError:
+            feature.setAttribute(index, None)
+
+
+def _points(geometry: QgsGeometry) -> Sequence[tuple[float, float, float]]:
+    if geometry.isEmpty():
+        return (_NOWHERE,)
+    if geometry.isMultipart():
+        return [(point.x(), point.y(), point.z()) for point in geometry.vertices()] or [_NOWHERE]
+    point = geometry.constGet()
+    return ((point.x(), point.y(), point.z()),)

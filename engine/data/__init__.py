@@ -1,0 +1,1 @@
+"""What is measured and what is asked for: samples, areas, records, trends and transforms."""

@@ -1,0 +1,170 @@
+"""Records: samples that have a time, as their last coordinate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from ..geometry.space import Space
+from ..geometry.space_time import BarrierSpaceTime, SpaceTime
+from ..runtime.libraries import spatial
+from .samples import SampleLookup, Samples, in_space, site_numbers, thinned
+
+
+class Hide(IntEnum):
+    """What a validation hides together with the record that it predicts."""
+
+    STATIONS = 0
+    RECORDS = 1
+    TIMES = 2
+    GAPS = 3
+    """The station's records around that time, but not its level at all other times."""
+
+
+@dataclass(frozen=True, eq=False)
+class Records(Samples):
+    """Samples at (n, 3) coordinates x, y and time. A *station* is a place that has records.
+
+    Among barriers, the `ground` is the space in whose water they lie.
+    """
+
+    ground: Space | None = None
+
+    @classmethod
+    def of(cls, samples: Samples, times: np.ndarray) -> Records:
+        parts = {field.name: getattr(samples, field.name) for field in fields(Samples)}
+        return cls(**{**parts, "coordinates": np.column_stack([samples.coordinates, times])})
+
+    @property
+    def space(self) -> SpaceTime:
+        if self.ground is None:
+            return SpaceTime(self.geographic)
+        return BarrierSpaceTime(self.geographic, self.ground)
+
+    @property
+    def positions(self) -> np.ndarray:
+        return super().positions if self.ground is None else self._unfolded
+
+    @cached_property
+    def _unfolded(self) -> np.ndarray:
+        """Finding a place in the mesh takes long, so it is done once for each station."""
+        stations = self.space.positions(self.coordinates[self.station_rows])
+        positions = stations.take(self.stations, 1)
+        positions[-1] = self.times
+        return positions
+
+    @cached_property
+    def parts(self) -> np.ndarray:
+        """(n,) the number of each record's part of the water."""
+        return self.space.components(self.coordinates[self.station_rows])[self.stations]
+
+    def in_parts(self) -> list[np.ndarray]:
+        """The rows in each part of the water. Without barriers there is one."""
+        return [np.flatnonzero(self.parts == part) for part in np.unique(self.parts)]
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.coordinates[:, 2]
+
+    def without_times(self) -> Samples:
+        parts = {field.name: getattr(self, field.name) for field in fields(Samples)}
+        samples = Samples(**{**parts, "coordinates": self.coordinates[:, :2]})
+        return samples if self.ground is None else in_space(samples, self.ground)
+
+    def at(self, rows: np.ndarray) -> Records:
+        """Like `take`, for a type checker."""
+        return self.take(rows)  # type: ignore[return-value]
+
+    def with_values(self, values: np.ndarray) -> Records:
+        return replace(self, values=values)
+
+    @cached_property
+    def stations(self) -> np.ndarray:
+        """(n,) the number of each record's station, which does not depend on the rows' order."""
+        positions = self.space.flat.positions(self.coordinates[:, :2])
+        firsts, numbers = np.unique(site_numbers(positions), return_inverse=True)
+        return np.argsort(np.lexsort(positions[:, firsts]))[numbers]
+
+    @cached_property
+    def station_rows(self) -> np.ndarray:
+        """(S,) the first row of each station."""
+        return np.unique(self.stations, return_index=True)[1]
+
+    @cached_property
+    def moments(self) -> np.ndarray:
+        """(M,) the different times, in order."""
+        return np.unique(self.times)
+
+    @cached_property
+    def moment_numbers(self) -> np.ndarray:
+        """(n,) the place of each record's time among the `moments`."""
+        return np.searchsorted(self.moments, self.times)
+
+    @property
+    def share_times(self) -> bool:
+        """Whether several places are measured at once, as in a network and unlike along a track."""
+        return len(self) >= 2 * len(self.moments)
+
+    @property
+    def share_places(self) -> bool:
+        """Whether the places are measured again and again."""
+        return len(self) >= 2 * len(self.station_rows)
+
+    def scales(self) -> Scales:
+        """From the usual spacing of the stations to their extent, and likewise for the times."""
+        points = self.positions[:-1, self.station_rows].T
+        spacing, diagonal, step, duration = 1.0, 1.0, 1.0, 1.0
+        if len(points) > 1:
+            some = points[thinned(len(points), 2000)]
+            spacing = float(np.median(spatial.cKDTree(points).query(some, 2)[0][:, 1]))
+            diagonal = self.space.diagonal(self.coordinates[self.station_rows])
+            if spacing >= self.space.unreachable:  # Most stations have a pond to themselves.
+                spacing = diagonal / len(points) ** 0.5
+        if len(self.moments) > 1:
+            step = float(np.median(np.diff(self.moments)))
+            duration = float(np.ptp(self.moments))
+        return Scales((spacing, diagonal), (step, duration))
+
+    def station_lookup(self) -> SampleLookup:
+        """Tells which (T, 2) points lie on a station."""
+        stations = self.at(self.station_rows).without_times()
+        return SampleLookup(replace(stations, error_variances=None))
+
+    def keys(self, hide: Hide) -> np.ndarray:
+        """(n,) numbers that the records share which are hidden together."""
+        if hide == Hide.RECORDS:
+            return np.arange(len(self))
+        return self.moment_numbers if hide == Hide.TIMES else self.stations
+
+    def nearest_moments(self, times: np.ndarray) -> np.ndarray:
+        """The number of the moment that is nearest to each time, or the earlier of two."""
+        return np.searchsorted((self.moments[1:] + self.moments[:-1]) / 2, times)
+
+    def in_order(self) -> Records:
+        """By time, and then by station. The predictors rely on this order."""
+        return self.at(np.lexsort((self.stations, self.times)))
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The shortest and longest distances and time lags in the data, which bound the ranges."""
+
+    distances: tuple[float, float]
+    lags: tuple[float, float]
+
+    def relative(self) -> Scales:
+        """With the longest as the units."""
+        spans = np.array([self.distances, self.lags])
+        distances, lags = (tuple(one) for one in unit_free(spans, spans[:, 1:]).tolist())
+        return Scales(distances, lags)
+
+
+def unit_free(values: np.ndarray, unit: np.ndarray | float) -> np.ndarray:
+    """Values over a unit, without the last digits, in which a change of units would show.
+
+    A fit to those takes the very same steps in any units.
+    """
+    return (values / unit).astype(np.float32).astype(float)

@@ -1,0 +1,138 @@
+"""A first look at samples: summary statistics, advice, and coincident points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..runtime import limits
+from ..runtime.job import Job
+from ..runtime.libraries import csgraph, sparse, spatial
+from ..runtime.wording import counted
+from .samples import Samples
+from .transforms import best_box_cox_power
+
+_SKEWED = 1.0
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The variance divides by n - 1. Skewness and kurtosis are moment estimators (0 and 3 for a
+    Gaussian), and quartiles are linear between the ordered values."""
+
+    count: int
+    minimum: float
+    first_quartile: float
+    median: float
+    third_quartile: float
+    maximum: float
+    mean: float
+    standard_deviation: float
+    variance: float
+    skewness: float
+    kurtosis: float
+
+
+def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: Any) -> np.ndarray:
+    """Linear between the middles of the ordered values' weights: NumPy's, if those are equal."""
+    order = np.lexsort((weights, values))
+    middles = np.cumsum(weights[order]) - weights[order] / 2
+    return np.interp(middles[0] + np.asarray(levels) * np.ptp(middles), middles, values[order])
+
+
+def _weighted_summary(values: np.ndarray, weights: np.ndarray) -> Summary:
+    """With shares w that sum to 1, the variance divides by 1 - Σw²."""
+    shares = weights / weights.sum()
+    quartiles = weighted_quantiles(values, shares, [0.25, 0.5, 0.75]).tolist()
+    mean = float(shares @ values)
+    squares = float(shares @ (values - mean) ** 2)
+    freedom = 1 - float(shares @ shares)
+    variance = squares / freedom if freedom > 0 else np.nan
+    scores = (values - mean) / (squares**0.5 if np.ptp(values) else np.nan)
+    return Summary(
+        len(values), float(values.min()), quartiles[0], quartiles[1], quartiles[2],
+        float(values.max()), mean, variance**0.5, variance,
+        float(shares @ scores**3), float(shares @ scores**4),
+    )  # fmt: skip
+
+
+def summarize(values: np.ndarray, weights: np.ndarray | None = None) -> Summary:
+    if weights is not None:
+        return _weighted_summary(values, weights)
+    low, first, median, third, high = map(float, np.quantile(values, [0, 0.25, 0.5, 0.75, 1]))
+    variance = float(values.var(ddof=1)) if len(values) > 1 else np.nan
+    scores = (values - values.mean()) / (values.std() if high > low else np.nan)
+    return Summary(
+        len(values), low, first, median, third, high, float(values.mean()),
+        variance**0.5, variance, float(np.mean(scores**3)), float(np.mean(scores**4)),
+    )  # fmt: skip
+
+
+def transform_advice(samples: Samples) -> str:
+    values, name, weights = samples.values, samples.name, samples.weights
+    skewness = summarize(values, weights).skewness
+    if np.isnan(skewness):
+        return f"{name} is constant, so there is nothing to transform or to map."
+    found = f"{name} has skewness {skewness:.2f}"
+    if (
+        len(np.unique(values)) <= 2
+        or np.unique(values, return_counts=True)[1].max() > len(values) / 2
+    ):
+        return (
+            f"{found} and mostly tied values, which no transform separates. Use indicator kriging."
+        )
+    if abs(skewness) < _SKEWED:
+        return f"{found}, which is nearly symmetric. It needs no transform."
+    if values.min() > 0 and skewness > 0:
+        logged, power = summarize(np.log(values), weights).skewness, best_box_cox_power(values)
+        if abs(logged) < _SKEWED / 2 or (abs(logged) < _SKEWED and power < 0.15):
+            return f"{found}, and its logarithm has {logged:.2f}. Use the log transform."
+        if power and abs(summarize(values**power, weights).skewness) < _SKEWED / 2:
+            return f"{found}. Use the Box-Cox transform (λ = {power:g}), which makes it symmetric."
+    reason = "has zero or negative values" if values.min() <= 0 else "no power makes it symmetric"
+    return f"{found} and {reason}. Use the normal score transform."
+
+
+def is_code(values: np.ndarray, code: float) -> np.ndarray:
+    """A missing-value code may have passed through single precision on its way into a layer."""
+    with np.errstate(over="ignore"):
+        return (values == code) | (values == float(np.float32(code)))
+
+
+def warn_of_missing_codes(values: np.ndarray, name: str, job: Job) -> None:
+    """Warn of an extreme like -9999 or 1e30 that lies far from all other values."""
+    for extreme in {values.min(), values.max()} if len(values) else ():
+        others = values[values != extreme]
+        if len(others) < 3 or not np.ptp(others):
+            continue
+        gap = np.abs(others - extreme).min() / np.ptp(others)
+        digits = f"{abs(extreme):.6g}".replace(".", "").strip("0")
+        nines = len(digits) > 1 and set(digits) == {"9"}
+        usual = nines or abs(extreme) in (32767, 32768, 65535) or abs(extreme) >= 1e20
+        if gap > 100 or (usual and (gap > 2 or extreme < 0 <= others.min())):
+            job.warn(
+                f"{name} has {counted(len(values) - len(others), 'value')} of "
+                f"{extreme:.10g}, far from all others ({others.min():.6g} to {others.max():.6g}). "
+                "It looks like a missing-value code. If it is one, exclude it with MISSING_VALUE."
+            )
+
+
+def coincident_groups(
+    positions: np.ndarray, tolerance: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Finds (D, n) positions that are at most `tolerance` apart.
+
+    Returns their sorted (k, 2) rows, their distances, and each point's group from 1, or 0 for none.
+    """
+    tree = spatial.cKDTree(positions.T)
+    limits.COINCIDENT_PAIRS.check((tree.count_neighbors(tree, tolerance) - tree.n) / 2)
+    pairs = tree.query_pairs(tolerance, output_type="ndarray").reshape(-1, 2)
+    pairs = pairs[np.lexsort(pairs.T[::-1])]
+    groups, members = np.zeros(tree.n, dtype=np.int64), np.unique(pairs)
+    if len(pairs):
+        graph = sparse.csr_matrix((np.ones(len(pairs)), pairs.T), (tree.n, tree.n))
+        components = csgraph.connected_components(graph, directed=False)[1]
+        groups[members] = np.unique(components[members], return_inverse=True)[1] + 1
+    return pairs, np.linalg.norm(np.diff(positions[:, pairs])[..., 0], axis=0), groups

@@ -1,0 +1,1 @@
+"""Fits variogram models, by least squares and by likelihood, and chooses among them."""

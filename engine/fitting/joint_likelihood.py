@@ -1,0 +1,153 @@
+"""The restricted likelihood of several variables under a linear model of coregionalization."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.samples import Samples, in_space, site_numbers
+from ..runtime.libraries import spatial
+from ..variogram.model import Structure
+from .gaussian_likelihood import GaussianLikelihood
+from .vecchia import Block, BlockSizes, split
+
+_EXACT_UP_TO = 500
+_SAMPLES_IN_ALL, _LEAST_OF_EACH = 3000, 300
+_MOST_COMPANIONS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class JointDeviance:
+    """-2 log L up to a constant, with its derivatives by the (S, m, m) partial sills.
+
+    `changes` holds its change toward each nearby structure.
+    """
+
+    value: float
+    by_sills: np.ndarray
+    changes: list[float]
+
+
+class JointLikelihood:
+    """Of the `samples` of m variables, each in random order and with its (p, n) unknown trend."""
+
+    def __init__(self, samples: Sequence[Samples], designs: Sequence[np.ndarray]) -> None:
+        chosen = _choose_rows(samples)
+        samples = [one.take(rows) for one, rows in zip(samples, chosen)]
+        self._count = len(samples)
+        owners = np.repeat(np.arange(self._count), [len(one) for one in samples])
+        design = np.zeros((sum(map(len, designs)), len(owners)))
+        terms = np.repeat(np.arange(self._count), [len(one) for one in designs])
+        for k, (own, rows) in enumerate(zip(designs, chosen)):
+            design[np.ix_(terms == k, owners == k)] = own[:, rows]
+        positions = np.hstack([one.positions for one in samples])
+        first_rows, sites = np.unique(site_numbers(positions), return_inverse=True)
+        positions = positions[:, first_rows]
+        places = Samples(
+            np.vstack([one.coordinates for one in samples])[first_rows],
+            np.zeros(len(first_rows)),
+            geographic=samples[0].geographic,
+        )
+        self.places = in_space(places, samples[0].space)
+        self.sample_count = len(owners)
+        blocks = _blocks(positions, sites)
+        self.sites_together = len(np.unique(sites[blocks[0].rows]))
+        density = GaussianLikelihood(
+            np.concatenate([one.values for one in samples]), design, blocks
+        )
+        self._density, self.freedom = density, density.freedom
+
+        # Variables at the same sites share their pairs of sites, and so the correlations.
+        ends = np.sort([sites[density.first], sites[density.second]], axis=0).astype(np.int64)
+        pairs, self._site_pairs = np.unique(ends[0] * len(sites) + ends[1], return_inverse=True)
+        self.separation = self.places.space.separation(
+            positions[:, pairs // len(sites)], positions[:, pairs % len(sites)]
+        )
+        self._variable_pairs = owners[density.first] * self._count + owners[density.second]
+        self._owners = owners[density.diagonal]
+        noise = [
+            np.zeros(len(one)) if one.error_variances is None else one.error_variances
+            for one in samples
+        ]
+        self._noise = np.concatenate(noise)[density.diagonal]
+
+    def evaluate(
+        self,
+        structures: Sequence[Structure],
+        sills: np.ndarray,
+        nearby: Sequence[Structure] = (),
+    ) -> JointDeviance:
+        """For S `structures` with (S, m, m) `sills`. The `nearby` ones vary the last structure."""
+        units = [structure.unit(self.separation) for structure in structures]
+        correlations = [(1 - unit).take(self._site_pairs) for unit in units]
+        covariances = np.zeros(len(self._site_pairs))
+        for matrix, correlation in zip(sills, correlations):
+            covariances += matrix.take(self._variable_pairs) * correlation
+        variances = np.diag(sills.sum(axis=0))[self._owners] + self._noise
+        found = self._density.deviance(covariances, variances, derivatives=True)
+
+        of_variances = np.diag(np.bincount(self._owners, found.by_variance, self._count))
+        by_sills = np.empty_like(sills)
+        for index, correlation in enumerate(correlations):
+            sums = np.bincount(
+                self._variable_pairs, found.by_covariance * correlation, self._count**2
+            ).reshape(self._count, self._count)
+            by_sills[index] = (sums + sums.T) / 2 + of_variances
+        changes = []
+        if nearby:
+            weights = found.by_covariance * sills[-1].take(self._variable_pairs)
+            by_unit = -np.bincount(self._site_pairs, weights, len(units[-1]))
+            for other in nearby:
+                changes.append(np.einsum("i,i", other.unit(self.separation) - units[-1], by_unit))
+        return JointDeviance(found.value, by_sills, changes)
+
+
+def _choose_rows(samples: Sequence[Samples]) -> list[np.ndarray]:
+    """A bounded number of each variable's rows, which lie near those of the scarcer variables."""
+    most = max(_SAMPLES_IN_ALL // len(samples), _LEAST_OF_EACH)
+    chosen = [np.arange(len(one)) for one in samples]
+    visited = np.empty((len(samples[0].positions), 0))
+    for k in np.argsort([len(one) for one in samples], kind="stable"):
+        positions = samples[k].positions
+        if len(samples[k]) > most:
+            rows = _companions(positions, visited, most)
+            left = most - len(rows)
+            if left > most / 4:
+                sizes = BlockSizes(first=left // 4, block=left // 12, given=0, total=left)
+                spread = np.concatenate([block.rows for block in split(positions, sizes)])
+                rows = np.union1d(rows, spread)
+            chosen[k] = rows
+        visited = np.hstack([visited, positions[:, chosen[k]]])
+        visited = visited[:, np.unique(site_numbers(visited))]
+    return chosen
+
+
+def _companions(positions: np.ndarray, visited: np.ndarray, most: int) -> np.ndarray:
+    """At most so many rows of (D, n) `positions` that are the nearest to `visited` ones."""
+    if not visited.size:
+        return np.empty(0, dtype=np.int64)
+    each = min(max(most // (2 * visited.shape[1]), 1), _MOST_COMPANIONS)
+    near = spatial.cKDTree(positions.T, balanced_tree=False).query(visited.T, each)[1].ravel()
+    return near[np.sort(np.unique(near, return_index=True)[1])][:most]
+
+
+def _blocks(positions: np.ndarray, sites: np.ndarray) -> list[Block]:
+    """Blocks of rows that keep together all rows of a site, given as columns of `positions`."""
+    if len(sites) <= _EXACT_UP_TO:
+        return [Block(np.arange(len(sites)))]
+    count = positions.shape[1]
+    rows_of = np.split(np.argsort(sites, kind="stable"), np.cumsum(np.bincount(sites))[:-1])
+    share = count / len(sites)
+    sizes = BlockSizes(
+        first=max(round(300 * share), 30),
+        block=max(round(64 * share), 10),
+        given=max(round(64 * share), 12),
+    )
+    order = np.random.default_rng(0).permutation(count)
+    blocks = []
+    for block in split(positions[:, order], sizes):
+        rows = [rows_of[site] for site in order[block.rows]]
+        blocks.append(Block(np.concatenate(rows), sum(map(len, rows[: block.given]))))
+    return blocks

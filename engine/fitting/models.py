@@ -1,0 +1,148 @@
+"""Finds the models of a stratum's variables, for measured values and for indicators."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.censoring import require_measurements
+from ..data.neighborhood import Neighborhood
+from ..data.transforms import NormalScores
+from ..data.truncation import truncated_moments
+from ..data.variable import Variable
+from ..kriging import intervals as ties
+from ..kriging.equations import KrigingOptions
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..search.defaults import kriging_neighborhood
+from ..variogram.coregionalization import Coregionalization
+from ..variogram.notation import parse_model
+from .modeling import Modeling, model_each, model_jointly, plain_models
+
+
+def find_models(
+    variables: Sequence[Variable],
+    given: Coregionalization | None,
+    job: Job,
+    jointly: bool = False,
+    indicators: bool = False,
+) -> Modeling:
+    """The models as `given`, with any missing numbers fitted, or else chosen automatically.
+
+    `jointly` asks for cross variograms too, unless `given` names the variables and has none.
+    """
+    if given and given.names != [""] and not given.has_cross_models:
+        jointly = False
+    jointly = jointly and len(variables) > 1
+    if jointly and given:
+        _warn_of_refitting(given, job)
+    find = model_jointly if jointly else model_each
+    is_final = given and given.is_complete and not (jointly and given.names == [""])
+    if is_final or not any(len(ties.tied_rows(variable)) for variable in variables):
+        return find(variables, given, job, indicators=indicators)
+    for variable in variables:
+        require_measurements(variable.samples)
+    if given:
+        return find([_with_unit_variance(variable) for variable in variables], given, job)
+    # The automatic fit allows for error variances, so it can take the ties' stand-ins.
+    stand_ins = [ties.first_pseudo_observations(variable) for variable in variables]
+    turns = ties.turns(variables)
+    for turn in range(turns - 1):
+        step = job.muted().part(turn / turns, (turn + 1) / turns)
+        if turn or jointly:
+            models = find(stand_ins, None, step.part(0, 0.7)).models
+        else:
+            models = plain_models(stand_ins, step.part(0, 0.7))
+        stand_ins = with_pseudo_observations(variables, models, KrigingOptions(), step.part(0.7, 1))
+    return find(stand_ins, None, job.part(1 - 1 / turns, 1))
+
+
+def with_pseudo_observations(
+    variables: Sequence[Variable], models: Coregionalization, options: KrigingOptions, job: Job
+) -> list[Variable]:
+    """The variables with stand-ins for any ties. Those do not depend on the user's search."""
+    if not any(len(ties.tied_rows(variable)) for variable in variables):
+        return list(variables)
+    rules = kriging_neighborhood(
+        [variable.samples for variable in variables],
+        Neighborhood(edges=variables[0].neighborhood.edges),
+        models.has_cross_models,
+    )
+    searched = [replace(variable, neighborhood=rules) for variable in variables]
+    found = ties.with_pseudo_observations(searched, models, options, job)
+    return [replace(variable, samples=one.samples) for variable, one in zip(variables, found)]
+
+
+def _with_unit_variance(variable: Variable) -> Variable:
+    """Tied scores vary less than the scores that they stand for, and would give too low a sill."""
+    transform, samples = variable.transform, variable.samples
+    if samples.censored is not None:
+        return _with_expected_values(variable)
+    if not isinstance(transform, NormalScores) or len(transform.scores) < 2:
+        return variable
+    values = samples.values / transform.spread
+    return replace(variable, samples=replace(samples, values=values))
+
+
+def _with_expected_values(variable: Variable) -> Variable:
+    """Each interval's mean, stretched to the variance of the values that they stand for."""
+    samples, (mean, spread) = variable.samples, ties.marginal(variable)
+    lower, upper = ((bound - mean) / spread for bound in ties.intervals(variable))
+    scores = np.where(lower < upper, truncated_moments(lower, upper)[0], lower)
+    values = mean + spread * scores / (scores.std() or 1.0)
+    return replace(variable, samples=replace(samples, values=values, censored=None))
+
+
+def _warn_of_refitting(given: Coregionalization, job: Job) -> None:
+    """A coregionalization is fitted as a whole, so numbers that were given may not survive."""
+    if given.names == [""] and given.is_complete:
+        job.warn(
+            f"The model {given} serves several variables, so only its types and ranges are kept: "
+            "its partial sills are fitted again, with cross variograms. To use a model as it is, "
+            "give a statement for each variable, as in variogram(name): 1 Sph(900);"
+        )
+    elif given.names != [""] and not given.is_complete:
+        job.warn(
+            "Some variograms lack a partial sill or a range, so all are fitted again, with the "
+            f"structures of variogram({given.names[0]}). Give every number to use them as they are."
+        )
+
+
+def find_indicator_models(
+    variables: Sequence[Variable], given: Coregionalization | None, job: Job, jointly: bool
+) -> Modeling:
+    """Like `find_models`. One complete model serves all indicators as it is."""
+    names = [variable.name for variable in variables]
+    given = _in_order(given, names, job)
+    if given and given.is_complete:
+        models, remark = given.select(names).loosened()
+        if remark:
+            job.warn(remark)
+        if jointly and len(names) > 1 and not models.has_cross_models:
+            job.warn("The model is used as given, so no cross variograms were fitted.")
+        return Modeling(models)
+    # An indicator that is the same at all samples is kriged as that constant by any model.
+    varying = [v for v in variables if v.samples.values.min() < v.samples.values.max()]
+    if not varying or (jointly and len(varying) < len(variables)):
+        raise InputError(
+            "An indicator is the same at all samples. Choose thresholds or classes that divide "
+            "them."
+        )
+    found = find_models(varying, given, job, jointly, indicators=True)
+    flat = {(name, name): parse_model("1e-12 Nug(0)") for name in names}
+    return Modeling(Coregionalization({**flat, **found.models.models}), found.choices)
+
+
+def _in_order(
+    given: Coregionalization | None, names: Sequence[str], job: Job
+) -> Coregionalization | None:
+    """Models under other names stand for the indicators in turn."""
+    if not given or given.names == [""]:
+        return given
+    if len(given.names) != len(names) or set(given.names) & set(names):
+        return given
+    rename = dict(zip(given.names, names))
+    job.info("Models taken in order: " + ", ".join(f"{a} for {b}" for a, b in rename.items()) + ".")
+    return given.renamed(rename)

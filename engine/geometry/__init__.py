@@ -1,0 +1,1 @@
+"""Distances and shapes: spaces, grids, polygons, edges and the supports of blocks."""

@@ -1,0 +1,218 @@
+"""Blocks: the points and weights that stand for an average (gstat manual, A.3)."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from ..runtime import limits
+from ..runtime.errors import InputError
+from ..runtime.indexing import runs
+from .space import Space
+
+GAUSS_POINTS = 4
+POLYGON_DISCRETIZATION = 20
+
+Parts = Sequence[Sequence[np.ndarray]]
+"""A shape: its parts, each a list of (v, 2) rings with the outer one first."""
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """`offsets` (Q, T, d) from each target, with `weights` (Q, T) that sum to 1 over Q.
+
+    T is 1 where all targets have the same shape. The offsets are distances if `in_distance`, else
+    steps of the coordinates; the two differ only for longitude and latitude. A box whose points the
+    user did not choose has its (k, d) `sides`, so that it can be `refined`. `is_area` marks the
+    supports of polygons and lines.
+    """
+
+    offsets: np.ndarray
+    weights: np.ndarray
+    in_distance: bool = True
+    sides: np.ndarray | None = None
+    is_area: bool = False
+
+    @classmethod
+    def spot(cls) -> Support:
+        """A block so small that it differs from a point only in that the nugget averages out."""
+        return cls(np.zeros((1, 1, 1)), np.ones((1, 1)))
+
+    @classmethod
+    def shape(cls, offsets: np.ndarray, weights: np.ndarray | None = None) -> Support:
+        """One shape from (Q, d) points about the origin, equally weighted by default."""
+        limits.BLOCK_POINTS.check(len(offsets))
+        weights = np.ones(len(offsets)) if weights is None else np.asarray(weights, dtype=float)
+        if not len(offsets) or not (weights >= 0).all() or not weights.sum() > 0:
+            raise InputError("A block shape needs points, with weights of zero or more, not all 0.")
+        return cls(np.asarray(offsets, dtype=float)[:, None], (weights / weights.sum())[:, None])
+
+    @classmethod
+    def block(cls, sizes: Sequence[float], discretization: int = 0) -> Support:
+        """A box with these sides: by Gauss quadrature, or so many regular points along each."""
+        if not all(0 <= size < math.inf for size in sizes):
+            raise InputError("A block's size must be a number that is not negative.")
+        return cls.box(np.diag(np.asarray(sizes, dtype=float)), discretization)
+
+    @classmethod
+    def box(cls, sides: np.ndarray, discretization: int = 0, in_distance: bool = True) -> Support:
+        """Like `block`, from (k, d) vectors along the sides. Those of length 0 do not count."""
+        if discretization < 0:
+            raise InputError("A block's discretization cannot be negative.")
+        sides = sides[sides.any(axis=1)]
+        if not discretization:
+            return replace(cls.spot(), in_distance=in_distance, sides=sides).refined(GAUSS_POINTS)
+        limits.BLOCK_POINTS.check(discretization ** len(sides))
+        nodes = (np.arange(discretization) + 0.5) / discretization - 0.5
+        regular = cls.shape(*_product(sides, nodes, np.ones(discretization)))
+        return replace(regular, in_distance=in_distance)
+
+    def refined(self, count: int) -> Support:
+        """A box with so many Gauss points along each side. Any other support stays as it is."""
+        if self.sides is None:
+            return self
+        nodes, weights = np.polynomial.legendre.leggauss(count)
+        finer = Support.shape(*_product(self.sides, nodes / 2, weights))
+        return replace(self, offsets=finer.offsets, weights=finer.weights)
+
+    def extruded(self, height: float) -> Support:
+        """A flat support, given this height."""
+        if not height:
+            return self
+        column = Support.block([0.0, 0.0, height])
+        flat = np.pad(self.offsets, ((0, 0), (0, 0), (0, 3 - self.offsets.shape[2])))
+        offsets = (flat + column.offsets[:, None]).reshape(-1, *flat.shape[1:])
+        weights = (self.weights * column.weights[:, None]).reshape(-1, flat.shape[1])
+        return replace(self, offsets=offsets, weights=weights, sides=None)
+
+    @cached_property
+    def is_spot(self) -> bool:
+        return self.offsets.shape[:2] == (1, 1) and not self.offsets.any()
+
+    @property
+    def is_shared(self) -> bool:
+        return self.offsets.shape[1] == 1
+
+    def take(self, rows: np.ndarray | slice) -> Support:
+        if self.is_shared:
+            return self
+        return replace(self, offsets=self.offsets[:, rows], weights=self.weights[:, rows])
+
+    def nodes(self, coordinates: np.ndarray, space: Space) -> np.ndarray:
+        """The (Q, T, d) points of the blocks around (T, d) targets."""
+        missing = coordinates.shape[1] - self.offsets.shape[2]
+        if missing < 0 and self.offsets[..., missing:].any():
+            raise InputError(
+                f"The block extends in more dimensions than the samples' {coordinates.shape[1]}. "
+                "Give the samples a Z, or leave out the block's size in that direction."
+            )
+        offsets = np.pad(self.offsets, ((0, 0), (0, 0), (0, max(missing, 0))))
+        offsets = offsets[..., : coordinates.shape[1]]
+        return coordinates + (space.offsets(coordinates, offsets) if self.in_distance else offsets)
+
+
+def _product(
+    sides: np.ndarray, nodes: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The points and weights of a rule on -½ to ½, applied along each of (k, d) sides."""
+    steps = np.array(list(itertools.product(nodes, repeat=len(sides))))
+    return steps @ sides, reduce(np.multiply.outer, [weights] * len(sides), np.ones(1)).ravel()
+
+
+def discretize_polygons(
+    polygons: Sequence[Parts], space: Space, discretization: int = 0, lines: bool = False
+) -> tuple[np.ndarray, Support]:
+    """The (T, 2) centroids and the support of polygons, each a list of parts of rings.
+
+    Each gets about ``discretization²`` points. A polygon without area has a NaN centroid. With
+    `lines`, every ring is an open line, and the points lie along those.
+    """
+    budget = (discretization or POLYGON_DISCRETIZATION) ** 2
+    limits.BLOCK_POINTS.check(budget)
+    return support_of([shape_points(parts, budget, space, lines) for parts in polygons])
+
+
+def support_of(found: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, Support]:
+    """The (T, 2) centroids and the support of shapes, from the points and weights of each."""
+    width = max((len(weights) for _, weights in found), default=0) or 1
+    centers = np.full((len(found), 2), np.nan)
+    offsets, shares = np.zeros((width, len(found), 2)), np.zeros((width, len(found)))
+    for target, (points, weights) in enumerate(found):
+        if weights.sum() > 0:
+            shares[: len(weights), target] = weights = weights / weights.sum()
+            centers[target] = weights @ points
+            offsets[: len(weights), target] = points - centers[target]
+    return centers, Support(offsets, shares, in_distance=False, is_area=True)
+
+
+def shape_points(
+    parts: Parts, budget: int, space: Space, lines: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """About `budget` (q, 2) points, and the (q,) area or length that each stands for."""
+    points, weights = (_line_points if lines else _polygon_points)(parts, budget, space)
+    if len(points):
+        points = space.unwrapped(points, space.center(points))
+    return points, weights
+
+
+def _line_points(parts: Parts, budget: int, space: Space) -> tuple[np.ndarray, np.ndarray]:
+    """The middles of equal stretches of each line."""
+    lines, reached = [line for part in parts for line in part], []
+    for line in lines:
+        # On the globe, a straight step in longitude and latitude is no chord.
+        steps = np.diff(line, axis=0)
+        steps = steps / space.offsets(line[:-1] + steps / 2, np.ones_like(steps))
+        reached.append(np.append(0.0, np.cumsum(np.linalg.norm(steps, axis=1))))
+    total = sum(along[-1] for along in reached)
+    points, weights = [np.empty((0, 2))], [np.empty(0)]
+    for line, along in zip(lines, reached):
+        if along[-1] > 0:
+            count = math.ceil(budget * (along[-1] / total))
+            middles = (np.arange(count) + 0.5) * (along[-1] / count)
+            points.append(np.column_stack([np.interp(middles, along, axis) for axis in line.T]))
+            weights.append(np.full(count, along[-1] / count))
+    return np.vstack(points), np.concatenate(weights)
+
+
+def _polygon_points(parts: Parts, budget: int, space: Space) -> tuple[np.ndarray, np.ndarray]:
+    areas = np.array([_area(rings[0]) - sum(map(_area, rings[1:])) for rings in parts])
+    points, weights = [np.empty((0, 2))], [np.empty(0)]
+    for rings, area in zip(parts, areas):
+        if area > 0:
+            inside, lengths = _scan(rings, math.sqrt(areas[areas > 0].sum() / budget), budget)
+            if len(lengths):
+                shrink = np.cos(np.radians(inside[:, 1])) if space.geographic else 1.0
+                points.append(inside)
+                weights.append(lengths * shrink * area / lengths.sum())
+    return np.vstack(points), np.concatenate(weights)
+
+
+def _area(ring: np.ndarray) -> float:
+    x, y = (ring - ring[0]).T
+    return abs(float(x @ np.roll(y, -1) - y @ np.roll(x, -1))) / 2
+
+
+def _scan(rings: Sequence[np.ndarray], spacing: float, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Points about `spacing` apart on scan lines, and the length that each stands for.
+
+    The stretches inside are exact, so slivers and holes count for what they are.
+    """
+    start = np.vstack(rings)
+    end = np.vstack([np.roll(ring, -1, axis=0) for ring in rings])
+    bottom, (width, height) = start[:, 1].min(), np.ptp(start, axis=0)
+    count = min(math.ceil(height / spacing), most)
+    y = bottom + (np.arange(count) + 0.5) * (height / count)
+    line, side = np.nonzero((start[:, 1] > y[:, None]) != (end[:, 1] > y[:, None]))
+    (x0, y0), (x1, y1) = start[side].T, end[side].T
+    x = x0 + (y[line] - y0) * (x1 - x0) / (y1 - y0)
+    order = np.lexsort((x, line))
+    left, length, line = x[order][::2], np.diff(x[order])[::2], line[order][::2]
+    pieces = np.ceil(length / max(spacing, width / most)).astype(np.int64)
+    stretch, place = runs(np.zeros_like(pieces), pieces)
+    step = length[stretch] / pieces[stretch]
+    return np.column_stack([left[stretch] + (place + 0.5) * step, y[line[stretch]]]), step

@@ -1,0 +1,1 @@
+"""The steps from samples to results, which every method takes."""

@@ -1,0 +1,212 @@
+"""Draws realizations at targets, and brings them to the user's units."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..data.targets import Targets
+from ..data.transforms import Transform
+from ..kriging.intervals import TiedSites, tied_rows
+from ..prediction.block_averages import without_noise
+from ..prediction.components import in_the_domain, strata_by_component, warn_of_divided_areas
+from ..prediction.estimates import Estimates, Failure, Tally
+from ..prediction.predictor import predict_all
+from ..prediction.stratum import Stratum
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..simulation.block_points import BlockPoints
+from ..simulation.ensemble import Ensemble, default_neighborhood
+from ..simulation.hypercube import Marginals, stratify
+from ..simulation.spectral.ensemble import SpectralEnsemble
+from . import blocks, review
+from .method import log_neighborhood
+from .places import stratum_numbers
+from .strata import SAMPLE_SETS
+
+if TYPE_CHECKING:
+    from .realizations import FittedSimulation
+
+_SETUP_SHARE = 0.1
+
+
+class Drawing:
+    """Yields each realization as (m, T) scores and (m, T) values.
+
+    Blocks of one shape are simulated as blocks, as in gstat. Areas, and blocks of a transformed
+    variable or among barriers, are simulated as the points in them: only those can be transformed
+    back, and each point finds its own neighbors and stratum.
+    """
+
+    def __init__(
+        self,
+        fitted: FittedSimulation,
+        targets: Targets,
+        cells: np.ndarray | None,
+        noun: str,
+        job: Job,
+    ) -> None:
+        self.targets, self._fitted, self._job = targets, fitted, job
+        self._transforms = fitted._transforms()
+        if not fitted.method._undoes_transform():
+            self._transforms = [Transform()] * len(self._transforms)
+        self._is_linear = all(transform.is_identity for transform in self._transforms)
+        self._blocks = None
+        self._simulated = targets
+        space = fitted.variables[0].samples.space
+        if targets.support and (
+            targets.support.is_area or not self._is_linear or space.has_barriers
+        ):
+            blocks.warn_of_sparse_points(targets, fitted.strata[0], job)
+            warn_of_divided_areas(targets, space, job)
+            self._blocks = BlockPoints(in_the_domain(targets, space), space)
+            self._simulated, cells = self._blocks.points, None
+            strata = fitted.method.strata
+            if strata and strata is not SAMPLE_SETS:
+                numbers = stratum_numbers(strata, self._simulated.coordinates)
+                self._simulated = replace(self._simulated, strata=numbers)
+        setup = job.part(0.02, _SETUP_SHARE)
+        automatic = fitted.neighborhood.automatic
+        regions, numbered = fitted._predictors.conditioned(setup), self._simulated
+        kind: type[Ensemble | SpectralEnsemble] = SpectralEnsemble
+        if not fitted._is_spectral:
+            kind, regions = Ensemble, self._searching(regions)
+        if space.has_barriers:
+            regions, numbered, is_cut_off = strata_by_component(regions, numbered, space)
+        self._ensemble = kind(
+            regions,
+            numbered,
+            cells,
+            replace(fitted._settings, stretched=automatic),
+            setup.part(1, 1),
+        )
+        failures = self._ensemble.failures
+        if space.has_barriers:
+            failures[is_cut_off & (failures == Failure.NO_STRATUM)] = Failure.NO_PATH
+        self._failures = self._blocks.worst(failures) if self._blocks else failures
+        tally = Tally(1)
+        tally.add(
+            Estimates(np.where(self._failures, np.nan, 0.0)[:, None], self._failures[:, None])
+        )
+        tally.report(job, noun)
+        self._ties = self._ties_under_targets()
+        self._marginals = None
+        if fitted._marginals is not None:
+            self._marginals = self._find_marginals(fitted._marginals, job.part(_SETUP_SHARE, 0.15))
+
+    def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        bounds = review.bounds_check(self._fitted)
+        for scores in self._scores(self._job.part(0.15, 1)):
+            for k, rows, lower, upper in self._ties:
+                scores[k, rows] = np.clip(scores[k, rows], lower, upper)
+            if self._blocks is None:
+                means = scores
+                values = scores if self._is_linear else self._in_units(scores)
+            else:
+                means = self._blocks.means(scores)
+                values = means if self._is_linear else self._blocks.means(self._in_units(scores))
+            bounds.add(values)
+            yield means, values
+        bounds.warn(self._job, "simulated values")
+
+    def _searching(self, strata: Sequence[Stratum]) -> list[Stratum]:
+        """The strata with any automatic neighborhood chosen for this many targets."""
+        fitted = self._fitted
+        samples = [variable.samples for variable in fitted.variables]
+        joint = any(stratum.models.has_cross_models for stratum in strata)
+        models = [model for stratum in strata for model in stratum.models.models.values()]
+        chosen = {}
+        for asked in dict.fromkeys(variable.neighborhood for variable in fitted.variables):
+            rules, more = asked, ""
+            if asked.automatic:
+                rules = default_neighborhood(samples, len(self._simulated), asked, joint)
+                if rules.max_points and any(model.anisotropy for model in models):
+                    more = ", nearest in the model's anisotropy while MAX_POINTS is unset"
+            log_neighborhood(rules, asked.automatic, self._job, more)
+            chosen[asked] = rules
+        return [
+            replace(
+                stratum,
+                variables=[
+                    replace(v, neighborhood=chosen[v.neighborhood]) for v in stratum.variables
+                ],
+            )
+            for stratum in strata
+        ]
+
+    def _ties_under_targets(self) -> list[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+        """For each variable with ties: its number, the targets on a tie, and their bounds."""
+        found = []
+        for stratum in self._fitted.strata:
+            for k, variable in enumerate(stratum.variables):
+                if len(tied_rows(variable)):
+                    found.append((k, *TiedSites(variable, stratum.models).under(self._simulated)))
+        return found
+
+    def _scores(self, job: Job) -> Iterator[np.ndarray]:
+        """The realizations at the simulated targets, on the scale of the model."""
+        ensemble, marginals, points = self._ensemble, self._marginals, self._blocks
+        if marginals is None:
+            yield from ensemble.realizations(job)
+            return
+        seed = ensemble.settings.seed
+        if points is None:
+            drawn = ensemble.realizations(job.part(0, 0.7))
+            yield from map(np.array, stratify(drawn, marginals, seed, job.part(0.7, 1)))
+            return
+        # The hypercube is one of blocks. Their points are drawn again, and moved along with them.
+        means = map(points.means, ensemble.realizations(job.part(0, 0.45)))
+        moved = stratify(means, marginals, seed, job.part(0.45, 0.55))
+        for wanted, scores in zip(moved, ensemble.realizations(job.part(0.55, 1))):
+            yield scores + points.at_points(wanted - points.means(scores))
+
+    def _in_units(self, scores: np.ndarray) -> np.ndarray:
+        """The points of blocks were drawn without the nugget, so they get their mean over it."""
+        if self._blocks is None:
+            return np.array([one.inverse(row) for one, row in zip(self._transforms, scores)])
+        values, numbers = np.full(scores.shape, np.nan), self._simulated.strata
+        for stratum in self._fitted.strata:
+            own = slice(None) if numbers is None else numbers == stratum.number
+            for k, variable in enumerate(stratum.variables):
+                model = stratum.models.direct(variable.name)
+                noise = model.nugget - model.error
+                values[k, own] = without_noise(self._transforms[k], scores[k, own], noise)
+        return values
+
+    def _find_marginals(self, given: Sequence[Any], job: Job) -> Marginals:
+        if not len(given):
+            return self._kriged_marginals(job)
+        fitted, targets = self._fitted, self.targets
+        table = np.array(
+            [
+                one(targets.coordinates) if callable(one) else np.full(len(targets), float(one))
+                for one in given
+            ]
+        )
+        if fitted.method.strata is SAMPLE_SETS and len(table) == 2 * len(fitted.variables):
+            own = 2 * np.clip(np.asarray(targets.strata), 0, len(fitted.variables) - 1)
+            table = np.take_along_axis(table, np.array([own, own + 1]), axis=0)
+        needed = 2 * len(fitted.strata[0].variables)
+        if len(table) != needed:
+            raise InputError(
+                f"The marginals need a mean and a variance for each variable: {needed} in all."
+            )
+        if (np.isnan(table) & (self._failures == 0)).any():
+            raise InputError(
+                "The marginal rasters have no value at some targets. Use them as the template."
+            )
+        return table[::2], table[1::2]
+
+    def _kriged_marginals(self, job: Job) -> Marginals:
+        """Kriging from the samples alone gives the distribution that the realizations share."""
+        kriging = self._fitted._predictors.on_model_scale(job.part(0, 0))
+        estimates = predict_all(kriging, self.targets, job)
+        if estimates.variances is None or estimates.failures[self._failures == 0].any():
+            raise InputError(
+                "Kriging gives no marginal distribution at some targets, so the Latin hypercube "
+                "needs the marginals to be given."
+            )
+        return estimates.values.T, estimates.variances.T

@@ -1,0 +1,113 @@
+"""From samples as measured to variables: transformed, one at each place, and with a trend."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Union
+
+import numpy as np
+
+from ..checks.inspection import inspect
+from ..data.censoring import completed, just_beyond
+from ..data.options import for_each, option
+from ..data.samples import Duplicates, Samples, merge_duplicates, shared_sites
+from ..data.transforms import Transform, TransformKind, best_box_cox_power, make_transform
+from ..data.trend import Design, Trend
+from ..data.variable import Variable, require_one_space
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+
+Trends = Union[Trend, Sequence[Trend], None]
+
+
+def find_transform(name: str | None, power: float | None, samples: Samples) -> Transform:
+    """The transform of this name for these samples. A Box-Cox `power` of None is estimated."""
+    kind = option(name, TransformKind, "transform")
+    learns = kind == TransformKind.NORMAL_SCORE or (kind == TransformKind.BOX_COX and power is None)
+    if learns and not len(samples):
+        raise InputError(
+            "Without samples, only the logarithm, or Box-Cox with a given λ, can be undone."
+        )
+    if learns:
+        samples = completed(samples)
+    if kind == TransformKind.BOX_COX and power is None and samples.values.min() > 0:
+        power = best_box_cox_power(np.delete(samples.values, inspect(samples).outliers))
+    return make_transform(kind, samples, power)
+
+
+def require_distinct_ids(samples: Samples) -> None:
+    """Samples are hidden by their ids, so two with one id would be mistaken for each other."""
+    ids = samples.ids
+    if len(ids) and (
+        ids.dtype.kind not in "iuf" or len(np.unique(ids.astype(np.int64))) < len(ids)
+    ):
+        raise InputError(
+            f"The ids of {samples.name} must be whole numbers, a different one for each sample. "
+            "Leave them out to number the rows."
+        )
+
+
+def prepare(
+    measured: Sequence[Samples],
+    transforms: Sequence[Transform],
+    duplicates: str,
+    trend: Trends,
+    job: Job,
+    repeated: bool = False,
+) -> list[Variable]:
+    """One variable for each set of samples. `repeated` sets share their sites and their remarks."""
+    require_one_space(measured)
+    policy = option(duplicates, Duplicates, "treatment of duplicates")
+    if not all(transform.is_identity for transform in transforms):
+        labels = (transform.label(one.name) for transform, one in zip(transforms, measured))
+        job.info(f"Working on {', '.join(labels)}.")
+    trends = [own or Trend() for own in for_each(trend, len(measured), "trend")]
+    merged = []
+    for k, (one, transform, own) in enumerate(zip(measured, transforms, trends)):
+        scores = replace(one, values=transform.forward(just_beyond(one)))
+        step = job.muted() if repeated and k else job
+        merged.append(merge_duplicates(scores, policy, step, own.classes))
+    if isinstance(trend, Trend) and trend.coefficients is not None:
+        trends = _dealt_out(trend, trend.coefficients, merged)
+    slips = _find_slips(measured, merged, job, repeated)
+    return [
+        Variable(one, own, transform=transform, outliers=ids)
+        for one, own, transform, ids in zip(merged, trends, transforms, slips)
+    ]
+
+
+def _find_slips(
+    measured: Sequence[Samples], merged: Sequence[Samples], job: Job, repeated: bool
+) -> list[tuple[int, ...]]:
+    """Warn of what is odd as measured, and give the ids of the `merged` samples at those places."""
+    slips = []
+    warned_of: set[tuple[float, ...]] = set()
+    for one, kept in zip(measured, merged):
+        found = inspect(one, values=not repeated)
+        strays = {tuple(one.coordinates[suspect.row]) for suspect in found.strays}
+        found.warn(job, places=not strays <= warned_of)
+        warned_of |= strays
+        rows = (
+            shared_sites(one.take(found.outliers), kept) if len(found.outliers) else found.outliers
+        )
+        slips.append(tuple(np.unique(kept.ids[rows]).tolist()))
+    return slips
+
+
+def _dealt_out(trend: Trend, known: Sequence[float], samples: Sequence[Samples]) -> list[Trend]:
+    """One trend for all variables lists the known coefficients of each in turn."""
+    unknown = replace(trend, coefficients=None)
+    terms = [Design(unknown, one).labels for one in samples]
+    needed = [
+        f"{'mean' if trend.is_constant else term} of {one.name}"
+        for one, own in zip(samples, terms)
+        for term in own
+    ]
+    if len(known) != len(needed):
+        raise InputError(
+            f"MEAN has {len(known)} numbers and needs {len(needed)}: the {', '.join(needed)}. "
+            "Write decimals with a point."
+        )
+    numbers = iter(known)
+    return [replace(trend, coefficients=tuple(next(numbers) for _ in own)) for own in terms]

@@ -1,0 +1,160 @@
+"""Strata: regions that each have their own samples, models and predictor.
+
+In model text, a stratum's variogram has the stratum's label as its name, or ``label.variable``
+where there are several variables.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Optional
+
+import numpy as np
+
+from ..data.variable import Variable
+from ..fitting.modeling import Modeling
+from ..prediction.stratum import Stratum
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.rewording import in_stratum, reworded
+from ..runtime.wording import counted
+from ..variogram.coregionalization import Coregionalization
+
+ModelFinder = Callable[[Sequence[Variable], Optional[Coregionalization], Job], Modeling]
+
+
+@dataclass(frozen=True, eq=False)
+class Strata:
+    """Regions that are each predicted from their own samples, with their own model.
+
+    Args:
+        labels: The name of each stratum.
+        locate: Takes (n, d) coordinates, and gives the (n,) number of the label of each, from 0,
+            or -1 for a point in no stratum.
+
+    Example:
+        >>> banks = Strata(["west", "east"], lambda points: (points[:, 0] > 500).astype(np.int64))
+        >>> models = "variogram(west): 1 Exp(90); variogram(east): 2 Exp(50);"
+        >>> method = Kriging(models, strata=banks)
+    """
+
+    labels: Sequence[str]
+    locate: Callable[[np.ndarray], np.ndarray]
+
+
+SAMPLE_SETS = Strata((), lambda coordinates: np.full(len(coordinates), -1))
+"""As in gstat: each set of samples is a stratum of one variable, and targets come with numbers."""
+
+
+def fit_strata(
+    variables: Sequence[Variable],
+    strata: Strata | None,
+    given: Coregionalization | None,
+    find_models: ModelFinder,
+    job: Job,
+) -> list[Stratum]:
+    """Each stratum that can be predicted, with its models."""
+
+    def fitted(
+        own: Sequence[Variable],
+        models: Coregionalization | None,
+        step: Job,
+        label: str,
+        number: int,
+    ) -> Stratum:
+        found = find_models(own, models, step)
+        return Stratum(own, found.models, found.choices, label, number)
+
+    if strata is None:
+        return [fitted(variables, given, job, "", 0)]
+    if strata is SAMPLE_SETS:
+        return [fitted([one], given, job, one.name, k) for k, one in enumerate(variables)]
+    numbers = [np.asarray(strata.locate(variable.samples.coordinates)) for variable in variables]
+    for variable, own in zip(variables, numbers):
+        if (own < 0).any():
+            outside = counted(int((own < 0).sum()), "sample")
+            job.warn(f"{variable.name} has {outside} in no stratum, which are not used.")
+    names = [variable.name for variable in variables]
+    shared = _shared(given, strata.labels, names)
+    result = []
+    for number, label in enumerate(strata.labels):
+        members = _members(variables, numbers, number)
+        own_models = shared or _own(given, label, names)
+        step = job.part(number / len(strata.labels), (number + 1) / len(strata.labels))
+        job.info(f"Stratum {label} has {counted(len(members[0].samples), 'sample')}.")
+        if any(len(v.samples) > len(m.samples) == 0 for v, m in zip(variables, members)):
+            job.warn(f"Stratum {label} has no samples, so it gets no values.")
+            continue
+        with reworded(step, in_stratum(label)) as own_job:
+            try:
+                result.append(fitted(members, own_models, own_job, label, number))
+            except InputError as error:
+                if own_models and own_models.is_complete:
+                    raise
+                job.warn(f"Stratum {label} gets no values. {error}")
+    if not result:
+        raise InputError("No stratum has enough samples. Check that the strata cover them.")
+    return result
+
+
+def with_variables(
+    fitted: Sequence[Stratum], strata: Strata | None, variables: Sequence[Variable]
+) -> list[Stratum]:
+    """The same strata and models, with their shares of other variables."""
+    if strata is None:
+        return [replace(fitted[0], variables=variables)]
+    if strata is SAMPLE_SETS:
+        return [replace(one, variables=[variables[one.number]]) for one in fitted]
+    numbers = [np.asarray(strata.locate(variable.samples.coordinates)) for variable in variables]
+    return [replace(one, variables=_members(variables, numbers, one.number)) for one in fitted]
+
+
+def all_models(fitted: Sequence[Stratum]) -> Coregionalization:
+    """The models of all strata, under the names that text gives them. A single one has none."""
+    models = {}
+    for stratum in fitted:
+        for pair, model in stratum.models.models.items():
+            first, second = (_qualified(stratum.label, n, len(stratum.variables)) for n in pair)
+            models[first, second] = model
+    if not fitted[0].label and len(models) == 1:
+        return Coregionalization.independent({"": next(iter(models.values()))})
+    return Coregionalization(models)
+
+
+def _members(
+    variables: Sequence[Variable], numbers: Sequence[np.ndarray], number: int
+) -> list[Variable]:
+    return [replace(v, samples=v.samples.take(own == number)) for v, own in zip(variables, numbers)]
+
+
+def _qualified(label: str, name: str, count: int) -> str:
+    return name if not label else label if count == 1 else f"{label}.{name}"
+
+
+def _shared(
+    given: Coregionalization | None, labels: Sequence[str], names: Sequence[str]
+) -> Coregionalization | None:
+    """`given` if it is meant for every stratum alike."""
+    if given is None or set(given.names) <= {"", *names}:
+        return given
+    known = [_qualified(label, name, len(names)) for label in labels for name in names]
+    for name in given.names:
+        if name not in known:
+            raise InputError(
+                f"The model defines variogram({name}), which is no stratum. "
+                f"The names are: {', '.join(known[:20])}."
+            )
+    return None
+
+
+def _own(
+    given: Coregionalization | None, label: str, names: Sequence[str]
+) -> Coregionalization | None:
+    plain = {_qualified(label, name, len(names)): name for name in names}
+    models = {
+        (plain[first], plain[second]): model
+        for (first, second), model in (given.models if given else {}).items()
+        if first in plain and second in plain
+    }
+    return Coregionalization(models) if models else None

@@ -1,0 +1,225 @@
+"""Parts: pieces of water with no path between them. Each is predicted from its own samples."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..data.targets import Targets
+from ..geometry.space import Space
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from .estimates import CAUSES, Estimates, Failure, Joint, TargetWeights
+from .predictor import Predictor
+from .stratum import Stratum
+
+# An area is worth a warning if this share of its water lies in other parts.
+_DIVIDED = 0.02
+
+
+def split(stratum: Stratum) -> dict[int, Stratum]:
+    """The stratum's share of each part that it has samples in, by the part's number."""
+    variables = stratum.variables
+    numbers = [v.samples.space.components(v.samples.coordinates) for v in variables]
+    result = {}
+    for part in np.unique(np.concatenate(numbers)).tolist():
+        own = [replace(v, samples=v.samples.take(n == part)) for v, n in zip(variables, numbers)]
+        result[part] = replace(stratum, variables=own)
+    return result
+
+
+class ByComponent:
+    """A `GaussianPredictor` that has one for each part. ``build(stratum, job=job)`` makes those."""
+
+    def __init__(self, stratum: Stratum, build: Callable[..., Predictor], job: Job) -> None:
+        self._stratum, self._space = stratum, stratum.variables[0].samples.space
+        self._parts = split(stratum)
+        self._predictors: dict[int, Any] = {}
+        for index, (part, own) in enumerate(self._parts.items()):
+            step = job.part(index / len(self._parts), (index + 1) / len(self._parts))
+            self._predictors[part] = build(own, job=step)
+        predictors = list(self._predictors.values()) or [build(stratum, job=job)]
+        self.names = predictors[0].names
+        self.batch_size = min(one.batch_size for one in predictors)
+
+    def predict(self, targets: Targets) -> Estimates:
+        pieces = []
+        for part, rows in self._members(targets):
+            is_alone = sum(len(v.samples) for v in self._parts[part].variables) == 1
+            if targets.left_out is None or not is_alone:
+                pieces.append((rows, self._predictors[part].predict(targets.take(rows))))
+        return Estimates.failed(len(targets), len(self.names), Failure.NO_PATH).overlaid(pieces)
+
+    def jointly(self, targets: Targets, variable: int) -> Joint:
+        """Of blocks that `predict` has a value for."""
+        return Joint.gathered(
+            [
+                (rows, self._predictors[part].jointly(targets.take(rows), variable))
+                for part, rows in self._members(targets)
+            ]
+        )
+
+    def weights(self, target: Targets) -> TargetWeights:
+        """The weights at one target."""
+        target = in_the_domain(target, self._space)
+        for part, _ in self._members(target):
+            found = self._predictors[part].weights(target)
+            rows = found.rows.copy()
+            for k, variable in enumerate(self._parts[part].variables):
+                own = found.variables == k
+                rows[own] = self._stratum.variables[k].samples.rows_of(
+                    variable.samples.ids[rows[own]]
+                )
+            return replace(found, rows=rows)
+        raise InputError(f"The location has no weights: {CAUSES[Failure.NO_PATH]}")
+
+    def of_samples(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, Any, np.ndarray]]:
+        """For some of the first variable's samples, part by part: their places among the `rows`,
+        the part's predictor, and their rows in it. A sample that is alone in its part is skipped.
+        """
+        ids = self._stratum.variables[0].samples.ids[rows]
+        for part, predictor in self._predictors.items():
+            samples = self._parts[part].variables[0].samples
+            own = samples.rows_of(ids)
+            if len(samples) > 1 and (own >= 0).any():
+                yield np.flatnonzero(own >= 0), predictor, own[own >= 0]
+
+    def _members(self, targets: Targets) -> Iterator[tuple[int, np.ndarray]]:
+        numbers = self._space.components(targets.coordinates)
+        for part in np.unique(numbers).tolist():
+            if part in self._predictors:
+                yield part, np.flatnonzero(numbers == part)
+
+
+def for_each_component(stratum: Stratum, build: Callable[..., Predictor], job: Job) -> Any:
+    """A `ByComponent` among barriers, and else the one predictor that `build` makes."""
+    if stratum.variables[0].samples.space.has_barriers:
+        return ByComponent(stratum, build, job)
+    return build(stratum, job=job)
+
+
+def components_of_samples(
+    predictor: Any, rows: np.ndarray
+) -> list[tuple[np.ndarray, Any, np.ndarray]]:
+    """`ByComponent.of_samples`, for whatever `for_each_component` has made."""
+    if isinstance(predictor, ByComponent):
+        return list(predictor.of_samples(rows))
+    return [(np.arange(len(rows)), predictor, rows)]
+
+
+class InOneComponent:
+    """A `Predictor` whose blocks are averages over their water alone. See `in_the_domain`."""
+
+    def __init__(self, predictor: Predictor, space: Space) -> None:
+        self._predictor, self._space = predictor, space
+        self.names, self.batch_size = predictor.names, predictor.batch_size
+
+    def predict(self, targets: Targets) -> Estimates:
+        if targets.support is None or targets.support.is_spot:
+            return self._predictor.predict(targets)
+        numbers, weights = _parts_inside(targets, self._space)
+        centers = self._space.components(targets.coordinates)
+        # Blocks that keep their common shape are much quicker.
+        is_whole = ((numbers == centers) | (weights == 0)).all(axis=0)
+        whole, cut = np.flatnonzero(is_whole), np.flatnonzero(~is_whole)
+        pieces = [
+            (whole, targets.take(whole)),
+            (cut, in_the_domain(targets.take(cut), self._space)),
+        ]
+        nothing = Estimates.failed(len(targets), len(self.names), Failure.NO_PATH)
+        return nothing.overlaid(
+            [(rows, self._predictor.predict(some)) for rows, some in pieces if len(rows)]
+        )
+
+
+def in_the_domain(targets: Targets, space: Space) -> Targets:
+    """Blocks cut down to one part: that of their center, or the one that has most of an area.
+
+    The center of an area is moved into that part if it lies elsewhere.
+    """
+    support = targets.support
+    if not space.has_barriers or support is None or support.is_spot or not len(targets):
+        return targets
+    numbers, weights = _parts_inside(targets, space)
+    parts = centers = space.components(targets.coordinates)
+    if support.is_area:
+        parts = _main_parts(numbers, weights)
+    weights = weights * (numbers == parts)
+    offsets = np.broadcast_to(support.offsets, (*weights.shape, support.offsets.shape[2]))
+    coordinates = targets.coordinates.copy()
+    if support.is_area:
+        distances = np.where(weights > 0, np.linalg.norm(offsets[..., :2], axis=2), np.inf)
+        steps = (
+            offsets[distances.argmin(axis=0), np.arange(len(targets))] * (parts != centers)[:, None]
+        )
+        steps[:, 2:] = 0.0
+        coordinates[:, :2] += steps[:, :2]
+        offsets = offsets - steps
+    # The other points move to the center, which stands for a block that has none in the water.
+    offsets = offsets * (weights > 0)[:, :, None]
+    weights[0, ~weights.any(axis=0)] = 1.0
+    cut = replace(support, offsets=offsets, weights=weights / weights.sum(axis=0), sides=None)
+    return replace(targets, coordinates=coordinates, support=cut)
+
+
+def warn_of_divided_areas(targets: Targets, space: Space, job: Job) -> None:
+    if (
+        not space.has_barriers
+        or not (targets.support and targets.support.is_area)
+        or not len(targets)
+    ):
+        return
+    numbers, weights = _parts_inside(targets, space)
+    wet = weights * (numbers >= 0)
+    elsewhere = (wet * (numbers != _main_parts(numbers, weights))).sum(axis=0)
+    divided = int((elsewhere > _DIVIDED * wet.sum(axis=0)).sum())
+    if divided:
+        job.warn(
+            f"{divided:,} of {len(targets):,} polygons are divided by barriers, and get the "
+            "average over their largest part alone. Split them along the barriers first."
+        )
+    ashore = int((wet.any(axis=0) & (wet.sum(axis=0) < 1 - _DIVIDED)).sum())
+    if ashore:
+        job.warn(
+            f"{ashore:,} of {len(targets):,} polygons reach onto land, or into water without "
+            "samples. Their averages leave that out."
+        )
+
+
+def strata_by_component(
+    strata: Sequence[Stratum], targets: Targets, space: Space
+) -> tuple[list[Stratum], Targets, np.ndarray]:
+    """A stratum for each part of each, the targets with their numbers, and which are cut off."""
+    parts = space.components(targets.coordinates)
+    numbers = np.full(len(targets), -1, dtype=np.int64)
+    is_cut_off = parts < 0
+    result: list[Stratum] = []
+    for stratum in strata:
+        inside = np.True_ if targets.strata is None else targets.strata == stratum.number
+        pieces = split(stratum) or dict.fromkeys(np.unique(parts[parts >= 0]).tolist(), stratum)
+        for part, own in pieces.items():
+            if all(
+                bool(len(a.samples)) == bool(len(b.samples))
+                for a, b in zip(own.variables, stratum.variables)
+            ):
+                numbers[inside & (parts == part)] = len(result)
+                result.append(replace(own, number=len(result)))
+        is_cut_off |= inside & (numbers < 0)
+    return result or list(strata), replace(targets, strata=numbers), is_cut_off
+
+
+def _parts_inside(targets: Targets, space: Space) -> tuple[np.ndarray, np.ndarray]:
+    """The (Q, T) parts and weights of the points of blocks."""
+    numbers = space.components(targets.points(space).coordinates).reshape(-1, len(targets))
+    weights = np.ones((1, 1)) if targets.support is None else targets.support.weights
+    return numbers, np.broadcast_to(weights, numbers.shape)
+
+
+def _main_parts(numbers: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The (T,) part that holds most of each block, or -1."""
+    parts = np.unique(np.append(numbers, -1))
+    shares = np.array([(weights * (numbers == part)).sum(axis=0) * (part >= 0) for part in parts])
+    return parts[shares.argmax(axis=0)]

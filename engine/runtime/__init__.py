@@ -1,0 +1,1 @@
+"""How work runs and fails: jobs, threads, the cluster, memory, limits, libraries and errors."""

@@ -1,0 +1,1 @@
+"""Cross validation of any conditioned model, and the comparison of methods."""

@@ -1,0 +1,195 @@
+"""Validates several methods on the same hidden samples, and says which differences are real."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..data.samples import SampleLookup, Samples, thinned
+from ..data.transforms import Transform
+from ..data.trend import Trend
+from ..pipeline.preparation import prepare
+from ..prediction.scoring import LEVELS, pinball
+from ..runtime.errors import InputError
+from ..runtime.job import Job
+from ..runtime.libraries import special
+from ..runtime.wording import counted
+from .folds import Hiding
+from .result import Validation, assign_folds
+from .sampled_area import among_samples
+
+_MOST_SCORED = 20_000
+_FEW_SAMPLES, _FOLDS_FOR_FEW, _FOLDS_FOR_MANY = 200, 10, 5
+# A method that predicts fewer of the hidden samples would cost the others too many.
+_LEAST_PREDICTED = 0.9
+# Errors of near samples are alike, so compact groups count as the independent trials.
+_GROUPS = 30
+SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """The `hidden` samples, and for each fold: its rows of those, and the samples to fit to."""
+
+    hidden: Samples
+    folds: Sequence[tuple[np.ndarray, Samples]]
+    how: str
+
+    @classmethod
+    def by_folds(cls, samples: Samples, hiding: Hiding, job: Job) -> Trials:
+        """Unless `hiding` has a number of folds, few samples get ten, and many five.
+
+        Unless it has places, the map is taken to cover the hull of the samples.
+        """
+        if hiding.places is None:
+            hiding = replace(hiding, places=among_samples(samples, None)[0])
+        usual = _FOLDS_FOR_FEW if len(samples) <= _FEW_SAMPLES else _FOLDS_FOR_MANY
+        hiding = replace(hiding, folds=hiding.folds or min(usual, len(samples)))
+        numbers, how = hiding.assign(samples, samples, job)
+        rows = thinned(len(samples), _MOST_SCORED)
+        folds = [
+            (np.flatnonzero(numbers[rows] == number), samples.take(numbers != number))
+            for number in np.unique(numbers[rows])
+        ]
+        return cls(samples.take(rows), folds, f"{how} Every method was fitted anew for each fold.")
+
+    @classmethod
+    def by_test(cls, samples: Samples, test: Samples, job: Job) -> Trials:
+        known = int((SampleLookup(samples).rows_under(test.coordinates) >= 0).sum())
+        if known:
+            job.warn(
+                f"{known:,} of the {len(test):,} test samples lie on samples that the methods "
+                "know, which flatters those that pass through them. Remove them from INPUT or TEST."
+            )
+        how = f"Every method predicted {counted(len(test), 'test sample')} that it had not seen."
+        return cls(test, [(np.arange(len(test)), samples)], how)
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """One method's result. Without a `validation`, the `remark` says why it has none.
+
+    Attributes:
+        coverage: The share of samples within their 90% limits, or NaN if it has none.
+        chance: How likely its excess of squared error over the best method's is by chance alone.
+        chance_of_crps: The same for its CRPS, beside the method with the best CRPS.
+    """
+
+    name: str
+    validation: Validation | None
+    remark: str = ""
+    coverage: float = math.nan
+    chance: float = math.nan
+    chance_of_crps: float = math.nan
+
+
+def cleaned(samples: Samples, duplicates: str, trend: Trend, job: Job) -> Samples:
+    """One sample at each place, so that none is predicted from its twin. It warns of slips."""
+    samples.require_variation(5)
+    return prepare([samples], [Transform()], duplicates, trend, job)[0].samples
+
+
+def compare(methods: Mapping[str, Any], trials: Trials, job: Job) -> list[Standing]:
+    """The methods by their RMSE on the samples that all could predict, and then any that failed."""
+    hidden, found, failed = trials.hidden, {}, []
+    is_scored = (
+        np.ones(len(hidden), dtype=bool) if hidden.censored is None else hidden.censored == 0
+    )
+    for index, (name, method) in enumerate(methods.items()):
+        step = job.muted().part(index / len(methods), (index + 1) / len(methods))
+        try:
+            found[name] = _predictions(method, trials, step)
+        except InputError as error:
+            failed.append(Standing(name, None, str(error)))
+    predicted = {name: np.isfinite(own).all(axis=1) for name, own in found.items()}
+    most = max((int(own.sum()) for own in predicted.values()), default=0)
+    for name, own in predicted.items():
+        if own.sum() < max(_LEAST_PREDICTED * most, 1):
+            remark = f"It predicted only {own.sum():,} of the {len(hidden):,} hidden samples."
+            failed.append(Standing(name, None, remark))
+            del found[name]
+        else:
+            is_scored &= own
+    for standing in failed:
+        job.warn(f"{standing.name} is not ranked. {standing.remark}")
+    if not found or is_scored.sum() < 2:
+        raise InputError("No method could be tested on two or more samples. See the warnings.")
+    if not is_scored.all():
+        job.warn(
+            f"{counted(int((~is_scored).sum()), 'hidden sample')} count for no method, since they "
+            "lie beyond a detection limit or some method could not predict them."
+        )
+    scored = hidden.take(is_scored)
+    standings = [
+        _standing(name, scored, own[is_scored], methods[name]._is_gaussian)
+        for name, own in found.items()
+    ]
+    return [*_ranked(standings, scored), *failed]
+
+
+def _predictions(method: Any, trials: Trials, job: Job) -> np.ndarray:
+    """For each hidden sample, the prediction and then its quantiles at `LEVELS`."""
+    table = np.empty((len(trials.hidden), 1 + len(LEVELS)))
+    levels = LEVELS if method._is_gaussian else ()
+    for index, (rows, rest) in enumerate(trials.folds):
+        step = job.part(index / len(trials.folds), (index + 1) / len(trials.folds))
+        some = trials.hidden.take(rows)
+        found = method.fit(rest, feedback=step.part(0, 0.8)).predict(
+            some.coordinates,
+            covariates=some.covariates,
+            quantiles=levels,
+            feedback=step.part(0.8, 1),
+        )
+        table[rows] = found.values[:, None]
+        if found.quantiles is not None:
+            table[rows, 1:] = found.quantiles
+    return table
+
+
+def _standing(name: str, samples: Samples, table: np.ndarray, has_limits: bool) -> Standing:
+    observed, unknown = samples.values, np.full(len(samples), np.nan)
+    validation = Validation(
+        observed,
+        table[:, 0],
+        unknown,
+        unknown,
+        np.ones(len(samples), dtype=np.int64),
+        samples.ids,
+        samples.coordinates,
+        scores=pinball(observed[:, None] - table[:, 1:]),
+    )
+    inside = (table[:, 1] <= observed) & (observed <= table[:, -1])
+    return Standing(name, validation, coverage=float(inside.mean()) if has_limits else math.nan)
+
+
+def _ranked(standings: Sequence[Standing], samples: Samples) -> list[Standing]:
+    validations = [one.validation for one in standings if one.validation]
+    groups = assign_folds(samples, min(_GROUPS, len(samples)), spatial=True) - 1
+    squares = np.array([one.residuals**2 for one in validations])
+    by_squares = chances_of_excess(squares, groups)
+    by_crps = chances_of_excess(np.array([one.scores for one in validations]), groups)
+    return [
+        replace(standings[k], chance=float(by_squares[k]), chance_of_crps=float(by_crps[k]))
+        for k in np.argsort(squares.mean(axis=1), kind="stable")
+    ]
+
+
+def chances_of_excess(losses: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """For (m, n) losses, each row's p-value beside the row with the least mean, which gets NaN.
+
+    They come from paired t tests of the groups' sums, with Holm's correction for their number.
+    """
+    best = losses.mean(axis=1).argmin()
+    sums = np.array([np.bincount(groups, row - losses[best]) for row in losses])
+    count = sums.shape[1]
+    errors = sums.std(axis=1, ddof=1) / count**0.5
+    statistics = sums.mean(axis=1) / np.maximum(errors, 1e-12 * losses[best].mean() + 1e-300)
+    chances = 2 * special.stdtr(count - 1, -np.abs(statistics))
+    order = [k for k in np.argsort(chances) if k != best]
+    adjusted = np.full(len(losses), np.nan)
+    adjusted[order] = np.maximum.accumulate(chances[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1.0)

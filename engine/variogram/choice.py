@@ -1,0 +1,35 @@
+"""The candidates for an automatic model, and the evidence for each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .model import VariogramModel
+
+WEAK_EVIDENCE = 12.0
+
+
+@dataclass(frozen=True)
+class Candidate:
+    description: str
+    model: VariogramModel
+    score: float
+    """-2 log L plus the penalty, less that of a pure nugget. Lower is better."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The `candidates`, best first, from so many samples."""
+
+    candidates: tuple[Candidate, ...]
+    samples_used: int
+    remarks: tuple[str, ...]
+
+    @property
+    def model(self) -> VariogramModel:
+        return self.candidates[0].model
+
+    @property
+    def has_structure(self) -> bool:
+        """Whether near samples are clearly more alike than far ones."""
+        return self.candidates[0].score <= -WEAK_EVIDENCE

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from qgstat.engine.runtime import routines
+
+LAYOUTS = {
+    "plain": np.array,
+    "by columns": np.asfortranarray,
+    "slice": lambda a: np.pad(a, 3)[3:-3, 3:-3],
+}
+
+
+def covariances(size):
+    root = np.random.default_rng(size).normal(size=(size, size + 3))
+    return root @ root.T
+
+
+@pytest.mark.parametrize("has_table", [True, False])
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("size", [1, 2, 7, 130])
+def test_factors_and_their_inverses_equal_those_of_numpy(monkeypatch, has_table, layout, size):
+    if not has_table:
+        monkeypatch.setattr(routines, "routine", lambda table, name: None)
+    matrix = covariances(size)
+    upper = LAYOUTS[layout](np.triu(matrix) + np.tril(np.full_like(matrix, np.nan), -1))
+    assert routines.factorize(upper) == 0
+    expected = np.linalg.cholesky(matrix).T
+    np.testing.assert_allclose(upper, expected, atol=1e-9)
+    routines.invert(upper)
+    np.testing.assert_allclose(upper @ expected, np.eye(size), atol=1e-9)
+
+
+def test_the_first_pivot_that_is_not_positive_is_named():
+    matrix = covariances(5)
+    matrix[3, 3] = -1
+    assert routines.factorize(matrix) == 4

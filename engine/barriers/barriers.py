@@ -15,11 +15,12 @@ from ..runtime.errors import InputError
 from ..runtime.job import Feedback, Job, as_job
 from ..runtime.limits import Limit
 from .fidelity import measure_fidelity
-from .layout import Layout
+from .layout import BarrierLayout
 from .paths import Paths
 from .space import BarrierSpace
 from .unfolding import Unfolding
 
+# The time and memory of the mesh grow with the vertices. The limit is a round number.
 VERTICES = Limit(
     1_000_000, "vertices in the barriers", "Clip them to the study area, or simplify them.", 10_000
 )
@@ -29,7 +30,7 @@ VERTICES = Limit(
 class Barriers:
     """Shores, coasts and faults. Distance is the length of the shortest path that crosses none.
 
-    Every outline is a barrier. The side that has the samples is the water, so a lake's polygon
+    Every outline is a barrier. The side that has the samples is mapped, so a lake's polygon
     serves as well as polygons of the land. Places with no path to a sample get NaN.
 
     Args:
@@ -60,33 +61,33 @@ class Barriers:
         VERTICES.check(sum(map(len, outlines)))
 
     def place(self, samples: Sequence[Samples], feedback: Feedback | None = None) -> list[Samples]:
-        """For the fronts: the samples in the water, with a space that measures along paths.
+        """For the fronts: move the samples into the domain, whose distances follow its paths.
 
         Samples that were placed already are left as they are.
         """
         require_one_space(samples)
         known = samples[0].space
         is_placed = isinstance(known, BarrierSpace) and known.barriers is self and known.unfolding
-        if is_placed and all(one.space is known for one in samples):
+        if is_placed and all(variable.space is known for variable in samples):
             return list(samples)
         job = as_job(feedback)
         if samples[0].dimensions < 2:
             raise InputError("Barriers need samples with x and y coordinates.")
-        layout = Layout(self.lines, self.polygons, samples, job.part(0, 0.3))
+        layout = BarrierLayout(self.lines, self.polygons, samples, job.part(0, 0.3))
         placed = layout.settled(job)
         space = self._unfolded(layout, placed, job)
-        return [in_space(one, space) for one in placed]
+        return [in_space(variable, space) for variable in placed]
 
     def _space_of(self, hints: Samples, job: Job) -> BarrierSpace:
-        """The space whose water holds most of some points. Nothing is said of the others."""
-        layout = Layout(self.lines, self.polygons, [hints], job.part(0, 0.3))
+        """Return the space whose domain holds most of some points, without warning of the rest."""
+        layout = BarrierLayout(self.lines, self.polygons, [hints], job.part(0, 0.3))
         return self._unfolded(layout, layout.settled(job.muted()), job)
 
-    def _unfolded(self, layout: Layout, placed: Sequence[Samples], job: Job) -> BarrierSpace:
+    def _unfolded(self, layout: BarrierLayout, placed: Sequence[Samples], job: Job) -> BarrierSpace:
         paths = Paths(layout.mesh, layout.chart, layout.landing.is_used, job.part(0.3, 0.4))
         unfolding = Unfolding(paths, job.part(0.4, 0.9))
         space = BarrierSpace(self, paths, unfolding, placed[0].dimensions, layout.moves())
-        everywhere = np.vstack([one.coordinates for one in placed])
+        everywhere = np.vstack([variable.coordinates for variable in placed])
         measure_fidelity(space, everywhere, job.part(0.9, 1)).report(job)
         return space
 

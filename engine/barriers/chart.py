@@ -6,18 +6,20 @@ import numpy as np
 
 from ..geometry.space import Space
 
+# Vertices are rounded to multiples of this share of the extent. It is far above the rounding of a
+# change of units, and far below the tolerance within which two points are one.
 GRAIN = 2.0**-28
 # In degrees: the longitudes from the middle, and the latitudes, that are projected.
 _WIDEST, _HIGHEST = 110.0, 89.5
 
 
 def rounded(length: float, digits: int = 3) -> str:
-    """For messages: ``1,700``, and not ``1.7e+03``."""
+    """Write a length for a message, as ``1,700`` and not as ``1.7e+03``."""
     return f"{float(f'{length:.{digits}g}'):,.10g}"
 
 
 class Chart:
-    """For coordinates in the (2, 2) `extent`, whose longitudes run on without a jump.
+    """Converts coordinates in a (2, 2) `extent`, whose longitudes run on without a jump.
 
     *Points* are the coordinates, shifted and scaled so that the extent has the diagonal 1. Lines
     that are straight on the user's map stay so. *Places* are in the unit of distance: longitude and
@@ -37,11 +39,11 @@ class Chart:
         self._axes = np.array([east, np.cross(up, east)])
 
     def points(self, coordinates: np.ndarray) -> np.ndarray:
-        """Of (n, d) coordinates."""
+        """Return the (n, 2) points of (n, d) coordinates."""
         return (self.space.unwrapped(coordinates[:, :2], self._middle) - self._center) * self._scale
 
     def line(self, vertices: np.ndarray) -> np.ndarray:
-        """The points of a line, whose longitudes are left as they are.
+        """Return the points of a line, whose longitudes are left as they are.
 
         They are rounded, so that the same barriers in other units get the same mesh.
         """
@@ -51,21 +53,21 @@ class Chart:
         return points / self._scale + self._center
 
     def places(self, coordinates: np.ndarray, wrap: bool = True) -> np.ndarray:
-        """The (n, 2) places of (n, d) coordinates. Only those of the mesh do not `wrap` at 360°."""
+        """Return the (n, 2) places of (n, d) coordinates. The mesh's own do not `wrap` at 360°."""
         if not self.space.geographic:
             return coordinates[:, :2] - self._middle
-        # The mesh may reach past a pole or around the globe, where it goes on as a plane.
+        # The mesh may extend past a pole or around the globe, where it goes on as a plane.
         wanted = self.space.unwrapped(coordinates[:, :2], self._middle) if wrap else coordinates
         west, east = self._middle[0] - _WIDEST, self._middle[0] + _WIDEST
         possible = np.clip(wanted, (west, -_HIGHEST), (east, _HIGHEST))
         chords = self.space.positions(possible) - self.space.positions(self._middle[None])
-        level = np.einsum("ij,jn->ni", self._axes, chords)
+        horizontal = np.einsum("ij,jn->ni", self._axes, chords)
         # The chord is too short by this factor, on a sphere of the Earth's mean radius.
         lengths = np.linalg.norm(chords, axis=0)
         arcs = lengths / np.sinc(np.arcsin(np.minimum(lengths / 12742000, 1)) / np.pi)
-        level *= (arcs / np.maximum(np.hypot(*level.T), 1e-300))[:, None]
-        return level + (wanted - possible) * self._scale * self.size
+        horizontal *= (arcs / np.maximum(np.hypot(*horizontal.T), 1e-300))[:, None]
+        return horizontal + (wanted - possible) * self._scale * self.size
 
     def steps(self, steps: np.ndarray) -> np.ndarray:
-        """Differences of points, as differences of coordinates."""
+        """Turn differences of points into differences of coordinates."""
         return steps / self._scale

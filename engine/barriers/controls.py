@@ -12,7 +12,10 @@ from .paths import Paths
 
 # As shares of the spacing: no node is farther from a control, and controls this near are paired.
 _FARTHEST, _NEAR = 0.8, 2.4
+# Controls are added in rounds until no node is too far from one. This round number bounds the time.
 _MOST_ROUNDS = 40
+# About so many controls, spread over a face, have their paths to all others measured. Each costs a
+# search of the whole face.
 LANDMARKS = 24
 # At each doubling of the radius a quarter as many controls are paired with those around them. Of
 # pairs without much of a detour, a share is enough.
@@ -21,7 +24,7 @@ _SHARE_OF_PLAIN_PAIRS, _MUCH = 0.4, 1.2
 
 @dataclass(frozen=True, eq=False)
 class Controls:
-    """K `nodes` of one face, and the lengths of some paths between them.
+    """The K control `nodes` of one face, and the lengths of some paths between them.
 
     Attributes:
         first: (P,) the row of each pair's one control, and `second` that of the other.
@@ -41,9 +44,9 @@ class Controls:
 
 
 def choose_nodes(paths: Paths, used: np.ndarray, job: Job) -> tuple[np.ndarray, np.ndarray]:
-    """Among the `used` nodes, controls at about the spacing. Also each node's nearest control.
+    """Choose controls among the `used` nodes, and return them with each node's nearest one.
 
-    They are the free nodes and the tips, and then the nodes that lie too far from those.
+    The controls are the free nodes and the tips, and then the nodes that lie too far from those.
     """
     mesh = paths.mesh
     spacings = mesh.spacing.at(mesh.points[used])
@@ -67,7 +70,7 @@ def choose_nodes(paths: Paths, used: np.ndarray, job: Job) -> tuple[np.ndarray, 
         far = np.flatnonzero(lengths > _FARTHEST * paths.chart.size * spacings)
         if not len(far) or turn == _MOST_ROUNDS:
             break
-        # One in each cell of a lattice, so that two new controls are seldom neighbors.
+        # One is added in each cell of a lattice, so that two new controls are seldom neighbors.
         sides = 2.0 ** np.ceil(np.log2(1.5 * spacings[far, None]))
         cells = np.floor(mesh.points[used[far]] / sides + generator.random(2))
         order = np.argsort(-lengths[far], kind="stable")
@@ -82,9 +85,9 @@ def measure(paths: Paths, nodes: np.ndarray, job: Job) -> Controls:
     generator = np.random.default_rng(0)
     places = paths.places[nodes]
     radii = _NEAR * paths.mesh.spacing.at(paths.mesh.points[nodes]) * paths.chart.size
-    found = [paths.around(nodes, nodes, radii, job.part(0, 0.4))]
-    near_count = len(found[0][0])
-    paths = paths.by_way_of(nodes, *found[0])
+    pairs = [paths.around(nodes, nodes, radii, job.part(0, 0.4))]
+    near_count = len(pairs[0][0])
+    paths = paths.by_way_of(nodes, *pairs[0])
     order, count = generator.permutation(len(nodes)), len(nodes)
     while count > 4 * LANDMARKS:
         count, radii = count // 4, 2 * radii
@@ -94,7 +97,7 @@ def measure(paths: Paths, nodes: np.ndarray, job: Job) -> Controls:
         has_detour = lengths > _MUCH * np.hypot(*(places[first] - places[second]).T)
         keep = has_detour | (generator.random(len(rows)) < _SHARE_OF_PLAIN_PAIRS)
         keep &= lengths > radii[first] / 2
-        found.append((first[keep], second[keep], lengths[keep]))
+        pairs.append((first[keep], second[keep], lengths[keep]))
     landmarks = order[: min(count, 2 * LANDMARKS)]
     rows, second, lengths = paths.around(
         nodes[landmarks], nodes, np.full(len(landmarks), np.inf), job
@@ -102,9 +105,9 @@ def measure(paths: Paths, nodes: np.ndarray, job: Job) -> Controls:
     from_landmarks = np.zeros((len(landmarks), len(nodes)))
     from_landmarks[rows, second] = lengths
     keep = generator.random(len(rows)) * len(landmarks) < LANDMARKS / 3
-    found.append((landmarks[rows[keep]], second[keep], lengths[keep]))
+    pairs.append((landmarks[rows[keep]], second[keep], lengths[keep]))
 
-    first, second, lengths = map(np.concatenate, zip(*found))
+    first, second, lengths = map(np.concatenate, zip(*pairs))
     keys = np.minimum(first, second) * len(nodes) + np.maximum(first, second)
     rows = np.unique(keys, return_index=True)[1]
     rows = rows[first[rows] != second[rows]]

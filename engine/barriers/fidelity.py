@@ -12,12 +12,15 @@ from ..runtime.job import Job
 from .chart import rounded
 from .space import BarrierSpace
 
+# The paths are compared at a number of places between these, enough for a median and a ninth decile
+# and few enough to be quick.
 _MOST_ENDS, _FEWEST_ENDS = 2000, 200
 # The paths from each source visit every node, and so many visits take half a second.
 _MOST_SOURCES, _FEWEST_SOURCES, _VISITS = 24, 6, 800_000
 # A pair lies across a barrier if its path is this many times the straight line.
 _ACROSS = 1.5
-# Worth a warning: this error in a tenth of the pairs, or this share of the path across barriers.
+# A warning is given at this error in a tenth of the pairs, or if the distance across barriers falls
+# to this share of the path.
 _POOR, _LEAKY = 0.25, 0.4
 
 
@@ -58,7 +61,7 @@ class Fidelity:
 
 
 def measure_fidelity(space: BarrierSpace, coordinates: np.ndarray, job: Job) -> Fidelity:
-    """Among samples at (n, d) coordinates, and other places in their water if they are few."""
+    """Compare distances with paths among samples, and among other places if samples are few."""
     paths, flat = space.paths, BarrierSpace(space.barriers, space.paths, space.unfolding, 2)
     ends = np.unique(coordinates[:, :2], axis=0)
     if len(ends) < _FEWEST_ENDS:
@@ -76,7 +79,7 @@ def measure_fidelity(space: BarrierSpace, coordinates: np.ndarray, job: Job) -> 
         return measure.separation(positions[:, :, None], positions[:, None, rows]).distance
 
     straight = among(space.flat)
-    lengths = paths.reach(ends[rows], np.inf, job).lengths(
+    lengths = paths.table_from(ends[rows], np.inf, job).lengths(
         ends, np.arange(len(rows))[None], straight
     )
     joined = np.isfinite(lengths) & (straight > 0)

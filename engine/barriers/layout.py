@@ -14,23 +14,29 @@ from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.wording import counted
 from .chart import Chart, rounded
+from .gaps import are_remote, unseen_gaps
 from .mesh import Mesh
 from .segments import TOLERANCE
 from .shores import land
-from .slips import are_remote, unseen_gaps
 
-# A sample is moved off the land by at most this share of the diagonal of the samples.
+# A sample is moved into the domain by at most this share of the diagonal of the samples.
 _FARTHEST_MOVE = 0.03
 # Fewer samples say little about the size of the study area.
 _FEW_SAMPLES = 10
-# In meters from the middle. At the first, the projection stretches distances by up to 1%.
+# These radii, in meters from the middle, get a warning and a refusal. At the first, the projection
+# stretches distances by up to 1%.
 _WIDE, _TOO_WIDE = 1.5e6, 6e6
+# Nearer to a pole, longitude and latitude are too distorted a plane to draw the mesh on.
 _HIGHEST_LATITUDE = 88.0
+# Barriers that extend so many times as far as the samples get a warning. It is a judgment.
 _VAST = 200
 
 
-class Layout:
-    """Of `lines`, `polygons` that are lists of closed rings, and each variable's `samples`."""
+class BarrierLayout:
+    """The mesh around some barriers, and where on it the samples of each variable lie.
+
+    The barriers are `lines`, and `polygons` that are lists of closed rings.
+    """
 
     def __init__(
         self,
@@ -40,7 +46,7 @@ class Layout:
         job: Job,
     ) -> None:
         self._samples, space = samples, samples[0].space.flat
-        coordinates = np.vstack([one.coordinates[:, :2] for one in samples])
+        coordinates = np.vstack([variable.coordinates[:, :2] for variable in samples])
         shapes = [*([line] for line in lines), *polygons]
         known = coordinates if len(coordinates) else np.vstack([shape[0] for shape in shapes])
         middle = space.center(known)
@@ -69,62 +75,66 @@ class Layout:
         owners = np.repeat(np.arange(len(shapes)) - len(lines), [len(shape) for shape in shapes])
         self._warn_of_repairs(owners, job)
         if len(coordinates) >= _FEW_SAMPLES:
-            self._warn_of_slips(chart.line(focus), job)
+            self._warn_of_ineffective_barriers(chart.line(focus), job)
         self._describe(bool(polygons), job)
 
     def settled(self, job: Job) -> list[Samples]:
-        """The samples in the water: some are moved, and those far from it are left out."""
+        """Return the samples in the domain. Those just outside are moved, and others left out."""
         landing, size = self.landing, self.chart.size
         result, start = [], 0
         told: list[np.ndarray] = []
-        for one in self._samples:
-            own, start = slice(start, start + len(one)), start + len(one)
-            is_repeated = any(np.array_equal(one.coordinates, other) for other in told)
+        for variable in self._samples:
+            rows, start = slice(start, start + len(variable)), start + len(variable)
+            is_repeated = any(np.array_equal(variable.coordinates, other) for other in told)
             step = job.muted() if is_repeated else job
-            told.append(one.coordinates)
-            is_lost, moves = landing.is_lost[own], landing.moves[own] * size
-            is_moved = (landing.points[own] != self.chart.points(one.coordinates)).any(axis=1)
+            told.append(variable.coordinates)
+            is_lost, moves = landing.is_lost[rows], landing.moves[rows] * size
+            is_moved = (landing.points[rows] != self.chart.points(variable.coordinates)).any(axis=1)
             is_moved &= ~is_lost
-            if is_lost.all() and len(one):
+            if is_lost.all() and len(variable):
                 raise InputError(
-                    f"All samples of {one.name} lie on the far side of the barriers' outlines from "
-                    "the other variables' samples. Check the CRS of each layer."
+                    f"All samples of {variable.name} lie on the far side of the barriers' "
+                    "outlines from the other variables' samples. Check the CRS of each layer."
                 )
             if is_lost.any():
                 step.warn(
                     f"{counted(int(is_lost.sum()), 'sample')} on land, more than "
                     f"{rounded(self._farthest * size)} from the water, had to be left out. "
-                    f"{sample_name(one, int(is_lost.argmax()))} is one. Correct the coordinates or "
-                    "the shore. If both sides of an outline are to be mapped, give it as a line."
+                    f"{sample_name(variable, int(is_lost.argmax()))} is one. Correct the "
+                    "coordinates or the shore. If both sides of an outline are to be mapped, give "
+                    "it as a line."
                 )
             if (is_moved & (moves > TOLERANCE * size)).any():
                 farthest = int(np.where(is_moved, moves, 0).argmax())
                 count = int((is_moved & (moves > TOLERANCE * size)).sum())
                 step.warn(
                     f"{counted(count, 'sample')} fell just on land, and went to the nearest water. "
-                    f"{sample_name(one, farthest)} moved farthest: {rounded(moves[farthest])}."
+                    f"{sample_name(variable, farthest)} moved farthest: "
+                    f"{rounded(moves[farthest])}."
                 )
-            if landing.is_on_line[own].any():
+            if landing.is_on_line[rows].any():
                 step.warn(
-                    f"{counted(int(landing.is_on_line[own].sum()), 'sample')} exactly on a barrier "
-                    "went to an arbitrary side of it. "
-                    f"{sample_name(one, int(landing.is_on_line[own].argmax()))} is one. Move such "
-                    "samples to the side that they belong to."
+                    f"{counted(int(landing.is_on_line[rows].sum()), 'sample')} exactly on a "
+                    "barrier went to an arbitrary side of it. "
+                    f"{sample_name(variable, int(landing.is_on_line[rows].argmax()))} is "
+                    "one. Move such samples to the side that they belong to."
                 )
-            coordinates = one.coordinates.copy()
-            steps = landing.points[own] - self.chart.points(coordinates)
+            coordinates = variable.coordinates.copy()
+            steps = landing.points[rows] - self.chart.points(coordinates)
             coordinates[is_moved, :2] += self.chart.steps(steps[is_moved])
-            result.append(replace(one, coordinates=coordinates).take(np.flatnonzero(~is_lost)))
+            result.append(replace(variable, coordinates=coordinates).take(np.flatnonzero(~is_lost)))
         return result
 
     def moves(self) -> np.ndarray:
-        """The (2, m, 2) coordinates of the samples that fell just on land: before, and after."""
-        before = np.vstack([one.coordinates[:, :2] for one in self._samples])
+        """Return the (2, m, 2) coordinates of the moved samples, before and after the move."""
+        before = np.vstack([variable.coordinates[:, :2] for variable in self._samples])
         steps = self.chart.steps(self.landing.points - self.chart.points(before))
         return np.array([before, before + steps])[:, steps.any(axis=1) & ~self.landing.is_lost]
 
     def _warn_of_repairs(self, owners: np.ndarray, job: Job) -> None:
-        """`owners` has the number of each line's polygon, or a negative one."""
+        """Warn of tangled rings and closed gaps. `owners` has each line's polygon, or is
+        negative.
+        """
         tangled, gaps = np.unique(owners[self.mesh.tangled_lines]), self.mesh.closed_gaps
         tangled = tangled[tangled >= 0]
         if len(tangled):
@@ -140,7 +150,7 @@ class Layout:
                 "is a channel, widen it, or clip the barriers to a smaller area."
             )
 
-    def _warn_of_slips(self, focus: np.ndarray, job: Job) -> None:
+    def _warn_of_ineffective_barriers(self, focus: np.ndarray, job: Job) -> None:
         is_used = self.landing.is_used
         if are_remote(self.mesh, focus) and not self.landing.is_inside[is_used].any():
             job.warn(
@@ -184,7 +194,7 @@ class Layout:
 
 
 def _box(coordinates: np.ndarray) -> np.ndarray:
-    """The corners of the box around (n, 2) coordinates, less any that stray far from the rest."""
+    """Return the corners of the box around (n, 2) coordinates, without any far strays."""
     low, high = np.quantile(coordinates, [0.05, 0.95], axis=0)
     margin = 2 * (high - low).max() or np.inf
     near = coordinates[((coordinates >= low - margin) & (coordinates <= high + margin)).all(axis=1)]
@@ -192,9 +202,11 @@ def _box(coordinates: np.ndarray) -> np.ndarray:
 
 
 def _beside(shape: Sequence[np.ndarray], middle: np.ndarray, space: Space) -> list[np.ndarray]:
-    """Each line, moved by whole turns around the globe to lie near the middle."""
+    """Move each line by whole turns around the globe, so that it lies near the `middle`."""
     centers = [(line.min(axis=0) + line.max(axis=0)) / 2 for line in shape]
-    return [line + (space.unwrapped(own, middle) - own) for line, own in zip(shape, centers)]
+    return [
+        line + (space.unwrapped(center, middle) - center) for line, center in zip(shape, centers)
+    ]
 
 
 def _is_closed(line: np.ndarray) -> bool:

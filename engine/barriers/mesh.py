@@ -1,7 +1,7 @@
 """Triangles that cover the plane, and are cut apart along every barrier.
 
 The barriers are edges of the mesh, vertex for vertex. So no channel is too narrow to stay open, and
-no spit too thin to divide the water.
+no spit too thin to divide the domain.
 """
 
 from __future__ import annotations
@@ -19,14 +19,21 @@ from .spacing import Spacing
 from .triangulation import facing_corners, following, opposite_corners, preceding, triangulate
 
 HALF_SIDE = 1.5
-"""Of the square that the mesh covers. The barriers lie within ±0.5."""
+"""Half the side of the square that the mesh covers. The barriers lie within ±0.5, so paths have
+room to go around them.
+"""
 # Lattice points keep this share of the spacing away from the barriers.
 _CLEARANCE = 0.6
+# A point lies beyond an edge only by more than this share of the triangle's area, since rounding
+# could otherwise send it back and forth.
 _ROUNDING = 1e-14
+# A point with so small a barycentric share may lie on an edge. It then tries these steps, which are
+# a little longer than the rounding of the vertices, to get to the preferred side.
 _ON_AN_EDGE = 1e-3
 _STEPS_ASIDE = GRAIN * np.array(
     [[3, 1], [-1, 3], [-3, -1], [1, -3], [1, 2], [-2, 1], [-1, -2], [2, -1]]
 )
+# This only keeps a walk from triangle to triangle from going on forever.
 _MOST_STEPS = 100_000
 # A fixed choice among two edges could lead in a circle.
 _PREFERENCES = np.random.default_rng(0).random((997, 3)).argsort(axis=1).astype(np.int8) + 1
@@ -43,7 +50,7 @@ class Location:
 
 
 class Mesh:
-    """Around `lines` whose extent has its middle at the origin and the diagonal 1.
+    """A triangulation around `lines` whose extent is centered and has the diagonal 1.
 
     Attributes:
         points: (N, 2) the nodes. A vertex of a barrier has one on each side, unless it is a tip.
@@ -95,19 +102,21 @@ class Mesh:
         self._table = self._nearest(self._origin + (cells + 0.5) * self._cell).reshape(side, side)
 
     def locate(self, points: np.ndarray, preferred: np.ndarray | None = None) -> Location:
-        """Of (n, 2) points. One on a barrier goes to a `preferred` face, if there is one."""
-        found = self._walk(points)
+        """Find the triangles of (n, 2) points. One on a barrier goes to a `preferred` face, if
+        any.
+        """
+        location = self._walk(points)
         if preferred is None:
-            return found
-        rows = np.flatnonzero(~preferred[self.faces[found.triangles]])
-        rows = rows[found.shares[:, rows].min(axis=0) < _ON_AN_EDGE]
+            return location
+        rows = np.flatnonzero(~preferred[self.faces[location.triangles]])
+        rows = rows[location.shares[:, rows].min(axis=0) < _ON_AN_EDGE]
         for step in _STEPS_ASIDE if len(rows) else ():
             aside = self._walk(points[rows] + step)
             better = preferred[self.faces[aside.triangles]]
-            found.triangles[rows[better]] = aside.triangles[better]
-            found.shares[:, rows[better]] = aside.shares[:, better]
+            location.triangles[rows[better]] = aside.triangles[better]
+            location.shares[:, rows[better]] = aside.shares[:, better]
             rows = rows[~better]
-        return found
+        return location
 
     def _walk(self, points: np.ndarray) -> Location:
         """Each point walks from a triangle nearby to its own, and barriers do not stop it.
@@ -136,11 +145,11 @@ class Mesh:
         return Location(triangles, shares / shares.sum(axis=0))
 
     def _nearest(self, points: np.ndarray) -> np.ndarray:
-        """For each point, a triangle whose center is about the nearest."""
+        """Return a triangle for each point whose center is about the nearest."""
         return self._tree.query(points, eps=0.5)[1]
 
     def edges(self, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes at the right and the left end of the edges that some corners face."""
+        """Return the nodes at the right and the left end of the edges that some corners face."""
         nodes = self.triangles.ravel()
         return nodes[following(corners)], nodes[preceding(corners)]
 
@@ -149,7 +158,7 @@ class Mesh:
         return cross(second - first, third - first) / 2
 
     def _areas(self, points: np.ndarray, triangles: np.ndarray) -> np.ndarray:
-        """Twice the (3, n) signed areas between each point and its triangle's edges."""
+        """Return twice the (3, n) signed areas between each point and its triangle's edges."""
         offsets = self._corner_points.take(triangles, 0)
         offsets -= points[:, None]
         x, y = offsets.T

@@ -13,13 +13,15 @@ from .chart import GRAIN
 
 TOLERANCE = 1e-6
 """Points this near, as a share of the extent, are one. A triangulation cannot tell them apart."""
+# Splitting segments can make new crossings, so it is repeated. This bounds the repeats.
 _MOST_ROUNDS = 8
+# A round number that bounds the memory of one search for near segments.
 _SEGMENTS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """(s, 2) `ends` among (v, 2) `vertices`, and the number of the line that each is part of."""
+    """Segments with (s, 2) `ends` among (v, 2) `vertices`, and the number of each one's line."""
 
     vertices: np.ndarray
     ends: np.ndarray
@@ -44,7 +46,7 @@ class Segments:
         return np.hypot(*self.vectors.T)
 
     def halved(self, longest: Callable[[np.ndarray], np.ndarray]) -> Segments:
-        """Halved until none is longer than `longest` says at its middle."""
+        """Halve the segments until none is longer than `longest` allows at its middle."""
         result = self
         while True:
             middles = result.middles
@@ -54,7 +56,7 @@ class Segments:
             result = result.split(long, middles[long])
 
     def split(self, rows: np.ndarray, points: np.ndarray) -> Segments:
-        """With the segments in `rows` led through these (k, 2) points. A row may repeat."""
+        """Split the segments in `rows` at these (k, 2) points. A row may repeat."""
         vertices = np.vstack([self.vertices, points])
         count = len(self.ends)
         along = ((points - self.vertices[self.ends[rows, 0]]) * self.vectors[rows]).sum(axis=1)
@@ -67,7 +69,7 @@ class Segments:
         return Segments(vertices, ends, self.lines[owners[starts]])
 
     def welded(self) -> Segments:
-        """With one vertex for those within the tolerance, and each segment once."""
+        """Merge the vertices that lie within the tolerance, and keep each segment once."""
         pairs = spatial.cKDTree(self.vertices).query_pairs(TOLERANCE, output_type="ndarray")
         groups = components(pairs[:, 0], pairs[:, 1], len(self.vertices))
         ends = np.sort(groups[self.ends], axis=1)
@@ -77,27 +79,27 @@ class Segments:
         return Segments(self.vertices[firsts], ends[rows], self.lines[rows])
 
     def tangled_lines(self) -> np.ndarray:
-        """The numbers of the lines that pass through a vertex twice."""
+        """Return the numbers of the lines that pass through a vertex twice."""
         keys = self.lines[:, None] * len(self.vertices) + self.ends
         distinct, counts = np.unique(keys, return_counts=True)
         return np.unique(distinct[counts > 2] // len(self.vertices))
 
 
 def components(first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:
-    """For each of so many items, the number of the group that links between pairs put it in."""
+    """Number the connected components of `count` items, given links between pairs of them."""
     links = sparse.coo_matrix((np.ones(len(first), dtype=bool), (first, second)), (count, count))
     return csgraph.connected_components(links, directed=False)[1].astype(np.int64)
 
 
 def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Of (..., 2) vectors: above 0 where the second points to the left of the first."""
+    """Return the cross product of (..., 2) vectors, which is positive for a turn to the left."""
     return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
 
 
 def joined(segments: Segments, job: Job) -> tuple[Segments, np.ndarray]:
-    """The segments, split wherever they cross or a vertex lies on one.
+    """Split the segments wherever they cross or a vertex lies on one.
 
-    Also the (g, 2) places where a gap within the tolerance was closed.
+    Also returns the (g, 2) places where a gap within the tolerance was closed.
     """
     gaps = [_gaps_between_vertices(segments)]
     # Moving a segment onto a vertex can make it meet another, so this is repeated.
@@ -116,7 +118,9 @@ def joined(segments: Segments, job: Job) -> tuple[Segments, np.ndarray]:
 
 
 def _gaps_between_vertices(segments: Segments) -> np.ndarray:
-    """Vertices that welding joins, though they differ and no short segments link them."""
+    """Return the vertices that welding joins, though they differ and no short segment links
+    them.
+    """
     vertices = segments.vertices
     first, second = spatial.cKDTree(vertices).query_pairs(TOLERANCE, output_type="ndarray").T
     same = np.hypot(*(vertices[first] - vertices[second]).T) <= 2 * GRAIN
@@ -128,15 +132,15 @@ def _gaps_between_vertices(segments: Segments) -> np.ndarray:
 
 
 def _near_pairs(segments: Segments, job: Job) -> tuple[np.ndarray, np.ndarray]:
-    """Each pair of segments that may meet, once. The longer of two finds the other."""
+    """Return each pair of segments that may meet, once. The longer of two finds the other."""
     middles, lengths = segments.middles, segments.lengths
     tree = spatial.cKDTree(middles)
     firsts, seconds = [], []
-    for part in slices(len(middles), _SEGMENTS_AT_ONCE):
+    for batch in slices(len(middles), _SEGMENTS_AT_ONCE):
         job.check()
-        found = tree.query_ball_point(middles[part], lengths[part] + 2 * TOLERANCE)
-        first = np.repeat(np.arange(part.start, part.stop), [len(own) for own in found])
-        second = np.concatenate(found).astype(np.int64)
+        neighbors = tree.query_ball_point(middles[batch], lengths[batch] + 2 * TOLERANCE)
+        first = np.repeat(np.arange(batch.start, batch.stop), [len(near) for near in neighbors])
+        second = np.concatenate(neighbors).astype(np.int64)
         excess = lengths[first] - lengths[second]
         keep = (excess > 0) | ((excess == 0) & (first < second))
         firsts.append(first[keep])
@@ -147,7 +151,7 @@ def _near_pairs(segments: Segments, job: Job) -> tuple[np.ndarray, np.ndarray]:
 def _touches(
     segments: Segments, first: np.ndarray, second: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The segments on which another's end lies, those ends, and their distances."""
+    """Return the segments on which another's end lies, those ends, and their distances."""
     rows = np.repeat(np.append(first, second), 2)
     others = segments.ends[np.append(second, first)].ravel()
     offsets = segments.vertices[others] - segments.vertices[segments.ends[rows, 0]]
@@ -162,11 +166,11 @@ def _touches(
 def _crossings(
     segments: Segments, first: np.ndarray, second: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The pairs that cross, and where."""
+    """Return the pairs of segments that cross, and the points where they do."""
     vectors, corners = segments.vectors, segments.vertices[segments.ends]
 
-    def sides(own: np.ndarray, other: np.ndarray) -> np.ndarray:
-        return cross(vectors[own, None], corners[other] - corners[own, :1])
+    def sides(segment: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return cross(vectors[segment, None], corners[other] - corners[segment, :1])
 
     of_second, of_first = sides(first, second), sides(second, first)
     crosses = (of_second.prod(axis=1) < 0) & (of_first.prod(axis=1) < 0)

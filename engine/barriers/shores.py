@@ -1,6 +1,7 @@
-"""Tells water from land by where the samples are, and moves those that fell just on land.
+"""Finds the domain from where the samples are, and moves those that fell just outside it.
 
-"Water" is the side of the outlines that was sampled, whatever it is.
+The domain is the side of the outlines that was sampled, such as the water of a lake. The other side
+is called land here, whatever it is.
 """
 
 from __future__ import annotations
@@ -15,12 +16,16 @@ from ..runtime.libraries import spatial
 from .chart import GRAIN
 from .mesh import Mesh
 
+# The nearest edge is sought among so many with the nearest middles. More than one is needed since
+# edges differ in length, and the number is a judgment.
 _NEAREST_EDGES = 24
-# A side of the outlines with this share of the samples may be the water. If that share of its own
+# A side of the outlines with this share of the samples may be the domain. If that share of its own
 # samples lies well away from the shore, it was sampled on purpose.
 _CONTENDER = 0.2
 # So was a piece of land with so many samples well away from the shore, and this share of all.
 _FEWEST_INLAND, _SHARE_INLAND = 3, 0.1
+# A moved sample goes on by this share of the way to its triangle's center, so that it does not lie
+# on the boundary itself.
 _NUDGE = 1e-3
 
 
@@ -32,7 +37,7 @@ class Landing:
         points: (n, 2) where they are now.
         moves: (n,) how far each was moved.
         is_lost: (n,) whether one lies too far inland to be moved.
-        is_on_line: (n,) whether one lies on a barrier that has water on both sides.
+        is_on_line: (n,) whether one lies on a barrier that has the domain on both sides.
         is_used: For each face of the mesh, whether it has samples.
         is_inside: For each face, whether it lies within the outlines.
     """
@@ -52,9 +57,10 @@ def land(
     points: np.ndarray,
     farthest: float,
 ) -> Landing:
-    """For samples at (n, 2) points, among `polygons` and the closed lines `loops`.
+    """Decide which faces are the domain, and move samples at (n, 2) `points` into it.
 
-    A sample is moved by `farthest` at most.
+    The outlines are `polygons` and the closed lines `loops`. A sample is moved by `farthest` at
+    most.
     """
     areas = mesh.areas()
     by_area = np.argsort(areas)
@@ -71,31 +77,34 @@ def land(
     corners = np.flatnonzero(mesh.is_blocked & (mesh.across >= 0))
     here, beyond = mesh.faces[corners // 3], mesh.faces[mesh.across[corners] // 3]
     is_deep = _nearest(mesh, corners[is_inside[here] != is_inside[beyond]], points)[0] > farthest
-    is_water = is_inside == _water_is_inside(is_inside[faces], is_deep)
-    counts = np.bincount(faces, minlength=len(is_water))
-    deep = np.bincount(faces[is_deep], minlength=len(is_water))
+    in_domain = is_inside == _domain_is_inside(is_inside[faces], is_deep)
+    counts = np.bincount(faces, minlength=len(in_domain))
+    deep = np.bincount(faces[is_deep], minlength=len(in_domain))
     is_settled = (deep >= max(_FEWEST_INLAND, _SHARE_INLAND * len(points))) & (deep >= counts / 4)
     # What a closed line encloses need be no island: it may be a block between faults.
     is_settled |= (in_loops > 0) & (deep > 0) & (deep >= counts / 2)
-    is_water |= is_settled
+    in_domain |= is_settled
 
     moved, moves = points.copy(), np.zeros(len(points))
-    ashore = np.flatnonzero(~is_water[faces])
-    shore = corners[is_water[here] & ~is_water[beyond]]
+    ashore = np.flatnonzero(~in_domain[faces])
+    shore = corners[in_domain[here] & ~in_domain[beyond]]
     moves[ashore], moved[ashore], faces[ashore] = _nearest(mesh, shore, points[ashore])
     is_lost = moves > farthest
-    is_used = np.bincount(faces[~is_lost], minlength=len(is_water)) > 0
-    is_on_line = _nearest(mesh, corners[is_water[here] & is_water[beyond]], moved)[0] < GRAIN
+    is_used = np.bincount(faces[~is_lost], minlength=len(in_domain)) > 0
+    is_on_line = _nearest(mesh, corners[in_domain[here] & in_domain[beyond]], moved)[0] < GRAIN
     return Landing(moved, moves, is_lost, is_on_line, is_used, is_inside)
 
 
 def _depths(polygons: Sequence[Sequence[np.ndarray]], points: np.ndarray) -> np.ndarray:
-    """How many polygons hold each point."""
+    """Count the polygons that hold each point."""
     return np.bincount(Polygons(polygons).memberships(points)[0], minlength=len(points))
 
 
-def _water_is_inside(is_inside: np.ndarray, is_deep: np.ndarray) -> bool:
-    """The side with the samples. Many may miss a narrow river, but none by far."""
+def _domain_is_inside(is_inside: np.ndarray, is_deep: np.ndarray) -> bool:
+    """Tell whether the samples were meant to lie inside the outlines.
+
+    Many samples may miss a narrow river, but none of them by far.
+    """
     share = float(is_inside.mean())
     if min(share, 1 - share) < _CONTENDER:
         return share > 0.5
@@ -110,7 +119,10 @@ def _water_is_inside(is_inside: np.ndarray, is_deep: np.ndarray) -> bool:
 def _nearest(
     mesh: Mesh, corners: np.ndarray, points: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Of the edges that some corners face: the distance, the place just inside, and its face."""
+    """Find each point's nearest among the edges that some `corners` face.
+
+    Returns the distance to it, a place just inside it, and the face of that place.
+    """
     if not len(corners) or not len(points):
         return np.full(len(points), np.inf), points, np.zeros(len(points), dtype=np.int64)
     starts, ends = (mesh.points[nodes] for nodes in mesh.edges(corners))

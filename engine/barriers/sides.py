@@ -1,9 +1,9 @@
 """Two further axes, which say on which side of the barriers a place lies.
 
-What spreads through water is steepest around the tips of spits and islands, which all of the
-exchange must pass. Path lengths alone know nothing of that. So the direction away from each shore
-is let diffuse into the water: s - t² Δs = 0, where s leaves the shore with the slope of the shore's
-normal. It is nearly level in open water, and turns over quickly around a tip.
+Whatever spreads through the domain is steepest around the tips of spits and islands, which all of
+the exchange must pass. Path lengths alone know nothing of that. So the direction away from each
+shore diffuses into the domain: s - t² Δs = 0, where s leaves the shore with the slope of the
+shore's normal. It is nearly flat far from the shores, and turns over quickly around a tip.
 """
 
 from __future__ import annotations
@@ -18,46 +18,51 @@ from .paths import Paths
 from .segments import TOLERANCE, cross
 from .stress import factorized
 
+# There is one axis for each component of the shore's normal, east and north.
 SIDE_AXES = 2
-# The length t, as a share of the diagonal of the samples or of their water.
-_REACH = 0.2
+# The length t, as a share of the diagonal of the samples or of their domain.
+_DIFFUSION_LENGTH = 0.2
 # At a straight shore this slope lengthens a step toward it by 12%.
 _SLOPE = 0.5
 # Without a limit, a narrow channel would count as far longer than it is.
 _STEEPEST = 1.2
+# A triangle's area counts as at least this share of its longest edge squared, so that a sliver does
+# not make the equations singular.
 _THINNEST = 1e-6
 
 
 def sides(paths: Paths, face: int, job: Job) -> tuple[np.ndarray, np.ndarray]:
-    """The (n,) nodes of one face, and their (n, 2) places on those axes."""
+    """Return the (n,) nodes of one face, and their (n, 2) places on the two axes."""
     mesh = paths.mesh
-    nodes, own = np.flatnonzero(mesh.node_faces == face), np.flatnonzero(mesh.faces == face)
-    points, triangles = mesh.points[nodes], np.searchsorted(nodes, mesh.triangles[own])
-    corners = (3 * own[:, None] + np.arange(3)).ravel()
+    nodes, in_face = np.flatnonzero(mesh.node_faces == face), np.flatnonzero(mesh.faces == face)
+    points, triangles = mesh.points[nodes], np.searchsorted(nodes, mesh.triangles[in_face])
+    corners = (3 * in_face[:, None] + np.arange(3)).ravel()
     shores = np.searchsorted(nodes, mesh.edges(corners[mesh.is_blocked[corners]]))
-    reach = _REACH * min(float(np.hypot(*np.ptp(points, axis=0))), mesh.spacing.diagonal)
-    system, normals = _diffusion(points, triangles, reach), _normals(points, *shores)
-    found = job.run(lambda: factorized(system)(normals)) * (_SLOPE * paths.chart.size)
+    length = _DIFFUSION_LENGTH * min(
+        float(np.hypot(*np.ptp(points, axis=0))), mesh.spacing.diagonal
+    )
+    system, normals = _diffusion(points, triangles, length), _normals(points, *shores)
+    positions = job.run(lambda: factorized(system)(normals)) * (_SLOPE * paths.chart.size)
     graph = paths.graph[nodes][:, nodes] * _STEEPEST
-    for axis in found.T:
+    for axis in positions.T:
         job.check()
         axis[:] = (_below(graph, axis) - _below(graph, -axis)) / 2
-    return nodes, found
+    return nodes, positions
 
 
-def _diffusion(points: np.ndarray, triangles: np.ndarray, reach: float) -> Any:
-    """The matrix of 1 / t² - Δ in linear finite elements."""
+def _diffusion(points: np.ndarray, triangles: np.ndarray, length: float) -> Any:
+    """Return the matrix of 1 / t² - Δ in linear finite elements, where t is the `length`."""
     edges = points[triangles[:, [2, 0, 1]]] - points[triangles[:, [1, 2, 0]]]
     products = np.einsum("tia,tja->tij", edges, edges)
     areas = np.maximum(cross(edges[:, 0], edges[:, 1]) / 2, _THINNEST * products.max(axis=(1, 2)))
     entries = products / (4 * areas[:, None, None])
-    entries += np.eye(3) * (areas / (3 * reach**2))[:, None, None]
+    entries += np.eye(3) * (areas / (3 * length**2))[:, None, None]
     ends = np.repeat(triangles, 3, axis=1).ravel(), np.tile(triangles, 3).ravel()
     return sparse.csc_matrix((entries.ravel(), ends), (len(points), len(points)))
 
 
 def _normals(points: np.ndarray, right: np.ndarray, left: np.ndarray) -> np.ndarray:
-    """For each node, half the normals of its edges on a shore, which are as long as those edges.
+    """Give each node half the normals of its edges on a shore, each as long as its edge.
 
     Edges on the convex hull stand in the way of nothing, and do not count.
     """
@@ -73,11 +78,13 @@ def _normals(points: np.ndarray, right: np.ndarray, left: np.ndarray) -> np.ndar
     is_inner = cross(rims, middles - hull[after]) > TOLERANCE * np.hypot(*rims.T)
     x, y = (points[left] - points[right]).T * is_inner / 2
     ends = np.append(right, left)
-    return np.column_stack([np.bincount(ends, np.tile(one, 2), len(points)) for one in (-y, x)])
+    return np.column_stack(
+        [np.bincount(ends, np.tile(component, 2), len(points)) for component in (-y, x)]
+    )
 
 
 def _below(graph: Any, values: np.ndarray) -> np.ndarray:
-    """The highest values under these that differ by no more than the lengths in the graph."""
+    """Return the highest values under these that differ by no more than the graph's lengths."""
     steps = values[graph.indices] - np.repeat(values, np.diff(graph.indptr))
     sources = np.flatnonzero(np.bincount(graph.indices[-steps > graph.data], minlength=len(values)))
     if not len(sources):

@@ -17,13 +17,15 @@ from .triangulation import following, preceding
 
 # Between lines 14° apart, a path is at most 0.75% longer than the straight one.
 _NARROW = np.tan(np.radians(14))
+# A view is followed through so many triangles at most, a round number that bounds the time.
 _MOST_TRIANGLES = 16
+# A round number that bounds the memory of one batch of views.
 _VIEWS_AT_ONCE = 30_000
 
 
 @dataclass(frozen=True, eq=False)
 class _Views:
-    """From `viewers` through the edges that `corners` face, between (n, 2) vectors."""
+    """Views from `viewers` through the edges that `corners` face, each between two vectors."""
 
     viewers: np.ndarray
     corners: np.ndarray
@@ -35,7 +37,7 @@ class _Views:
 
 
 def among_nodes(mesh: Mesh, triangles: np.ndarray, job: Job) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of nodes of some triangles that see each other. A pair may repeat."""
+    """Return the pairs of nodes of some triangles that see each other. A pair may repeat."""
     corners = (3 * triangles[:, None] + np.arange(3)).ravel()
     viewers, seen = _seen(mesh, mesh.points, mesh.triangles.ravel()[corners], corners, job)
     right, left = mesh.edges(corners)
@@ -45,7 +47,7 @@ def among_nodes(mesh: Mesh, triangles: np.ndarray, job: Job) -> tuple[np.ndarray
 def from_points(
     mesh: Mesh, points: np.ndarray, triangles: np.ndarray, job: Job
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of a row of (n, 2) points in these triangles, and a node that it sees."""
+    """Pair the row of each of (n, 2) points in these `triangles` with the nodes that it sees."""
     corners = (3 * triangles[:, None] + np.arange(3)).ravel()
     rows = np.repeat(np.arange(len(points)), 3)
     viewers, seen = _seen(mesh, points, rows, corners, job, narrow=_NARROW / 4)
@@ -61,12 +63,12 @@ def _seen(
     narrow: float = _NARROW,
 ) -> tuple[np.ndarray, np.ndarray]:
     found_viewers, found_nodes = [viewers[:0]], [viewers[:0]]
-    for part in slices(len(viewers), _VIEWS_AT_ONCE):
+    for batch in slices(len(viewers), _VIEWS_AT_ONCE):
         job.check()
         right, left = (
-            mesh.points[end] - points[viewers[part]] for end in mesh.edges(corners[part])
+            mesh.points[end] - points[viewers[batch]] for end in mesh.edges(corners[batch])
         )
-        views = _Views(viewers[part], corners[part], right, left)
+        views = _Views(viewers[batch], corners[batch], right, left)
         for _ in range(_MOST_TRIANGLES):
             ahead = np.einsum("ni,ni->n", views.right, views.left)
             is_wide = cross(views.right, views.left) > narrow * ahead

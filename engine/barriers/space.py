@@ -12,13 +12,16 @@ from ..geometry.unfolded import UNFELT, UnfoldedSeparation
 from ..runtime.job import Job, slices
 from ..runtime.libraries import spatial
 from .chart import GRAIN
-from .paths import Paths, Reach
+from .paths import Paths, PathTable
 from .unfolding import Unfolding
 
-# Parts lie this many diagonals apart, where no model with a sill correlates them.
+# The components of the domain lie this many diagonals apart, where no model with a sill correlates
+# them.
 _GAP = 1000.0
+# A round number that bounds the memory of locating one batch of points.
 _POINTS_AT_ONCE = 100_000
-# Samples times the nodes of their water. So many paths take about 20 seconds, and 80 MB.
+# This counts samples times the nodes of their component. So many paths take about 20 seconds, and
+# 80 MB.
 _MOST_PATHS = 20_000_000
 
 
@@ -51,13 +54,13 @@ class BarrierSpace(Space):
         return _GAP * self.paths.chart.size / 2
 
     def components(self, coordinates: np.ndarray) -> np.ndarray:
-        """-1 stands for land, for water without samples, and for a point that has no place."""
+        """Number each point's component. It is -1 outside the domain, and for NaN coordinates."""
         listed = coordinates.reshape(-1, coordinates.shape[-1])
         result = np.full(len(listed), -1, dtype=np.int64)
         located = np.flatnonzero(np.isfinite(listed).all(axis=1))
-        for some in slices(len(located), _POINTS_AT_ONCE):
-            rows = located[some]
-            result[rows] = self._parts_of(self.paths.locate(listed[rows]).triangles)
+        for batch in slices(len(located), _POINTS_AT_ONCE):
+            rows = located[batch]
+            result[rows] = self._components_of(self.paths.locate(listed[rows]).triangles)
         return result.reshape(coordinates.shape[:-1])
 
     def settled(self, coordinates: np.ndarray) -> np.ndarray:
@@ -74,8 +77,8 @@ class BarrierSpace(Space):
         if self.unfolding is None:
             return super().positions(coordinates)
         listed = coordinates.reshape(-1, coordinates.shape[-1])
-        some = slices(len(listed), _POINTS_AT_ONCE) or [slice(0)]
-        positions = np.hstack([self._unfolded(listed[rows], self.unfolding) for rows in some])
+        batches = slices(len(listed), _POINTS_AT_ONCE) or [slice(0)]
+        positions = np.hstack([self._unfolded(listed[rows], self.unfolding) for rows in batches])
         return positions.reshape(len(positions), *coordinates.shape[:-1])
 
     def grounded(self, positions: np.ndarray) -> np.ndarray:
@@ -87,12 +90,12 @@ class BarrierSpace(Space):
         return UnfoldedSeparation(start, end, self.dimensions)
 
     def distances(self, point: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
-        reach = self.paths.reach(point[None], np.inf, Job())
+        table = self.paths.table_from(point[None], np.inf, Job())
         first = np.zeros((1, 1), dtype=np.intp)
-        return self.path_lengths(reach, point[None], first, coordinates)[:, 0]
+        return self.path_lengths(table, point[None], first, coordinates)[:, 0]
 
     def affords_paths(self, samples: Samples, job: Job, most: float = np.inf) -> bool:
-        """Whether there is time for the paths from each sample. If not, the job is told.
+        """Tell whether there is time for the paths from each sample. If not, the job is told.
 
         The caller may have room for those of so many samples at `most`.
         """
@@ -107,14 +110,17 @@ class BarrierSpace(Space):
         return False
 
     def path_lengths(
-        self, reach: Reach, sources: np.ndarray, rows: np.ndarray, coordinates: np.ndarray
+        self, table: PathTable, sources: np.ndarray, rows: np.ndarray, coordinates: np.ndarray
     ) -> np.ndarray:
-        """The (T, K) paths from (T, d) coordinates to (T or 1, K) rows of a reach's `sources`."""
+        """Return the (T, K) lengths of the paths from (T, d) coordinates to some `sources`.
+
+        `table` was measured from those sources, and the (T or 1, K) `rows` pick among them.
+        """
         start, end = self.flat.positions(coordinates), self.flat.positions(sources)
         straight = self.flat.separation(start[:, :, None], end.take(rows, 1)).distance
-        return reach.lengths(coordinates, rows, straight)
+        return table.lengths(coordinates, rows, straight)
 
-    def _parts_of(self, triangles: np.ndarray) -> np.ndarray:
+    def _components_of(self, triangles: np.ndarray) -> np.ndarray:
         is_used = self.paths.is_used
         numbers = np.where(is_used, np.cumsum(is_used) - 1, -1)
         return numbers[self.paths.mesh.faces[triangles]]
@@ -124,12 +130,12 @@ class BarrierSpace(Space):
         places, shifts = self.paths.chart.places(coordinates).T, unfolding.at(location)
         axes = [places + shifts[:2], coordinates[:, 2:].T, shifts[2:]]
         if self.paths.is_used.sum() > 1:
-            axes.append(self._parts_of(location.triangles) * (2 * self.unreachable))
+            axes.append(self._components_of(location.triangles) * (2 * self.unreachable))
         return np.vstack([*axes, places * UNFELT])
 
 
 def along_paths(samples: Samples, job: Job | None = None) -> Samples:
-    """Samples whose pairs have the lengths of the paths themselves. They serve no covariance."""
+    """Give samples a space that measures the paths themselves. No covariance is valid in it."""
     space = samples.space
     if not isinstance(space, BarrierSpace) or not space.affords_paths(samples, job or Job()):
         return samples

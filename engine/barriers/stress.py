@@ -16,21 +16,26 @@ from ..runtime.job import Job
 from ..runtime.libraries import linalg, sparse, sparse_linalg
 from .controls import Controls
 
+# More axes keep the paths around obstacles better, and make every distance slower.
 AXES = 6
+# A fixed number of steps bounds the time. The stress is not minimized to the end.
 _STEPS = 80
 # The power of 2 would count relative errors alike. A little less keeps more of the long detours.
 _POWER = 1.5
-# Pairs with nothing between them count this much more, which keeps open water as it is on the map.
+# Pairs with nothing between them count this much more, which keeps open areas as they are on the
+# map.
 _OPEN_WEIGHT = 2.0
 # Pairs that face each other across a barrier are few, but values would leak between them.
 _DETOUR_WEIGHT = 10.0
 # The price of a slope along the further axes, which are then used only where barriers need them.
 _TENSION = 0.003
+# The start is disturbed by this share of each control's shortest path. An axis on which all
+# controls start at 0 has no slope, and would never be used.
 _NUDGE = 0.05
 
 
 def arrange(controls: Controls, places: np.ndarray, job: Job) -> np.ndarray:
-    """The (K, AXES) positions of controls at (K, 2) `places`. The first two axes follow the map."""
+    """Return the (K, AXES) positions of controls at (K, 2) `places`. Two axes follow the map."""
     first, second, lengths = controls.first, controls.second, controls.lengths
     straight = np.hypot(*(places[first] - places[second]).T)
     unit = float(np.median(lengths))
@@ -47,7 +52,7 @@ def arrange(controls: Controls, places: np.ndarray, job: Job) -> np.ndarray:
         (len(pairs), len(places)),
     )
     among_near = differences.T @ sparse.diags(weights * near) @ differences
-    # Far pairs would fill the factor, so twice their diagonal stands in for them.
+    # Far pairs would fill the factor, so twice their diagonal takes their place.
     of_far = abs(differences).T @ (weights * ~near)
     solve = factorized(among_near + sparse.diags(2 * of_far + 1e-6 * among_near.diagonal() + 1e-12))
     sums = differences.T.tocsr().astype(np.float32)
@@ -68,7 +73,7 @@ def arrange(controls: Controls, places: np.ndarray, job: Job) -> np.ndarray:
 
 
 def factorized(matrix: Any) -> Any:
-    """The function that solves a sparse, positive definite system for some columns."""
+    """Return a function that solves a sparse, positive definite system for some columns."""
     options = {"SymmetricMode": True}
     return sparse_linalg.splu(
         matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options
@@ -76,7 +81,7 @@ def factorized(matrix: Any) -> Any:
 
 
 def _start(controls: Controls, flat: np.ndarray, unit: float, solve: Any) -> np.ndarray:
-    """Classical scaling of the landmarks' paths, and a smooth nudge out of the plane."""
+    """Start from classical scaling of the landmarks' paths, with a nudge out of the plane."""
     squares = (controls.from_landmarks / unit) ** 2
     among = squares[:, controls.landmarks]
     means = among.mean(axis=1)
@@ -95,7 +100,7 @@ def _start(controls: Controls, flat: np.ndarray, unit: float, solve: Any) -> np.
 
 
 def _principal(positions: np.ndarray, steps: np.ndarray, flat: np.ndarray) -> np.ndarray:
-    """Turned so that the first axes take most of the `steps` between neighbors.
+    """Rotate the positions so that the first axes take most of the `steps` between neighbors.
 
     Models that are valid in few dimensions see only those in full. The first two lie like the map.
     """

@@ -16,7 +16,7 @@ from .segments import cross
 
 
 def following(corners: np.ndarray) -> np.ndarray:
-    """The next corner of the same triangle."""
+    """Return the next corner of the same triangle."""
     return corners + np.where(corners % 3 == 2, -2, 1)
 
 
@@ -25,7 +25,7 @@ def preceding(corners: np.ndarray) -> np.ndarray:
 
 
 def triangulate(points: np.ndarray, segments: np.ndarray, job: Job) -> np.ndarray:
-    """(T, 3) triangles of (n, 2) points. The (s, 2) segments meet only at their ends."""
+    """Return (T, 3) triangles of (n, 2) points. The (s, 2) segments meet only at their ends."""
     triangles = job.run(lambda: spatial.Delaunay(points).simplices).astype(np.int64)
     first, second, third = points[triangles.T]
     clockwise = cross(second - first, third - first) < 0
@@ -44,7 +44,7 @@ def triangulate(points: np.ndarray, segments: np.ndarray, job: Job) -> np.ndarra
 
 
 def facing_corners(triangles: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """The corner that has each of (e, 2) directed edges in front of it and to its left, or -1."""
+    """Return the corner that faces each of (e, 2) directed edges from its left, or -1."""
     size = int(max(triangles.max(), edges.max(initial=0))) + 1
     keys = (triangles[:, [1, 2, 0]] * size + triangles[:, [2, 0, 1]]).ravel()
     order = np.argsort(keys)
@@ -54,7 +54,7 @@ def facing_corners(triangles: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 def opposite_corners(triangles: np.ndarray) -> np.ndarray:
-    """For each corner, the one that faces the same edge from its other side, or -1."""
+    """Return for each corner the one that faces the same edge from its other side, or -1."""
     backward = np.column_stack([triangles[:, [2, 0, 1]].ravel(), triangles[:, [1, 2, 0]].ravel()])
     return facing_corners(triangles, backward)
 
@@ -67,7 +67,7 @@ def _too_intricate() -> InputError:
 
 
 class _Fans(dict):
-    """For a vertex, the apex to the left of its edge to each neighbor.
+    """Maps a vertex and each of its neighbors to the apex on the left of their edge.
 
     Few triangles are ever replaced, so a vertex is read from the `triangles` when first asked for.
     """
@@ -93,11 +93,11 @@ class _Surface:
         self._original, self._apex = triangles, _Fans(triangles)
 
     def triangles(self) -> np.ndarray:
-        """Each is listed by its lowest vertex."""
+        """Return the (T, 3) triangles. Each changed one is listed from its lowest vertex."""
         untouched = self._original[~np.isin(self._original.min(axis=1), list(self._apex))]
         fans = self._apex.items()
-        found = [(a, b, c) for a, fan in fans for b, c in fan.items() if a < b and a < c]
-        return np.vstack([untouched, np.array(found, dtype=np.int64).reshape(-1, 3)])
+        changed = [(a, b, c) for a, fan in fans for b, c in fan.items() if a < b and a < c]
+        return np.vstack([untouched, np.array(changed, dtype=np.int64).reshape(-1, 3)])
 
     def insert(self, start: int, end: int) -> None:
         """Remove the triangles that a segment crosses, and fill the hole on either side of it."""
@@ -147,13 +147,13 @@ class _Surface:
         del self._apex[a][b], self._apex[b][c], self._apex[c][a]
 
     def _side(self, start: int, end: int, point: int) -> float:
-        """Above 0 if the point lies to the left."""
+        """Return a number that is above 0 if the point lies to the left of the edge."""
         x, y = self._x, self._y
         run, rise = x[end] - x[start], y[end] - y[start]
         return run * (y[point] - y[start]) - rise * (x[point] - x[start])
 
     def _angle(self, start: int, end: int, apex: int) -> float:
-        """The angle under which the apex sees the edge. Delaunay's triangle has the widest."""
+        """Return the angle under which the apex sees the edge. Delaunay's apex has the widest."""
         if apex in (start, end):
             return -math.inf
         x, y = self._x, self._y

@@ -21,7 +21,7 @@ _NO_DETOUR = 0.02
 
 
 class Unfolding:
-    """Of the faces that the paths lead through.
+    """The unfolded positions of the nodes, in every face that the `paths` lead through.
 
     Attributes:
         shifts: (A, N) what is added to the place of each node. Further axes start from 0.
@@ -37,28 +37,28 @@ class Unfolding:
         is_bent = np.zeros(len(is_used), dtype=bool)
         done = 0
         for face in np.flatnonzero(is_used):
-            own = nodes[mesh.node_faces[nodes] == face]
-            step = job.part(0.1, 0.9).part(done / len(nodes), (done + len(own)) / len(nodes))
-            done += len(own)
-            controls, places = measure(paths, own, step.part(0, 0.5)), paths.places[own]
+            in_face = nodes[mesh.node_faces[nodes] == face]
+            step = job.part(0.1, 0.9).part(done / len(nodes), (done + len(in_face)) / len(nodes))
+            done += len(in_face)
+            controls, places = measure(paths, in_face, step.part(0, 0.5)), paths.places[in_face]
             straight = np.hypot(*(places[controls.first] - places[controls.second]).T)
             if (controls.lengths > (1 + _NO_DETOUR) * straight).any():
                 is_bent[face] = True
-                shifts[own] = arrange(controls, places, step.part(0.5, 1))
-                shifts[own, :2] -= places
-                slopes[own] = _slopes(controls, places, shifts[own])
+                shifts[in_face] = arrange(controls, places, step.part(0.5, 1))
+                shifts[in_face, :2] -= places
+                slopes[in_face] = _slopes(controls, places, shifts[in_face])
         if is_bent.any():
             slopes[used] = slopes[nearest]
             triangles = mesh.triangles[is_bent[mesh.faces]]
             job.run(lambda: _fill_in(shifts, slopes, triangles, nodes, paths.places))
         shifts = np.pad(shifts, ((0, 0), (0, SIDE_AXES)))
         for face in np.flatnonzero(is_bent):
-            own, found = sides(paths, face, job)
-            shifts[own, AXES:] = found
+            in_face, on_side_axes = sides(paths, face, job)
+            shifts[in_face, AXES:] = on_side_axes
         self.shifts = np.ascontiguousarray(shifts.T[: None if is_bent.any() else 2])
 
     def at(self, location: Location) -> np.ndarray:
-        """The (A, n) shifts of some points: continuous but for the barriers."""
+        """Interpolate the (A, n) shifts at some points. They jump only at the barriers."""
         nodes = self._mesh.triangles[location.triangles].T
         result = self.shifts.take(nodes[0], 1) * location.shares[0]
         for corner in (1, 2):
@@ -67,7 +67,7 @@ class Unfolding:
 
 
 def _slopes(controls: Controls, places: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """The (K, 2, A) gradient of the shifts at each control, from the neighbors in its sight."""
+    """Return the (K, 2, A) gradient of the shifts at each control, from the neighbors it sees."""
     steps = places[controls.second] - places[controls.first]
     is_seen = controls.is_near & (controls.lengths <= 1.02 * np.hypot(*steps.T))
     first, second = controls.first[is_seen], controls.second[is_seen]

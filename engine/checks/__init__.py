@@ -1,1 +1,1 @@
-"""Looks over samples for the slips that a careful colleague would notice."""
+"""Looks over samples for the outliers and mistakes that a careful colleague would notice."""

@@ -13,11 +13,12 @@ from .neighbors import Neighbors
 # The lowest value and the full turn of each way to write a direction.
 _CIRCLES = ((0.0, 360.0), (-180.0, 360.0), (0.0, 2 * math.pi), (-math.pi, 2 * math.pi))
 _NAMES = re.compile(r"aspect|azimuth|bearing|direction|heading|strike|(\b|_|w|wind)dir(\b|_)", re.I)
+# Only the nearest few samples are expected to point the same way. The count is a judgment.
 _CLOSE_NEIGHBORS = 3
 
 
 def looks_like_directions(samples: Samples, neighbors: Neighbors) -> bool:
-    """Whether the values fill a circle, and neighbors jump across its seam more than halfway."""
+    """Tell whether the values fill a circle, and neighbors often jump from its end to its start."""
     for start, full in _CIRCLES:
         turns = (samples.values - start) / full
         if turns.min() < -1e-3 or turns.max() > 1 + 1e-3 or np.ptp(turns) < 0.9:

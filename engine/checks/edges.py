@@ -1,4 +1,4 @@
-"""Finds edges that change nothing, as the shore of a lake does that has all the samples in it."""
+"""Warns of edges that hide nothing, such as the shore of a lake that holds all the samples."""
 
 from __future__ import annotations
 
@@ -9,9 +9,11 @@ from ..geometry.edges import Edges
 from ..runtime.job import Job
 from ..runtime.libraries import spatial
 
-# So many samples are each paired with all of them, and more with their nearest.
+# The first number of samples are all paired with each other, and the second with their nearest
+# neighbors. These round numbers bound the time of the check.
 _MOST_PAIRED, _MOST_WITH_NEIGHBORS, _NEIGHBORS = 200, 5000, 6
-# A few samples beyond a closed edge are strays on land, and say nothing about the rest.
+# Up to this share of the samples may lie beyond a closed edge, as strays on land do, without
+# showing that it matters to the rest.
 _STRAYS = 0.05
 
 

@@ -16,12 +16,13 @@ from .places import stray_samples
 from .suspect import Suspect
 from .values import odd_values
 
+# A warning names only a few samples, so that it stays readable. Describe samples lists all.
 _MOST_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """What is odd about some `samples`."""
+    """The findings of the checks on some `samples`."""
 
     samples: Samples
     strays: Sequence[Suspect]
@@ -34,13 +35,13 @@ class Inspection:
 
     @property
     def outliers(self) -> np.ndarray:
-        """The rows of the gross suspects."""
+        """The rows of the suspects that are gross enough to have no say in a fitted model."""
         return np.array(
             [suspect.row for suspect in self.suspects if suspect.is_gross], dtype=np.int64
         )
 
     def warn(self, job: Job, places: bool = True) -> None:
-        """Of the values, and of the `places` unless another variable's warning covers them."""
+        """Warn of the values, and of the `places` unless another variable's warning covers them."""
         name = self.samples.name
         if self.strays and places:
             job.warn(
@@ -85,12 +86,14 @@ def inspect(samples: Samples, values: bool = True, everywhere: bool = False) -> 
     neighbors = Neighbors.of(placed, everywhere)
     if looks_like_directions(placed, neighbors):
         return Inspection(samples, strays, are_directions=True)
-    odd = [replace(one, row=int(rows[one.row])) for one in odd_values(placed, neighbors)]
+    odd = [
+        replace(suspect, row=int(rows[suspect.row])) for suspect in odd_values(placed, neighbors)
+    ]
     return Inspection(samples, strays, odd)
 
 
 def sample_name(samples: Samples, row: int) -> str:
-    """Such as ``Feature 8 of zinc, at (181072, 333611),``."""
+    """Return the subject of a sentence, such as ``Feature 8 of zinc, at (181072, 333611),``."""
     place = ", ".join(f"{axis:.10g}" for axis in samples.coordinates[row])
     if samples.feature_ids is None:
         return f"Sample {samples.ids[row]} of {samples.name}, at ({place}),"

@@ -9,25 +9,32 @@ import numpy as np
 from ..data.samples import Samples, thinned
 from ..runtime.libraries import spatial
 
+# Each value is compared with the median of eight neighbors. With fewer than about twice as many
+# samples, those would be most of the survey. Both counts are judgments.
 FEWEST_SAMPLES = 15
 _NEIGHBORS = 8
+# Of a large survey, so many random samples are examined, and so many of the highest and of the
+# lowest. These round numbers bound the time.
 _MOST_EXAMINED, _EXTREMES = 20_000, 1_000
 
 
 @dataclass(frozen=True, eq=False)
 class Neighbors:
-    """The (k, 8) rows `near` each of k examined `rows`, nearest first."""
+    """The k `rows` that are examined, and the (k, 8) rows `near` each, nearest first."""
 
     rows: np.ndarray
     near: np.ndarray
     is_typical: np.ndarray
-    """(k,) whether a row was taken regardless of its value."""
+    """Whether each row was chosen regardless of its value, and not as an extreme."""
     spacings: np.ndarray
-    """(k,) the median distance from a row to its neighbors."""
+    """The median distance from each row to its neighbors."""
 
     @classmethod
     def of(cls, samples: Samples, everywhere: bool = False) -> Neighbors:
-        """Of very many samples, only the extremes and a random choice, unless `everywhere`."""
+        """Find the neighbors of each sample.
+
+        Of very many samples, only the extremes and a random choice get them, unless `everywhere`.
+        """
         rows = typical = np.arange(len(samples))
         if len(samples) > _MOST_EXAMINED and not everywhere:
             typical = thinned(len(samples), _MOST_EXAMINED)

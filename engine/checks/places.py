@@ -1,4 +1,4 @@
-"""Finds samples that lie far from all others, and the slip that would have put them there."""
+"""Finds samples that lie far from all others, and the mistake that may have put them there."""
 
 from __future__ import annotations
 
@@ -7,15 +7,17 @@ import numpy as np
 from ..data.samples import Samples
 from .suspect import Suspect
 
+# Fewer places do not show how far a survey extends. The count is a judgment.
 _FEWEST_PLACES = 8
-# A few places so many times as far from the middle as any other are strays. Nearer or more of them
-# are strays only if a slip explains each.
+# A few places that are the first number of times as far from the middle as any other are strays.
+# From the second number on, also many are, if a common mistake explains each.
 _FAR, _FAR_IF_EXPLAINED = 8.0, 2.5
+# At most so many places count as a few, and at most so many are searched for a mistake.
 _FEW, _MOST_EXPLAINED = 10, 1000
 
 
 def stray_samples(samples: Samples) -> list[Suspect]:
-    """Judged on the map alone, so that a borehole is one place."""
+    """Return the samples far from all others. Depth is ignored, so that a borehole is one place."""
     plane, space = samples.coordinates[:, :2], samples.space.flat
     if len(plane) < _FEWEST_PLACES:
         return []
@@ -33,18 +35,21 @@ def stray_samples(samples: Samples) -> list[Suspect]:
         rows = np.flatnonzero(distances > radius)
         others = _Others(samples, plane[distances <= radius], middle, radius)
         places, numbers = np.unique(plane[rows], axis=0, return_inverse=True)
-        slips = [others.plain_slip(place) for place in places]
-        if all(slips) or (count <= few and ranked[count - 1] > _FAR * radius):
-            slips = [slip or others.other_slip(place) for slip, place in zip(slips, places)]
+        mistakes = [others.evident_mistake(place) for place in places]
+        if all(mistakes) or (count <= few and ranked[count - 1] > _FAR * radius):
+            mistakes = [
+                mistake or others.possible_mistake(place)
+                for mistake, place in zip(mistakes, places)
+            ]
             return [
-                Suspect(int(row), f"lies far from all others. {slips[number]}")
+                Suspect(int(row), f"lies far from all others. {mistakes[number]}")
                 for row, number in zip(rows, numbers.ravel())
             ]
     return []
 
 
 class _Others:
-    """The samples at (n, d) `plane` coordinates, all within a `radius` of the `middle` position."""
+    """The samples that are no strays, all within a `radius` of the `middle` position."""
 
     def __init__(
         self, samples: Samples, plane: np.ndarray, middle: np.ndarray, radius: float
@@ -54,8 +59,8 @@ class _Others:
         self._lowest, self._highest = plane.min(axis=0), plane.max(axis=0)
         self._total = plane.sum(axis=0)
 
-    def plain_slip(self, place: np.ndarray) -> str:
-        """A sentence on a slip that hardly fits by chance, or nothing."""
+    def evident_mistake(self, place: np.ndarray) -> str:
+        """Return a sentence on a mistake that would hardly fit by chance, or an empty string."""
         if not place.any():
             return "Missing coordinates are often saved as 0, 0."
         if np.allclose(place, self._total, rtol=1e-4, atol=0):
@@ -67,7 +72,7 @@ class _Others:
             return f"Its {' and '.join(self._axes)} are probably swapped."
         return ""
 
-    def other_slip(self, place: np.ndarray) -> str:
+    def possible_mistake(self, place: np.ndarray) -> str:
         slack = (self._highest - self._lowest) / 2
         is_off = (place < self._lowest - slack) | (place > self._highest + slack)
         if is_off.sum() != 1:

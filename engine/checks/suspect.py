@@ -10,10 +10,10 @@ from dataclasses import dataclass
 class Suspect:
     row: int
     reason: str
-    """Sentences that follow the sample's name: what is odd, and the likely slip."""
+    """The sentences that follow the sample's name, and say what is odd and what may be mistyped."""
     is_gross: bool = True
     """Whether it is so far off that it gets a warning and no say in a fitted model."""
     expected: float = math.nan
-    """For an odd value, the median of its neighbors."""
+    """The median of an odd value's neighbors."""
     score: float = math.nan
-    """For an odd value, its departure from them in typical departures."""
+    """An odd value's departure from its neighbors, as a multiple of the typical departure."""

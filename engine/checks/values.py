@@ -2,8 +2,8 @@
 
 A value is compared with the median of its neighbors, on a scale that takes away a long tail. It is
 suspect if it departs farther than any among so many Gaussian values would, and no close neighbor
-goes along with it, as one would in a hot spot. It is a gross slip if it also stands apart from the
-largest other departures, and is large beside the spread of all values.
+goes along with it, as one would in a hot spot. It is a gross outlier if it also stands apart from
+the largest other departures, and is large beside the spread of all values.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ from .suspect import Suspect
 _NINE_IN_TEN = 1.645
 # The largest of n Gaussian scores is about √(2 log n), and is less certain for few samples.
 _SCORE_MARGIN, _FEW_SAMPLES_MARGIN = 1.3, 40.0
+# Only the nearest half of the neighbors can confirm a value as part of a hot spot.
 _CLOSE_NEIGHBORS = 4
 # A neighbor goes along if it departs by so many typical departures and this share of the value's.
 _SUPPORT_SCORE, _SUPPORT_SHARE = 3.5, 0.1
@@ -29,9 +30,13 @@ _OVER_LOCAL_SPREAD = 5.0
 # A gross one departs so many times as far as the largest others, and by this share of the range of
 # the middle 90% of the values.
 _OVER_THE_TAIL, _OF_THE_RANGE = 1.8, 0.8
-# Unless a slip explains it, it also lies this share of that range beyond the highest others.
+# Unless a typing mistake explains it, it also lies this share of that range beyond the highest
+# others.
 _BEYOND_THE_OTHERS = 0.5
+# A value so many times the next highest is gross even where neighbors differ much. This and the
+# other thresholds here are judgments.
 _DWARFING = 3.5
+# A departure within so many standard deviations of the sample's stated error is no surprise.
 _STATED_ERRORS = 5.0
 # A sample whose neighbors are so many times as far as is usual is judged at its own spacing, unless
 # it lies so many times the range of all other values beyond them.
@@ -39,20 +44,20 @@ _REMOTE, _ABSURD = 2.5, 5.0
 
 
 def odd_values(samples: Samples, neighbors: Neighbors) -> list[Suspect]:
-    """The suspects, the oddest first."""
+    """Return the samples whose values their neighbors contradict, the oddest first."""
     usual = np.median(neighbors.spacings[neighbors.is_typical])
-    found: list[Suspect] = []
+    confirmed: list[Suspect] = []
     remote: dict[float, list[Suspect]] = {}
     for suspect in _contradicted(samples, neighbors):
         spacing = neighbors.spacings[np.searchsorted(neighbors.rows, suspect.row)]
         if spacing <= _REMOTE * usual or _is_absurd(samples.values, suspect.row):
-            found.append(suspect)
+            confirmed.append(suspect)
         else:
             side = 2.0 ** math.floor(math.log2(spacing / 2))
             remote.setdefault(side, []).append(suspect)
     for side, suspects in remote.items():
-        found += _still_odd(samples, suspects, side)
-    return sorted(found, key=lambda suspect: -abs(suspect.score))
+        confirmed += _still_odd(samples, suspects, side)
+    return sorted(confirmed, key=lambda suspect: -abs(suspect.score))
 
 
 def _contradicted(samples: Samples, neighbors: Neighbors) -> list[Suspect]:
@@ -60,14 +65,14 @@ def _contradicted(samples: Samples, neighbors: Neighbors) -> list[Suspect]:
 
 
 def _is_absurd(values: np.ndarray, row: int) -> bool:
-    """Whether a value lies so far from all others that no distance accounts for it."""
+    """Tell whether a value lies so far from all others that no distance accounts for it."""
     others = np.delete(values, row)
     gap = max(values[row] - others.max(), others.min() - values[row])
     return bool(gap > _ABSURD * np.ptp(others) and abs(values[row]) > _DWARFING * abs(others).max())
 
 
 def _still_odd(samples: Samples, suspects: list[Suspect], side: float) -> list[Suspect]:
-    """Those that are odd too among one sample from each cell of this side.
+    """Keep the suspects that are still odd among one sample from each cell of this `side`.
 
     A sample far from a dense plot differs from it by more than the plot's own samples do.
     """
@@ -77,7 +82,9 @@ def _still_odd(samples: Samples, suspects: list[Suspect], side: float) -> list[S
     if len(rows) < FEWEST_SAMPLES:
         return []
     sparse = samples.take(rows)
-    again = {int(rows[one.row]): one for one in _contradicted(sparse, Neighbors.of(sparse))}
+    again = {
+        int(rows[suspect.row]): suspect for suspect in _contradicted(sparse, Neighbors.of(sparse))
+    }
     return [
         replace(suspect, is_gross=suspect.is_gross and again[suspect.row].is_gross)
         for suspect in suspects
@@ -86,7 +93,7 @@ def _still_odd(samples: Samples, suspects: list[Suspect], side: float) -> list[S
 
 
 def _too_high(samples: Samples, neighbors: Neighbors, sign: int) -> list[Suspect]:
-    """The suspects among the values times a `sign`."""
+    """Return the samples whose values times `sign` are too high for their neighbors."""
     values = sign * samples.values
     low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
     if low == high:
@@ -106,7 +113,7 @@ def _too_high(samples: Samples, neighbors: Neighbors, sign: int) -> list[Suspect
     highest = math.sqrt(2 * math.log(len(samples))) + _FEW_SAMPLES_MARGIN / len(samples)
     is_odd = scores > highest + _SCORE_MARGIN
     is_odd &= departures > _OVER_LOCAL_SPREAD * np.abs(around).mean(axis=1)
-    # The largest others are taken a few ranks down, so that a few slips do not hide each other.
+    # The largest others are taken a few ranks down, so that outliers do not mask each other.
     rank = 4 + len(samples) // 500
     is_apart = departures > _OVER_THE_TAIL * np.partition(departures, -rank)[-rank]
     ceiling = np.partition(values, -rank)[-rank] + _BEYOND_THE_OTHERS * (high - low)
@@ -124,22 +131,22 @@ def _too_high(samples: Samples, neighbors: Neighbors, sign: int) -> list[Suspect
         errors = samples.error_variances
         if errors is not None and abs(value - expected) < _STATED_ERRORS * errors[row] ** 0.5:
             continue
-        slip = _likely_slip(samples, value, near)
+        mistake = _likely_mistake(samples, value, near)
         is_large = abs(value - expected) > _OF_THE_RANGE * (high - low)
         # Among values of both signs, some repair fits almost any of them.
-        is_explained = bool(slip) and low * high > 0
+        is_explained = bool(mistake) and low * high > 0
         is_beyond = is_explained or values[row] > ceiling
         is_gross = dwarfs[index] or (is_apart[index] and is_large and is_beyond)
         reason = (
             f"has the value {value:.10g}, but its neighbors have {near.min():.6g} to "
-            f"{near.max():.6g}.{slip}"
+            f"{near.max():.6g}.{mistake}"
         )
         suspects.append(Suspect(row, reason, bool(is_gross), expected, sign * float(scores[index])))
     return suspects
 
 
 def _without_tail(values: np.ndarray, low: float, middle: float, high: float) -> np.ndarray:
-    """The logarithm above an origin that makes the three quantiles symmetric, if one does.
+    """Return the logarithm above an origin that makes the three quantiles symmetric, if one does.
 
     Values that are not negative may have a longer tail than the quantiles show. Their origin is
     therefore 0 at the lowest.
@@ -154,8 +161,8 @@ def _without_tail(values: np.ndarray, low: float, middle: float, high: float) ->
     return np.log1p(excess / max(offset, np.quantile(excess[excess > 0], 0.05)))
 
 
-def _likely_slip(samples: Samples, value: float, near: np.ndarray) -> str:
-    """A sentence on the slip whose repair brings the value among its neighbors, or nothing."""
+def _likely_mistake(samples: Samples, value: float, near: np.ndarray) -> str:
+    """Return a sentence on the typing mistake that would explain the value, or an empty string."""
     if math.isclose(2 * value, samples.values.sum(), rel_tol=1e-3):
         return " It is the sum of the other values, as in a row of totals."
     if value == 0:

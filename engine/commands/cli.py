@@ -83,7 +83,7 @@ def _parser() -> Arguments:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns the exit code, as in the gstat manual's C.1."""
+    """Run the command line, and return the exit code of the gstat manual's C.1."""
     try:
         parser = _parser()
         given = parser.parse_args(arguments)
@@ -108,7 +108,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(path: str, given: argparse.Namespace) -> None:
-    """The start-up file comes first, then the options, then the command file."""
+    """Run a command file, after reading the start-up file and then the options."""
     program, startup = Program(), os.environ.get("GSTATRC")
     if startup or (Path.home() / ".gstatrc").is_file():
         read_commands(startup or Path.home() / ".gstatrc", program)

@@ -20,11 +20,12 @@ from ..runtime.wording import counted
 from .program import Data, Options
 from .session import Session
 
+# This is gstat's exit code for a value that is not set (manual, C.1).
 _NOT_SET = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Records:
+class DataRows:
     """The chosen rows of a data file. A grid or an Idrisi file has the columns x, y and value."""
 
     source: str
@@ -50,7 +51,7 @@ class Records:
         )
 
     def name(self, key: str, default: str) -> str:
-        """The header of the column that an option names."""
+        """Return the header of the column that an option names, or else the `default`."""
         names = self.table.names if self.table else ()
         return names[self.options[key] - 1] if 0 < self.options[key] <= len(names) else default
 
@@ -59,7 +60,7 @@ class Records:
         return [axis for axis in "xyz" if self.options[axis]]
 
     def coordinates(self) -> np.ndarray:
-        """(n, d), where an axis without a column that comes before one with a column is 0."""
+        """Return (n, d) coordinates. An axis without a column is 0 if a later axis has one."""
         if not self.axes:
             raise InputError(f"Say which columns of {self.source} hold x, y and z.").exiting_with(
                 _NOT_SET
@@ -73,7 +74,7 @@ class Records:
         )
 
 
-def read_records(data: Data, session: Session) -> Records:
+def read_records(data: Data, session: Session) -> DataRows:
     if data.file is None:
         raise InputError("data() and area need a file name.").exiting_with(5)
     path, options = data.file.path, Options(data.options.known)
@@ -104,25 +105,25 @@ def read_records(data: Data, session: Session) -> Records:
     rows = rows[max(options["offset"] - 1, 0) :: options["every"]]
     if options["prob"] < 1:
         rows = rows[np.random.default_rng(session.seed).random(len(rows)) < options["prob"]]
-    return Records(
+    return DataRows(
         path.name if path else "-", options, rows, session.settings["mv"], table, numbers
     )
 
 
 def _is_plain_text(path: Path) -> bool:
-    """As opposed to a grid, which needs GDAL."""
+    """Tell whether a file is a text table, and not a grid that needs GDAL."""
     with path.open("rb") as file:
         head = file.read(200)
     return b"\0" not in head and not head.lstrip().lower().startswith((b"ncols", b"dsaa"))
 
 
 def covariate_names(name: str, options: Options) -> list[str]:
-    """One for each column in ``X=``."""
+    """Return a name for each column in ``X=``."""
     return [f"{name}[{term}]" for term in options["X"] if isinstance(term, int) and term > 0]
 
 
 def coefficient_order(name: str, options: Options, dimensions: int) -> list[int]:
-    """For each coefficient in the command file's order, its place in the engine's."""
+    """Return the engine's place for each coefficient, in the command file's order."""
     trend = _trend(name, options)
     engine = ["intercept"] if trend.intercept else []
     engine += [*trend.monomials(dimensions), *trend.covariates]
@@ -139,7 +140,7 @@ def _trend(name: str, options: Options) -> Trend:
 
 
 def trend_of(name: str, options: Options, dimensions: int) -> Trend:
-    """With any known coefficients, in the engine's order."""
+    """Return a variable's trend, with any known coefficients in the engine's order."""
     trend = _trend(name, options)
     known = (options["sk_mean"],) if "sk_mean" in options else options["b"]
     if not known:
@@ -173,7 +174,9 @@ def empty_samples(name: str, options: Options, dimensions: int) -> Samples:
 
 
 def load_samples(name: str, data: Data, session: Session, kriging: bool) -> Samples:
-    """Samples at one place are averaged on request, and for `kriging` unless that is refused."""
+    """Read a variable's samples. Duplicates are averaged on request, or by default for
+    `kriging`.
+    """
     records, job = read_records(data, session), session.job
     options = records.options
     if not options["v"]:

@@ -9,7 +9,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Value:
-    """`kind` is flag, integer, real, text, output (a file to write), terms or vector."""
+    """What a keyword takes: a flag, integer, real, text, output file, terms or vector."""
 
     kind: str
     least: float = -math.inf
@@ -21,6 +21,7 @@ def _count(least: int = 0, most: float = 2**31, default: int | None = None) -> V
     return Value("integer", least, most, default)
 
 
+# The kinds of value that many keywords share. A column of 0 is none.
 _FLAG, _COLUMN, _TEXT = Value("flag", 0, 1, False), _count(default=0), Value("text")
 _REAL, _NONNEGATIVE, _POSITIVE = Value("real"), Value("real", 0), Value("real", 1e-300)
 
@@ -32,6 +33,7 @@ METHODS = (
     "gs", "is", "semivariogram", "covariogram", "trend", "map", "distance", "nr", "div", "med",
     "skew", "point-in-polygon",
 )  # fmt: skip
+# The bounds and the defaults in these tables are those of gstat's language.
 BLOCK_OPTIONS = dict.fromkeys(("dx", "dy", "dz"), Value("real", 0, default=0.0))
 DATA_OPTIONS = {
     "x": _COLUMN,
@@ -66,6 +68,7 @@ DATA_OPTIONS = {
     "force": _FLAG,
     "dummy": _FLAG,
 }
+# These are the words that follow ``set``, with gstat's defaults.
 SETTINGS = {
     "debug": _count(default=1),
     "cn_max": Value("real", 0, default=0.0),

@@ -22,7 +22,10 @@ from .session import Session
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """`echo` holds the columns that the output table starts with. Without a `title` it is plain."""
+    """The points to predict at, and how their output table begins.
+
+    `echo` holds the columns that the table starts with. Without a `title` it has no header.
+    """
 
     targets: Targets
     echo: list[tuple[str, np.ndarray]]
@@ -30,7 +33,7 @@ class Points:
 
 
 class Masks:
-    """A cell counts if it has a value in every map. If `stratified`, the first holds the strata."""
+    """The mask maps. A cell counts if it has a value in each, and the first may hold strata."""
 
     def __init__(self, session: Session) -> None:
         self.rasters: list[Raster] = [session.grid(name) for name in session.program.masks]
@@ -48,14 +51,14 @@ class Masks:
         return low, high
 
     def cells(self, dimensions: int, lowest_stratum: float | None) -> Cells:
-        """The cells that count, for a method with samples of so many dimensions."""
+        """Return the cells that count, for a method with samples of so many dimensions."""
         select = partial(self.targets, dimensions=dimensions, lowest_stratum=lowest_stratum)
         return SelectedCells(self.grid, select=select)
 
     def targets(
         self, window: Window, dimensions: int, lowest_stratum: float | None
     ) -> tuple[np.ndarray, Targets]:
-        """The window's cells that count, and those as targets."""
+        """Return the numbers of the window's cells that count, and those cells as targets."""
         layers = np.array([raster.read(window).ravel() for raster in self.rasters])
         cells = np.flatnonzero(np.isfinite(layers).all(axis=0))
         height = np.full(len(cells), self._session.settings["zmap"])
@@ -89,7 +92,7 @@ def _base_functions(
 
 
 def read_points(session: Session, dimensions: int | None) -> Points:
-    """The locations of ``data()``, or else the center of ``area``."""
+    """Read the locations of ``data()``, or else take the center of ``area``."""
     program = session.program
     if program.locations is None:
         center = area_support(session).offsets[:, 0].mean(axis=0, keepdims=True)

@@ -42,7 +42,7 @@ _STATISTICS = {
 
 
 def read_edges(session: Session) -> list[list[np.ndarray]]:
-    """The lines of each file."""
+    """Read the lines of each file of edges."""
     return [parse_polylines(session.read(name), str(name)) for name in session.program.edges]
 
 
@@ -59,7 +59,7 @@ class Problem:
 
     @classmethod
     def of(cls, session: Session, dimensions: int) -> Problem:
-        """`dimensions` counts only if all variables are dummies."""
+        """Load a program's variables. `dimensions` counts only if all of them are dummies."""
         program = session.program
         kriging = bool(program.models) and program.method not in _STATISTICS
         loaded = {
@@ -68,15 +68,17 @@ class Problem:
             if not data.is_dummy
         }
         dimensions = next((samples.dimensions for samples in loaded.values()), dimensions)
-        lines = [line for own in read_edges(session) for line in own]
+        lines = [line for of_file in read_edges(session) for line in of_file]
         edges = Edges(lines, after_search=True) if lines else None
         samples, trends, neighborhoods = [], [], []
         for name, data in program.variables.items():
             if (kriging or program.method in ("gs", "is")) and (name, name) not in program.models:
                 raise InputError(f"variogram({name}) needs a model.").exiting_with(2)
-            own = loaded[name] if name in loaded else empty_samples(name, data.options, dimensions)
-            samples.append(own)
-            trends.append(trend_of(name, data.options, own.dimensions))
+            variable = (
+                loaded[name] if name in loaded else empty_samples(name, data.options, dimensions)
+            )
+            samples.append(variable)
+            trends.append(trend_of(name, data.options, variable.dimensions))
             neighborhoods.append(neighborhood_of(data.options, edges))
         models = Coregionalization(program.models) if program.models else None
         if kriging and models and not models.is_complete:
@@ -105,7 +107,7 @@ class Problem:
         return self.session.program.method in _STATISTICS
 
     def shared_settings(self, stratified: bool) -> dict[str, Any]:
-        """Those of every method. Duplicates were dealt with as each variable asks."""
+        """Return the settings of every method. Duplicates were dealt with in loading."""
         return {
             "neighborhood": self.neighborhoods,
             "duplicates": "keep",
@@ -154,7 +156,7 @@ class Problem:
     def in_columns(
         self, values: np.ndarray, variances: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray | None]:
-        """What gstat writes as the (..., m) predictions and variances: maybe two statistics."""
+        """Return gstat's (..., m) predictions and variances, which may be two statistics."""
         if not self.is_statistics:
             return values, variances
         first, second = values[..., 0::2], values[..., 1::2]
@@ -166,7 +168,7 @@ class Problem:
 
 
 def _coefficient(session: Session, name: str, number: int, dimensions: int) -> tuple[int, int]:
-    """The engine's numbers for a variable, and for one of its coefficients in ``merge``."""
+    """Return the engine's numbers for a variable, and for one of its coefficients in ``merge``."""
     variables = session.program.variables
     places = coefficient_order(name, variables[name].options, dimensions)
     if number >= len(places):

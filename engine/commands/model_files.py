@@ -14,11 +14,13 @@ from ..variogram.notation import parse_models
 from .parser import parse_commands
 from .program import Program
 
+# This rises only if an older release could not read the file rightly.
 FORMAT_VERSION = 1
 _HEADER = re.compile(r"#\s*QGstat model, format (\d{1,9})")
 _TIME_UNIT = re.compile(r"^#.*; times in (\w+)\.\s*$", re.MULTILINE)
 _COMMANDS = re.compile(r"^[^#\n]*\bdata\s*\([^()]*\)\s*[:;]", re.MULTILINE)
 _NUMBERS_ALONE = re.compile(r"[-+\d.eE,;\s]+")
+# The program krig takes these negative ranges as a request for another method.
 _KRIG_METHODS = {
     -1.0: "Neighborhood statistics with the nearest value",
     -2.0: "Neighborhood statistics with the mean",
@@ -33,7 +35,7 @@ def write_models(path: Path, models: Coregionalization, note: str = "") -> None:
 
 
 def read_models(path: str | Path, with_time: bool = False) -> Coregionalization:
-    """From a model file, a gstat command file, or a cov.par file."""
+    """Read the models of a model file, a gstat command file, or a cov.par file."""
     text = read_text(path)
     header = _HEADER.match(text.lstrip())
     if header and int(header[1]) > FORMAT_VERSION:
@@ -50,13 +52,13 @@ def read_models(path: str | Path, with_time: bool = False) -> Coregionalization:
 
 
 def noted_time_unit(path: str | Path) -> str | None:
-    """The unit of time that the comment of a saved space-time model names."""
-    found = _TIME_UNIT.search(read_text(path))
-    return found[1] if found else None
+    """Return the unit of time that the comment of a saved space-time model names."""
+    match = _TIME_UNIT.search(read_text(path))
+    return match[1] if match else None
 
 
 def _krig_models(numbers: tuple[float, ...], name: str) -> Coregionalization:
-    """The cov.par of the program krig: for each variable a number, a1, a2, c0, c1 and c2."""
+    """Read the cov.par of the program krig, which has d, a1, a2, c0, c1 and c2 per variable."""
     if len(numbers) % 6:
         raise InputError(f"{name} needs six numbers for each variable: d, a1, a2, c0, c1 and c2.")
     models: dict[str, VariogramModel] = {}

@@ -18,6 +18,7 @@ from .program import Data, FileName, Options, Program
 _METHOD = re.compile(r"[A-Za-z][\w-]*")
 _UNSIGNED = re.compile(r"[uU]\b")
 _FORMAT = re.compile(r"%[-+ #0]*\d{0,2}(?:\.\d{0,2})?l?[eEfgG]")
+# These are gstat's exit codes (manual, C.1).
 _RANGE, _NOT_ALLOWED, _NO_FILE, _NOT_REAL, _NOT_INTEGER, _INSECURE = 3, 4, 5, 8, 9, 19
 
 
@@ -27,7 +28,7 @@ def parse_commands(text: str, source: str, folder: Path, program: Program) -> No
 
 
 def file_name(text: str, folder: Path, refuse: Callable[[str, int], QGstatError]) -> FileName:
-    """One of the file names of the gstat manual's 5.4, except those that run a program."""
+    """Read a file name of the gstat manual's 5.4, and refuse those that would run a program."""
     name = text.strip()
     append = name.startswith(">")
     name = name.lstrip(">").strip()
@@ -67,7 +68,7 @@ class _Parser:
     def _keyword(
         self, known: Iterable[str], what: str, pattern: re.Pattern[str] | None = None
     ) -> str:
-        """A known word, or enough of its start. Case matters only where it tells two apart."""
+        """Read a known word, or enough of its start. Case matters only if it tells two apart."""
         scanner, known = self._scanner, list(known)
         start = scanner.here()
         word = scanner.match(pattern) if pattern else scanner.word()

@@ -33,15 +33,15 @@ def result_columns(
     variances: np.ndarray | None = None,
     covariances: np.ndarray | None = None,
 ) -> Columns:
-    """From (..., m) values and variances, and (..., m, m) covariances."""
+    """Name the columns of (..., m) values and variances, and of (..., m, m) covariances."""
     blank, columns = np.full(values.shape[:-1], np.nan), {}
     for k, name in enumerate(names):
         columns["predictions", name, name] = f"pred({name})", values[..., k]
-        own = blank if variances is None else variances[..., k]
-        columns["variances", name, name] = f"var({name})", own
+        column = blank if variances is None else variances[..., k]
+        columns["variances", name, name] = f"var({name})", column
     for i, j in zip(*np.tril_indices(len(names), -1)):
-        own = blank if covariances is None else covariances[..., i, j]
-        columns["covariances", names[i], names[j]] = f"cov({names[i]},{names[j]})", own
+        column = blank if covariances is None else covariances[..., i, j]
+        columns["covariances", names[i], names[j]] = f"cov({names[i]},{names[j]})", column
     return columns
 
 
@@ -51,7 +51,7 @@ def _columns(problem: Problem, names: Sequence[str], prediction: Prediction) -> 
 
 
 def wanted_maps(session: Session) -> dict[Key, FileName]:
-    """A map without an id is the first variable's."""
+    """Return the file of each map that is asked for. One without an id is the first variable's."""
     names, maps = list(session.program.variables) or [""], {}
     for (command, first, second), file in session.program.maps.items():
         pair = sorted((first or names[0], second or names[0]), key=names.index, reverse=True)
@@ -62,7 +62,7 @@ def wanted_maps(session: Session) -> dict[Key, FileName]:
 
 
 def lowest_stratum(session: Session, problem: Problem, masks: Masks) -> float | None:
-    """The first mask's least value if the mode is stratified, else None."""
+    """Return the first mask's least value if the mode is stratified, and else None."""
     first = problem.samples[0].name
     if not problem.may_be_stratified or any(key[1] != first for key in wanted_maps(session)):
         return None
@@ -100,8 +100,10 @@ def run_prediction(session: Session) -> None:
         stratified = points.targets.strata is not None and problem.may_be_stratified
         targets = points.targets if stratified else replace(points.targets, strata=None)
         fitted = problem.fit(stratified, job.part(0, 0.05))
-        found = fitted.predict(targets, block=support, allow_empty=True, feedback=job.part(0.05, 1))
-        columns = _columns(problem, ["strata"] if stratified else names, found)
+        prediction = fitted.predict(
+            targets, block=support, allow_empty=True, feedback=job.part(0.05, 1)
+        )
+        columns = _columns(problem, ["strata"] if stratified else names, prediction)
         write_points(session, points, list(columns.values()))
     if session.settings["plotfile"]:
         if masks:
@@ -116,9 +118,9 @@ def run_validation(session: Session) -> None:
     if problem.is_statistics:
         problem = problem.first_alone()
     fitted = problem.fit(False, session.job.part(0, 0.05))
-    found = fitted.validate(allow_empty=True, feedback=session.job.part(0.05, 1))
+    validation = fitted.validate(allow_empty=True, feedback=session.job.part(0.05, 1))
     values, variances = problem.in_columns(
-        found.predicted.reshape(len(first), -1), found.variances.reshape(len(first), -1)
+        validation.predicted.reshape(len(first), -1), validation.variances.reshape(len(first), -1)
     )
     echo = [*zip("xyz", first.coordinates.T), (first.name, first.values)]
     points = Points(Targets(first.coordinates), echo, f"cross validation of {first.name}")
@@ -126,7 +128,7 @@ def run_validation(session: Session) -> None:
 
 
 def run_overlay(session: Session) -> None:
-    """``method: map``. The values stand where the variables' results would."""
+    """Run ``method: map``. The masks' values stand where the variables' results would."""
     if session.program.locations is None or not session.program.masks:
         raise InputError("method: map needs data() and one or more masks.").exiting_with(2)
     points, rasters = read_points(session, 2), Masks(session).rasters
@@ -142,7 +144,7 @@ def run_overlay(session: Session) -> None:
 
 
 def run_point_in_polygon(session: Session) -> None:
-    """The number of the file stands as the prediction, and that of the polygon as its variance."""
+    """Write the number of each point's file as its prediction, and its polygon's as variance."""
     program = session.program
     if not program.edges:
         raise InputError("method: point-in-polygon needs edges.").exiting_with(2)
@@ -153,9 +155,9 @@ def run_point_in_polygon(session: Session) -> None:
 
     def located(coordinates: np.ndarray) -> np.ndarray:
         known = np.isfinite(coordinates).all(axis=1)
-        found = np.full(len(coordinates), -1)
-        found[known] = polygons.locate(coordinates[known])
-        return numbers[found]
+        polygon = np.full(len(coordinates), -1)
+        polygon[known] = polygons.locate(coordinates[known])
+        return numbers[polygon]
 
     if program.masks and program.locations is None:
         masks, names = Masks(session), list(program.variables)[:1] or [""]
@@ -163,9 +165,9 @@ def run_point_in_polygon(session: Session) -> None:
         def tile(window: Window) -> tuple[Window, Columns]:
             session.job.check()
             rows, targets = masks.targets(window, 2, None)
-            found = np.full((len(masks.grid.centers(window)), 2), np.nan)
-            found[rows] = located(targets.coordinates)
-            return window, result_columns(names, found[:, :1], found[:, 1:])
+            values = np.full((len(masks.grid.centers(window)), 2), np.nan)
+            values[rows] = located(targets.coordinates)
+            return window, result_columns(names, values[:, :1], values[:, 1:])
 
         _write_maps(session, masks, names, map(tile, masks.grid.tiles(TILE)))
         return
@@ -210,7 +212,7 @@ def _write_maps(
 
 
 def _write_weights(problem: Problem, fitted: Fitted, targets: Targets) -> None:
-    """A block of rows for each target, as gnuplot and most programs read them."""
+    """Write a block of rows for each target, as gnuplot and most programs read them."""
     session = problem.session
     if not problem.is_kriging or session.program.method == "trend":
         session.job.warn("plotfile holds kriging weights, and this run is no kriging.")
@@ -226,13 +228,13 @@ def _write_weights(problem: Problem, fitted: Fitted, targets: Targets) -> None:
         usable &= (targets.strata >= 0) & (targets.strata < len(names))
     for t in np.flatnonzero(usable):
         session.job.check()
-        found = fitted.weights(
+        system = fitted.weights(
             targets.take(slice(t, t + 1)), allow_empty=True, feedback=session.job
         )
         place = " ".join(f"{axis:.12g}" for axis in targets.coordinates[t])
         blocks.append(f"# target {t + 1} at {place}\n")
         for name, site, value, weights in zip(
-            found.names, found.coordinates, found.values, found.weights
+            system.names, system.coordinates, system.values, system.weights
         ):
             numbers = [f"{number:.12g}" for number in (*site, value)]
             numbers += [form % weight for weight in weights]

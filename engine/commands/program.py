@@ -13,7 +13,7 @@ from .keywords import DATA_OPTIONS, SETTINGS, Value
 
 @dataclass(frozen=True)
 class FileName:
-    """A `path` of None is the standard input or output."""
+    """A file that a command names. A `path` of None is the standard input or output."""
 
     path: Path | None
     append: bool = False
@@ -45,7 +45,7 @@ class Data:
 
 @dataclass
 class Program:
-    """Outputs are keyed by (command, id, id), where an id that was left out is empty."""
+    """The commands of a file. Maps are keyed by (command, id, id), where an id may be empty."""
 
     variables: dict[str, Data] = field(default_factory=dict)
     locations: Data | None = None
@@ -63,7 +63,7 @@ class Program:
     settings: Options = field(default_factory=lambda: Options(SETTINGS))
 
     def inputs(self) -> list[Path]:
-        """The files that it names for reading."""
+        """Return the files that the program names for reading."""
         tables = [
             data.file for data in (*self.variables.values(), self.locations, self.area) if data
         ]

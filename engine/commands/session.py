@@ -42,7 +42,7 @@ class Results:
 
 
 class Session:
-    """Files that the program does not name start with `stem`."""
+    """One run of a program. Files that the program does not name start with `stem`."""
 
     def __init__(self, program: Program, stem: Path, staging: Staging, job: Job) -> None:
         self.program, self.settings, self.stem = program, program.settings, stem
@@ -72,7 +72,7 @@ class Session:
             self.staging.check_destination(name.path)
 
     def write(self, name: FileName | None, text: str) -> None:
-        """Text for one file adds up. Without a file, it is printed."""
+        """Add text to a file, or print it if there is no file."""
         if name is None or name.path is None:
             self.results.printed.append(text)
             return

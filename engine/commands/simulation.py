@@ -37,7 +37,7 @@ def run_simulation(session: Session) -> None:
     problem = Problem.of(session, read_points(session, None).targets.coordinates.shape[1])
     points = read_points(session, problem.dimensions)
     stratified = points.targets.strata is not None and problem.may_be_stratified
-    found = _fit(problem, stratified).predict(
+    simulated = _fit(problem, stratified).predict(
         points.targets if stratified else replace(points.targets, strata=None),
         block=_block(problem, None),
         variances=False,
@@ -45,8 +45,8 @@ def run_simulation(session: Session) -> None:
     )
     columns = [
         (f"sim_{number}({name})", values)
-        for k, name in enumerate(found.names)
-        for number, values in enumerate(found.values[:, k].T, 1)
+        for k, name in enumerate(simulated.names)
+        for number, values in enumerate(simulated.values[:, k].T, 1)
     ]
     write_points(session, points, columns)
 
@@ -83,8 +83,8 @@ def _fit(problem: Problem, stratified: bool) -> FittedSimulation:
         method = IndicatorSimulation(order=Order(settings["order"] or 1).name, **shared)
     else:
         marginals = [
-            session.grid(one).sample if isinstance(one, FileName) else one
-            for one in (program.marginals if settings["lhs"] else ())
+            session.grid(marginal).sample if isinstance(marginal, FileName) else marginal
+            for marginal in (program.marginals if settings["lhs"] else ())
         ]
         method = GaussianSimulation(
             latin_hypercube=bool(settings["lhs"]), marginals=marginals, **shared

@@ -210,7 +210,7 @@ ACTIONS: dict[str, tuple[str, Callable[[Arguments, Sequence[str], Staging, Job],
 
 
 def run_action(words: Sequence[str], job: Job) -> str:
-    """Without an action, list them; without its arguments, describe it."""
+    """Run an action. Without one, list them all, and without its arguments, describe it."""
     if not words:
         return "".join(f"{name:15}{about}\n" for name, (about, _) in ACTIONS.items())
     if words[0] not in ACTIONS:

@@ -41,6 +41,8 @@ from .session import Session, map_path
 
 Pair = tuple[str, str]
 
+# These are gstat's numbers for ``set fit``. It hands 3 and 4 to gnuplot, with the weights of 1 and
+# 2.
 _REML = 5
 _WEIGHTINGS = {
     1: Weighting.PAIRS, 2: Weighting.PAIRS_OVER_MODEL, 3: Weighting.PAIRS,
@@ -49,7 +51,7 @@ _WEIGHTINGS = {
 
 
 def run_variography(session: Session) -> None:
-    """Without a method, where gstat would open its interface, files and a plot are written."""
+    """Estimate and fit variograms. Where gstat would open its interface, write files and a plot."""
     program, interactive = session.program, not session.program.method
     variables = {}
     for name, data in program.variables.items():
@@ -66,14 +68,14 @@ def run_variography(session: Session) -> None:
     pairs = [(name, name) for name in names] + list(combinations(names, 2))
     named = {*program.estimates, *program.models}
     pairs = [pair[::-1] if pair[::-1] in named else pair for pair in pairs]
-    found: dict[Pair, SampleVariogram] = {}
+    variograms: dict[Pair, SampleVariogram] = {}
     for pair in pairs:
         file = program.estimates.get(pair, [None])[0]
         if not set(pair) <= set(residuals):
             if file:
-                found[pair] = parse_estimates(session.read(file), str(file), pair)
+                variograms[pair] = parse_estimates(session.read(file), str(file), pair)
         elif interactive or pair in named or not program.estimates:
-            found[pair], notes = _estimate(session, residuals, pair)
+            variograms[pair], notes = _estimate(session, residuals, pair)
             if file is None and interactive and not session.settings["output"]:
                 ids = "_".join(
                     "".join(c if c.isalnum() or c in "._" else "-" for c in n)
@@ -82,14 +84,14 @@ def run_variography(session: Session) -> None:
                 file = FileName(session.stem.with_name(f"{session.stem.name}_{ids}.est"))
             session.write(
                 file or session.settings["output"],
-                format_estimates(found[pair], notes, session.number_format),
+                format_estimates(variograms[pair], notes, session.number_format),
             )
-    if not found:
+    if not variograms:
         raise InputError(
             "There is nothing to do: give data, or a saved sample variogram."
         ).exiting_with(2)
-    session.results.variograms = list(found.values())
-    models = _fit(session, variables, found)
+    session.results.variograms = list(variograms.values())
+    models = _fit(session, variables, variograms)
     if interactive:
         _plot(session, models)
 
@@ -99,8 +101,8 @@ def _residuals(session: Session, variable: Variable) -> Samples:
     kind = Residuals.GENERALIZED if session.settings["gls"] else Residuals.LEAST_SQUARES
     if options["noresidual"] or "dX" in options:
         kind = Residuals.NONE
-    own = models.get((variable.name, variable.name))
-    given = Coregionalization.independent({"": own}) if own else None
+    model = models.get((variable.name, variable.name))
+    given = Coregionalization.independent({"": model}) if model else None
     (samples,) = variography.residuals([variable], session.job, kind, given)
     if "dX" not in options:
         return samples
@@ -121,7 +123,7 @@ def _pairing(
     cutoff = settings["cutoff"]
     if cutoff is None and settings["fraction"]:
         cutoff = settings["fraction"] * max(
-            one.space.diagonal(one.coordinates) for one in (first, second)
+            variable.space.diagonal(variable.coordinates) for variable in (first, second)
         )
     zero = ZeroDistance(settings["zero_dist"] or (3 if covariogram else 1))
     directed = (settings["tol_hor"], settings["tol_ver"]) != (90, 90)
@@ -146,17 +148,17 @@ def _pairing(
 def _estimate(
     session: Session, residuals: Mapping[str, Samples], pair: Pair
 ) -> tuple[SampleVariogram, list[str]]:
-    """A sample variogram, and the comments above it in its file."""
+    """Return a sample variogram, and the comments that go above it in its file."""
     pairing, estimation = _pairing(session, residuals, pair)
     classes = lag_classes([residuals[name] for name in pair], estimation.lags)
-    (found,) = estimate(pairing, classes, estimation, session.job)
-    if found.is_direct:
-        require_pairs([found], classes.cutoff)
+    (variogram,) = estimate(pairing, classes, estimation, session.job)
+    if variogram.is_direct:
+        require_pairs([variogram], classes.cutoff)
     way = "direction: total"
-    for one in estimation.directions:
+    for chosen in estimation.directions:
         way = (
-            f"alpha <x,y>: {one.angle:g}d +/- {one.tolerance:g}; beta <alpha,z>: {one.dip:g}d +/- "
-            f"{one.dip_tolerance:g}"
+            f"alpha <x,y>: {chosen.angle:g}d +/- {chosen.tolerance:g}; "
+            f"beta <alpha,z>: {chosen.dip:g}d +/- {chosen.dip_tolerance:g}"
         )
     sources = " ".join(
         f"data({quote(n)}): '{session.program.variables[n].file}';" for n in dict.fromkeys(pair)
@@ -166,7 +168,7 @@ def _estimate(
         for k, n in enumerate(dict.fromkeys(pair), 1)
     )
     lags = f"interval width: {classes.width:g}" if classes.width else "(fixed boundaries)"
-    return found, [sources, spreads, f"cutoff: {classes.cutoff:g} {lags}", way]
+    return variogram, [sources, spreads, f"cutoff: {classes.cutoff:g} {lags}", way]
 
 
 def _write_maps(session: Session, residuals: Mapping[str, Samples]) -> None:
@@ -185,17 +187,17 @@ def _write_maps(session: Session, residuals: Mapping[str, Samples]) -> None:
 
 
 def _fit(
-    session: Session, variables: Mapping[str, Variable], found: Mapping[Pair, SampleVariogram]
+    session: Session, variables: Mapping[str, Variable], variograms: Mapping[Pair, SampleVariogram]
 ) -> Coregionalization:
-    """The models, fitted if asked. Fitted ones are printed as commands."""
+    """Return the models, fitted if asked. Fitted ones are printed as commands."""
     models, method, job = dict(session.program.models), session.settings["fit"], session.job
     if method and not models:
         raise InputError(
             "set fit needs a model to start from, as in variogram(id): 1 Nug() + 1 Sph(800);"
         ).exiting_with(2)
-    for pair in (pair for pair in models if method and pair in found):
+    for pair in (pair for pair in models if method and pair in variograms):
         if method != _REML:
-            fit = fit_least_squares([found[pair]], models[pair], _WEIGHTINGS[method], job)
+            fit = fit_least_squares([variograms[pair]], models[pair], _WEIGHTINGS[method], job)
         elif pair[0] == pair[1] and pair[0] in variables:
             fit = fit_reml(variables[pair[0]], models[pair], False, job)
         else:
@@ -227,7 +229,7 @@ def _plot(session: Session, models: Coregionalization) -> None:
         session.job.warn(f"There is no plot. {error}")
         return
     complete = Coregionalization(
-        {pair: one for pair, one in models.models.items() if one.is_complete}
+        {pair: model for pair, model in models.models.items() if model.is_complete}
     )
     draw_panels(figure, variograms, complete, "map units", {})
     try:

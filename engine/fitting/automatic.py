@@ -33,21 +33,29 @@ _FAMILIES = (
 )
 # The least share of nugget bounds the condition number of a smooth model.
 LEAST_SMOOTH_NUGGET = 1e-6
-# A slip that the fit has not seen would make a smooth model without one swing wildly.
-_LEAST_NUGGET_WITH_SLIPS = 2e-3
-# Without one, two close samples on either side of a border throw the map far past 0 and 1.
+# An outlier that the fit has not seen would make a smooth model without a nugget swing wildly.
+_LEAST_NUGGET_WITH_OUTLIERS = 2e-3
+# Without a nugget, two close samples on either side of a border throw the map far past 0 and 1.
 _LEAST_INDICATOR_NUGGET = 0.1
+# A candidate must lower -2 log L by so much for each addition. The amounts are judgments, of the
+# order of Akaike's 2 for each number, and stricter for an ellipse.
 _STRUCTURE_PENALTY = 3.0
 _ANISOTROPY_PENALTY = 7.0
 _SECOND_STRUCTURE_PENALTY = 7.0
+# Fewer samples seldom tell two ranges apart, so a second structure is not tried.
 _SECOND_STRUCTURE_FROM = 500
+# A sill whose logarithm lies this far above that of the data's variance costs 1 in -2 log L.
 SILL_SPREAD = 0.35
+# The exact likelihood costs the cube of the count. Beyond this it is approximated by blocks, whose
+# total bounds the time for any number of samples.
 _EXACT_UP_TO = 500
 _BLOCKS = BlockSizes(first=250, block=64, given=32, total=3000)
+# The values have unit variance, so these bounds only keep the optimizer from overflowing.
 _LOG_SILL_BOUNDS = (-12.0, 12.0)
 # A family whose score is this far behind is not pursued, which saves time on large data sets.
 _HOPELESS = 30.0
-# Starts for two structures: the short one's share, and each log reach over that of a single one.
+# Starts for two structures: the short one's share of the sill, and the log of each one's effective
+# range over that of a single structure.
 _SPLITS = ((0.1, -2.0, 0.2), (0.35, -1.0, 1.0), (0.6, -0.3, 2.0))
 
 
@@ -81,8 +89,8 @@ class _Form:
         penalty = sum([_STRUCTURE_PENALTY, _SECOND_STRUCTURE_PENALTY][: len(self.shapes)])
         return penalty + _ANISOTROPY_PENALTY if self.is_directed else penalty
 
-    def parts(self, vector: np.ndarray) -> list[np.ndarray]:
-        """The vector of each shape."""
+    def shape_vectors(self, vector: np.ndarray) -> list[np.ndarray]:
+        """Split the vector of each shape out of the whole vector."""
         sizes = [1 + len(self.shapes), *map(len, self.shapes)]
         return np.split(vector, np.cumsum(sizes))[1:-1]
 
@@ -97,14 +105,14 @@ class _Form:
             sills.append(left * float(root) ** 2)
             left -= sills[-1]
         nugget, *sills = *sills, left
-        structures = map(Shape.decode, self.shapes, self.parts(vector), sills)
+        structures = map(Shape.decode, self.shapes, self.shape_vectors(vector), sills)
         return VariogramModel((Structure("Nug", nugget + sill * least), *structures))
 
     def penalty(self, vector: np.ndarray) -> float:
-        """Leans toward what is safer where the likelihood is flat."""
+        """Return a penalty that leans toward what is safer where the likelihood is flat."""
         if len(self.shapes) < 2:
             return _excess_sill(vector[0]) if self.shapes else 0.0
-        stretches = map(Shape.stretch, self.shapes, self.parts(vector))
+        stretches = map(Shape.stretch, self.shapes, self.shape_vectors(vector))
         return _excess_sill(vector[0]) + sum(stretch**2 for stretch in stretches)
 
 
@@ -116,9 +124,10 @@ class _Fit:
 
 
 def _excess_sill(log_sill: float) -> float:
-    """The likelihood hardly tells a long range with a high sill from a shorter and lower one.
+    """Return a penalty that leans toward a sill near the data's variance.
 
-    This penalty leans toward a sill near the data's variance, which is safer beyond the samples.
+    The likelihood hardly tells a long range with a high sill from a shorter and lower one, and the
+    lower one is safer beyond the samples.
     """
     return (max(log_sill, 0.0) / SILL_SPREAD) ** 2
 
@@ -127,7 +136,7 @@ def _excess_sill(log_sill: float) -> float:
 def choose_model(
     variable: Variable, job: Job, indicator: bool = False, plain: bool = False
 ) -> Choice:
-    """The same data give the same model, in any order of the rows.
+    """Fit and rank the candidates. The same data give the same model, in any order of the rows.
 
     The variogram of an `indicator` cannot be parabolic at the origin, so it gets no smooth model.
     A `plain` model has no ellipse and no second structure, and takes a third of the time.
@@ -166,19 +175,19 @@ def choose_model(
 
 
 def least_nugget(variable: Variable, indicator: bool) -> float:
-    """The share of the sill that a variable's nugget has at least, whatever the family."""
+    """Return the share of the sill that a variable's nugget has at least, in any family."""
     if indicator:
         return _LEAST_INDICATOR_NUGGET
-    return _LEAST_NUGGET_WITH_SLIPS if variable.outliers else 0.0
+    return _LEAST_NUGGET_WITH_OUTLIERS if variable.outliers else 0.0
 
 
 def _rank(fit: _Fit) -> float:
-    """Scores that differ by rounding alone are a tie, which the simpler candidate wins."""
+    """Return the score, rounded so that the simpler candidate wins what is all but a tie."""
     return round(fit.score, 4)
 
 
 def _is_hopeless(fit: _Fit, fits: Sequence[_Fit]) -> bool:
-    return fit.score > min(one.score for one in fits) + _HOPELESS
+    return fit.score > min(other.score for other in fits) + _HOPELESS
 
 
 class _Search:
@@ -197,7 +206,7 @@ class _Search:
         self._least_nugget = least_nugget
 
     def fit(self, shapes: tuple[Shape, ...], starts: Sequence[np.ndarray]) -> _Fit:
-        """From the likeliest of `starts`."""
+        """Maximize the likelihood of these shapes, from the likeliest of `starts`."""
         form = _Form(shapes, self._least_nugget)
         start = self._likelihood.best_of(form.decode, starts, self._job)
         best = self._likelihood.maximize(
@@ -214,12 +223,12 @@ class _Search:
                 ladder = shape.ladder(7)
                 starts = [np.r_[0.0, root, rung] for root in (0.4, 0.85) for rung in ladder]
             else:
-                log_sill, root, log_reach, *vertical = fits[-1].vector
+                log_sill, root, log_range, *vertical = fits[-1].vector
                 starts = [
                     np.r_[
                         log_sill,
                         _off_zero(root, 0.1),
-                        max(log_reach + step, shape.bounds[0][0]),
+                        max(log_range + step, shape.bounds[0][0]),
                         vertical,
                     ]
                     for step in (-1.6, -0.8, -0.4, 0.0)
@@ -236,9 +245,9 @@ class _Search:
         return self.fit((shape,), [np.r_[log_sill, _off_zero(root, 0.05), rest, 0.0, 0.0]])
 
     def with_second_structure(self, fit: _Fit) -> _Fit:
-        """A short and a long structure, of the likeliest families and reaches."""
+        """Fit a short and a long structure, starting from the likeliest families and ranges."""
         (shape,) = fit.form.shapes
-        log_sill, root, log_reach, *rest = fit.vector
+        log_sill, root, log_range, *rest = fit.vector
         tries = []
         for family in self._families[::2]:
             added = replace(shape, family=family)
@@ -248,18 +257,18 @@ class _Search:
                 tries += [((shape, added), way) for way in _SPLITS[1:]]
         starts = []
         for shapes, (share, *steps) in tries:
-            short, long = np.clip(log_reach + np.array(steps), *shape.bounds[0])
+            short, long = np.clip(log_range + np.array(steps), *shape.bounds[0])
             roots = _off_zero(0.9 * root, 0.01), share**0.5
             start = np.r_[log_sill, roots, short, rest, long, rest]
             self._job.check()
             deviance = self._likelihood.deviance(_Form(shapes, self._least_nugget).decode(start))
             starts.append((deviance, shapes, start))
-        _, shapes, start = min(starts, key=lambda one: one[0])
+        _, shapes, start = min(starts, key=lambda entry: entry[0])
         return self.fit(shapes, [start])
 
 
 def _off_zero(root: float, least: float) -> float:
-    """The gradient in the root of a share vanishes at 0, so a start there could never leave it."""
+    """Keep the root of a share off 0, where its gradient vanishes and a fit would be stuck."""
     return max(root, least)
 
 

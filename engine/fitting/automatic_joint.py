@@ -27,11 +27,13 @@ from .reml import shuffled, standardized_residuals
 from .shapes import Layout, Shape
 from .sill_matrices import SillMatrices
 
-# For the added structure, and for each variable that gets a sill in it.
+# An added structure must lower -2 log L by Akaike's 2 for its range, and for each variable's sill.
 _STRUCTURE_PENALTY, _PENALTY_PER_VARIABLE = 2.0, 2.0
+# A fit stops when a step gains less than this in -2 log L, far below any penalty.
 _TOLERANCE = 1e-2
 # Variables that share this much of their sites count as measured together.
 _MOST_SITES = 0.8
+# Fewer shared sites give a correlation too uncertain to start from.
 _FEWEST_SHARED = 10
 # Below this eigenvalue of their correlations, variables determine each other and get this nugget.
 _DEPENDENT, _SEPARATING_NUGGET = 1e-4, 1e-3
@@ -39,7 +41,7 @@ _DEPENDENT, _SEPARATING_NUGGET = 1e-4, 1e-3
 
 @dataclass(frozen=True)
 class JointChoice:
-    """The `models`, from so many samples of all variables."""
+    """The chosen `models`, and the number of samples of all variables that they were fitted to."""
 
     models: Coregionalization
     samples_used: int
@@ -47,12 +49,12 @@ class JointChoice:
 
 
 @dataclass(frozen=True, eq=False)
-class _Fit:
+class _JointFit:
     structures: list[Structure]
     direct_sills: np.ndarray
-    """(S, m), in units of each variable's variance."""
+    """These are (S, m), in units of each variable's variance."""
     correlations: np.ndarray
-    """(S, m, m)."""
+    """These are (S, m, m): one matrix for each structure."""
     score: float = np.inf
 
 
@@ -60,23 +62,27 @@ class _Fit:
 def choose_coregionalization(
     variables: Sequence[Variable], job: Job, indicators: bool = False
 ) -> JointChoice:
-    """The same data give the same models, in any units and any order of the rows."""
+    """Choose the models. The same data give the same ones, in any units and order of the rows."""
     require_one_space([variable.samples for variable in variables])
     samples, designs, variances = zip(*(standardized_residuals(shuffled(v)) for v in variables))
-    matches = [np.array([shared_sites(one, other) for other in samples]) for one in samples]
+    matches = [
+        np.array([shared_sites(variable, other) for other in samples]) for variable in samples
+    ]
     dependent = _dependent(samples, matches)
     least_nuggets = np.where(dependent, _SEPARATING_NUGGET, LEAST_SMOOTH_NUGGET)
     least_nuggets = np.maximum(least_nuggets, [least_nugget(v, indicators) for v in variables])
     collocated = all((rows >= 0).all(axis=0).mean() >= _MOST_SITES for rows in matches)
-    search = _Search(JointLikelihood(samples, designs), least_nuggets, collocated, job)
+    search = _JointSearch(JointLikelihood(samples, designs), least_nuggets, collocated, job)
 
     first = choose_model(variables[0], job.part(0, 0.25), indicators)
-    own = _structured(first)
-    shares = np.array([structure.partial_sill for structure in own.structures]) / variances[0]
+    first_model = _structured(first)
+    shares = (
+        np.array([structure.partial_sill for structure in first_model.structures]) / variances[0]
+    )
     direct_sills = np.tile(np.maximum(shares / shares.sum(), 0.15)[:, None], len(variables))
     direct_sills[:, 0] = np.maximum(shares, 1e-4)
     correlations = np.array([_correlations(samples, matches)] * len(shares))
-    best = search.fit(_Fit(list(own.structures), direct_sills, correlations))
+    best = search.fit(_JointFit(list(first_model.structures), direct_sills, correlations))
     job.progress(0.5)
 
     largest = max(variables[1:], key=lambda variable: len(variable.samples))
@@ -103,14 +109,14 @@ def choose_coregionalization(
     return JointChoice(models, search.likelihood.sample_count, tuple(remarks))
 
 
-class _Search:
+class _JointSearch:
     def __init__(
         self, likelihood: JointLikelihood, least_nuggets: np.ndarray, collocated: bool, job: Job
     ) -> None:
         self.likelihood = likelihood
         self._least_nuggets, self._collocated, self._job = least_nuggets, collocated, job
 
-    def fit(self, start: _Fit, shape: Shape | None = None) -> _Fit:
+    def fit(self, start: _JointFit, shape: Shape | None = None) -> _JointFit:
         """Fit the sills, and with a `shape` also the range and anisotropy of the last structure."""
         terms, count = start.direct_sills.shape
         matrices = SillMatrices(terms, count, self._collocated)
@@ -131,14 +137,18 @@ class _Search:
             sills[0] += np.diag(self._least_nuggets)
             # Downward, because a vertical ratio may not pass its upper bound.
             nearby = [structures(vector - step)[-1] for step in STEP * np.eye(len(vector))[size:]]
-            found = self.likelihood.evaluate(structures(vector), sills, nearby)
-            value, gradient = matrices.with_prior(vector[:size], found.value, found.by_sills)
-            return value, np.append(gradient, np.array(found.changes) / -STEP)
+            deviance = self.likelihood.evaluate(structures(vector), sills, nearby)
+            value, gradient = matrices.with_prior(vector[:size], deviance.value, deviance.by_sills)
+            return value, np.append(gradient, np.array(deviance.changes) / -STEP)
 
         best = minimize(objective, vector, bounds, self.likelihood.freedom / count, _TOLERANCE)
-        return _Fit(structures(best.vector), *matrices.parts(best.vector[:size]), best.deviance)
+        return _JointFit(
+            structures(best.vector),
+            *matrices.sills_and_correlations(best.vector[:size]),
+            best.deviance,
+        )
 
-    def with_structure(self, fit: _Fit, added: Structure) -> _Fit:
+    def with_structure(self, fit: _JointFit, added: Structure) -> _JointFit:
         """Refit with one more structure, which starts with half of the other variables' sills."""
         likelihood = self.likelihood
         layout = Layout.of(
@@ -155,17 +165,19 @@ class _Search:
             ]
         )
         correlations = np.concatenate([fit.correlations, fit.correlations[-1:]])
-        start = _Fit([*fit.structures, added], direct_sills, correlations)
+        start = _JointFit([*fit.structures, added], direct_sills, correlations)
         return self.fit(start, Shape(added, layout, is_directed))
 
 
 def _structured(choice: Choice) -> VariogramModel:
-    """The best candidate that is more than a nugget."""
-    return next(one.model for one in choice.candidates if len(one.model.structures) > 1)
+    """Return the best candidate's model that is more than a nugget."""
+    return next(
+        candidate.model for candidate in choice.candidates if len(candidate.model.structures) > 1
+    )
 
 
 def _correlations(samples: Sequence[Samples], matches: Sequence[np.ndarray]) -> np.ndarray:
-    """A positive definite (m, m) start, from the sites that each two variables share.
+    """Return positive definite (m, m) correlations to start from, by the sites that are shared.
 
     `matches` holds, for each variable, the (m, n) rows of all variables at its sites, or -1.
     """
@@ -181,7 +193,7 @@ def _correlations(samples: Sequence[Samples], matches: Sequence[np.ndarray]) -> 
 
 
 def _dependent(samples: Sequence[Samples], matches: Sequence[np.ndarray]) -> np.ndarray:
-    """Which variables are linear functions of others, as the parts of a whole are."""
+    """Tell which variables are linear functions of others, as the parts of a whole are."""
     dependent = np.zeros(len(samples), dtype=bool)
     for rows in matches:
         together = np.flatnonzero((rows >= 0).mean(axis=1) >= _MOST_SITES)
@@ -194,7 +206,7 @@ def _dependent(samples: Sequence[Samples], matches: Sequence[np.ndarray]) -> np.
 
 
 def _correlation_matrix(values: np.ndarray) -> np.ndarray:
-    """Of the rows of (m, n) values. A constant row is correlated with nothing."""
+    """Return the correlations between the rows of (m, n) values. A constant row has none."""
     centered = values - values.mean(axis=1, keepdims=True)
     centered /= np.maximum(np.linalg.norm(centered, axis=1, keepdims=True), 1e-9)
     matrix = centered @ centered.T

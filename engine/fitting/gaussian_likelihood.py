@@ -1,4 +1,4 @@
-"""The restricted Gaussian density of samples, for any covariances between them.
+"""The restricted Gaussian likelihood of samples, for any covariances between them.
 
     -2 log L = log|V| + log|FᵀV⁻¹F| + zᵀPz,    P = V⁻¹ - V⁻¹F(FᵀV⁻¹F)⁻¹FᵀV⁻¹
 
@@ -18,7 +18,8 @@ import numpy as np
 from ..runtime.libraries import lapack
 from .vecchia import Block
 
-# Finite, because the optimizer's line search cannot back away from infinity.
+# The deviance of an invalid model. It is finite, because the optimizer's line search cannot back
+# away from infinity.
 IMPOSSIBLE = 1e10
 
 
@@ -32,7 +33,7 @@ class Deviance:
 
 
 class GaussianLikelihood:
-    """Of (n,) `values` with the (p, n) `design` as unknown trend, in `blocks`.
+    """The likelihood of (n,) `values` with the (p, n) `design` as unknown trend, in `blocks`.
 
     It needs the covariances of the pairs of rows `first` and `second`, and the variances of the
     rows in `diagonal`.
@@ -40,9 +41,9 @@ class GaussianLikelihood:
 
     def __init__(self, values: np.ndarray, design: np.ndarray, blocks: Sequence[Block]) -> None:
         self.blocks = list(blocks)
-        own = np.concatenate([block.own for block in blocks])
-        to_basis = orthonormalizer(design[:, own].T)
-        self.freedom = len(own) - to_basis.shape[1]
+        rows = np.concatenate([block.own for block in blocks])
+        to_basis = orthonormalizer(design[:, rows].T)
+        self.freedom = len(rows) - to_basis.shape[1]
         self._columns = [
             np.column_stack([design[:, block.rows].T @ to_basis, values[block.rows]])
             for block in blocks
@@ -61,7 +62,7 @@ class GaussianLikelihood:
     def deviance(
         self, covariances: np.ndarray, variances: np.ndarray, derivatives: bool = False
     ) -> Deviance:
-        """The derivatives are 0 unless they are asked for."""
+        """Return the deviance for these covariances. Its derivatives are 0 unless asked for."""
         by_covariance, by_variance = np.zeros(len(covariances)), np.zeros(len(variances))
         factors = self._factors(covariances, variances)
         if factors is None:
@@ -70,10 +71,10 @@ class GaussianLikelihood:
             lapack.dtrtrs(upper, columns, trans=1)[0]
             for upper, columns in zip(factors, self._columns)
         ]
-        own = np.vstack([white[block.given :] for white, block in zip(whitened, self.blocks)])
+        stacked = np.vstack([white[block.given :] for white, block in zip(whitened, self.blocks)])
         pivots = [upper.diagonal()[block.given :] for upper, block in zip(factors, self.blocks)]
         # Its diagonal holds the pivots of FᵀV⁻¹F and, last, the root of zᵀPz.
-        triangle = np.asarray(np.linalg.qr(own, mode="r"))
+        triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
         logs = np.log(np.abs(np.concatenate([*pivots, triangle.diagonal()[:-1]])))
         value = float(2 * logs.sum() + triangle[-1, -1] ** 2)
         if derivatives:
@@ -86,7 +87,7 @@ class GaussianLikelihood:
         return Deviance(value, by_covariance, by_variance)
 
     def _factors(self, covariances: np.ndarray, variances: np.ndarray) -> list[np.ndarray] | None:
-        """Each block's upper Cholesky factor, or None if one is not positive definite."""
+        """Return each block's upper Cholesky factor, or None if one is not positive definite."""
         factors = []
         for places, pairs, rows in zip(self._places, self._pairs, self._rows):
             size = rows.stop - rows.start
@@ -107,7 +108,7 @@ def _runs(lengths: Sequence[int]) -> list[slice]:
 
 
 def _slopes(upper: np.ndarray, whitened: np.ndarray, given: int) -> np.ndarray:
-    """P - Pz zᵀP of one block, in the lower triangle. This overwrites its factor `upper`.
+    """Return P - Pz zᵀP of one block, in the lower triangle. This overwrites its factor `upper`.
 
     `whitened` holds the trend's orthonormal basis and the residuals, both free of correlation.
     """
@@ -122,7 +123,7 @@ def _slopes(upper: np.ndarray, whitened: np.ndarray, given: int) -> np.ndarray:
 
 
 def orthonormalizer(columns: np.ndarray) -> np.ndarray:
-    """The (p, r) matrix that turns (n, p) columns of rank r into an orthonormal basis."""
+    """Return the (p, r) matrix that turns (n, p) columns of rank r into an orthonormal basis."""
     if not columns.shape[1]:
         return np.zeros((0, 0))
     norms = np.linalg.norm(columns, axis=0)

@@ -13,8 +13,12 @@ from ..variogram.model import Structure
 from .gaussian_likelihood import GaussianLikelihood
 from .vecchia import Block, BlockSizes, split
 
+# The exact likelihood costs the cube of the count, so more samples are taken in blocks.
 _EXACT_UP_TO = 500
+# The variables share so many samples, which bounds the time. Each keeps enough for its own sills.
 _SAMPLES_IN_ALL, _LEAST_OF_EACH = 3000, 300
+# A site of a scarce variable brings along a few of the nearest samples of the others, since close
+# pairs tell the cross variogram.
 _MOST_COMPANIONS = 4
 
 
@@ -31,22 +35,25 @@ class JointDeviance:
 
 
 class JointLikelihood:
-    """Of the `samples` of m variables, each in random order and with its (p, n) unknown trend."""
+    """The likelihood of the `samples` of m variables.
+
+    Each variable is in random order, and has a (p, n) design as its unknown trend.
+    """
 
     def __init__(self, samples: Sequence[Samples], designs: Sequence[np.ndarray]) -> None:
         chosen = _choose_rows(samples)
-        samples = [one.take(rows) for one, rows in zip(samples, chosen)]
+        samples = [variable.take(rows) for variable, rows in zip(samples, chosen)]
         self._count = len(samples)
-        owners = np.repeat(np.arange(self._count), [len(one) for one in samples])
+        owners = np.repeat(np.arange(self._count), [len(variable) for variable in samples])
         design = np.zeros((sum(map(len, designs)), len(owners)))
-        terms = np.repeat(np.arange(self._count), [len(one) for one in designs])
-        for k, (own, rows) in enumerate(zip(designs, chosen)):
-            design[np.ix_(terms == k, owners == k)] = own[:, rows]
-        positions = np.hstack([one.positions for one in samples])
+        terms = np.repeat(np.arange(self._count), [len(block) for block in designs])
+        for k, (block, rows) in enumerate(zip(designs, chosen)):
+            design[np.ix_(terms == k, owners == k)] = block[:, rows]
+        positions = np.hstack([variable.positions for variable in samples])
         first_rows, sites = np.unique(site_numbers(positions), return_inverse=True)
         positions = positions[:, first_rows]
         places = Samples(
-            np.vstack([one.coordinates for one in samples])[first_rows],
+            np.vstack([variable.coordinates for variable in samples])[first_rows],
             np.zeros(len(first_rows)),
             geographic=samples[0].geographic,
         )
@@ -54,24 +61,26 @@ class JointLikelihood:
         self.sample_count = len(owners)
         blocks = _blocks(positions, sites)
         self.sites_together = len(np.unique(sites[blocks[0].rows]))
-        density = GaussianLikelihood(
-            np.concatenate([one.values for one in samples]), design, blocks
+        likelihood = GaussianLikelihood(
+            np.concatenate([variable.values for variable in samples]), design, blocks
         )
-        self._density, self.freedom = density, density.freedom
+        self._likelihood, self.freedom = likelihood, likelihood.freedom
 
         # Variables at the same sites share their pairs of sites, and so the correlations.
-        ends = np.sort([sites[density.first], sites[density.second]], axis=0).astype(np.int64)
+        ends = np.sort([sites[likelihood.first], sites[likelihood.second]], axis=0).astype(np.int64)
         pairs, self._site_pairs = np.unique(ends[0] * len(sites) + ends[1], return_inverse=True)
         self.separation = self.places.space.separation(
             positions[:, pairs // len(sites)], positions[:, pairs % len(sites)]
         )
-        self._variable_pairs = owners[density.first] * self._count + owners[density.second]
-        self._owners = owners[density.diagonal]
+        self._variable_pairs = owners[likelihood.first] * self._count + owners[likelihood.second]
+        self._owners = owners[likelihood.diagonal]
         noise = [
-            np.zeros(len(one)) if one.error_variances is None else one.error_variances
-            for one in samples
+            np.zeros(len(variable))
+            if variable.error_variances is None
+            else variable.error_variances
+            for variable in samples
         ]
-        self._noise = np.concatenate(noise)[density.diagonal]
+        self._noise = np.concatenate(noise)[likelihood.diagonal]
 
     def evaluate(
         self,
@@ -79,37 +88,40 @@ class JointLikelihood:
         sills: np.ndarray,
         nearby: Sequence[Structure] = (),
     ) -> JointDeviance:
-        """For S `structures` with (S, m, m) `sills`. The `nearby` ones vary the last structure."""
+        """Return the deviance for S `structures` with (S, m, m) `sills`.
+
+        Each of the `nearby` structures is a small change of the last one.
+        """
         units = [structure.unit(self.separation) for structure in structures]
         correlations = [(1 - unit).take(self._site_pairs) for unit in units]
         covariances = np.zeros(len(self._site_pairs))
         for matrix, correlation in zip(sills, correlations):
             covariances += matrix.take(self._variable_pairs) * correlation
         variances = np.diag(sills.sum(axis=0))[self._owners] + self._noise
-        found = self._density.deviance(covariances, variances, derivatives=True)
+        deviance = self._likelihood.deviance(covariances, variances, derivatives=True)
 
-        of_variances = np.diag(np.bincount(self._owners, found.by_variance, self._count))
+        of_variances = np.diag(np.bincount(self._owners, deviance.by_variance, self._count))
         by_sills = np.empty_like(sills)
         for index, correlation in enumerate(correlations):
             sums = np.bincount(
-                self._variable_pairs, found.by_covariance * correlation, self._count**2
+                self._variable_pairs, deviance.by_covariance * correlation, self._count**2
             ).reshape(self._count, self._count)
             by_sills[index] = (sums + sums.T) / 2 + of_variances
         changes = []
         if nearby:
-            weights = found.by_covariance * sills[-1].take(self._variable_pairs)
+            weights = deviance.by_covariance * sills[-1].take(self._variable_pairs)
             by_unit = -np.bincount(self._site_pairs, weights, len(units[-1]))
             for other in nearby:
                 changes.append(np.einsum("i,i", other.unit(self.separation) - units[-1], by_unit))
-        return JointDeviance(found.value, by_sills, changes)
+        return JointDeviance(deviance.value, by_sills, changes)
 
 
 def _choose_rows(samples: Sequence[Samples]) -> list[np.ndarray]:
-    """A bounded number of each variable's rows, which lie near those of the scarcer variables."""
+    """Choose a bounded number of each variable's rows, near those of the scarcer variables."""
     most = max(_SAMPLES_IN_ALL // len(samples), _LEAST_OF_EACH)
-    chosen = [np.arange(len(one)) for one in samples]
+    chosen = [np.arange(len(variable)) for variable in samples]
     visited = np.empty((len(samples[0].positions), 0))
-    for k in np.argsort([len(one) for one in samples], kind="stable"):
+    for k in np.argsort([len(variable) for variable in samples], kind="stable"):
         positions = samples[k].positions
         if len(samples[k]) > most:
             rows = _companions(positions, visited, most)
@@ -125,7 +137,7 @@ def _choose_rows(samples: Sequence[Samples]) -> list[np.ndarray]:
 
 
 def _companions(positions: np.ndarray, visited: np.ndarray, most: int) -> np.ndarray:
-    """At most so many rows of (D, n) `positions` that are the nearest to `visited` ones."""
+    """Return at `most` so many rows of (D, n) `positions`, the nearest to `visited` ones."""
     if not visited.size:
         return np.empty(0, dtype=np.int64)
     each = min(max(most // (2 * visited.shape[1]), 1), _MOST_COMPANIONS)
@@ -134,7 +146,7 @@ def _companions(positions: np.ndarray, visited: np.ndarray, most: int) -> np.nda
 
 
 def _blocks(positions: np.ndarray, sites: np.ndarray) -> list[Block]:
-    """Blocks of rows that keep together all rows of a site, given as columns of `positions`."""
+    """Split the rows into blocks that keep each site together. `sites` index the `positions`."""
     if len(sites) <= _EXACT_UP_TO:
         return [Block(np.arange(len(sites)))]
     count = positions.shape[1]

@@ -25,8 +25,11 @@ from ..variogram.sample import Kind, SampleVariogram
 from .parameters import ShapeParameters
 
 DEFAULT_FAMILIES = ("Sph", "Exp", "Mat")
+# An ellipse is averaged over twelve evenly spaced directions, for a lag that pools them all.
 _AZIMUTHS = np.arange(7.5, 180, 15)
+# This bounds the rounds of weights that depend on the model, which need not converge.
 _MOST_REWEIGHTINGS = 100
+# For each fitted parameter, so many of the best starts are refined, against local minima.
 _STARTS_REFINED = 3
 
 
@@ -34,11 +37,11 @@ class Weighting(IntEnum):
     """The weight of a lag with N pairs at distance h."""
 
     PAIRS_OVER_DISTANCE = 0
-    """N/h²."""
+    """The weight is N/h²."""
     PAIRS = 1
-    """N."""
+    """The weight is N."""
     PAIRS_OVER_MODEL = 2
-    """N/γ(h)², with γ from the fitted model."""
+    """The weight is N/γ(h)², with γ from the fitted model."""
     NONE = 3
 
 
@@ -56,9 +59,9 @@ class LagData:
 
     def __init__(self, variograms: Sequence[SampleVariogram]) -> None:
         self.variograms = list(variograms)
-        self.pairs = np.concatenate([one.pairs for one in variograms]).astype(float)
-        self.distance = np.concatenate([one.distance for one in variograms])
-        self.gamma = np.concatenate([one.gamma for one in variograms])
+        self.pairs = np.concatenate([variogram.pairs for variogram in variograms]).astype(float)
+        self.distance = np.concatenate([variogram.distance for variogram in variograms])
+        self.gamma = np.concatenate([variogram.gamma for variogram in variograms])
         self.kind, self.is_direct = variograms[0].kind, variograms[0].is_direct
         self.name = " and ".join(dict.fromkeys(variograms[0].variables))
         apart = self.distance[self.distance > 0]
@@ -69,16 +72,18 @@ class LagData:
         # A lag over all directions is compared with the model's mean over them.
         axes = [
             [
-                Anisotropy(a if one.direction is None else one.direction, one.dip).matrix()[0]
+                Anisotropy(
+                    a if variogram.direction is None else variogram.direction, variogram.dip
+                ).matrix()[0]
                 for a in _AZIMUTHS
             ]
-            for one in variograms
+            for variogram in variograms
         ]
-        axes_by_lag = np.repeat(axes, [len(one) for one in variograms], axis=0)
+        axes_by_lag = np.repeat(axes, [len(variogram) for variogram in variograms], axis=0)
         self._directed = Separation.of(np.transpose(axes_by_lag, (2, 1, 0)) * self.distance)
 
     def basis(self, structures: Sequence[Structure]) -> np.ndarray:
-        """(lags, structures) values for partial sills of 1."""
+        """Return the (lags, structures) values of the structures for partial sills of 1."""
         if self.kind == Kind.COVARIANCE and not all(s.has_sill for s in structures):
             raise InputError("A covariogram needs a model with a sill, such as Sph or Exp.")
         units = np.column_stack(
@@ -97,11 +102,17 @@ class LagData:
         return np.ones(len(self.pairs)) if weighting == Weighting.NONE else self.pairs
 
     def anisotropy_names(self) -> list[str]:
-        """The anisotropy parameters that these directions can determine."""
-        directed = [one for one in self.variograms if one.direction is not None and len(one)]
-        level = {(one.direction or 0.0) % 180 for one in directed if abs(one.dip) < 90}
-        names = ["ratio", "angle"][: max(len(level) - 1, 0)]
-        if len({abs(one.dip) for one in directed}) > 1:
+        """Name the anisotropy parameters that these directions can determine."""
+        directed = [
+            variogram
+            for variogram in self.variograms
+            if variogram.direction is not None and len(variogram)
+        ]
+        azimuths = {
+            (variogram.direction or 0.0) % 180 for variogram in directed if abs(variogram.dip) < 90
+        }
+        names = ["ratio", "angle"][: max(len(azimuths) - 1, 0)]
+        if len({abs(variogram.dip) for variogram in directed}) > 1:
             names.append("vertical_ratio")
         return names
 
@@ -122,7 +133,7 @@ def fit_least_squares(
             "Weights N/γ² are infinite where a covariogram or cross variogram is 0. Use N/h² or N."
         )
     names = ["range", "kappa", *data.anisotropy_names()]
-    problem = _Problem(
+    problem = _LagProblem(
         data, start, ShapeParameters(start.structures, names, data.shortest, data.longest)
     )
     vector, converged = problem.solve(data.weights(weighting), problem.shape.starts(), job)
@@ -140,7 +151,7 @@ def fit_least_squares(
 def fit_best(
     variograms: Sequence[SampleVariogram], codes: Sequence[str], weighting: Weighting, job: Job
 ) -> list[Fit]:
-    """A nugget plus each family, best first; anisotropic where the directions show it."""
+    """Fit a nugget plus each family, with an ellipse if the directions tell one. Best is first."""
     data = LagData(variograms)
     names = data.anisotropy_names()
     ellipse = None
@@ -159,7 +170,7 @@ def fit_best(
     return sorted(fits, key=lambda fit: fit.error)
 
 
-class _Problem:
+class _LagProblem:
     def __init__(self, data: LagData, start: VariogramModel, shape: ShapeParameters) -> None:
         self._data, self.shape = data, shape
         self._free = np.array(["partial_sill" not in s.fixed for s in start.structures])

@@ -14,6 +14,8 @@ from ..variogram.model import VariogramModel
 from .gaussian_likelihood import IMPOSSIBLE, GaussianLikelihood
 from .vecchia import Block
 
+# The step of the finite differences of a model's parameters, which are coded to be of order 1. It
+# is small beside their curvature, and large beside rounding.
 STEP = 1e-6
 
 
@@ -21,25 +23,28 @@ STEP = 1e-6
 class Optimum:
     vector: np.ndarray
     deviance: float
-    """-2 log L, up to a constant."""
+    """The deviance is -2 log L, up to a constant."""
     converged: bool
 
 
 class Likelihood:
-    """Of `samples` with the (p, n) `design` as unknown trend: exact, or that of some `blocks`."""
+    """The likelihood of `samples` with the (p, n) `design` as unknown trend.
+
+    It is exact, unless `blocks` are given for Vecchia's approximation.
+    """
 
     def __init__(
         self, samples: Samples, design: np.ndarray, blocks: Sequence[Block] | None = None
     ) -> None:
-        self._density = GaussianLikelihood(
+        self._gaussian = GaussianLikelihood(
             samples.values, design, blocks or [Block(np.arange(len(samples)))]
         )
-        self.freedom = self._density.freedom
+        self.freedom = self._gaussian.freedom
         noise = samples.error_variances
-        self._noise = (np.zeros(len(samples)) if noise is None else noise)[self._density.diagonal]
+        self._noise = (np.zeros(len(samples)) if noise is None else noise)[self._gaussian.diagonal]
         positions = samples.positions
         self.separation = samples.space.separation(
-            positions.take(self._density.first, 1), positions.take(self._density.second, 1)
+            positions.take(self._gaussian.first, 1), positions.take(self._gaussian.second, 1)
         )
 
     def deviance(self, model: VariogramModel) -> float:
@@ -48,28 +53,28 @@ class Likelihood:
     def evaluate(
         self, model: VariogramModel, nearby: Sequence[VariogramModel] = ()
     ) -> tuple[float, np.ndarray]:
-        """The deviance, and its change toward each `nearby` model with the same terms."""
+        """Return the deviance, and its change toward each `nearby` model with the same terms."""
         units = [structure.unit(self.separation) for structure in model.structures]
         gamma = np.zeros(len(units[0]))
         for structure, unit in zip(model.structures, units):
             gamma += structure.partial_sill * unit
-        # With an intercept, any level that keeps V positive definite gives the same likelihood.
-        level = model.sill if model.has_sill else 20 * gamma.max()
-        found = self._density.deviance(level - gamma, level + self._noise, bool(nearby))
+        # With an intercept, any sill that keeps V positive definite gives the same likelihood.
+        sill = model.sill if model.has_sill else 20 * gamma.max()
+        deviance = self._gaussian.deviance(sill - gamma, sill + self._noise, bool(nearby))
         changes = np.zeros(len(nearby))
         if not nearby:
-            return found.value, changes
-        weights = found.by_covariance
-        by_level = weights.sum() + found.by_variance.sum() if model.has_sill else 0.0
+            return deviance.value, changes
+        weights = deviance.by_covariance
+        by_total_sill = weights.sum() + deviance.by_variance.sum() if model.has_sill else 0.0
         for term, (old, unit) in enumerate(zip(model.structures, units)):
-            by_sill = by_level - np.einsum("i,i", unit, weights)
+            by_sill = by_total_sill - np.einsum("i,i", unit, weights)
             for index, other in enumerate(nearby):
                 new = other.structures[term]
                 changes[index] += (new.partial_sill - old.partial_sill) * by_sill
                 if replace(new, partial_sill=old.partial_sill) != old:
                     difference = new.unit(self.separation) - unit
                     changes[index] -= new.partial_sill * np.einsum("i,i", difference, weights)
-        return found.value, changes
+        return deviance.value, changes
 
     def best_of(
         self,
@@ -92,7 +97,7 @@ class Likelihood:
         tolerance: float = 3e-3,
         penalty: Callable[[np.ndarray], float] = lambda vector: 0.0,
     ) -> Optimum:
-        """Over vectors that `decode` turns into models. See `minimize`."""
+        """Maximize the likelihood over vectors that `decode` turns into models. See `minimize`."""
         upper = np.array([bound[1] for bound in bounds])
 
         def objective(vector: np.ndarray) -> tuple[float, np.ndarray]:
@@ -100,9 +105,9 @@ class Likelihood:
             steps = np.where(vector + STEP > upper, -STEP, STEP)
             nearby = vector + np.diag(steps)
             value, changes = self.evaluate(decode(vector), [decode(other) for other in nearby])
-            own = penalty(vector)
-            changes += [penalty(other) - own for other in nearby]
-            return value + own, changes / steps
+            cost = penalty(vector)
+            changes += [penalty(other) - cost for other in nearby]
+            return value + cost, changes / steps
 
         return minimize(objective, start, bounds, self.freedom, tolerance)
 

@@ -24,6 +24,8 @@ from .least_squares import LagData, Weighting
 from .parameters import ShapeParameters
 
 _AUTOMATIC_FAMILIES = ("Sph", "Exp")
+# A pseudo cross variogram subtracts one variable from the other, so it gets a warning if their
+# spreads differ by more than this factor. The factor is a judgment.
 _LIKE_SPREADS = 3.0
 
 
@@ -53,7 +55,7 @@ def fit_lmc(
             "A coregionalization fits every partial sill, so it needs structures without @ before "
             "their sills. Leave out a structure that should be 0."
         )
-    problem = _Problem(variograms, weighting)
+    problem = _LmcProblem(variograms, weighting)
     lags = next(iter(problem.data.values()))
     names = ["range", "kappa", *lags.anisotropy_names()] if fit_ranges else []
     shape = ShapeParameters(structures, names, lags.shortest, lags.longest)
@@ -75,18 +77,18 @@ def fit_lmc(
     structures = shape.decode(vector)
     sills, least, free = problem.solve(structures, 5000)
     remarks = shape.remarks(vector, list(np.abs(sills).sum(axis=(1, 2)))) + problem.remarks
-    for structure, valid, own in zip(structures, sills, free):
-        if np.abs(valid - own).max() > 1e-6 and np.linalg.eigvalsh(own)[0] < 0:
+    for structure, valid, unconstrained in zip(structures, sills, free):
+        if np.abs(valid - unconstrained).max() > 1e-6 and np.linalg.eigvalsh(unconstrained)[0] < 0:
             remarks.append(
                 f"Fitted one by one, the partial sills of {structure.code} were not positive "
                 "semidefinite. They were adjusted to the best valid fit, by up to "
-                f"{np.abs(valid - own).max():.1%} of the variance."
+                f"{np.abs(valid - unconstrained).max():.1%} of the variance."
             )
     models, remark = problem.models(structures, sills).loosened()
     return LmcFit(models, least, (*remarks, remark) if remark else tuple(remarks))
 
 
-class _Problem:
+class _LmcProblem:
     def __init__(self, variograms: Sequence[SampleVariogram], weighting: Weighting) -> None:
         if weighting == Weighting.PAIRS_OVER_MODEL:
             raise InputError(
@@ -100,15 +102,17 @@ class _Problem:
         self.remarks: list[str] = []
         for i, j in combinations_with_replacement(range(len(self.names)), 2):
             a, b = self.names[i], self.names[j]
-            found = groups.get((a, b)) or groups.get((b, a))
-            if not found or not any((one.distance > 0).any() for one in found):
+            directions = groups.get((a, b)) or groups.get((b, a))
+            if not directions or not any(
+                (variogram.distance > 0).any() for variogram in directions
+            ):
                 raise InputError(
                     f"There is no sample cross variogram of {a} and {b}. Compute the variograms of "
                     "all variables in one run, with a cutoff that pairs their samples."
                 )
-            self.data[i, j] = LagData(found)
+            self.data[i, j] = LagData(directions)
         direct = [self.data[i, i] for i in range(len(self.names))]
-        self.scales = np.sqrt([np.abs(one.gamma).max() for one in direct])
+        self.scales = np.sqrt([np.abs(lags.gamma).max() for lags in direct])
         if not self.scales.all():
             raise InputError(f"{self.names[self.scales.argmin()]} is constant. Leave it out.")
         self._weights = {key: data.weights(weighting) for key, data in self.data.items()}
@@ -128,7 +132,7 @@ class _Problem:
     def solve(
         self, structures: Sequence[Structure], steps: int
     ) -> tuple[np.ndarray, float, np.ndarray]:
-        """The valid (S, m, m) standardized sills, their error, and the unconstrained sills."""
+        """Return the valid (S, m, m) standardized sills, their error, and unconstrained sills."""
         size, count = len(structures), len(self.names)
         normal, right = np.zeros((count, count, size, size)), np.zeros((count, count, size))
         constant = 0.0
@@ -154,8 +158,10 @@ class _Problem:
         return sills / units[:, None, None], max(error, 0.0), free / units[:, None, None]
 
     def models(self, structures: Sequence[Structure], sills: np.ndarray) -> Coregionalization:
-        own = np.einsum("sii->si", sills) > 1e-12 * np.abs(sills).max(axis=(1, 2))[:, None]
-        sills = sills * own[:, None] * own[:, :, None] * np.outer(self.scales, self.scales)
+        has_sill = np.einsum("sii->si", sills) > 1e-12 * np.abs(sills).max(axis=(1, 2))[:, None]
+        sills = (
+            sills * has_sill[:, None] * has_sill[:, :, None] * np.outer(self.scales, self.scales)
+        )
         return Coregionalization.of_sills(self.names, structures, sills)
 
 
@@ -167,7 +173,7 @@ def _nearest_valid(matrices: np.ndarray) -> np.ndarray:
 def _constrained(
     normal: np.ndarray, right: np.ndarray, valid: np.ndarray, steps: int
 ) -> np.ndarray:
-    """Alternating directions: pull the free fit toward a valid one, and project it back."""
+    """Find the best valid sills by alternating directions: fit near valid ones, then project."""
     stiffness = 0.1
     inverse = np.linalg.inv(normal + stiffness * np.eye(len(valid)))
     target, gap = np.moveaxis(right, -1, 0), np.zeros_like(valid)

@@ -11,6 +11,7 @@ import numpy as np
 from ..variogram.model import ANISOTROPY_NAMES, Structure
 
 _ANGLES = ("angle", "dip", "roll")
+# A fit stops at this ratio of an ellipse's axes, where it hardly differs from a zonal model.
 _LEAST_RATIO = 0.01
 
 
@@ -87,7 +88,7 @@ class ShapeParameters:
         return structures
 
     def starts(self) -> list[np.ndarray]:
-        """The given values if they are complete, then ranges and angles spread over the data's."""
+        """Return the given values if complete, and then ranges and angles that span the data's."""
         given = np.array(
             [p.encode(_get(self._structures[p.structure], p.name)) for p in self._parameters]
         )
@@ -107,7 +108,7 @@ class ShapeParameters:
         return [np.clip(start, self.lower, self.upper) for start in starts]
 
     def remarks(self, vector: np.ndarray, sills: Sequence[float]) -> list[str]:
-        """What the user should know about values on a bound, in structures that matter."""
+        """Word a remark for each value that ended on a bound, in the structures that matter."""
         remarks = []
         for p, code, lower, upper in zip(self._parameters, vector, self.lower, self.upper):
             side = "lower" if code < lower + 1e-3 else "upper" if code > upper - 1e-3 else ""

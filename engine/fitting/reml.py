@@ -23,19 +23,20 @@ from .likelihood import Likelihood
 from .parameters import ShapeParameters
 from .vecchia import Block, BlockSizes, split
 
+# One evaluation can afford far larger blocks than a fit, and they bring it nearer the exact value.
 _BLOCKS = BlockSizes(first=1000, block=150, given=250)
 
 
 def shuffled(variable: Variable) -> Variable:
-    """With the samples in a random order that is the same for the same data."""
+    """Put the samples in a random order that is the same for the same data."""
     rows = np.random.default_rng(0).permutation(canonical_order(variable.samples))
     return replace(variable, samples=variable.samples.take(rows))
 
 
 def standardized_residuals(variable: Variable) -> tuple[Samples, np.ndarray, float]:
-    """Least squares residuals of unit variance, the (p, n) unknown trend, and their variance.
+    """Return residuals of unit variance, the (p, n) unknown trend, and the residuals' variance.
 
-    The restricted likelihood of the residuals equals that of the values.
+    The residuals are those of least squares. Their restricted likelihood equals that of the values.
     """
     samples, trend = variable.samples, variable.trend
     design = Design(trend, samples).at_samples[: 0 if trend.coefficients is not None else None]
@@ -60,7 +61,7 @@ def standardized_residuals(variable: Variable) -> tuple[Samples, np.ndarray, flo
 def with_a_mean_for_each_component(
     samples: Samples, residuals: np.ndarray, design: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Like `without_levels`, but it refuses too few samples."""
+    """Give each component of the domain its own mean, and refuse if too few samples are left."""
     residuals, design = without_levels(
         samples.space.components(samples.coordinates), residuals, design
     )
@@ -73,12 +74,18 @@ def with_a_mean_for_each_component(
 
 
 def without_levels(
-    parts: np.ndarray, residuals: np.ndarray, design: np.ndarray
+    components: np.ndarray, residuals: np.ndarray, design: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Parts with no path between them are kriged one by one, so their levels tell nothing."""
-    parts = np.unique(parts, return_inverse=True)[1]
-    design = np.vstack([design, parts == np.arange(1, parts.max() + 1)[:, None]])
-    return residuals - (np.bincount(parts, residuals) / np.bincount(parts))[parts], design
+    """Subtract each component's mean from the residuals, and add those means to the design.
+
+    Components with no path between them are kriged one by one, so the differences between their
+    means tell nothing about the variogram.
+    """
+    components = np.unique(components, return_inverse=True)[1]
+    design = np.vstack([design, components == np.arange(1, components.max() + 1)[:, None]])
+    return residuals - (np.bincount(components, residuals) / np.bincount(components))[
+        components
+    ], design
 
 
 def _check_size(count: int) -> None:
@@ -142,7 +149,7 @@ def fit_reml(variable: Variable, start: VariogramModel, fit_ranges: bool, job: J
 
 
 def log_likelihood(variable: Variable, model: VariogramModel, job: Job) -> float:
-    """The restricted log-likelihood of `model`, on the scale of ``-fit_reml(...).error / 2``.
+    """Return the restricted log-likelihood of `model`, as ``-fit_reml(...).error / 2`` would be.
 
     It is exact for as many samples as `fit_reml` takes. Beyond, it is Vecchia's approximation, in
     which each sample counts once.
@@ -155,15 +162,15 @@ def log_likelihood(variable: Variable, model: VariogramModel, job: Job) -> float
         blocks = split(samples.positions, _BLOCKS)
     positions, columns = samples.positions, np.column_stack([basis, samples.values])
     noise = np.zeros(len(samples)) if samples.error_variances is None else samples.error_variances
-    level = model.sill
+    sill = model.sill
     if not model.has_sill:
         across = np.array([samples.space.diagonal(samples.coordinates)])
-        level = 20 * max(model.semivariance(across, angle)[0] for angle in (0, 45, 90, 135))
+        sill = 20 * max(model.semivariance(across, angle)[0] for angle in (0, 45, 90, 135))
 
     def terms(block: Block) -> tuple[float, np.ndarray]:
-        """The block's part of log|V|, and of the products of the columns under V⁻¹."""
+        """Return the block's share of log|V|, and of the products of the columns under V⁻¹."""
         points = positions[:, block.rows]
-        matrix = level - model.at(samples.space.separation(points[:, :, None], points[:, None]))
+        matrix = sill - model.at(samples.space.separation(points[:, :, None], points[:, None]))
         matrix[np.diag_indices_from(matrix)] += noise[block.rows]
         upper, failed = lapack.dpotrf(matrix.T, clean=False, overwrite_a=True)
         if failed:

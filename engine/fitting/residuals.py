@@ -15,7 +15,7 @@ from ..variogram.coregionalization import Coregionalization
 
 class Residuals(IntEnum):
     LEAST_SQUARES = 0
-    """Ordinary, or weighted if the samples have error variances."""
+    """This is ordinary least squares, or weighted if the samples have error variances."""
     GENERALIZED = 1
     NONE = 2
 

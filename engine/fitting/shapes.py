@@ -11,9 +11,11 @@ from ..data.samples import Samples
 from ..variogram.anisotropy import Anisotropy
 from ..variogram.model import Structure
 
+# With fewer samples than this rule of thumb, a model gets a warning and no ellipse.
 FEW_SAMPLES = 30
-# The bounds of the reach over the extent, of the vertical ratio's log, and of u and v.
-_LONGEST_REACH, _FLATTEST, _MOST_STRETCH = 5.0, -9.0, 2.3
+# The bounds on the effective range over the extent, on the log of the vertical ratio, and on u and
+# v. Beyond them the likelihood is all but flat.
+_LONGEST_RANGE, _FLATTEST, _MOST_STRETCH = 5.0, -9.0, 2.3
 # Directions from north mean little across more of the globe than this, in meters, or near a pole.
 _WIDEST_ANISOTROPY, _HIGHEST_LATITUDE = 4e6, 80.0
 
@@ -31,12 +33,16 @@ class Layout:
 
     @classmethod
     def of(cls, samples: Samples, distances: np.ndarray, together: int) -> Layout:
-        """From the `distances` of the pairs within blocks of up to `together` samples."""
+        """Describe samples, given the `distances` within blocks of up to `together` of them."""
         positions = samples.positions
-        # Parts with no path between them lie arbitrarily far apart.
-        parts = np.unique(samples.space.components(samples.coordinates), return_inverse=True)[1]
-        middles = np.array([np.bincount(parts, axis) for axis in positions]) / np.bincount(parts)
-        centered = positions - middles[:, parts]
+        # Components with no path between them lie arbitrarily far apart.
+        components = np.unique(samples.space.components(samples.coordinates), return_inverse=True)[
+            1
+        ]
+        middles = np.array([np.bincount(components, axis) for axis in positions]) / np.bincount(
+            components
+        )
+        centered = positions - middles[:, components]
         extent = 2 * float(np.linalg.norm(centered, axis=0).max())
         spacing = np.quantile(distances[distances > 0], 1 / together)
         if spacing >= samples.space.unreachable:
@@ -47,17 +53,17 @@ class Layout:
         )
 
     def is_unbounded(self, structure: Structure) -> bool:
-        """Whether a fitted range is as long as it may be."""
-        return structure.range * structure.family.reach > 0.98 * _LONGEST_REACH * self.extent
+        """Tell whether a fitted range is as long as it may be."""
+        return structure.range * structure.family.reach > 0.98 * _LONGEST_RANGE * self.extent
 
 
 @dataclass(frozen=True)
 class Shape:
-    """Decodes (log reach, [log vertical ratio], [u, v]) into a structure of a family.
+    """Decodes (log range, [log vertical ratio], [u, v]) into a structure of a family.
 
-    The reach is relative to the extent. (u, v) is the log of major over minor range, laid along
-    twice the angle. Unlike an angle and a ratio, it is smooth through isotropy and has no preferred
-    north.
+    The range is the effective one, relative to the extent. (u, v) is the log of major over minor
+    range, laid along twice the angle. Unlike an angle and a ratio, it is smooth through isotropy
+    and has no preferred north.
     """
 
     family: Structure
@@ -69,7 +75,7 @@ class Shape:
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
-        bounds = [(self.layout.log_spacing - 1, math.log(_LONGEST_REACH))]
+        bounds = [(self.layout.log_spacing - 1, math.log(_LONGEST_RANGE))]
         if self.layout.is_vertical:
             bounds.append((_FLATTEST, 0.0))
         if self.is_directed:
@@ -84,7 +90,7 @@ class Shape:
         return family.title
 
     def stretch(self, vector: np.ndarray) -> float:
-        """The log of the major over the minor horizontal range."""
+        """Return the log of the major over the minor horizontal range."""
         return math.hypot(*vector[-2:]) if self.is_directed else 0.0
 
     def decode(self, vector: np.ndarray, partial_sill: float = 1.0) -> Structure:
@@ -94,20 +100,20 @@ class Shape:
         ellipse = None
         if stretch or vertical_ratio < 1:
             ellipse = Anisotropy(angle, ratio=math.exp(-stretch), vertical_ratio=vertical_ratio)
-        reach = self.layout.extent * math.exp(vector[0] + stretch / 2)
+        effective_range = self.layout.extent * math.exp(vector[0] + stretch / 2)
         return replace(
             self.family,
             partial_sill=partial_sill,
-            range=reach / self.family.family.reach,
+            range=effective_range / self.family.family.reach,
             anisotropy=ellipse,
         )
 
     def encode(self, structure: Structure) -> np.ndarray:
-        """The vector within the bounds that comes nearest to a structure."""
+        """Return the vector within the bounds that comes nearest to a structure."""
         ellipse = structure.anisotropy or Anisotropy()
         stretch, turn = -math.log(ellipse.ratio), 2 * math.radians(ellipse.angle)
-        reach = structure.range * structure.family.reach
-        vector = [math.log(reach / self.layout.extent) - stretch / 2]
+        effective_range = structure.range * structure.family.reach
+        vector = [math.log(effective_range / self.layout.extent) - stretch / 2]
         if self.layout.is_vertical:
             vector.append(math.log(ellipse.vertical_ratio) + stretch / 2)
         if self.is_directed:
@@ -115,11 +121,11 @@ class Shape:
         return np.clip(vector, *np.transpose(self.bounds))
 
     def ladder(self, rungs: int) -> list[np.ndarray]:
-        """Starts without a direction, from the spacing of the samples to their extent."""
+        """Return isotropic starts, with ranges from the spacing of the samples to their extent."""
         tails = [[-0.1], [-2.5], [-5.0]] if self.layout.is_vertical else [[]]
         return [
-            np.array([log_reach, *tail, *([0.0, 0.0] if self.is_directed else [])])
-            for log_reach in np.linspace(self.layout.log_spacing + 0.7, 0, rungs)
+            np.array([log_range, *tail, *([0.0, 0.0] if self.is_directed else [])])
+            for log_range in np.linspace(self.layout.log_spacing + 0.7, 0, rungs)
             for tail in tails
         ]
 

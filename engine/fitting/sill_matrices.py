@@ -13,6 +13,8 @@ import numpy as np
 
 from .automatic import SILL_SPREAD
 
+# The variables have unit variance, so these bounds only keep the optimizer's steps finite. The
+# second keeps a correlation just short of 1.
 _LARGEST_ROOT, _LARGEST_SLOPE = 30.0, 300.0
 # The weights of the prior, as about so many samples' worth of evidence for each variable. They were
 # set by the errors at held-out points of synthetic fields, with 2 to 10 variables.
@@ -25,7 +27,7 @@ _NEGLIGIBLE_SILL = 1e-3
 
 @dataclass(frozen=True)
 class SillMatrices:
-    """Of `terms` structures, the nugget first, for `count` variables of unit variance.
+    """The sills of `terms` structures, the nugget first, for `count` variables of unit variance.
 
     Many correlations cannot all be learned from few samples, and their errors would make cokriging
     worse than kriging. The prior leans them toward 0, and toward being the same in each structure.
@@ -47,20 +49,20 @@ class SillMatrices:
         return roots + slopes
 
     def encode(self, direct_sills: np.ndarray, correlations: np.ndarray) -> np.ndarray:
-        """From (S, m) direct sills and (S, m, m) positive definite correlations."""
+        """Return the vector of (S, m) direct sills and (S, m, m) positive definite correlations."""
         factors = np.linalg.cholesky(correlations)
         factors /= np.einsum("sii->si", factors)[:, :, None].copy()
         rows, columns = self._below
         vector = np.append(np.sqrt(direct_sills), factors[:, rows, columns])
         return np.clip(vector, *np.transpose(self.bounds))
 
-    def parts(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The (S, m) direct sills and the (S, m, m) correlations."""
+    def sills_and_correlations(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the (S, m) direct sills and the (S, m, m) correlations."""
         roots, factors, _ = self._factors(vector)
         return roots**2, factors @ factors.swapaxes(1, 2)
 
     def decode(self, vector: np.ndarray) -> np.ndarray:
-        """The (S, m, m) partial sills."""
+        """Return the (S, m, m) partial sills."""
         roots, factors, _ = self._factors(vector)
         scaled = roots[:, :, None] * factors
         return scaled @ scaled.swapaxes(1, 2)
@@ -68,7 +70,7 @@ class SillMatrices:
     def with_prior(
         self, vector: np.ndarray, deviance: float, by_sills: np.ndarray
     ) -> tuple[float, np.ndarray]:
-        """A deviance plus the prior's penalty, and the gradient of that sum by the vector."""
+        """Return a deviance plus the prior's penalty, and that sum's gradient by the vector."""
         roots, factors, lengths = self._factors(vector)
         correlations = factors @ factors.swapaxes(1, 2)
         penalty, by_correlations = self._correlation_penalty(correlations)
@@ -84,7 +86,7 @@ class SillMatrices:
         return deviance + penalty + sill_penalty, gradient
 
     def _sill_penalty(self, sills: np.ndarray) -> tuple[float, np.ndarray]:
-        """The penalty of (S, m) direct sills, and its gradient.
+        """Return the penalty of (S, m) direct sills, and its gradient.
 
         As for one variable, a total far above the variance is penalized. A second term leans away
         from a nugget of 0, which few samples often suggest and which gives too small variances.
@@ -97,17 +99,24 @@ class SillMatrices:
         return float(penalties.sum()), gradient
 
     def _correlation_penalty(self, correlations: np.ndarray) -> tuple[float, np.ndarray]:
-        """-a log|R̄| + b Σ (log|R̄| - log|R|) for each pool of structures with the mean R̄."""
+        """Return the penalty of the correlations, and its gradient.
+
+        It is -a log|R̄| + b Σ (log|R̄| - log|R|) for each pool of structures with the mean R̄.
+        """
         pools = [slice(0, None)] if self.collocated else [slice(0, 1), slice(1, None)]
         alike = _TOWARD_EACH_OTHER_IF_COLLOCATED if self.collocated else _TOWARD_EACH_OTHER
         alike *= self.count
         penalty, gradient = 0.0, np.empty_like(correlations)
         for pool in pools:
-            own = correlations[pool]
-            mean = own.mean(axis=0)
-            weight = alike * len(own) - _TOWARD_INDEPENDENCE * self.count
-            penalty += weight * np.linalg.slogdet(mean)[1] - alike * np.linalg.slogdet(own)[1].sum()
-            gradient[pool] = weight / len(own) * np.linalg.inv(mean) - alike * np.linalg.inv(own)
+            members = correlations[pool]
+            mean = members.mean(axis=0)
+            weight = alike * len(members) - _TOWARD_INDEPENDENCE * self.count
+            penalty += (
+                weight * np.linalg.slogdet(mean)[1] - alike * np.linalg.slogdet(members)[1].sum()
+            )
+            gradient[pool] = weight / len(members) * np.linalg.inv(mean) - alike * np.linalg.inv(
+                members
+            )
         return penalty, gradient
 
     @property
@@ -115,7 +124,7 @@ class SillMatrices:
         return np.tril_indices(self.count, -1)
 
     def _factors(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The (S, m) roots, the (S, m, m) N, and the lengths of its rows before scaling."""
+        """Return the (S, m) roots, the (S, m, m) N, and the lengths of its rows before scaling."""
         roots, slopes = np.split(vector, [self.terms * self.count])
         triangles = np.tile(np.eye(self.count), (self.terms, 1, 1))
         rows, columns = self._below

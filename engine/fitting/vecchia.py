@@ -1,9 +1,9 @@
 """Splits samples into blocks whose conditional densities multiply to nearly their joint density.
 
 This is Vecchia's approximation, by blocks. The samples come in a random order, so that the first
-few are a thin spread over the whole area, and each further *level* is four times as dense. A level
+few are a thin spread over the whole area, and each further *stage* is four times as dense. A stage
 is cut into compact blocks, and each block is conditioned on the earlier samples nearest to it.
-Every block is evidence in its own right, so a fit may use only some from each level. It then sees
+Every block is evidence in its own right, so a fit may use only some from each stage. It then sees
 all distances at a cost that does not grow with the number of samples.
 """
 
@@ -18,7 +18,9 @@ import numpy as np
 
 from ..runtime.libraries import spatial
 
-_LEVEL_RATIO = 4
+# Four times the samples halve their spacing in a plane, so each stage covers one octave of lags.
+_STAGE_RATIO = 4
+# Each sample of a block offers so many neighbors, since only some of them are earlier ones.
 _NEAREST_TO_EACH = 16
 
 
@@ -48,26 +50,26 @@ class BlockSizes:
 
 
 def split(positions: np.ndarray, sizes: BlockSizes) -> Iterator[Block]:
-    """Blocks of (D, n) positions that are in random order. Origin, north and units play no part."""
+    """Split (D, n) positions in random order into blocks, regardless of origin, north or unit."""
     points = positions.T
     count = len(points)
     first = min(sizes.first, count)
     yield Block(np.arange(first))
-    levels = math.ceil(math.log(count / first, _LEVEL_RATIO))
-    ends = np.rint(np.geomspace(first, count, levels + 1)).astype(np.int64)
+    stages = math.ceil(math.log(count / first, _STAGE_RATIO))
+    ends = np.rint(np.geomspace(first, count, stages + 1)).astype(np.int64)
     left = math.inf if sizes.total is None else sizes.total - first
-    for level, (start, stop) in enumerate(zip(ends, ends[1:])):
-        # The densest level decides most of a map, so it gets two shares of what is left.
-        share = left if stop == count else left / (levels - level + 1)
+    for stage, (start, stop) in enumerate(zip(ends, ends[1:])):
+        # The densest stage decides most of a map, so it gets two shares of what is left.
+        share = left if stop == count else left / (stages - stage + 1)
         pieces = math.ceil((stop - start) / sizes.block)
         wanted = max(round(min(pieces, share / sizes.block)), 1)
         tree = spatial.cKDTree(points[:stop], balanced_tree=False)
         is_earlier = np.arange(stop) < start
-        for own in _compact_pieces(points, np.arange(start, stop), pieces, wanted):
-            given = _nearest_earlier(tree, own, is_earlier)[: sizes.given]
-            yield Block(np.concatenate([given, own]), len(given))
-            is_earlier[own] = True
-            left -= len(own)
+        for piece in _compact_pieces(points, np.arange(start, stop), pieces, wanted):
+            given = _nearest_earlier(tree, piece, is_earlier)[: sizes.given]
+            yield Block(np.concatenate([given, piece]), len(given))
+            is_earlier[piece] = True
+            left -= len(piece)
 
 
 def _compact_pieces(
@@ -89,10 +91,10 @@ def _compact_pieces(
     yield from _compact_pieces(points, np.sort(rows[order[cut:]]), pieces - half, wanted // 2)
 
 
-def _nearest_earlier(tree: Any, own: np.ndarray, is_earlier: np.ndarray) -> np.ndarray:
-    """The earlier rows around `own`: first the nearest to any of them, then the second nearest."""
-    near = tree.query(tree.data[own], min(_NEAREST_TO_EACH, tree.n))[1]
+def _nearest_earlier(tree: Any, piece: np.ndarray, is_earlier: np.ndarray) -> np.ndarray:
+    """Return the earlier rows around a `piece`: each member's nearest first, then each second."""
+    near = tree.query(tree.data[piece], min(_NEAREST_TO_EACH, tree.n))[1]
     usable = is_earlier[near]
     ranks = np.cumsum(usable, axis=1)[usable]
-    found = near[usable][np.argsort(ranks, kind="stable")]
-    return found[np.sort(np.unique(found, return_index=True)[1])]
+    ranked = near[usable][np.argsort(ranks, kind="stable")]
+    return ranked[np.sort(np.unique(ranked, return_index=True)[1])]

@@ -20,16 +20,20 @@ from ..runtime.indexing import compact
 from ..runtime.job import slices
 from .polylines import Polylines
 
+# Round numbers that bound the memory of one batch of tests, and of one batch of slopes.
 _MOST_TESTS_AT_ONCE = 500_000
 _SLOPES_AT_ONCE = 50_000
+# Lines are cut into pieces of so many vertices, and a piece far from a line of sight is skipped
+# whole. It is a round number that affects only the time.
 _PIECE_LENGTH = 128
 
 
 class Edges:
-    """`lines` are (v, 2) arrays of vertices, in the coordinates of the samples.
+    """Lines that hide from a target the samples behind them.
 
-    The search picks among the visible samples, unless `after_search`: then, as in gstat, it picks
-    first and the hidden ones are dropped.
+    `lines` are (v, 2) arrays of vertices, in the coordinates of the samples. The search picks among
+    the visible samples, unless `after_search`: then, as in gstat, it picks first and the hidden
+    ones are dropped.
     """
 
     def __init__(self, lines: Sequence[np.ndarray], after_search: bool = False) -> None:
@@ -40,7 +44,7 @@ class Edges:
         self.after_search = after_search
 
     def compartments(self, points: np.ndarray) -> np.ndarray:
-        """A key for the set of closed lines around each point; 0 for a point on one of them."""
+        """Return a key for the set of closed lines around each point, or 0 if it lies on one."""
         lines = self.polylines
         labels = np.random.default_rng(0).integers(1, 2**62, len(lines)) * 2
         inside, on = lines.cast(points, lines.closed)
@@ -50,14 +54,16 @@ class Edges:
         return keys
 
     def hidden(self, targets: np.ndarray, samples: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Whether ``samples[rows[t, k]]`` is behind an edge from ``targets[t]``; -1 is padding."""
+        """Tell whether an edge hides ``samples[rows[t, k]]`` from ``targets[t]``. A row of -1 is
+        padding.
+        """
         result = np.zeros(rows.shape, dtype=bool)
         distinct, rows = compact(rows, len(samples))
         if not len(distinct):
             return result
         points = np.vstack([samples[distinct], targets])
-        own = len(distinct) + np.arange(len(targets))
-        rows = np.where(rows < 0, own[:, None], rows)
+        target_rows = len(distinct) + np.arange(len(targets))
+        rows = np.where(rows < 0, target_rows[:, None], rows)
         lines = self.polylines
         near = ((lines.lower <= points.max(axis=0)) & (lines.upper >= points.min(axis=0))).all(1)
         if not near.any():
@@ -72,7 +78,7 @@ class Edges:
             )
             if not len(some):
                 continue
-            ends, starts = rows[some], own[some, None]
+            ends, starts = rows[some], target_rows[some, None]
             parity, touches = (_flags(pairs, line, len(points)) for pairs in (odd, on))
             crossed = parity[starts] != parity[ends]
             if not lines.closed[line]:
@@ -85,7 +91,7 @@ class Edges:
 
 
 def _flags(pairs: np.ndarray, line: int, size: int) -> np.ndarray:
-    """A mask of the points that sorted (line, point) `pairs` list for `line`."""
+    """Return a mask of the points that the sorted (line, point) `pairs` list for `line`."""
     first, last = np.searchsorted(pairs[:, 0], [line, line + 1])
     flags = np.zeros(size, dtype=bool)
     flags[pairs[first:last, 1]] = True
@@ -95,7 +101,7 @@ def _flags(pairs: np.ndarray, line: int, size: int) -> np.ndarray:
 def _in_strip(
     vertex: np.ndarray, x0: np.ndarray, y0: np.ndarray, x1: np.ndarray, y1: np.ndarray
 ) -> np.ndarray:
-    """Whether `vertex` lies due east of some point of each line of sight."""
+    """Tell whether `vertex` lies due east of some point of each line of sight."""
     between = (vertex[1] > y0) != (vertex[1] > y1)
     if not between.any():
         return between
@@ -124,18 +130,18 @@ def _recount_through_vertices(
     # Seen from its sample, such a vertex has the very same slope as the target.
     sights = _slope_keys(samples[ends], targets[:, None], ends)
     keys = (
-        _slope_keys(samples[sample[part], None], pieces[near[piece[part]]], sample[part, None])
-        for part in slices(len(sample), _SLOPES_AT_ONCE // pieces.shape[1])
+        _slope_keys(samples[sample[batch], None], pieces[near[piece[batch]]], sample[batch, None])
+        for batch in slices(len(sample), _SLOPES_AT_ONCE // pieces.shape[1])
     )
     suspect = _among(sights, keys)
     target, slot = np.nonzero(suspect)
-    for part in slices(len(target), _MOST_TESTS_AT_ONCE // len(vertices)):
-        pair = target[part], slot[part]
+    for batch in slices(len(target), _MOST_TESTS_AT_ONCE // len(vertices)):
+        pair = target[batch], slot[batch]
         crossed[pair] = _strict_parity(targets[pair[0]], samples[ends[pair]], vertices)
 
 
 def _pieces(vertices: np.ndarray) -> np.ndarray:
-    """The vertices as (pieces, length, 2); the last piece repeats the last vertex."""
+    """Cut the vertices into a (pieces, length, 2) array, padded with the last vertex."""
     length = min(len(vertices), _PIECE_LENGTH)
     padded = np.pad(vertices.T.copy(), ((0, 0), (0, -len(vertices) % length)), "edge")
     return np.moveaxis(padded.reshape(2, -1, length), 0, -1)
@@ -144,7 +150,7 @@ def _pieces(vertices: np.ndarray) -> np.ndarray:
 def _sight_boxes(
     samples: np.ndarray, targets: np.ndarray, ends: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The corners of the box around each sample and the targets that list it."""
+    """Return the corners of the box around each sample and the targets that list it."""
     flat = ends.ravel().astype(np.min_scalar_type(len(samples)))
     order = np.argsort(flat, kind="stable")
     firsts = np.searchsorted(flat[order], np.arange(len(samples)))
@@ -156,7 +162,7 @@ def _sight_boxes(
 
 
 def _slope_keys(start: np.ndarray, end: np.ndarray, number: np.ndarray) -> np.ndarray:
-    """A hash of each start's number and the slope from it."""
+    """Return a hash of each start's number and of the slope from it to its end."""
     run = end[..., 0] - start[..., 0]
     slope = np.full(run.shape, np.inf)
     np.divide(end[..., 1] - start[..., 1], run, out=slope, where=run != 0)
@@ -168,23 +174,27 @@ def _slope_keys(start: np.ndarray, end: np.ndarray, number: np.ndarray) -> np.nd
 
 
 def _among(keys: np.ndarray, known: Iterable[np.ndarray]) -> np.ndarray:
-    """``np.isin`` for hashes that seldom match: a bitmap spares it most of the sorting."""
+    """Do what ``np.isin`` does, for hashes that seldom match. A bitmap saves most of the
+    sorting.
+    """
 
     def slots(hashes: np.ndarray) -> np.ndarray:
         return (hashes >> np.uint64(42)).view(np.int64)
 
     bitmap = np.zeros(1 << 22, dtype=bool)
     bitmap[slots(keys)] = True
-    likely = np.sort(np.concatenate([part[bitmap.take(slots(part))] for part in known]))
+    likely = np.sort(np.concatenate([batch[bitmap.take(slots(batch))] for batch in known]))
     bitmap[:] = False
     bitmap[slots(likely)] = True
-    found = bitmap.take(slots(keys))
-    found[found] = likely.take(np.searchsorted(likely, keys[found]), mode="clip") == keys[found]
-    return found
+    is_known = bitmap.take(slots(keys))
+    is_known[is_known] = (
+        likely.take(np.searchsorted(likely, keys[is_known]), mode="clip") == keys[is_known]
+    )
+    return is_known
 
 
 def _strict_parity(start: np.ndarray, end: np.ndarray, vertices: np.ndarray) -> np.ndarray:
-    """Whether each of (n, 2) lines of sight crosses an odd number of segments' interiors."""
+    """Tell whether each line of sight crosses the interiors of an odd number of segments."""
 
     def side(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
         ab, ac = b - a, c - a

@@ -13,10 +13,11 @@ from ..runtime.errors import InputError
 from ..runtime.job import slices
 
 Window = tuple[slice, slice]
-"""Rows and columns."""
+"""A rectangle of cells, given by a slice of rows and a slice of columns."""
 Extent = tuple[float, float, float, float]
-"""West, south, east and north."""
+"""A rectangle on the map, given by its west, south, east and north borders."""
 
+# The default cell size is rounded down, which turns this count into some 100,000 cells.
 _DEFAULT_CELLS = 60_000
 
 
@@ -39,7 +40,7 @@ class Grid:
 
     @classmethod
     def covering(cls, extent: Extent, cell_size: float, snap: bool = False) -> Grid:
-        """Square cells from the northwest corner; the extent grows to hold whole cells.
+        """Cover an extent with square cells from its northwest corner, growing it to whole cells.
 
         `extent` is west, south, east and north.
         With `snap`, cell borders lie on multiples of the cell size.
@@ -73,7 +74,7 @@ class Grid:
 
     @property
     def steps(self) -> np.ndarray:
-        """(2, 2): the vectors from one column to the next, and from one row to the next."""
+        """The (2, 2) vectors from one column to the next, and from one row to the next."""
         t = self.transform
         return np.array([[t[1], t[4]], [t[2], t[5]]])
 
@@ -84,17 +85,17 @@ class Grid:
         return float(west), float(south), float(east), float(north)
 
     def at(self, row: np.ndarray, column: np.ndarray) -> np.ndarray:
-        """(…, 2) coordinates of fractional rows and columns."""
+        """Return the (…, 2) coordinates of fractional rows and columns."""
         t = self.transform
         return np.stack([t[0] + t[1] * column + t[2] * row, t[3] + t[4] * column + t[5] * row], -1)
 
     def centers(self, window: Window) -> np.ndarray:
-        """(cells, 2) coordinates, row by row."""
-        row, column = (np.arange(part.start, part.stop) + 0.5 for part in window)
+        """Return the (cells, 2) coordinates of the centers of a window's cells, row by row."""
+        row, column = (np.arange(span.start, span.stop) + 0.5 for span in window)
         return self.at(row[:, None], column).reshape(-1, 2)
 
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The row and column that hold each of (n, 2) points, and whether it is on the grid."""
+        """Return the row and column of each of (n, 2) points, and whether it is on the grid."""
         shifted = points[:, :2] - (self.transform[0], self.transform[3])
         if self.transform[2] == self.transform[4] == 0:
             column, row = (shifted / np.diag(self.steps)).T
@@ -119,7 +120,7 @@ class Grid:
 
 
 def default_cell_size(extent: Extent, sample_count: int = 0) -> float:
-    """A round size that gives some 100,000 cells, or a few for each sample if that is more."""
+    """Return a round size that gives some 100,000 cells, or a few per sample if that is more."""
     west, south, east, north = extent
     longer = max(east - west, north - south)
     if not longer > 0:

@@ -1,4 +1,4 @@
-"""Which polygon a point is in (gstat manual, B.4)."""
+"""Finds the polygon that a point lies in (gstat manual, B.4)."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ class Polygons:
         self._rings = Polylines(rings) if rings else None
 
     def memberships(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Every (point, polygon) with the point in the polygon, sorted, as two arrays."""
+        """Return every point and polygon that holds it, as two sorted arrays of their numbers."""
         if self._rings is None:
             return np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp)
         odd, on = (
@@ -33,7 +33,7 @@ class Polygons:
         return np.divmod(np.union1d(keys[rings % 2 == 1], on), self.count)
 
     def locate(self, points: np.ndarray) -> np.ndarray:
-        """For (n, 2) points, the number of the first polygon that holds each, or -1."""
+        """Return the number of the first polygon that holds each of (n, 2) points, or -1."""
         point, polygon = self.memberships(points)
         inside, first = np.unique(point, return_index=True)
         result = np.full(len(points), -1)

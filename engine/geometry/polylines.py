@@ -8,11 +8,12 @@ import numpy as np
 
 from ..runtime.indexing import runs
 
+# A round number that bounds the memory of one batch of tests of a point against a segment.
 _MOST_TESTS_AT_ONCE = 500_000
 
 
 class Polylines:
-    """`lines` are (v, 2) arrays of vertices; a closed one ends where it starts.
+    """An index of `lines`, which are (v, 2) arrays of vertices. A closed one ends at its start.
 
     Segments are filed in horizontal slabs about as high as the mean segment, so a point is tested
     against little more than the segments that its ray really meets.
@@ -80,10 +81,10 @@ class Polylines:
         return np.clip((y - self._bottom) / self._height, 0, self._slabs - 1).astype(np.intp)
 
     def _candidates(self, points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Each point with each segment of its slab, in pieces that never split a point."""
+        """Pair each point with each segment of its slab, in batches that never split a point."""
         slab = self._slab(points[:, 1])
         counts = self._counts[slab]
-        piece = np.cumsum(counts) // _MOST_TESTS_AT_ONCE
-        for rows in np.split(np.arange(len(points)), np.flatnonzero(np.diff(piece)) + 1):
+        batch = np.cumsum(counts) // _MOST_TESTS_AT_ONCE
+        for rows in np.split(np.arange(len(points)), np.flatnonzero(np.diff(batch)) + 1):
             owner, place = runs(self._offsets[slab[rows]], counts[rows])
             yield rows[owner], self._filed[place]

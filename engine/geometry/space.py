@@ -17,8 +17,11 @@ import numpy as np
 
 from ..runtime.libraries import spatial
 
+# These two define the WGS 84 ellipsoid. The axis is in meters.
 _SEMI_MAJOR_AXIS = 6378137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
+# A stack of tables of distances costs one call of SciPy for each table, which only large tables
+# repay. The number of entries is round, and affects only the time.
 _LEAST_STACKED_TABLE = 4000
 
 
@@ -35,23 +38,31 @@ class Space:
 
     @property
     def unreachable(self) -> float:
-        """Positions from this distance on have no path between them."""
+        """The distance from which on two positions have no path between them."""
         return math.inf
 
     def components(self, coordinates: np.ndarray) -> np.ndarray:
-        """For (..., d) coordinates, a number that those with a path between them share, or -1."""
+        """Number the component of the domain that each of (..., d) coordinates lies in, or give -1.
+
+        Two places are in the same component if there is a path between them.
+        """
         return np.zeros(coordinates.shape[:-1], dtype=np.int64)
 
     def settled(self, coordinates: np.ndarray) -> np.ndarray:
-        """(T, d) points, of which any on a sample that barriers moved off the land go with it."""
+        """Move any of (T, d) points that lies on a sample which was moved into the domain.
+
+        Only barriers move samples, so without them the points stay as they are.
+        """
         return coordinates
 
     def distances(self, point: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
-        """From a (d,) point to (n, d) coordinates, along the shortest path."""
+        """Return the lengths of the shortest paths from a (d,) point to (n, d) coordinates."""
         return self.separation(self.positions(point[None]), self.positions(coordinates)).distance
 
     def positions(self, coordinates: np.ndarray) -> np.ndarray:
-        """(..., d) coordinates to (D, ...) positions; D = d, or d + 1 on the globe."""
+        """Turn (..., d) coordinates into (D, ...) positions, where D is d, or d + 1 on the
+        globe.
+        """
         axes = np.moveaxis(coordinates, -1, 0)
         if not self.geographic:
             return np.ascontiguousarray(axes)
@@ -65,7 +76,7 @@ class Space:
         return np.stack([ring * np.cos(longitude), ring * np.sin(longitude), height, *axes[2:]])
 
     def grounded(self, positions: np.ndarray) -> np.ndarray:
-        """(D, n) positions, such as means of some, moved out onto the surface of the globe."""
+        """Move (D, n) positions, such as the means of others, out onto the surface of the globe."""
         if not self.geographic:
             return positions
         x, y, z = positions[:3]
@@ -75,7 +86,7 @@ class Space:
         )
 
     def separation(self, start: np.ndarray, end: np.ndarray) -> Separation:
-        """The vectors between two broadcastable arrays of positions."""
+        """Return the vectors between two broadcastable arrays of positions."""
         return Separation(start, end, self.geographic)
 
     def offsets(self, coordinates: np.ndarray, distances: np.ndarray) -> np.ndarray:
@@ -91,11 +102,11 @@ class Space:
         return distances / per_unit
 
     def areas(self, coordinates: np.ndarray, size: float) -> np.ndarray:
-        """The areas of cells at (n, 2) coordinates that each cover `size` in coordinate units."""
+        """Return the areas of cells at (n, 2) coordinates that cover `size` in coordinate units."""
         return size / self.offsets(coordinates, np.ones_like(coordinates)).prod(axis=1)
 
     def center(self, coordinates: np.ndarray) -> np.ndarray:
-        """The (d,) middle of (n, d) coordinates, also when they straddle 180°."""
+        """Return the (d,) middle of (n, d) coordinates, also when they straddle 180°."""
         if not len(coordinates):
             return np.zeros(coordinates.shape[1])
         if self.geographic:
@@ -110,7 +121,7 @@ class Space:
         return np.array([(axis.min() + axis.max()) / 2 for axis in coordinates.T])
 
     def unwrapped(self, coordinates: np.ndarray, center: np.ndarray) -> np.ndarray:
-        """Coordinates whose longitudes run on without a jump within 180° of `center`."""
+        """Shift longitudes by whole turns, so that they all lie within 180° of `center`."""
         if not self.geographic:
             return coordinates
         result = coordinates.copy()
@@ -118,7 +129,7 @@ class Space:
         return result
 
     def diagonal(self, coordinates: np.ndarray) -> float:
-        """The diagonal of the bounding box of (n, d) coordinates, as a distance."""
+        """Return the diagonal of the bounding box of (n, d) coordinates, as a distance."""
         if not len(coordinates):
             return 0.0
         positions = self.flat.positions(coordinates)
@@ -141,11 +152,13 @@ class Separation:
 
     @classmethod
     def of(cls, vectors: np.ndarray) -> Separation:
-        """From (d, ...) components east, north and up."""
+        """Make vectors from their (d, ...) components east, north and up."""
         return cls(np.zeros((len(vectors),) + (1,) * (vectors.ndim - 1)), vectors)
 
     def along(self, lengths: np.ndarray) -> Separation:
-        """Vectors in the same directions that have the lengths of paths."""
+        """Return vectors in the same directions that have these `lengths`, such as those of
+        paths.
+        """
         factors = lengths / np.maximum(self.distance, 1e-300)
         result = Separation.of(np.array(self.components) * factors)
         result._distance = lengths
@@ -170,7 +183,7 @@ class Separation:
 
     @property
     def is_zero(self) -> np.ndarray:
-        """Where the distance is 0. A table that has no use for its distances is spared them."""
+        """Whether each distance is 0. For a table, this does not compute the distances."""
         start, end = self._start, self._end
         if self._distance is not None or not self._is_table(start, end):
             return self.distance == 0
@@ -181,21 +194,23 @@ class Separation:
         return same
 
     def stretched(self, matrix: np.ndarray) -> np.ndarray | None:
-        """The lengths after a linear map, if it is quicker to map the ends than the vectors."""
+        """Return the lengths after a linear map of the ends, or None if mapping the vectors is
+        quicker.
+        """
         start, end = self._start, self._end
         is_table = self._is_table(start, end) or self._is_table(end, start)
         if self._geographic or not is_table or not start.size:
             return None
         # Map coordinates are large, and would lose digits.
         origin, matrix = start[..., :1, :1], matrix[:, : len(start)]
-        first, second = (np.einsum("ij,j...->i...", matrix, one - origin) for one in (start, end))
+        first, second = (np.einsum("ij,j...->i...", matrix, ends - origin) for ends in (start, end))
         if self._is_table(start, end):
             return Separation(first, second).distance
         return Separation(second, first).distance
 
     @staticmethod
     def _is_table(column: np.ndarray, row: np.ndarray) -> bool:
-        """Whether these are (D, K, 1) and (D, 1, T), or stacks of large ones."""
+        """Tell whether the shapes are (D, K, 1) and (D, 1, T), or stacks of large such pairs."""
         if column.ndim == row.ndim == 4 and column.shape[1] == row.shape[1]:
             is_large = column.shape[2] * row.shape[3] >= _LEAST_STACKED_TABLE
             return is_large and column.shape[3] == row.shape[2] == 1
@@ -203,7 +218,10 @@ class Separation:
 
     @property
     def components(self) -> list[np.ndarray]:
-        """East, north and up, as far as the data have them; on the globe, at the midpoint."""
+        """The components east, north and up, as far as the data have them.
+
+        On the globe, the directions are those at the midpoint.
+        """
         if self._components is None:
             steps = [end - start for start, end in zip(self._start, self._end)]
             if self._geographic:
@@ -218,7 +236,7 @@ class Separation:
 
 
 def _table_of_distances(column: np.ndarray, row: np.ndarray) -> np.ndarray:
-    """A column against a row takes SciPy one pass, where NumPy takes six."""
+    """Return the distances from a column to a row, in one pass of SciPy and not six of NumPy."""
     firsts, seconds = np.moveaxis(column[..., 0], 0, -1), np.moveaxis(row[..., 0, :], 0, -1)
     if column.ndim == 3:
         return spatial.distance.cdist(firsts, seconds)

@@ -12,12 +12,14 @@ from .space import Separation, Space
 from .unfolded import UnfoldedSeparation
 
 ALWAYS = 1e30
-"""The time of a station's long-term level, with which only the terms without time covary."""
+"""The time given to a station's long-term mean. It is so far from any real time that only the terms
+without time covary with it.
+"""
 
 
 @dataclass(frozen=True)
 class SpaceTime(Space):
-    """Coordinates are x, y and time. Every distance leaves the time out."""
+    """A space whose coordinates are x, y and time. Every distance leaves the time out."""
 
     def separation(self, start: np.ndarray, end: np.ndarray) -> TimeSeparation:
         return TimeSeparation(start, end, self.geographic)
@@ -28,7 +30,7 @@ class SpaceTime(Space):
 
 @dataclass(frozen=True)
 class BarrierSpaceTime(SpaceTime):
-    """Places are those of a `ground` with barriers, which are the same at all times."""
+    """Space and time on a `ground` with barriers, which are the same at all times."""
 
     ground: Space = field(default_factory=Space)
 
@@ -60,16 +62,16 @@ class TimeSeparation(Separation):
         self._times = start[-1], end[-1]
         self._lag: np.ndarray | None = None
         self.correlations: dict[object, np.ndarray] = {}
-        """The factors of products, which several terms of a model share."""
+        """The factors of products are kept here, since several terms of a model share them."""
 
     @classmethod
     def of_lags(cls, vectors: np.ndarray, lags: np.ndarray) -> TimeSeparation:
-        """From (d, ...) components in space, and (...) time lags."""
+        """Make vectors from their (d, ...) components in space and their (...) time lags."""
         end = np.concatenate([vectors, lags[None]])
         return cls(np.zeros((len(end),) + (1,) * lags.ndim), end)
 
     def at_lags(self, lags: np.ndarray) -> TimeSeparation:
-        """The same vectors in space, with other time `lags`, which broadcast with them."""
+        """Return the same vectors in space with other time `lags`, which broadcast with them."""
         other = copy.copy(self)
         other._distance, other._lag, other.correlations = self.distance, lags, {}
         return other
@@ -78,13 +80,13 @@ class TimeSeparation(Separation):
     def lag(self) -> np.ndarray:
         if self._lag is None:
             start, end = self._times
-            # Two long-term levels must not be at one time.
+            # The long-term means of two stations must not count as simultaneous.
             lag = end - np.where(start == ALWAYS, -ALWAYS, start)
             self._lag = np.abs(lag, out=lag)
         return self._lag
 
 
 class UnfoldedTimeSeparation(TimeSeparation, UnfoldedSeparation):
-    """Between unfolded positions that have their time as a last axis."""
+    """The vectors between unfolded positions that have their time as a last axis."""
 
     dimensions = 2

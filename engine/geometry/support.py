@@ -15,21 +15,24 @@ from ..runtime.errors import InputError
 from ..runtime.indexing import runs
 from .space import Space
 
+# gstat too takes four Gauss points along each side of a block.
 GAUSS_POINTS = 4
+# A polygon gets about the square of this many points, a round number between accuracy and time.
 POLYGON_DISCRETIZATION = 20
 
 Parts = Sequence[Sequence[np.ndarray]]
-"""A shape: its parts, each a list of (v, 2) rings with the outer one first."""
+"""A shape is a sequence of parts, each a list of (v, 2) rings with the outer one first."""
 
 
 @dataclass(frozen=True, eq=False)
 class Support:
-    """`offsets` (Q, T, d) from each target, with `weights` (Q, T) that sum to 1 over Q.
+    """The points of a block around each of T targets, and their weights in its average.
 
-    T is 1 where all targets have the same shape. The offsets are distances if `in_distance`, else
-    steps of the coordinates; the two differ only for longitude and latitude. A box whose points the
-    user did not choose has its (k, d) `sides`, so that it can be `refined`. `is_area` marks the
-    supports of polygons and lines.
+    The `offsets` from the targets are (Q, T, d), and the `weights` (Q, T) sum to 1 over Q. T is 1
+    where all targets have the same shape. The offsets are distances if `in_distance`, else steps of
+    the coordinates; the two differ only for longitude and latitude. A box whose points the user did
+    not choose has its (k, d) `sides`, so that it can be `refined`. `is_area` marks the supports of
+    polygons and lines.
     """
 
     offsets: np.ndarray
@@ -40,12 +43,12 @@ class Support:
 
     @classmethod
     def spot(cls) -> Support:
-        """A block so small that it differs from a point only in that the nugget averages out."""
+        """Make a block so small that it differs from a point only in averaging out the nugget."""
         return cls(np.zeros((1, 1, 1)), np.ones((1, 1)))
 
     @classmethod
     def shape(cls, offsets: np.ndarray, weights: np.ndarray | None = None) -> Support:
-        """One shape from (Q, d) points about the origin, equally weighted by default."""
+        """Make a block from (Q, d) points about the origin, equally weighted by default."""
         limits.BLOCK_POINTS.check(len(offsets))
         weights = np.ones(len(offsets)) if weights is None else np.asarray(weights, dtype=float)
         if not len(offsets) or not (weights >= 0).all() or not weights.sum() > 0:
@@ -54,14 +57,18 @@ class Support:
 
     @classmethod
     def block(cls, sizes: Sequence[float], discretization: int = 0) -> Support:
-        """A box with these sides: by Gauss quadrature, or so many regular points along each."""
+        """Make a box of these sizes, with Gauss points or `discretization` regular ones per
+        side.
+        """
         if not all(0 <= size < math.inf for size in sizes):
             raise InputError("A block's size must be a number that is not negative.")
         return cls.box(np.diag(np.asarray(sizes, dtype=float)), discretization)
 
     @classmethod
     def box(cls, sides: np.ndarray, discretization: int = 0, in_distance: bool = True) -> Support:
-        """Like `block`, from (k, d) vectors along the sides. Those of length 0 do not count."""
+        """Make a box like `block`, from (k, d) vectors along its sides. Zero vectors do not
+        count.
+        """
         if discretization < 0:
             raise InputError("A block's discretization cannot be negative.")
         sides = sides[sides.any(axis=1)]
@@ -73,7 +80,9 @@ class Support:
         return replace(regular, in_distance=in_distance)
 
     def refined(self, count: int) -> Support:
-        """A box with so many Gauss points along each side. Any other support stays as it is."""
+        """Return this box with `count` Gauss points along each side. Other supports stay the
+        same.
+        """
         if self.sides is None:
             return self
         nodes, weights = np.polynomial.legendre.leggauss(count)
@@ -81,7 +90,7 @@ class Support:
         return replace(self, offsets=finer.offsets, weights=finer.weights)
 
     def extruded(self, height: float) -> Support:
-        """A flat support, given this height."""
+        """Return the prism of this `height` over a flat support."""
         if not height:
             return self
         column = Support.block([0.0, 0.0, height])
@@ -104,7 +113,7 @@ class Support:
         return replace(self, offsets=self.offsets[:, rows], weights=self.weights[:, rows])
 
     def nodes(self, coordinates: np.ndarray, space: Space) -> np.ndarray:
-        """The (Q, T, d) points of the blocks around (T, d) targets."""
+        """Return the (Q, T, d) points of the blocks around (T, d) targets."""
         missing = coordinates.shape[1] - self.offsets.shape[2]
         if missing < 0 and self.offsets[..., missing:].any():
             raise InputError(
@@ -119,7 +128,7 @@ class Support:
 def _product(
     sides: np.ndarray, nodes: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The points and weights of a rule on -½ to ½, applied along each of (k, d) sides."""
+    """Apply a quadrature rule on -½ to ½ along each of (k, d) sides, for points and weights."""
     steps = np.array(list(itertools.product(nodes, repeat=len(sides))))
     return steps @ sides, reduce(np.multiply.outer, [weights] * len(sides), np.ones(1)).ravel()
 
@@ -127,7 +136,7 @@ def _product(
 def discretize_polygons(
     polygons: Sequence[Parts], space: Space, discretization: int = 0, lines: bool = False
 ) -> tuple[np.ndarray, Support]:
-    """The (T, 2) centroids and the support of polygons, each a list of parts of rings.
+    """Return the (T, 2) centroids and the support of polygons, each a list of parts of rings.
 
     Each gets about ``discretization²`` points. A polygon without area has a NaN centroid. With
     `lines`, every ring is an open line, and the points lie along those.
@@ -137,12 +146,12 @@ def discretize_polygons(
     return support_of([shape_points(parts, budget, space, lines) for parts in polygons])
 
 
-def support_of(found: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, Support]:
-    """The (T, 2) centroids and the support of shapes, from the points and weights of each."""
-    width = max((len(weights) for _, weights in found), default=0) or 1
-    centers = np.full((len(found), 2), np.nan)
-    offsets, shares = np.zeros((width, len(found), 2)), np.zeros((width, len(found)))
-    for target, (points, weights) in enumerate(found):
+def support_of(shapes: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, Support]:
+    """Return the (T, 2) centroids and the support of shapes, from each one's points and weights."""
+    width = max((len(weights) for _, weights in shapes), default=0) or 1
+    centers = np.full((len(shapes), 2), np.nan)
+    offsets, shares = np.zeros((width, len(shapes), 2)), np.zeros((width, len(shapes)))
+    for target, (points, weights) in enumerate(shapes):
         if weights.sum() > 0:
             shares[: len(weights), target] = weights = weights / weights.sum()
             centers[target] = weights @ points
@@ -153,7 +162,9 @@ def support_of(found: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarr
 def shape_points(
     parts: Parts, budget: int, space: Space, lines: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """About `budget` (q, 2) points, and the (q,) area or length that each stands for."""
+    """Return about `budget` (q, 2) points in a shape, and the area or length that each stands
+    for.
+    """
     points, weights = (_line_points if lines else _polygon_points)(parts, budget, space)
     if len(points):
         points = space.unwrapped(points, space.center(points))
@@ -161,16 +172,16 @@ def shape_points(
 
 
 def _line_points(parts: Parts, budget: int, space: Space) -> tuple[np.ndarray, np.ndarray]:
-    """The middles of equal stretches of each line."""
-    lines, reached = [line for part in parts for line in part], []
+    """Return the middles and the lengths of equal stretches of each line."""
+    lines, chainages = [line for part in parts for line in part], []
     for line in lines:
         # On the globe, a straight step in longitude and latitude is no chord.
         steps = np.diff(line, axis=0)
         steps = steps / space.offsets(line[:-1] + steps / 2, np.ones_like(steps))
-        reached.append(np.append(0.0, np.cumsum(np.linalg.norm(steps, axis=1))))
-    total = sum(along[-1] for along in reached)
+        chainages.append(np.append(0.0, np.cumsum(np.linalg.norm(steps, axis=1))))
+    total = sum(along[-1] for along in chainages)
     points, weights = [np.empty((0, 2))], [np.empty(0)]
-    for line, along in zip(lines, reached):
+    for line, along in zip(lines, chainages):
         if along[-1] > 0:
             count = math.ceil(budget * (along[-1] / total))
             middles = (np.arange(count) + 0.5) * (along[-1] / count)
@@ -198,7 +209,7 @@ def _area(ring: np.ndarray) -> float:
 
 
 def _scan(rings: Sequence[np.ndarray], spacing: float, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """Points about `spacing` apart on scan lines, and the length that each stands for.
+    """Return points about `spacing` apart on scan lines, and the length that each stands for.
 
     The stretches inside are exact, so slivers and holes count for what they are.
     """

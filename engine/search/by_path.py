@@ -20,7 +20,7 @@ class NearestByPath:
 
     def __init__(self, variable: Variable, space: BarrierSpace, job: Job) -> None:
         self._space, self._coordinates = space, variable.samples.coordinates
-        self._reach = space.paths.reach(self._coordinates, np.inf, job)
+        self._table = space.paths.table_from(self._coordinates, np.inf, job)
         self._rules = rules = variable.neighborhood
         self._ranks = rules == Neighborhood(rules.max_points, rules.min_points, rules.radius)
         if self._ranks:
@@ -29,26 +29,28 @@ class NearestByPath:
 
     @classmethod
     def of(cls, variable: Variable, job: Job) -> NearestByPath | None:
-        """None without barriers, and where so many paths would take too long."""
+        """Measure the paths, or return None if there are no barriers or it would take too long."""
         samples, space = variable.samples, variable.samples.space
         if not isinstance(space, BarrierSpace) or not len(samples):
             return None
         return cls(variable, space, job) if space.affords_paths(samples, job) else None
 
     def lengths(self, coordinates: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """The (T, K) paths from (T, d) targets to the samples in (T or 1, K) rows."""
-        return self._space.path_lengths(self._reach, self._coordinates, rows, coordinates)
+        """Return the lengths of the paths from (T, d) targets to the samples in (T or 1, K)
+        rows.
+        """
+        return self._space.path_lengths(self._table, self._coordinates, rows, coordinates)
 
     def typical_count(self) -> int:
         return self._search.typical_count()
 
     def find(self, coordinates: np.ndarray, left_out: np.ndarray | None = None) -> np.ndarray:
-        """Like `Search.find`."""
+        """Do what `Search.find` does, but rank the samples by their paths."""
         rows, rules = self._search.find(coordinates, left_out), self._rules
         if not self._ranks or not rows.size:
             return rows
         lengths = np.where(rows < 0, np.inf, self.lengths(coordinates, rows))
         order = np.argsort(lengths, axis=1, kind="stable")[:, : rules.max_points or None]
-        rows, lengths = (np.take_along_axis(one, order, 1) for one in (rows, lengths))
+        rows, lengths = (np.take_along_axis(column, order, 1) for column in (rows, lengths))
         keep = (rows >= 0) & (lengths <= rules.radius)
         return packed(rows, keep & (row_counts(keep) >= rules.min_points)[:, None])

@@ -12,12 +12,16 @@ from ..runtime.indexing import row_counts
 
 # Targets share a query if they lie in one cell of this share of the search's radius.
 _CELL_SHARE = 0.26
+# Sharing pays only if a cell holds a few targets on average, since each query is then wider.
 _LEAST_SHARING = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """(T, C) `rows`, -1 for none, at `distance`. Every sample nearer than `complete` is there."""
+    """The (T, C) `rows` of the samples near T targets, padded with -1, and each one's `distance`.
+
+    Every sample that is nearer to a target than its `complete` is among them.
+    """
 
     distance: np.ndarray
     rows: np.ndarray
@@ -32,7 +36,7 @@ class Candidates:
         return Candidates(self.distance.take(order), self.rows.take(order), self.complete)
 
     def nearest(self, keep: np.ndarray, count: int) -> np.ndarray:
-        """The mask of the `count` nearest of those that `keep` marks."""
+        """Return the mask of the `count` nearest of those that `keep` marks."""
         if keep.shape[1] <= count:
             return keep
         if self.is_sorted:
@@ -47,14 +51,14 @@ class Candidates:
 
 
 def first(mask: np.ndarray, count: int) -> np.ndarray:
-    """The first `count` marks of each row."""
+    """Keep only the first `count` marks in each row of a mask."""
     return mask & (
         np.cumsum(mask, axis=1, dtype=np.int16 if mask.shape[1] < 2**15 else int) <= count
     )
 
 
 def one_by_one(tree: Any, positions: np.ndarray, size: int, radius: float) -> Candidates:
-    """The `size` nearest within `radius` of each of (D, T) positions."""
+    """Find the `size` nearest samples within `radius` of each of (D, T) positions."""
     distance, rows = tree.query(positions.T, size, distance_upper_bound=radius)
     distance, rows = distance.reshape(-1, size), rows.reshape(-1, size)
     complete = np.full(len(rows), np.inf) if size == tree.n else distance[:, -1]
@@ -66,7 +70,7 @@ def one_by_one(tree: Any, positions: np.ndarray, size: int, radius: float) -> Ca
 def shared(
     tree: Any, samples: np.ndarray, positions: np.ndarray, size: int, radius: float
 ) -> Candidates | None:
-    """About the same, from one query for each small cell of targets; None if they are too sparse.
+    """Find candidates with one query for each small cell of targets, or None if they are sparse.
 
     On a fine raster that is a fraction of the queries. A sample that is not among a cell's
     candidates is at least as far as the last of them, less the target's distance from the center.
@@ -89,8 +93,8 @@ def shared(
     wider = int(size * (1 + offsets.max() / typical) ** min(dimensions, 3)) + 2
     if wider >= tree.n:
         return None
-    reached, rows = tree.query(centers.T, wider)
+    distances, rows = tree.query(centers.T, wider)
     distance = Separation(positions[:, :, None], samples.take(rows, 1).take(cell, 1)).distance
     return Candidates(
-        distance, rows.take(cell, 0), reached[cell, -1] * (1 - 1e-12) - offsets, False
+        distance, rows.take(cell, 0), distances[cell, -1] * (1 - 1e-12) - offsets, False
     )

@@ -20,7 +20,10 @@ UNEVEN = 1 + np.sqrt([2.0, 3.0, 5.0, 7.0]) / 1000
 _AMONG_SAMPLES = 1.8, 0.04
 _IN_A_GAP = 5.0, 0.3
 _IN_A_GAP_WITH_A_TREND = 3.5, 0.4
+# A cluster that touches the region is opened before any other, so its urgency exceeds all others.
 _TOUCHING = 1e100
+# A region that needs many clusters for its own samples gets this many times as many, so that some
+# are left for its surroundings.
 _GROWTH = 1.5
 
 
@@ -71,16 +74,16 @@ class ClusterTree:
         self._size *= 1 + 1e-3 * np.random.default_rng(0).random(total)
 
     def parents(self, level: slice) -> np.ndarray:
-        """The clusters of one level that have halves."""
+        """Return the clusters of one level of the tree that have halves."""
         return level.start + np.flatnonzero(self.count[level] > 1)
 
     def members(self, clusters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each sample in `clusters`, the index of its cluster among them, and its row."""
+        """Return for each sample in `clusters` the index of its cluster among them, and its row."""
         owner, places = runs(self.start[clusters], self.count[clusters])
         return owner, self.order[places]
 
     def means(self, column: np.ndarray) -> np.ndarray:
-        """The mean of an (n,) column in each cluster."""
+        """Return the mean of an (n,) column in each cluster."""
         sums = column[self.order[self.start]]
         for level in self.levels[::-1]:
             parents = self.parents(level)
@@ -89,7 +92,7 @@ class ClusterTree:
         return sums / self.count
 
     def seen_from(self, regions: Regions, usual: np.ndarray, most: int) -> np.ndarray:
-        """(P, K) clusters that hold every sample once, finest near each region; -1 pads.
+        """Return (P, K) clusters that hold every sample once, finest near each region; -1 pads.
 
         A region gets its (P,) `usual` number, or up to `most` if it takes more to single out the
         samples inside it.
@@ -123,29 +126,31 @@ class ClusterTree:
         return clusters[:, :most]
 
     def facing(self, clusters: np.ndarray, regions: Regions, final: np.ndarray) -> np.ndarray:
-        """The part of each of (P, K) clusters that faces its region, as far down as a `final` one.
+        """Descend from each of (P, K) clusters toward its region, as far as a `final` cluster.
 
         A cluster's near side screens the rest, so it says the most about the region.
         """
-        parts = clusters.flatten()
-        pending = np.flatnonzero((parts >= 0) & ~final[parts])
+        nearer = clusters.flatten()
+        pending = np.flatnonzero((nearer >= 0) & ~final[nearer])
         while len(pending):
-            own = regions.take(pending // clusters.shape[1])
-            halves = self.first_half[parts[pending]] + np.arange(2)[:, None]
-            middles = (own.low + own.high) / 2
-            first, second = self._distance(halves, Regions(middles, middles, own.has_gap))
-            parts[pending] = halves[0] + (second < first)
-            pending = pending[~final[parts[pending]]]
-        return parts.reshape(clusters.shape)
+            seeing = regions.take(pending // clusters.shape[1])
+            halves = self.first_half[nearer[pending]] + np.arange(2)[:, None]
+            middles = (seeing.low + seeing.high) / 2
+            first, second = self._distance(halves, Regions(middles, middles, seeing.has_gap))
+            nearer[pending] = halves[0] + (second < first)
+            pending = pending[~final[nearer[pending]]]
+        return nearer.reshape(clusters.shape)
 
     def _distance(self, clusters: np.ndarray, regions: Regions) -> np.ndarray:
-        """From the boxes of (2, P) clusters to their regions."""
+        """Return the distances from the boxes of (2, P) clusters to their regions."""
         below = regions.low[:, :, None] - self.high.take(clusters, 1)[:, None]
         above = self.low.take(clusters, 1)[:, None] - regions.high[:, :, None]
         return _length(np.maximum(np.maximum(below, above), 0.0)).min(axis=0)
 
     def _urgency(self, clusters: np.ndarray, regions: Regions, decay: np.ndarray) -> np.ndarray:
-        """How much each region needs its (2, P) clusters opened; -1 for single samples."""
+        """Return how much each region needs its (2, P) clusters opened, or -1 for single
+        samples.
+        """
         distance = self._distance(clusters, regions)
         size, whole = self._size[clusters], self._size[0] or 1.0
         falloff, softening = decay
@@ -154,19 +159,19 @@ class ClusterTree:
         return np.where(self.count[clusters] > 1, urgency, -1.0)
 
     def _halve(self, points: np.ndarray) -> None:
-        """Add the next level."""
+        """Add the next level of the tree."""
         level = self.levels[-1]
         parents = self.parents(level)
         start, count = self.start[parents], self.count[parents]
         owner, places = runs(start, count)
         rows, firsts = self.order[places], np.cumsum(count) - count
-        own = points.take(rows, 1)
-        low = self.low[:, parents] = np.minimum.reduceat(own, firsts, axis=1)
-        high = self.high[:, parents] = np.maximum.reduceat(own, firsts, axis=1)
+        members = points.take(rows, 1)
+        low = self.low[:, parents] = np.minimum.reduceat(members, firsts, axis=1)
+        high = self.high[:, parents] = np.maximum.reduceat(members, firsts, axis=1)
         sides = high - low
         axis = (sides * UNEVEN[: len(sides), None]).argmax(axis=0)
         middle = np.take_along_axis(low + sides * (UNEVEN[0] / 2), axis[None], 0)[0]
-        beyond = own[axis[owner], np.arange(len(rows))] > middle[owner]
+        beyond = members[axis[owner], np.arange(len(rows))] > middle[owner]
         self.order[places] = rows[np.argsort(2 * owner + beyond, kind="stable")]
         later = np.add.reduceat(beyond, firsts, dtype=np.intp)
         # Samples at one place cannot be told apart, so they are halved by number.

@@ -33,7 +33,7 @@ class Triangulation:
         self._graph = (graph + graph.T + sparse.identity(count, dtype=bool)).tocsr()
 
     def around(self, seeds: np.ndarray, order: int) -> np.ndarray:
-        """(T, K) samples within `order` links of each seed sample, itself included; -1 pads."""
+        """Return the (T, K) samples within `order` links of each seed, itself included; -1 pads."""
         distinct, inverse = np.unique(seeds, return_inverse=True)
         linked = self._graph[distinct]
         for _ in range(order - 1):

@@ -20,6 +20,7 @@ from ..variogram.model import VariogramModel
 from .candidates import Candidates, first, one_by_one, shared
 from .delaunay import Triangulation
 
+# A round number that bounds the memory of one batch of targets times their candidates.
 _MOST_CANDIDATES_AT_ONCE = 200_000
 
 
@@ -71,7 +72,7 @@ class Search:
             self._compartments = np.sort(rules.edges.compartments(self._plane[:, :2]))
 
     def typical_count(self) -> int:
-        """About how many samples a target among the samples gets, at the most."""
+        """Return about how many samples a target among the samples gets, at the most."""
         rules = self.rules
         most = min(rules.max_points or self._count, self._count)
         if rules.max_per_sector:
@@ -91,42 +92,42 @@ class Search:
         before: np.ndarray | None = None,
         known: Candidates | None = None,
     ) -> np.ndarray:
-        """(T, K) rows of the samples for (T, d) targets, padded with -1.
+        """Return the (T, K) rows of the samples for (T, d) targets, padded with -1.
 
         Target t never gets sample ``left_out[t]``, nor any from row ``before[t]`` on. `known`
         candidates are tried before the tree is asked.
         """
         query, rules = _Query(coordinates, left_out, before), self.rules
-        found = self._find(query, rules, known)
+        chosen = self._find(query, rules, known)
         if not rules.min_points:
-            return found
-        short = np.flatnonzero(row_counts(found >= 0) < rules.min_points)
-        found[short] = -1
+            return chosen
+        short = np.flatnonzero(row_counts(chosen >= 0) < rules.min_points)
+        chosen[short] = -1
         if rules.force and len(short):
             nearest = Neighborhood(rules.min_points, edges=rules.edges)
             pieces = [
-                (np.arange(len(found)), found),
+                (np.arange(len(chosen)), chosen),
                 (short, self._find(query.take(short), nearest)),
             ]
-            found = _assemble(pieces, len(query))
-        return found
+            chosen = _assemble(pieces, len(query))
+        return chosen
 
     def separation(self, coordinates: np.ndarray, rows: np.ndarray) -> Separation:
-        """The (T, K) vectors from targets to their samples."""
+        """Return the (T, K) vectors from targets to their samples."""
         start = self._space.positions(coordinates)[:, :, None]
         return self._space.separation(
             start, self._positions.take(rows, 1) if self._count else start
         )
 
     def sectors(self, separation: Separation) -> np.ndarray:
-        """The half line, quadrant or octant of each vector, numbered from 0."""
+        """Return the half line, quadrant or octant of each vector, numbered from 0."""
         sector = np.zeros(separation.components[0].shape, dtype=np.int8)
         for axis, component in enumerate(separation.components):
             sector |= (component > 0).view(np.int8) << axis
         return sector
 
     def _radius(self, rules: Neighborhood) -> float:
-        """The radius of the ball that holds the whole neighborhood."""
+        """Return the radius of the ball that holds the whole neighborhood."""
         return rules.radius * (math.sqrt(self._dimensions) if rules.square else 1) * (1 + 1e-12)
 
     def _find(
@@ -136,23 +137,25 @@ class Search:
         share = query.before is None
         pending = np.arange(len(query) if self._count else 0)
         if known is not None:
-            found, final = self._select(query, rules, known)
-            pieces, pending = [(pending[final], found[final])], pending[~final]
+            chosen, final = self._select(query, rules, known)
+            pieces, pending = [(pending[final], chosen[final])], pending[~final]
         size = self._first_size(query, rules) if len(pending) else 0
         while len(pending):
             size, unfinished = min(size, self._count), []
-            for part in slices(len(pending), _MOST_CANDIDATES_AT_ONCE // size):
-                rows = pending[part]
+            for batch in slices(len(pending), _MOST_CANDIDATES_AT_ONCE // size):
+                rows = pending[batch]
                 some = query if len(rows) == len(query) else query.take(rows)
-                found, final = self._select(some, rules, self._candidates(some, rules, size, share))
-                pieces.append((rows[final], found if final.all() else found[final]))
+                chosen, final = self._select(
+                    some, rules, self._candidates(some, rules, size, share)
+                )
+                pieces.append((rows[final], chosen if final.all() else chosen[final]))
                 unfinished.append(rows[~final])
             pending, size, share = np.concatenate(unfinished), 2 * size, False
-        found = _assemble(pieces, len(query))
+        chosen = _assemble(pieces, len(query))
         if rules.edges and rules.edges.after_search:
-            hidden = rules.edges.hidden(self._on_plane(query), self._plane[:, :2], found)
-            found = packed(found, (found >= 0) & ~hidden)
-        return found
+            hidden = rules.edges.hidden(self._on_plane(query), self._plane[:, :2], chosen)
+            chosen = packed(chosen, (chosen >= 0) & ~hidden)
+        return chosen
 
     def _first_size(self, query: _Query, rules: Neighborhood) -> int:
         size = rules.max_points or 2 * rules.max_per_sector * 2**self._dimensions
@@ -174,19 +177,19 @@ class Search:
             rows = self._mesh.around(self._tree.query(positions.T)[1], rules.delaunay_order)
             distance = np.where(rows < 0, np.inf, self.separation(query.coordinates, rows).distance)
             return Candidates(distance, rows, np.full(len(rows), np.inf), is_sorted=False)
-        found = shared(self._tree, self._positions, positions, size, radius) if share else None
-        return found or one_by_one(self._tree, positions, size, radius)
+        candidates = shared(self._tree, self._positions, positions, size, radius) if share else None
+        return candidates or one_by_one(self._tree, positions, size, radius)
 
     def _select(
-        self, query: _Query, rules: Neighborhood, found: Candidates
+        self, query: _Query, rules: Neighborhood, candidates: Candidates
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The choice among the candidates, and for which targets it is final."""
+        """Choose among the candidates, and tell for which targets the choice is final."""
         if rules.variogram_distance or rules.max_per_sector:
-            found = found.sorted()
-        rows, complete = found.rows, found.complete
+            candidates = candidates.sorted()
+        rows, complete = candidates.rows, candidates.complete
         final = complete >= self._radius(rules)
-        keep = self._eligible(query, rules, found.distance, rows)
-        keep &= found.distance <= complete[:, None]
+        keep = self._eligible(query, rules, candidates.distance, rows)
+        keep &= candidates.distance <= complete[:, None]
         if rules.edges and not rules.edges.after_search:
             keep &= ~rules.edges.hidden(
                 self._on_plane(query), self._plane[:, :2], np.where(keep, rows, -1)
@@ -205,7 +208,7 @@ class Search:
             rows, keep, settled = (np.take_along_axis(a, order, 1) for a in (rows, keep, settled))
         if rules.max_points:
             final |= row_counts(settled) >= rules.max_points
-            keep = found.nearest(keep, rules.max_points)
+            keep = candidates.nearest(keep, rules.max_points)
         if rules.max_per_sector:
             sector = self.sectors(self.separation(query.coordinates, rows))
             filled, chosen = np.ones(len(rows), dtype=bool), np.zeros_like(keep)
@@ -237,7 +240,9 @@ class Search:
         return self._space.unwrapped(query.coordinates, self._center)[:, :2]
 
     def _most_visible(self, query: _Query, rules: Neighborhood) -> np.ndarray:
-        """How many samples share each target's closed lines, so that the search can stop there."""
+        """Count the samples within each target's closed lines, so that the search can stop
+        there.
+        """
         if rules.edges is None:
             return np.full(len(query), self._count)
         keys, known = rules.edges.compartments(self._on_plane(query)), self._compartments
@@ -248,7 +253,7 @@ class Search:
         return np.where(keys == 0, self._count, count(keys) + count(0))
 
     def _sector_depths(self, query: _Query) -> list[np.ndarray]:
-        """For each sector, how far from each target the samples' bounding box extends in it."""
+        """Return how far the samples' bounding box extends from each target, in each sector."""
         if self._space != Space():
             return [np.full(len(query), np.inf)] * 2**self._dimensions
         extents = np.stack(
@@ -263,7 +268,7 @@ class Search:
 
 
 def _least_semivariance(model: VariogramModel, distance: np.ndarray) -> np.ndarray:
-    """A floor under the semivariance of every sample at least so far away."""
+    """Return a lower bound on the semivariance of every sample at least so far away."""
     if not all(s.family.monotone for s in model.structures):
         return np.full(len(distance), -np.inf)
     along_major_axes = VariogramModel(tuple(replace(s, anisotropy=None) for s in model.structures))
@@ -271,18 +276,18 @@ def _least_semivariance(model: VariogramModel, distance: np.ndarray) -> np.ndarr
 
 
 def _assemble(pieces: list[tuple[np.ndarray, np.ndarray]], count: int) -> np.ndarray:
-    """One padded table from the tables of some targets each; later pieces overwrite."""
+    """Join the tables of some targets each into one padded table. Later pieces overwrite."""
     if len(pieces) == 1 and len(pieces[0][0]) == count:
         return pieces[0][1]
-    width = max((found.shape[1] for _, found in pieces), default=0)
+    width = max((table.shape[1] for _, table in pieces), default=0)
     result = np.full((count, width), -1, dtype=np.intp)
-    for targets, found in pieces:
-        result[targets, : found.shape[1]] = found
+    for targets, table in pieces:
+        result[targets, : table.shape[1]] = table
     return result
 
 
 def search_of(variable: Variable, model: VariogramModel | None = None) -> Any:
-    """The `Search` among a variable's samples, or the one that the variable brings along."""
+    """Return the `Search` among a variable's samples, or the one that it brings along."""
     if variable.prepared_search is not None:
         return variable.prepared_search
     return Search(

@@ -10,6 +10,7 @@ from ..geometry.space import Space
 from ..variogram.anisotropy import Anisotropy
 from ..variogram.model import VariogramModel
 
+# The mean radius in meters. A sphere is accurate enough to rank neighbors.
 _EARTH_RADIUS = 6371000.0
 # Samples within this angle of their middle fit on one map, which stretches them by 1.4 at most.
 _WIDEST_MAP = np.radians(80)
@@ -37,8 +38,8 @@ class Metric:
         )
         form = _quadratic_form(models, dimensions, space.diagonal(coordinates) or 1.0)
         if self._on_sphere:
-            level = (form[0, 0] + form[1, 1]) / 2
-            form = np.diag([level, level, *np.diag(form)[2:]])
+            horizontal = (form[0, 0] + form[1, 1]) / 2
+            form = np.diag([horizontal, horizontal, *np.diag(form)[2:]])
         # Unlike eigenvectors, this root does not turn when rounding changes a circle a little.
         self._stretch = np.linalg.cholesky(form).T
         self.unit_step = np.linalg.solve(self._stretch, np.full(dimensions, dimensions**-0.5))
@@ -46,7 +47,7 @@ class Metric:
             self._stretch = np.diag([self._stretch[0, 0], *np.diag(self._stretch)])
 
     def points(self, coordinates: np.ndarray) -> np.ndarray:
-        """The (D, ...) points of (..., d) coordinates."""
+        """Return the (D, ...) points of (..., d) coordinates."""
         steps = np.moveaxis(coordinates - self._center, -1, 0)
         if self._geographic:
             surface = self._directions(coordinates)
@@ -58,7 +59,7 @@ class Metric:
         return np.einsum("ij,j...->i...", self._stretch, steps, order="C")
 
     def possible(self, points: np.ndarray) -> np.ndarray:
-        """The nearest to (D, ...) points that coordinates can have."""
+        """Move (D, ...) points to the nearest that coordinates can have, which is on the sphere."""
         if not self._on_sphere:
             return points
         lengths = np.maximum(np.linalg.norm(points[:3], axis=0), 1e-100)
@@ -66,7 +67,7 @@ class Metric:
         return np.concatenate([points[:3] * (radius / lengths), points[3:]])
 
     def _directions(self, coordinates: np.ndarray) -> np.ndarray:
-        """(3, ...) unit vectors to places, along the middle's east, north and zenith."""
+        """Return (3, ...) unit vectors to places, along the middle's east, north and zenith."""
         turn = np.radians(coordinates[..., 0] - self._center[0])
         latitude, middle = np.radians(coordinates[..., 1]), np.radians(self._center[1])
         ring, height = np.cos(latitude), np.sin(latitude)
@@ -77,7 +78,9 @@ class Metric:
 
 
 def _quadratic_form(models: Sequence[VariogramModel], dimensions: int, extent: float) -> np.ndarray:
-    """The (d, d) matrix M for which hᵀMh is the squared distance, in about the data's unit."""
+    """Return the (d, d) matrix M for which hᵀMh is the squared distance, in about the data's
+    unit.
+    """
     total = np.zeros((3, 3))
     for model in models:
         rising = [s for s in model.structures if s.family.has_range and s.partial_sill > 0]

@@ -13,14 +13,15 @@ from ..runtime.libraries import spatial
 from .clusters import UNEVEN, Regions
 from .metric import Metric
 
-# A patch reaches this share of its side into its neighbors, and fades over twice that. In a gap
+# A patch extends this share of its side into its neighbors, and fades over twice that. In a gap
 # neighboring patches differ more, so they blend more slowly.
 _OVERLAP = 0.1
 _OVERLAP_IN_A_GAP = 0.2
 # A patch has a gap if a corner or its center is this share of its diagonal from every sample.
 _GAP = 0.3
-# As a share of the first box.
+# No box is halved below this share of the first, where rounding would blur its borders.
 _LEAST_SIDE = 1e-11
+# An area is covered by so many boxes, which follow a bent shape better than one box does.
 _BOXES_OF_AN_AREA = 16
 
 
@@ -36,15 +37,15 @@ class Cover:
     weights: list[np.ndarray]
 
     def strongest(self) -> Cover:
-        """Each target with only the patch that weighs most."""
+        """Return a cover in which each target has only the patch that weighs most."""
         targets, weights = np.concatenate(self.targets), np.concatenate(self.weights)
-        patches = np.repeat(np.arange(len(self.targets)), [len(own) for own in self.targets])
+        patches = np.repeat(np.arange(len(self.targets)), [len(rows) for rows in self.targets])
         best = np.empty(targets.max() + 1, dtype=np.intp)
         by_weight = np.argsort(weights, kind="stable")
         best[targets[by_weight]] = patches[by_weight]
         used = np.unique(best)
-        own = [np.flatnonzero(best == patch) for patch in used]
-        return Cover(self.regions.take(used), own, [np.ones(len(rows)) for rows in own])
+        members = [np.flatnonzero(best == patch) for patch in used]
+        return Cover(self.regions.take(used), members, [np.ones(len(rows)) for rows in members])
 
 
 class Patches:
@@ -62,10 +63,12 @@ class Patches:
         self._sides = 4 * ((self._high - self._low).max() or 1.0) * UNEVEN[: len(points)]
         # No cut ever comes near a third of the side, so flat data lie in one layer of patches.
         self._center = (self._low + self._high) / 2 + self._sides / 6
-        self._trees = [spatial.cKDTree(own.T, balanced_tree=False) for own in point_sets]
+        self._trees = [
+            spatial.cKDTree(point_set.T, balanced_tree=False) for point_set in point_sets
+        ]
 
     def cover(self, points: np.ndarray, capacity: int, margin: Any = 0.0) -> Cover:
-        """The patches of (D, T) points, or of blocks that extend a (D,) `margin` around them.
+        """Find the patches of (D, T) points, or of blocks with a (D,) `margin` around them.
 
         At most `capacity` samples of each set lie in the ball around a patch, unless they are all
         at one place or the patch is smaller than the margin.
@@ -75,7 +78,7 @@ class Patches:
         points = np.clip(points, low[:, None], high[:, None])
         smallest = max(np.max(margin), _LEAST_SIDE * sides.max())
         boxes = [_Box(self._center, sides, np.arange(points.shape[1]))]
-        found = []
+        leaves = []
         while boxes:
             sides = boxes[0].sides
             centers = np.array([box.center for box in boxes])
@@ -83,12 +86,12 @@ class Patches:
             radius = float(np.linalg.norm(sides)) * (0.5 + _OVERLAP_IN_A_GAP)
             for tree in self._trees if sides.max() > smallest else ():
                 full |= _overfull(tree, centers, radius, capacity)
-            found += [box for box, is_full in zip(boxes, full) if not is_full]
+            leaves += [box for box, is_full in zip(boxes, full) if not is_full]
             boxes = [half for box in compress(boxes, full) for half in box.halves(points)]
-        return self._blend(found, points, margin)
+        return self._blend(leaves, points, margin)
 
     def distances(self, points: np.ndarray) -> np.ndarray:
-        """From (D, ...) points to the nearest sample of any set."""
+        """Return the distances from (D, ...) points to the nearest sample of any set."""
         return np.min([tree.query(np.moveaxis(points, 0, -1))[0] for tree in self._trees], axis=0)
 
     def _blend(self, boxes: list[_Box], points: np.ndarray, margin: Any) -> Cover:
@@ -106,7 +109,7 @@ class Patches:
         return Cover(regions.take(used), targets, weights)
 
     def _has_gap(self, centers: np.ndarray, sides: np.ndarray) -> np.ndarray:
-        """Which boxes with (P, D) centers and sides have a gap, or lie beyond all samples."""
+        """Tell which boxes with (P, D) centers and sides have a gap, or lie beyond all samples."""
         axes = centers.shape[1]
         steps = np.array([(0.5,) * axes, *product((0.0, 1.0), repeat=axes)])
         low = np.maximum(centers - sides / 2, self._low)
@@ -118,15 +121,15 @@ class Patches:
 
 
 def cover_each(nodes: np.ndarray, weights: np.ndarray) -> Cover:
-    """A patch for each area: boxes around runs of its (D, Q, T) points with (Q, T) weights."""
+    """Give each area one patch, of boxes around its (D, Q, T) points with (Q, T) weights."""
     weights = np.broadcast_to(weights, nodes.shape[1:])
     low = np.empty((len(nodes), _BOXES_OF_AN_AREA, nodes.shape[2]))
     high = np.empty_like(low)
-    for target, (own, shares) in enumerate(zip(np.moveaxis(nodes, 2, 0), weights.T)):
-        own = own[:, shares > 0]
-        starts = np.arange(_BOXES_OF_AN_AREA) * own.shape[1] // _BOXES_OF_AN_AREA
-        low[:, :, target] = np.minimum.reduceat(own, starts, axis=1)
-        high[:, :, target] = np.maximum.reduceat(own, starts, axis=1)
+    for target, (points, shares) in enumerate(zip(np.moveaxis(nodes, 2, 0), weights.T)):
+        points = points[:, shares > 0]
+        starts = np.arange(_BOXES_OF_AN_AREA) * points.shape[1] // _BOXES_OF_AN_AREA
+        low[:, :, target] = np.minimum.reduceat(points, starts, axis=1)
+        high[:, :, target] = np.maximum.reduceat(points, starts, axis=1)
     each = np.arange(nodes.shape[2])[:, None]
     regions = Regions(low, high, np.zeros(len(each), dtype=bool))
     return Cover(regions, list(each), list(np.ones(each.shape)))
@@ -141,7 +144,7 @@ class _Box:
     targets: np.ndarray
 
     def halves(self, points: np.ndarray) -> Iterator[_Box]:
-        """Those of the two halves, along the longest side, that hold any targets."""
+        """Halve the box along its longest side, and yield the halves that hold any targets."""
         axis = self.sides.argmax()
         sides = self.sides.copy()
         sides[axis] /= 2
@@ -155,7 +158,7 @@ class _Box:
                 yield _Box(center, sides, inside)
 
     def weights(self, points: np.ndarray, overlap: float) -> tuple[np.ndarray, np.ndarray]:
-        """The targets with their weights: 1 well inside, and falling to 0 across the overlap."""
+        """Return the targets and their weights, which fall from 1 to 0 across the overlap."""
         offsets = (points.take(self.targets, 1) - self.center[:, None]) / self.sides[:, None]
         ramp = np.minimum((0.5 + overlap - np.abs(offsets)) / (2 * overlap), 1.0)
         inside = np.flatnonzero(ramp.min(axis=0) > 0)
@@ -164,7 +167,7 @@ class _Box:
 
 
 def _overfull(tree: Any, centers: np.ndarray, radius: float, capacity: int) -> np.ndarray:
-    """Whether the balls around (P, D) centers hold too many points, and not all at one place."""
+    """Tell whether the balls around (P, D) centers hold too many points, not all at one place."""
     nearest, last = tree.query(centers, [1, capacity + 1], distance_upper_bound=radius)[0].T
     full = np.isfinite(last)
     tied = np.flatnonzero(full & (nearest == last))

@@ -22,13 +22,13 @@ class BlockPoints:
         self.points = targets.points(space).take(nodes * len(targets) + self._owners)
 
     def means(self, values: np.ndarray) -> np.ndarray:
-        """The (m, T) averages of (m, N) values."""
+        """Return the (m, T) averages of (m, N) values."""
         return np.add.reduceat(values * self._weights, self._starts, axis=1)
 
     def worst(self, failures: np.ndarray) -> np.ndarray:
-        """A block fails if any of its points does."""
+        """Return each block's failure, since a block fails if any of its points does."""
         return np.maximum.reduceat(failures, self._starts)
 
     def at_points(self, values: np.ndarray) -> np.ndarray:
-        """The (m, T) values of the blocks, at each of their points."""
+        """Repeat the (m, T) values of the blocks at each of their points."""
         return values[:, self._owners]

@@ -36,6 +36,7 @@ from .stretching import Stretching
 
 # Each search tree holds at most this many times the points that its targets may use.
 _GROWTH = 1.3
+# A tree serves at least so many targets, so that the path does not start with many tiny trees.
 _FIRST_STAGE = 64
 # The points of a block have no nugget to keep their systems stable, so they get this share of the
 # sill as an error variance.
@@ -43,9 +44,12 @@ _STEADYING_ERROR = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Weights:
-    """For T targets and m variables: (T, K) stacked `rows`, -1 for none; (m, T, K) `weights`;
-    and the (T, m, m) `covariances` of what the neighbors leave unexplained."""
+class PathWeights:
+    """The kriging weights of T targets on the path, for m variables.
+
+    The stacked `rows` of the neighbors are (T, K), with -1 for none, and their `weights` are (m, T,
+    K). The (T, m, m) `covariances` are what the neighbors leave unexplained.
+    """
 
     rows: np.ndarray
     weights: np.ndarray
@@ -54,14 +58,14 @@ class Weights:
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Consecutive `targets` of the path, and for each variable a search that reaches them."""
+    """Consecutive `targets` of the path, and for each variable a search that serves them."""
 
     targets: slice
     searches: Sequence[Search]
 
 
-class Stack:
-    """For each variable in turn, its samples and then the targets in the path's order.
+class PathStack:
+    """The rows of each variable in turn: its samples, and then the targets in the path's order.
 
     `target_rows` (m, T) is the row of each target. One that lies on an exact sample has no row of
     its own, but that sample's, and so takes its value.
@@ -96,7 +100,7 @@ class Stack:
             start += len(joined)
         self.offsets = np.cumsum([0] + [len(variable.samples) for variable in self.variables])
         self.target_of_row = np.concatenate([*numbers, [-1]])
-        """-1 for samples, and for the dummy in the last place."""
+        """The target of each row. It is -1 for samples, and for the dummy in the last place."""
         self._earlier = (
             np.array(self.sample_counts)[:, None] + np.cumsum(self.fresh, axis=1) - self.fresh
         )
@@ -137,7 +141,7 @@ class Stack:
         return Lattice.of(samples.coordinates, self.sample_counts[k], cells[self.fresh[k]])
 
     def stretches(self, models: Coregionalization, size: int) -> tuple[Iterator[Stretch], int]:
-        """Stretches of at most `size` targets, and how many there are."""
+        """Return stretches of at most `size` targets, and how many there are."""
         stages, start, count = [], 0, len(self.targets)
         while start < count:
             known = start + min(self.sample_counts)
@@ -150,7 +154,9 @@ class Stack:
         def generate() -> Iterator[Stretch]:
             for stage in stages:
                 built = {k: self._search(k, stage[-1].stop - 1, models) for k in set(self._twins)}
-                yield from (Stretch(part, [built[twin] for twin in self._twins]) for part in stage)
+                yield from (
+                    Stretch(targets, [built[twin] for twin in self._twins]) for targets in stage
+                )
 
         return generate(), sum(map(len, stages))
 
@@ -165,25 +171,25 @@ class Stack:
         )
 
     def neighbors(self, stretch: Stretch) -> list[np.ndarray]:
-        """Each variable's (T, K) own rows."""
+        """Return the (T, K) neighbors of each variable, as rows of that variable alone."""
         coordinates = self.targets.coordinates[stretch.targets]
-        found: list[np.ndarray] = []
+        tables: list[np.ndarray] = []
         # A k-d tree answers faster when consecutive queries are near each other.
         (order,) = compact_batches(coordinates, len(coordinates))
         for k, (twin, search) in enumerate(zip(self._twins, stretch.searches)):
             if twin < k:
-                found.append(found[twin])
+                tables.append(tables[twin])
                 continue
             before = self._earlier[k, stretch.targets][order]
             stretching, lattice = self._stretchings[k], self._lattices[k]
             places = stretching.apply(coordinates[order]) if stretching else coordinates[order]
             known = None
             if lattice:
-                own = self.fresh[k, stretch.targets][order]
-                known = lattice.candidates(places.T, before, own, search.rules.max_points)
+                is_fresh = self.fresh[k, stretch.targets][order]
+                known = lattice.candidates(places.T, before, is_fresh, search.rules.max_points)
             rows = search.find(places, before=before, known=known)
-            found.append(rows[np.argsort(order)])
-        return found
+            tables.append(rows[np.argsort(order)])
+        return tables
 
     def typical_size(self, k: int) -> int:
         variable = self.variables[k]
@@ -195,7 +201,7 @@ class Stack:
 
 
 def _joined(variable: Variable, models: Coregionalization, targets: Targets) -> Samples:
-    """The variable's samples followed by the targets, all without values."""
+    """Return the variable's samples followed by the targets, all without values."""
     samples, model = variable.samples, models.direct(variable.name)
     noise = samples.error_variances
     of_targets = np.zeros(len(targets))
@@ -224,7 +230,7 @@ class Conditioner:
 
     def __init__(
         self,
-        stack: Stack,
+        stack: PathStack,
         members: slice,
         models: Coregionalization,
         universal_from: int | None,
@@ -254,26 +260,26 @@ class Conditioner:
         nodes = len(support.weights) ** (1 if support.is_shared else 2) if support else 1
         self.batch_size = batch_size_for(size * (size * nodes + size**2 / 60))
 
-    def solve(self, stretch: Stretch, neighbors: Sequence[np.ndarray]) -> Weights:
+    def solve(self, stretch: Stretch, neighbors: Sequence[np.ndarray]) -> PathWeights:
         rows = stacked(neighbors[self.members], self._simple.offsets)
-        own = self._stack.target_rows[self.members, stretch.targets] - self._first_row
+        target_rows = self._stack.target_rows[self.members, stretch.targets] - self._first_row
         count, width = len(rows), max(rows.shape[1], 1)
-        result = Weights(
+        result = PathWeights(
             np.full((count, width), -1),
-            np.zeros((len(own), count, width)),
-            np.zeros((count, len(own), len(own))),
+            np.zeros((len(target_rows), count, width)),
+            np.zeros((count, len(target_rows), len(target_rows))),
         )
         pending = np.arange(count)
         if self._universal and self._universal_from is not None:
             chosen = pending[(rows >= 0).sum(axis=1) >= max(self._universal_from, 1)]
-            failures = self._fill(self._universal, chosen, rows, own, stretch, result)
+            failures = self._fill(self._universal, chosen, rows, target_rows, stretch, result)
             pending = np.setdiff1d(pending, chosen[failures == Failure.NONE])
         if len(pending) and not (self._simple.covariance and self._simple.covariance.has_sill):
             raise InputError(
                 "A model without a sill needs enough samples in every neighborhood. Widen the "
                 "search, or use a model that levels off, such as Sph or Exp."
             )
-        failures = self._fill(self._simple, pending, rows, own, stretch, result)
+        failures = self._fill(self._simple, pending, rows, target_rows, stretch, result)
         if failures.any():
             raise SingularError(f"The simulation cannot go on: {CAUSES[Failure(failures.max())]}")
         if self._first_row:
@@ -285,9 +291,9 @@ class Conditioner:
         model: LinearModel,
         chosen: np.ndarray,
         rows: np.ndarray,
-        own: np.ndarray,
+        target_rows: np.ndarray,
         stretch: Stretch,
-        result: Weights,
+        result: PathWeights,
     ) -> np.ndarray:
         """Solve the `chosen` targets into `result`, and return why any of them failed."""
         failures = np.zeros(len(chosen), dtype=np.int8)
@@ -298,12 +304,12 @@ class Conditioner:
                 of_sets(group.systems.rows, group.sets), (len(group.systems.rows), len(some))
             )
             size = len(near)
-            ahead = model.sites.take(own[:, some])
+            ahead = model.sites.take(target_rows[:, some])
             cross = covariance.between(model.sites.take(near)[:, None], ahead[None])
             if near[-1].min() < 0:
                 cross *= (near >= 0)[:, None]
             prior = covariance.between(ahead[:, None], ahead[None])
-            base = np.zeros((0, len(own), len(some)))
+            base = np.zeros((0, len(target_rows), len(some)))
             if solver.terms:
                 base = model.base(self._stack.targets.take(stretch.targets.start + some))[0]
             rotated = solver.rotated(base, group.sets)

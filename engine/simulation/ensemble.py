@@ -18,11 +18,14 @@ from ..runtime import limits, memory
 from ..runtime.errors import InputError
 from ..runtime.job import Job, slices
 from ..runtime.spool import Handle, Spool
-from .sequential import Settings, Simulation
+from .sequential import SequentialSimulation, Settings
 from .sweep import Sweep
 
+# Each target has a system of its own, so all earlier points are used only up to this many.
 GLOBAL_UP_TO = 200
+# The nearest points screen the rest, and each target's system costs the cube of their number.
 LOCAL_POINTS = 32
+# Realizations are drawn together up to this round number of values, which bounds the memory.
 _VALUES_IN_MEMORY = 30_000_000
 # Bytes at the peak, by the growth of a process between two sizes: for each target, for each
 # variable there, and for each value of the realizations that are drawn together.
@@ -36,9 +39,9 @@ _GIVEN_BYTES = 40
 def default_neighborhood(
     samples: Sequence[Samples], target_count: int, rules: Neighborhood, joint: bool
 ) -> Neighborhood:
-    """Earlier targets count as samples, so all but the smallest jobs need a maximum number."""
+    """Limit the number of neighbors in all but small jobs, since earlier targets count too."""
     rules = replace(rules, automatic=False)
-    sizes = [len(one) + target_count for one in samples]
+    sizes = [len(variable) + target_count for variable in samples]
     is_small = (sum(sizes) if joint else max(sizes)) <= GLOBAL_UP_TO
     if is_small or rules.max_per_sector or rules.delaunay_order:
         return rules
@@ -54,17 +57,17 @@ def check_size(target_count: int, variables: int, realizations: int) -> None:
 
 
 def peak_bytes(target_count: int, variables: int, realizations: int) -> int:
-    """An estimate of the memory that a sequential simulation takes."""
+    """Estimate the memory that a sequential simulation takes."""
     values = target_count * variables
     together = min(values * realizations, max(values, _VALUES_IN_MEMORY))
     return _TARGET_BYTES * target_count + _VARIABLE_BYTES * values + _VALUE_BYTES * together
 
 
 @dataclass(frozen=True, eq=False)
-class _Region:
+class _SimulatedRegion:
     targets: np.ndarray
     places: np.ndarray
-    simulation: Simulation
+    simulation: SequentialSimulation
 
 
 class Ensemble:
@@ -99,17 +102,20 @@ class Ensemble:
                 located if targets.strata is None else located & (targets.strata == stratum.number)
             )
             if len(rows):
-                own = slice(None) if len(rows) == len(targets) else rows
-                simulation = Simulation(
-                    stratum.variables, stratum.models, targets.take(own),
-                    None if cells is None else cells[own], settings, stratum.number, job.part(0, 0),
+                selected = slice(None) if len(rows) == len(targets) else rows
+                simulation = SequentialSimulation(
+                    stratum.variables, stratum.models, targets.take(selected),
+                    None if cells is None else cells[selected],
+                    settings, stratum.number, job.part(0, 0),
                 )  # fmt: skip
                 placed = simulation.places >= 0
                 self.failures[rows] = np.where(placed, Failure.NONE, Failure.NO_COVARIATE)
-                self._regions.append(_Region(rows[placed], simulation.places[placed], simulation))
+                self._regions.append(
+                    _SimulatedRegion(rows[placed], simulation.places[placed], simulation)
+                )
 
     def realizations(self, job: Job) -> Iterator[np.ndarray]:
-        """Each (m, T) realization in turn. Every call gives the same ones."""
+        """Yield each (m, T) realization in turn. Every call gives the same ones."""
         count = self.settings.realizations
         most = max(_VALUES_IN_MEMORY // max(int(np.prod(self._shape)), 1), 1)
         for group in self._groups(slices(count, math.ceil(count / math.ceil(count / most))), job):
@@ -122,7 +128,9 @@ class Ensemble:
             group.clear()
 
     def _groups(self, groups: Sequence[slice], job: Job) -> Iterator[list[np.ndarray]]:
-        """Each region's values, group by group of realizations. The first finds the weights."""
+        """Yield each region's values for each group of realizations. The first finds the
+        weights.
+        """
         if job.cluster:
             simulations = [region.simulation for region in self._regions]
             count = self.settings.realizations
@@ -144,7 +152,7 @@ class Ensemble:
             for index, numbers in enumerate(groups):
                 group = []
                 for number, (region, handles) in enumerate(zip(self._regions, stored)):
-                    sweeps = (Sweep(*spool.read_all(own)) for own in handles)
+                    sweeps = (Sweep(*spool.read_all(arrays)) for arrays in handles)
                     if not index:
                         step = job.part(0, first_share).part(
                             number / len(stored), (number + 1) / len(stored)
@@ -157,9 +165,10 @@ class Ensemble:
                 job.progress((4 + index) / (3 + len(groups)))
 
 
-def _realize_alone(simulations: Sequence[Simulation], numbers: slice) -> list[np.ndarray]:
-    """One group on a worker of a cluster, which finds the weights for itself."""
+def _realize_alone(simulations: Sequence[SequentialSimulation], numbers: slice) -> list[np.ndarray]:
+    """Simulate one group on a worker of a cluster, which finds the weights for itself."""
     job = Job(workers=1)
     return [
-        one.realize(range(numbers.start, numbers.stop), one.sweeps(job), job) for one in simulations
+        simulation.realize(range(numbers.start, numbers.stop), simulation.sweeps(job), job)
+        for simulation in simulations
     ]

@@ -18,7 +18,9 @@ from ..runtime.spool import Spool
 Marginals = tuple[np.ndarray, np.ndarray]
 """Means and variances that broadcast to (m, T)."""
 
+# A round number that bounds the memory of one batch of targets times realizations.
 _VALUES_AT_ONCE = 2_000_000
+# The number of this step's random stream, which no stratum's stream has.
 _STREAM = 2**32 - 1
 
 
@@ -27,25 +29,25 @@ def stratify(
 ) -> Iterator[np.ndarray]:
     generator = np.random.default_rng([seed, _STREAM])
     with Spool() as spool:
-        handles = [spool.append(one) for one in realizations]
+        handles = [spool.append(realization) for realization in realizations]
         count, shape = len(handles), handles[0][1]
-        means, variances = (np.broadcast_to(one, shape).ravel() for one in marginals)
+        means, variances = (np.broadcast_to(moment, shape).ravel() for moment in marginals)
         if (variances < 0).any():
             raise InputError("The variance of a marginal distribution cannot be negative.")
-        for part in slices(len(means), _VALUES_AT_ONCE // count):
-            job.progress(part.start / len(means))
-            values = np.column_stack(spool.read_all(handles, part))
+        for batch in slices(len(means), _VALUES_AT_ONCE // count):
+            job.progress(batch.start / len(means))
+            values = np.column_stack(spool.read_all(handles, batch))
             shares = np.empty(values.shape)
             np.put_along_axis(shares, values.argsort(axis=1), np.arange(count), axis=1)
             shares += generator.uniform(1e-9, 1 - 1e-9, values.shape)
-            moved = means[part, None] + np.sqrt(variances[part, None]) * special.ndtri(
+            moved = means[batch, None] + np.sqrt(variances[batch, None]) * special.ndtri(
                 shares / count
             )
             # What is the same in all realizations lies on a sample, and stays.
-            certain = np.isnan(values[:, :1]) | (variances[part, None] == 0)
+            certain = np.isnan(values[:, :1]) | (variances[batch, None] == 0)
             certain |= (np.ptp(values, axis=1, keepdims=True) == 0) & (count > 1)
             for handle, column in zip(handles, np.where(certain, values, moved).T):
-                spool.write(handle, column, part.start)
+                spool.write(handle, column, batch.start)
         for handle in handles:
             job.check()
             yield spool.read(handle)

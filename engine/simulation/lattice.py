@@ -12,6 +12,8 @@ from ..runtime.libraries import spatial
 from ..search.candidates import Candidates, first
 
 _NONE = np.iinfo(np.int32).max
+# Early on the path, earlier targets are sparse and a template must be large. Beyond this round size
+# the tree is used.
 _MOST_OFFSETS = 400
 
 
@@ -34,7 +36,7 @@ class Lattice:
 
     @classmethod
     def of(cls, coordinates: np.ndarray, sample_count: int, cells: np.ndarray) -> Lattice | None:
-        """None unless the targets' coordinates are an affine function of two axes of `cells`."""
+        """Make a lattice, or return None unless the targets lie on a regular plane grid."""
         cells = cells[:, np.ptp(cells, axis=0) > 0]
         if cells.shape[1] != 2 or coordinates.shape[1] != 2:
             return None
@@ -51,7 +53,7 @@ class Lattice:
     def candidates(
         self, positions: np.ndarray, before: np.ndarray, listed: np.ndarray, size: int
     ) -> Candidates | None:
-        """The `size` nearest earlier points, or more, of `listed` targets in the rows `before`."""
+        """Find at least the `size` nearest of the rows `before`, for each `listed` target."""
         places = np.minimum(before - self._count, len(self._cells) - 1)
         spacing = int(self._spacings[places.max()])
         density = min(max(places.min(), 1) * spacing**2 / len(self._cells), 1)
@@ -87,7 +89,9 @@ class Lattice:
         return Candidates(distance, rows, complete, is_sorted=False)
 
     def _template(self, spacing: int, count: int) -> tuple[np.ndarray, np.ndarray, float]:
-        """At least `count` offsets, nearest first; their lengths; and the radius that they fill."""
+        """Return at least `count` offsets, nearest first, their lengths, and the radius they
+        fill.
+        """
         steps = self._steps * spacing
         radius = math.sqrt(abs(np.linalg.det(steps)) * (count + 1) / math.pi) * 1.02
         spans = np.floor(radius * np.linalg.norm(np.linalg.inv(steps), axis=0)).astype(np.int64)

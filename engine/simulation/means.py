@@ -15,10 +15,11 @@ from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..variogram.coregionalization import Coregionalization
 
+# The trend is estimated from one system, whose time grows with the cube of this round number.
 _MOST_SAMPLES = 2500
 
 
-class Means:
+class UncertainTrend:
     """The trends of variables that are simulated together.
 
     Unknown coefficients are N(β, (FᵀV⁻¹F)⁻¹), with β their generalized least squares estimate.
@@ -61,7 +62,7 @@ class Means:
         self.root = systems.solver.unrotated(np.diag(scales)[:, :, None], None)[:, :, 0]
 
     def at(self, targets: Targets, k: int, coefficients: np.ndarray) -> np.ndarray:
-        """The (T, R) mean of variable k for (p, R) coefficients; NaN without a covariate."""
+        """Return variable k's (T, R) means for (p, R) coefficients, or NaN without a covariate."""
         base, known = self._model.base(targets)
         return known[k][:, None] + np.einsum("pt,pr->tr", base[:, k], coefficients)
 

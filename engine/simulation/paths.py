@@ -9,7 +9,7 @@ import numpy as np
 
 class Path(IntEnum):
     REFINING = 0
-    """Coarse to fine on a grid, which reproduces long ranges best; random elsewhere."""
+    """It runs from coarse to fine on a grid, which keeps long ranges best, and else at random."""
     RANDOM = 1
     REGULAR = 2
 
@@ -17,7 +17,7 @@ class Path(IntEnum):
 def visiting_order(
     count: int, path: Path, cells: np.ndarray | None, random: np.random.Generator
 ) -> np.ndarray:
-    """For `count` targets, whose (count, axes) indices on a grid are `cells`."""
+    """Return the order of `count` targets, whose (count, axes) indices on a grid are `cells`."""
     if path == Path.REGULAR:
         return np.arange(count)
     order = random.permutation(count)

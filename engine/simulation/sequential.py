@@ -17,11 +17,13 @@ from ..runtime.errors import InputError
 from ..runtime.job import Job, slices
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import Structure, VariogramModel
-from .conditioning import Conditioner, Stack, Stretch
-from .means import Means
+from .conditioning import Conditioner, PathStack, Stretch
+from .means import UncertainTrend
 from .paths import Path, visiting_order
 from .sweep import Sweep
 
+# A very smooth model gets this share of its sill as a nugget. Simulated targets lie so close
+# together that their systems would be singular without it.
 _STABILIZING_NUGGET = 1e-6
 # No Gaussian value lies this many standard deviations beyond the data and the mean.
 _WILD = 12.0
@@ -29,7 +31,7 @@ _WILD = 12.0
 
 @dataclass(frozen=True)
 class Settings:
-    """With an `order`, the variables are indicators; without, they are Gaussian.
+    """The settings of a simulation: of indicators if they have an `order`, and else Gaussian.
 
     From `universal_from` neighbors on, the trend is estimated in each neighborhood (gstat's n_uk).
     With `stretched`, the nearest points are those nearest in the model's anisotropy.
@@ -44,8 +46,8 @@ class Settings:
     stretched: bool = False
 
 
-class Simulation:
-    """Realization r depends only on the seed, the `stream` and r."""
+class SequentialSimulation:
+    """Simulates one stratum. Realization r depends only on the seed, the `stream` and r."""
 
     def __init__(
         self,
@@ -64,7 +66,9 @@ class Simulation:
         joint = models.has_cross_models or options.merges
         self._sets = slices(len(variables), len(variables) if joint else 1)
         self._means = [
-            Means(self.variables[s], self.models, options.merges, options.allow_invalid, job)
+            UncertainTrend(
+                self.variables[s], self.models, options.merges, options.allow_invalid, job
+            )
             for s in self._sets
         ]
         usable = np.flatnonzero(self._has_means(targets))
@@ -80,7 +84,7 @@ class Simulation:
         self.places = np.full(len(targets), -1)
         """Each target's place on the path, or -1. Targets at one location share theirs."""
         self.places[path] = (np.cumsum(distinct) - 1)[first]
-        self.stack = Stack(
+        self.stack = PathStack(
             self.variables,
             self.models,
             targets.take(path[distinct]),
@@ -99,24 +103,28 @@ class Simulation:
     def _random(self, number: int) -> np.random.Generator:
         return np.random.default_rng([self.settings.seed, self._stream, number])
 
-    def _each(self) -> Iterator[tuple[int, int, Means, int]]:
-        """Each variable's number, that of its set, the set's means, and its number in the set."""
+    def _each(self) -> Iterator[tuple[int, int, UncertainTrend, int]]:
+        """Yield each variable's number, its set's number and trend, and its place in the set."""
         for number, (members, means) in enumerate(zip(self._sets, self._means)):
             for k in range(members.start, members.stop):
                 yield k, number, means, k - members.start
 
     def _has_means(self, targets: Targets) -> np.ndarray:
         known = np.ones(len(targets), dtype=bool)
-        for k, _, means, own in self._each():
+        for k, _, means, member in self._each():
             if self.variables[k].trend.covariates:
-                known &= np.isfinite(means.at(targets, own, means.estimate[:, None])[:, 0])
+                known &= np.isfinite(means.at(targets, member, means.estimate[:, None])[:, 0])
         return known
 
     def sweeps(self, job: Job) -> Iterator[Sweep]:
-        """The weights along the path. They are the same for every realization."""
+        """Return the weights along the path. They are the same for every realization."""
         if not self._conditioners:
             return iter(())
-        size = max(min(one.batch_size for one in self._conditioners) // len(self._conditioners), 4)
+        size = max(
+            min(conditioner.batch_size for conditioner in self._conditioners)
+            // len(self._conditioners),
+            4,
+        )
         return job.map(self._sweep, *self.stack.stretches(self.models, size))
 
     def _sweep(self, stretch: Stretch) -> Sweep:
@@ -126,7 +134,7 @@ class Simulation:
         )
 
     def realize(self, numbers: Sequence[int], sweeps: Iterable[Sweep], job: Job) -> np.ndarray:
-        """The (m, places, R) realizations with these numbers."""
+        """Return the (m, places, R) realizations with these numbers."""
         stack, indicators = self.stack, self.settings.order is not None
         streams = [self._random(number + 1) for number in numbers]
         coefficients = []
@@ -138,10 +146,10 @@ class Simulation:
                 + np.einsum("pq,qr->pr", means.root, draws) * (not indicators)
             )
         residuals = np.zeros((len(stack.target_of_row), len(numbers)))
-        for k, number, means, own in self._each():
+        for k, number, means, member in self._each():
             samples = self.variables[k].samples
             mean = means.at(
-                Targets(samples.coordinates, samples.covariates), own, coefficients[number]
+                Targets(samples.coordinates, samples.covariates), member, coefficients[number]
             )
             residuals[stack.offsets[k] : stack.offsets[k] + len(samples)] = (
                 samples.values[:, None] - mean
@@ -155,8 +163,8 @@ class Simulation:
             some = stack.targets.take(places)
             return np.stack(
                 [
-                    means.at(some, own, coefficients[n][:, :count])
-                    for _, n, means, own in self._each()
+                    means.at(some, member, coefficients[n][:, :count])
+                    for _, n, means, member in self._each()
                 ],
                 1,
             )
@@ -171,8 +179,8 @@ class Simulation:
         values = (
             residuals[None, stack.sample_counts[0] : -1] if whole else residuals[stack.target_rows]
         )
-        for part in slices(len(stack.targets), 2_000_000 // len(numbers)):
-            values[:, part] += np.moveaxis(trend(part), 1, 0)
+        for batch in slices(len(stack.targets), 2_000_000 // len(numbers)):
+            values[:, batch] += np.moveaxis(trend(batch), 1, 0)
         for k, variable in enumerate(self.variables):
             on_samples = stack.target_rows[k, ~stack.fresh[k]] - stack.offsets[k]
             values[k, ~stack.fresh[k]] = variable.samples.values[on_samples, None]
@@ -185,35 +193,37 @@ class Simulation:
         streams: Sequence[np.random.Generator],
         trend: np.ndarray | None,
     ) -> None:
-        """`trend` (T, m, 1) is given for indicators."""
+        """Simulate the targets of one sweep into `residuals`. Indicators need a (T, m, 1)
+        `trend`.
+        """
         count, variables = len(sweep.targets), len(self.variables)
         order = self.settings.order or Order.INDEPENDENT
         noise = np.empty(
             (len(streams), count, variables if trend is None or order == Order.INDEPENDENT else 1)
         )
-        for random, own in zip(streams, noise):
-            (random.standard_normal if trend is None else random.random)(out=own)
+        for random, draws in zip(streams, noise):
+            (random.standard_normal if trend is None else random.random)(out=draws)
         # Draws belong to places on the path, so that the size of a stretch does not matter.
         noise = np.moveaxis(noise, 0, -1)[sweep.targets - sweep.targets.min()]
         rows, fresh = self.stack.target_rows.T[sweep.targets], self.stack.fresh.T[sweep.targets]
-        for level, kriged in sweep.levels(residuals):
+        for wave, kriged in sweep.waves(residuals):
             if trend is None:
-                kriged += np.einsum("tab,tbr->tar", sweep.spread[level], noise[level])
+                kriged += np.einsum("tab,tbr->tar", sweep.spread[wave], noise[wave])
             else:
-                kriged = _indicators(kriged + trend[level], noise[level], order) - trend[level]
-            residuals[rows[level][fresh[level]]] = kriged[fresh[level]]
+                kriged = _indicators(kriged + trend[wave], noise[wave], order) - trend[wave]
+            residuals[rows[wave][fresh[wave]]] = kriged[fresh[wave]]
 
     def _refuse_wild(self, residuals: np.ndarray, largest: Sequence[float]) -> None:
         for k, variable in enumerate(self.variables):
-            own, model = (
+            of_variable, model = (
                 residuals[self.stack.offsets[k] : self.stack.offsets[k + 1]],
                 self.models.direct(variable.name),
             )
             bound = 2 * largest[k] + _WILD * model.sill**0.5
             if (
                 self.settings.universal_from is None
-                and own.size
-                and not max(own.max(), -own.min()) <= bound
+                and of_variable.size
+                and not max(of_variable.max(), -of_variable.min()) <= bound
             ):
                 raise InputError(
                     f"The simulation of {variable.name} gave wild values: its kriging systems are "
@@ -257,11 +267,11 @@ def _for_simulation(
     for variable in variables:
         samples, error = variable.samples, models.direct(variable.name).error
         if error:
-            own = (
+            stated = (
                 np.zeros(len(samples))
                 if samples.error_variances is None
                 else samples.error_variances
             )
-            samples = replace(samples, error_variances=own + error)
+            samples = replace(samples, error_variances=stated + error)
         noisy.append(replace(variable, samples=samples))
     return noisy, Coregionalization(signal)

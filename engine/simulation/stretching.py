@@ -20,7 +20,7 @@ class Stretching:
 
     @classmethod
     def of(cls, model: VariogramModel, coordinates: np.ndarray, space: Space) -> Stretching | None:
-        """For the model's largest structure, around (n, d) coordinates. None if it is isotropic."""
+        """Follow the ellipse of the model's largest structure, or return None if it has none."""
         across = np.array([space.diagonal(coordinates) / 3])
         structures = [s for s in model.structures if s.family.has_range]
         if not structures:
@@ -33,7 +33,7 @@ class Stretching:
         return cls(space, space.center(coordinates), matrix)
 
     def apply(self, coordinates: np.ndarray) -> np.ndarray:
-        """(n, d) coordinates on a plane."""
+        """Return (n, d) coordinates in which the model is isotropic."""
         start, end = self.space.positions(self.center[None]), self.space.positions(coordinates)
         components = np.array(self.space.separation(start, end).components)
         return np.einsum("ij,jn->ni", self.matrix, components)

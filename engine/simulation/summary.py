@@ -12,12 +12,12 @@ from ..runtime.errors import InputError
 
 
 def spread(values: np.ndarray, quantiles: Sequence[float]) -> dict[str, np.ndarray]:
-    """The mean, the standard deviation (dividing by R - 1) and the quantiles, by name."""
+    """Return the mean, the standard deviation (dividing by R - 1) and the quantiles, by name."""
     deviation = values.std(axis=0, ddof=1) if len(values) > 1 else values[0] * np.nan
     result = {"mean": values.mean(axis=0), "sd": deviation}
     if quantiles:
-        found = np.quantile(np.nan_to_num(values), quantiles, axis=0) + 0 * result["mean"]
-        result.update(zip(map(quantile_name, quantiles), found))
+        columns = np.quantile(np.nan_to_num(values), quantiles, axis=0) + 0 * result["mean"]
+        result.update(zip(map(quantile_name, quantiles), columns))
     return result
 
 
@@ -32,12 +32,12 @@ class Questions:
             raise InputError("Quantiles lie between 0 and 1. Write them as in 0.05, 0.5, 0.95.")
 
     def events(self, values: np.ndarray) -> dict[str, np.ndarray]:
-        """Where each threshold is exceeded and each class occurs, by name."""
+        """Tell where each threshold is exceeded and each class occurs, by name."""
         events = {f"above_{threshold:.12g}": values > threshold for threshold in self.thresholds}
         return {**events, **{name: values == code for code, name in self.classes.items()}}
 
     def of_cells(self, values: np.ndarray) -> dict[str, np.ndarray]:
-        """For (R, cells) values. A cell that lacks any realization gets NaN."""
+        """Return the statistics of (R, cells) values. A cell that lacks a realization gets NaN."""
         blank = 0 * values.sum(axis=0)
         shares = {
             f"p_{name}": flags.mean(axis=0) + blank for name, flags in self.events(values).items()
@@ -55,7 +55,7 @@ class Zones:
         self._sums = {name: np.zeros((realizations, count)) for name in names}
 
     def add(self, zones: np.ndarray, areas: np.ndarray, values: np.ndarray) -> None:
-        """n cells with their zones and areas, and their (R, n) values."""
+        """Add n cells with their zones and areas, and their (R, n) values."""
         known = np.flatnonzero(np.isfinite(values).all(axis=0))
         known = known[np.argsort(zones[known], kind="stable")]
         present, starts = np.unique(zones[known], return_index=True)
@@ -71,14 +71,16 @@ class Zones:
             total[:, present] += np.add.reduceat(terms[name] * areas, starts, axis=1)
 
     def by_realization(self) -> dict[str, np.ndarray]:
-        """(R, zones) values by name; NaN for a zone without cells."""
+        """Return the (R, zones) values by name, with NaN for a zone without cells."""
         area = np.where(self.area > 0, self.area, np.nan)
         return {
             n: total / area if n == "mean" else total + 0 * area for n, total in self._sums.items()
         }
 
     def distributions(self) -> dict[str, np.ndarray]:
-        """(zones,) statistics of those, and the chance that a mean exceeds each threshold."""
+        """Summarize each zone over the realizations, with its mean's chance above each
+        threshold.
+        """
         columns = {"area": self.area}
         for name, values in self.by_realization().items():
             for statistic, column in spread(values, self._questions.quantiles).items():

@@ -42,7 +42,7 @@ def station_paths(records: Records, job: Job) -> np.ndarray | None:
     if not space.affords_paths(stations, job, _MOST_STATIONS):
         return None
     places, everyone = stations.coordinates, np.arange(len(stations))[None]
-    reach = space.paths.reach(places, np.inf, job)
+    reach = space.paths.table_from(places, np.inf, job)
     lengths = np.empty((len(places), len(places)))
     for some in slices(len(places), _PATHS_AT_ONCE // len(places)):
         job.check()

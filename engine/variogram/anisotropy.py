@@ -40,7 +40,7 @@ class Anisotropy:
         return self.dip == 0 and self.roll == 0 and self.vertical_ratio == 1
 
     def matrix(self) -> np.ndarray:
-        """The 3 × 3 map from (east, north, up) to axes along which the model is isotropic."""
+        """Return the 3 × 3 map from (east, north, up) to axes in which the model is isotropic."""
         angle, dip, roll = np.radians([self.angle, self.dip, self.roll])
         forward = np.array([np.sin(angle), np.cos(angle), 0.0])
         left = np.array([-np.cos(angle), np.sin(angle), 0.0])
@@ -56,7 +56,7 @@ class Anisotropy:
         return self.matrix()
 
     def distance(self, separation: Separation) -> np.ndarray:
-        """The distance along the major axis that has the same semivariance."""
+        """Return the distance along the major axis that has the same semivariance."""
         matrix = self._matrix
         quick = separation.stretched(matrix)
         if quick is not None:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from .model import VariogramModel
 
+# A model must beat a pure nugget by this much in its score to count as spatial structure. Trying
+# several families and ranges gains some of that on noise alone. The number is a judgment.
 WEAK_EVIDENCE = 12.0
 
 
@@ -14,12 +16,12 @@ class Candidate:
     description: str
     model: VariogramModel
     score: float
-    """-2 log L plus the penalty, less that of a pure nugget. Lower is better."""
+    """The score is -2 log L plus the penalty, less that of a pure nugget. Lower is better."""
 
 
 @dataclass(frozen=True)
 class Choice:
-    """The `candidates`, best first, from so many samples."""
+    """The `candidates` for a model, best first, and the number of samples they were fitted to."""
 
     candidates: tuple[Candidate, ...]
     samples_used: int

@@ -19,7 +19,7 @@ from .sample import Kind
 
 @dataclass(frozen=True, eq=False)
 class Cloud:
-    """(n,) rows of each pair's two samples, its distance, and half its squared difference."""
+    """The rows of each of n pairs of samples, its distance, and half its squared difference."""
 
     first: np.ndarray
     second: np.ndarray
@@ -28,7 +28,7 @@ class Cloud:
 
 
 def variogram_cloud(residuals: Samples, settings: Estimation, job: Job) -> Cloud:
-    """The pairs within the cutoff that point in any of the directions, ordered by their rows."""
+    """Return the pairs within the cutoff that point in any of the directions, ordered by row."""
     residuals.require_variation(2)
     cutoff = lag_classes([residuals], settings.lags).cutoff
     positions = residuals.positions.T
@@ -40,7 +40,7 @@ def variogram_cloud(residuals: Samples, settings: Estimation, job: Job) -> Cloud
     pairs = Pairs(residuals, None, cutoff)
 
     def collect(task: slice) -> list[np.ndarray]:
-        found = []
+        tables = []
         for block in pairs.blocks(task):
             distance, pooled = block.separation.distance, pairing.pooled(block)
             keep = distance <= cutoff if pooled is None else (distance <= cutoff) & pooled
@@ -49,11 +49,11 @@ def variogram_cloud(residuals: Samples, settings: Estimation, job: Job) -> Cloud
             if settings.directions:
                 keep &= np.any([d.accepts(block.separation, True) for d in settings.directions], 0)
             ends = [np.broadcast_to(rows, keep.shape)[keep] for rows in (block.first, block.second)]
-            found.append(np.array([np.minimum(*ends), np.maximum(*ends), distance[keep]]))
-        return found
+            tables.append(np.array([np.minimum(*ends), np.maximum(*ends), distance[keep]]))
+        return tables
 
     table = np.hstack(
-        [p for found in job.map(collect, pairs.tasks, len(pairs.tasks)) for p in found]
+        [p for tables in job.map(collect, pairs.tasks, len(pairs.tasks)) for p in tables]
     )
     if not table.size:
         raise InputError(f"No pairs of samples lie within the cutoff of {cutoff:g}. Raise it.")

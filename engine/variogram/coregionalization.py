@@ -15,6 +15,8 @@ from .scanner import quote
 
 # Partial sills printed with six digits can miss positive semidefiniteness by this much.
 _EIGENVALUE_TOLERANCE = 1e-5
+# Variables whose matrix of correlations has an eigenvalue under the first number make cokriging
+# singular. Their cross sills are multiplied by the second, which changes the model little.
 _LEAST_EIGENVALUE, _LOOSENING = 1e-4, 0.99
 
 
@@ -35,7 +37,7 @@ class Coregionalization:
     def of_sills(
         cls, names: Sequence[str], structures: Sequence[Structure], sills: np.ndarray
     ) -> Coregionalization:
-        """Fitted models, from S shared `structures` and their (S, m, m) partial `sills`."""
+        """Make fitted models from S shared `structures` and their (S, m, m) partial `sills`."""
         numbers = range(len(names))
         models = {}
         for i, j in [*zip(numbers, numbers), *combinations(numbers, 2)]:
@@ -70,7 +72,7 @@ class Coregionalization:
         return self.models[name, name]
 
     def select(self, names: Sequence[str]) -> Coregionalization:
-        """The models of these variables, in this order.
+        """Return the models of these variables, in this order.
 
         A model without a name serves every variable, and one variable takes an only model.
         Models named 1, 2, … stand for the variables in turn.
@@ -80,7 +82,7 @@ class Coregionalization:
             return self.independent(dict.fromkeys(names, self.direct(known[0])))
         if known == [str(number + 1) for number in range(len(names))] and set(known) != set(names):
             return self.renamed(dict(zip(known, names))).select(names)
-        own = {}
+        spelling = {}
         for name in names:
             matches = [k for k in known if k == name] or [
                 k for k in known if k.lower() == name.lower()
@@ -90,10 +92,10 @@ class Coregionalization:
                     f"The model has no variogram({quote(name)}). It defines: "
                     f"{', '.join(known) or 'cross variograms only'}.{suggestion(name, known)}"
                 )
-            own[name] = matches[0]
+            spelling[name] = matches[0]
         pairs = [(name, name) for name in names] + list(combinations(names, 2))
-        found = {(a, b): self.get(own[a], own[b]) for a, b in pairs}
-        return Coregionalization({pair: model for pair, model in found.items() if model})
+        selected = {(a, b): self.get(spelling[a], spelling[b]) for a, b in pairs}
+        return Coregionalization({pair: model for pair, model in selected.items() if model})
 
     def rounded(self) -> Coregionalization:
         return Coregionalization({pair: model.rounded() for pair, model in self.models.items()})
@@ -104,7 +106,7 @@ class Coregionalization:
         )
 
     def sill_matrices(self) -> dict[Structure, np.ndarray]:
-        """The (m, m) partial sills of each distinct structure, whatever the terms' order."""
+        """Return the (m, m) partial sills of each distinct structure, in any order of terms."""
         number = {name: index for index, name in enumerate(self.names)}
         matrices: dict[Structure, np.ndarray] = {}
         for (first, second), model in self.models.items():
@@ -115,7 +117,10 @@ class Coregionalization:
         return matrices
 
     def loosened(self) -> tuple[Coregionalization, str | None]:
-        """With slightly smaller cross sills, and a remark, if variables determine each other."""
+        """Shrink the cross sills slightly if the variables determine each other exactly.
+
+        Returns the models, and a remark for the user if they were changed.
+        """
         total = sum(self.sill_matrices().values(), np.zeros((len(self.names),) * 2))
         spread = np.sqrt(np.maximum(np.diag(total), 1e-300))
         least = np.linalg.eigvalsh(total / np.outer(spread, spread))[0]
@@ -139,7 +144,7 @@ class Coregionalization:
                 )
 
     def flaw(self) -> str | None:
-        """Why this is no valid linear model of coregionalization, or None if it is one."""
+        """Say why this is no valid linear model of coregionalization, or return None."""
         names = self.names
         for shape, matrix in self.sill_matrices().items():
             if shape.family.is_constant:

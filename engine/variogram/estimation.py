@@ -20,14 +20,14 @@ from .sample import Estimator, Kind, SampleVariogram, from_sums
 
 class CrossType(IntEnum):
     AUTOMATIC = 0
-    """Classical where most sites of the smaller variable are shared, else pseudo."""
+    """This is classical where most sites of the smaller variable are shared, and else pseudo."""
     CLASSICAL = 1
     PSEUDO = 2
 
 
 @dataclass(frozen=True)
 class Estimation:
-    """How to estimate. With no `directions`, all directions count together.
+    """The settings of a sample variogram. With no `directions`, all count together.
 
     A directional pseudo cross variogram or cross covariogram takes the vectors from the first
     variable to the second, unless `symmetric`. With `pool_within`, a pair counts only if its
@@ -55,18 +55,18 @@ class Pairing:
     cressie: bool = False
 
     def pooled(self, block: PairBlock) -> np.ndarray | None:
-        """Which pairs of a block count, or None for all."""
+        """Return a mask of the pairs of a block that count, or None if all do."""
         if self.pool_within is None:
             return None
         other = self.first if self.second is None else self.second
         squares = np.zeros(block.separation.distance.shape)
-        for own, theirs in zip(self.first.covariates.values(), other.covariates.values()):
-            squares += (own[block.first] - theirs[block.second]) ** 2
+        for ours, theirs in zip(self.first.covariates.values(), other.covariates.values()):
+            squares += (ours[block.first] - theirs[block.second]) ** 2
         return np.sqrt(squares) <= self.pool_within
 
 
 def make_pairing(first: Samples, second: Samples, settings: Estimation, job: Job) -> Pairing:
-    """For residuals of one variable given twice, or of two variables."""
+    """Pair the residuals of two variables, or of one variable that is given twice."""
     a, b = first.values, second.values
     names, pool, direct = (first.name, second.name), settings.pool_within, first is second
     if settings.estimator == Estimator.PAIRWISE_RELATIVE:
@@ -123,7 +123,7 @@ def make_pairing(first: Samples, second: Samples, settings: Estimation, job: Job
 
 
 def _relative_pairing(samples: Samples, pool_within: float | None) -> Pairing:
-    """(2 (zi - zj) / (zi + zj))² of the values themselves. Two zeros do not differ."""
+    """Give each pair the term (2 (zi - zj) / (zi + zj))². Two zeros do not differ."""
     z, name = samples.values, samples.name
     if (z < 0).any():
         raise InputError(
@@ -140,19 +140,21 @@ def _relative_pairing(samples: Samples, pool_within: float | None) -> Pairing:
 
 
 def lag_classes(residuals: Sequence[Samples], lags: Lags) -> LagClasses:
-    """One set of lags for all variables, so that their variograms can be fitted together."""
-    return lags.classes(max(one.space.diagonal(one.coordinates) for one in residuals))
+    """Return one set of lags for all variables, so that they can be fitted together."""
+    return lags.classes(
+        max(variable.space.diagonal(variable.coordinates) for variable in residuals)
+    )
 
 
 def estimate_all(
     residuals: Sequence[Samples], settings: Estimation, job: Job
 ) -> list[SampleVariogram]:
-    """Every direct and cross variogram, in each direction, of variables whose trend is removed."""
-    for one in residuals:
-        if len(one) < 2:
-            one.require_variation(2)
+    """Estimate every direct and cross variogram of these residuals, in each direction."""
+    for variable in residuals:
+        if len(variable) < 2:
+            variable.require_variation(2)
     classes = lag_classes(residuals, settings.lags)
-    couples = [(one, one) for one in residuals]
+    couples = [(variable, variable) for variable in residuals]
     if settings.estimator != Estimator.PAIRWISE_RELATIVE:
         couples += combinations(residuals, 2)
     elif len(residuals) > 1:
@@ -160,17 +162,17 @@ def estimate_all(
     results = []
     for index, (first, second) in enumerate(couples):
         step = job.part(index / len(couples), (index + 1) / len(couples))
-        found = estimate(make_pairing(first, second, settings, job), classes, settings, step)
+        variograms = estimate(make_pairing(first, second, settings, job), classes, settings, step)
         if first is second:
-            require_pairs(found, classes.cutoff)
-        results += found
+            require_pairs(variograms, classes.cutoff)
+        results += variograms
     return results
 
 
 def estimate(
     pairing: Pairing, classes: LagClasses, settings: Estimation, job: Job
 ) -> list[SampleVariogram]:
-    """One variogram for each direction."""
+    """Estimate one variogram for each direction."""
     pairs = Pairs(pairing.first, pairing.second, classes.cutoff)
     directions: Sequence[Direction | None] = settings.directions or [None]
     symmetric = settings.symmetric or pairing.second is None
@@ -208,7 +210,7 @@ def finish(
     variables: tuple[str, str],
     cressie: bool = False,
 ) -> list[SampleVariogram]:
-    """One variogram for each direction, from (directions, 3, classes) sums."""
+    """Make one variogram for each direction from (directions, 3, classes) sums."""
     directions: Sequence[Direction | None] = settings.directions or [None]
     return [
         replace(
@@ -221,12 +223,12 @@ def finish(
     ]
 
 
-def require_pairs(found: Sequence[SampleVariogram], cutoff: float) -> None:
-    if not any((one.distance > 0).any() for one in found):
-        name = found[0].variables[0]
+def require_pairs(variograms: Sequence[SampleVariogram], cutoff: float) -> None:
+    if not any((variogram.distance > 0).any() for variogram in variograms):
+        name = variograms[0].variables[0]
         problem = f"No pairs of samples of {name} lie within the cutoff of {cutoff:g}"
         remedy = "Raise the cutoff (CUTOFF)"
-        if found[0].direction is not None:
+        if variograms[0].direction is not None:
             problem += " in these directions"
             remedy += " or the tolerance"
         raise InputError(f"{problem}. {remedy}, or add samples.")

@@ -17,23 +17,23 @@ from ..runtime.libraries import special
 
 
 def _nugget(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """0 at h = 0, else 1."""
+    """γ is 0 at h = 0, and else 1."""
     return (h > 0).astype(float)
 
 
 def _intercept(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """1, also at h = 0."""
+    """γ is 1, also at h = 0."""
     return np.ones_like(h)
 
 
 def _capped(h: np.ndarray, a: float) -> np.ndarray:
-    """r = min(h/a, 1)."""
+    """Return r = min(h/a, 1)."""
     r = h * (1 / a)
     return np.minimum(r, 1.0, out=r)
 
 
 def _spherical(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """3r/2 - r³/2."""
+    """γ = 3r/2 - r³/2, with r = min(h/a, 1)."""
     r = _capped(h, a)
     result = r * r
     result *= -0.5
@@ -43,17 +43,17 @@ def _spherical(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
 
 
 def _exponential(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """1 - exp(-h/a)."""
+    """γ = 1 - exp(-h/a)."""
     return _one_minus_exp(h * (-1 / a))
 
 
 def _gaussian(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """1 - exp(-(h/a)²)."""
+    """γ = 1 - exp(-(h/a)²)."""
     return _one_minus_exp(h * h * (-1 / a**2))
 
 
 def _stable(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """1 - exp(-(h/a)^κ)."""
+    """γ = 1 - exp(-(h/a)^κ)."""
     return _one_minus_exp(-((h / a) ** kappa))
 
 
@@ -66,37 +66,37 @@ def _one_minus_exp(exponent: np.ndarray) -> np.ndarray:
 
 
 def _linear(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """h for a = 0, else r."""
+    """γ = h for a = 0, and else min(h/a, 1)."""
     return _capped(h, a) if a else h.copy()
 
 
 def _circular(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """(2/π)(r √(1 - r²) + arcsin r)."""
+    """γ = (2/π)(r √(1 - r²) + arcsin r), with r = min(h/a, 1)."""
     r = _capped(h, a)
     return (r * np.sqrt(1 - r * r) + np.arcsin(r)) * (2 / math.pi)
 
 
 def _pentaspherical(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """15r/8 - 5r³/4 + 3r⁵/8."""
+    """γ = 15r/8 - 5r³/4 + 3r⁵/8, with r = min(h/a, 1)."""
     r = _capped(h, a)
     square = r * r
     return r * (1.875 + square * (0.375 * square - 1.25))
 
 
 def _cubic(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """7r² - 35r³/4 + 7r⁵/2 - 3r⁷/4."""
+    """γ = 7r² - 35r³/4 + 7r⁵/2 - 3r⁷/4, with r = min(h/a, 1)."""
     r = _capped(h, a)
     square = r * r
     return square * (7 + r * (square * (3.5 - 0.75 * square) - 8.75))
 
 
 def _bessel(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """1 - x K₁(x) with x = h/a."""
+    """γ = 1 - x K₁(x), with x = h/a."""
     return _matern(h, a, 1.0)
 
 
 def _matern(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """1 - x^κ K_κ(x) / (2^(κ-1) Γ(κ)) with x = h/a."""
+    """γ = 1 - x^κ K_κ(x) / (2^(κ-1) Γ(κ)), with x = h/a."""
     if kappa == 0.5:
         return _exponential(h, a, kappa)
     x = h * (1 / a)
@@ -115,7 +115,7 @@ def _matern(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
 
 
 def _matern_polynomial(x: np.ndarray, kappa: float) -> np.ndarray:
-    """1 - (1 + x) exp(-x) for κ = 1.5, and with x²/3 more for 2.5. This overwrites x."""
+    """γ = 1 - (1 + x) exp(-x) for κ = 1.5, and with x²/3 more for 2.5. This overwrites x."""
     result = np.negative(x)
     np.exp(result, out=result)
     if kappa == 2.5:
@@ -128,37 +128,37 @@ def _matern_polynomial(x: np.ndarray, kappa: float) -> np.ndarray:
 
 
 def _stein(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """The Matérn model with x = 2√κ h/a, whose reach hardly changes with κ."""
+    """This is the Matérn model with x = 2√κ h/a, whose effective range hardly depends on κ."""
     return _matern(h, a / (2 * math.sqrt(kappa)), kappa)
 
 
 def _logarithmic(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """0 at h = 0, else log(h + a)."""
+    """γ is 0 at h = 0, and else log(h + a)."""
     return np.log(np.where(h > 0, h + a, 1.0))
 
 
 def _power(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """h^a."""
+    """γ = h^a."""
     return h**a
 
 
 def _periodic(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """1 - cos(2πh/a)."""
+    """γ = 1 - cos(2πh/a)."""
     return 1 - np.cos(h * (2 * math.pi / a))
 
 
 def _wave(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """1 - sin(x)/x with x = πh/a."""
+    """γ = 1 - sin(x)/x, with x = πh/a."""
     return 1 - np.sinc(h / a)
 
 
 def _hole(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """1 - sin(x)/x with x = h/a."""
+    """γ = 1 - sin(x)/x, with x = h/a."""
     return _wave(h, a * math.pi, kappa)
 
 
 def _spline(h: np.ndarray, a: float, kappa: float) -> np.ndarray:
-    """h² log h below a, and 1 from there on; a = 0 sets no such bound."""
+    """γ = h² log h below a, and 1 from there on. A range of 0 sets no such bound."""
     return np.where(h < (a or math.inf), h * h * np.log(np.where(h > 0, h, 1.0)), 1.0)
 
 
@@ -168,7 +168,7 @@ class Family:
     title: str
     unit: Callable[[np.ndarray, float, float], np.ndarray]
     reach: float = 1.0
-    """About how many times the range parameter it takes to come near the sill."""
+    """The effective range, where γ comes near the sill, is about this times the range parameter."""
     has_sill: bool = True
     has_range: bool = True
     allows_zero_range: bool = False
@@ -177,21 +177,21 @@ class Family:
     least_range: float = 0.0
     """For a family without a sill, the least range that a fit may try. 0 leaves the range alone."""
     is_nugget: bool = False
-    """At its sill at every distance above 0."""
+    """Whether it is at its sill at every distance above 0."""
     is_error: bool = False
-    """A nugget that belongs to the measurements, so that predictions leave it out."""
+    """Whether it is a nugget that belongs to the measurements, which predictions leave out."""
     is_constant: bool = False
-    """The same at every distance, 0 included, so that it changes no prediction."""
+    """Whether it is the same at every distance, 0 included, and so changes no prediction."""
     kappa_bounds: tuple[float, float] | None = None
     """The shapes that a fit may try; None for a family without a shape."""
     largest_kappa: float = 100
     smooth: bool = False
-    """Parabolic at the origin, so that close samples need a nugget."""
+    """Whether it is parabolic at the origin, so that close samples need a nugget."""
     is_analytic: bool = False
-    """So smooth that close samples make a system without a nugget singular."""
+    """Whether it is so smooth that close samples make a system without a nugget singular."""
     monotone: bool = True
     is_compact: bool = False
-    """At its sill from the range on."""
+    """Whether it is at its sill from the range on."""
     dimensions: int = 3
     """The most dimensions in which the model is valid."""
 
@@ -201,6 +201,7 @@ class Family:
         return self.is_compact or not self.monotone
 
 
+# The bounds on κ are wide enough to run from nearly a nugget to nearly the Gaussian model.
 FAMILIES = {
     family.code: family
     for family in (

@@ -52,7 +52,7 @@ def check_size(grid: Grid, space: Space, settings: Estimation) -> None:
 def raster_variogram(
     values: np.ndarray, grid: Grid, space: Space, name: str, settings: Estimation, job: Job
 ) -> list[SampleVariogram]:
-    """What `estimate_all` gives for the centers of the (rows, columns) cells that are not NaN."""
+    """Do what `estimate_all` does, for the cells of a (rows, columns) array that are not NaN."""
     valid = np.isfinite(values)
     if valid.sum() < 2:
         raise InputError(f"{name} has fewer than two cells with a value. Check its nodata value.")
@@ -61,8 +61,8 @@ def raster_variogram(
     if is_relative or settings.estimator == Estimator.CRESSIE:
         limits.CRESSIE_CELLS.check(valid.sum())
         centers = grid.centers(grid.whole)[valid.ravel()]
-        own = values if is_relative else residuals
-        cells = Samples(centers, own[valid], name, geographic=space.geographic)
+        used = values if is_relative else residuals
+        cells = Samples(centers, used[valid], name, geographic=space.geographic)
         return estimate_all([cells], settings, job)
     rows = np.flatnonzero(valid.any(axis=1))
     ends = valid[rows].argmax(axis=1), grid.columns - 1 - valid[rows, ::-1].argmax(axis=1)
@@ -76,21 +76,21 @@ def raster_variogram(
     sums = np.zeros((len(directions), 3, len(classes)))
     for separation, count, total in walk(residuals, valid, grid, classes.cutoff, kind, job):
         lag = classes.classify(separation.distance).ravel()
-        for own, direction in zip(sums, directions):
+        for of_direction, direction in zip(sums, directions):
             keep = (count > 0) & (direction.accepts(separation, True) if direction else True)
             weights = count, count * separation.distance, total
-            own += classes.add_up(lag, [(w * keep).ravel() for w in weights])
+            of_direction += classes.add_up(lag, [(w * keep).ravel() for w in weights])
     if kind == Kind.COVARIANCE:
         sums[:, :, 0] += [valid.sum(), 0.0, np.sum(residuals**2)]
     else:
         np.maximum(sums, 0, out=sums)
-    found = finish(sums, classes, settings, kind, (name, name))
-    require_pairs(found, classes.cutoff)
-    return found
+    variograms = finish(sums, classes, settings, kind, (name, name))
+    require_pairs(variograms, classes.cutoff)
+    return variograms
 
 
 def _largest_offsets(grid: Grid, cutoff: float) -> tuple[int, int]:
-    """How many rows and columns apart two cells within the cutoff can be."""
+    """Return how many rows and columns apart two cells within the cutoff can be."""
     columns, rows = cutoff * np.linalg.norm(np.linalg.inv(grid.steps), axis=0)
     return int(min(rows + 1, grid.rows - 1)), int(min(columns + 1, grid.columns - 1))
 

@@ -14,7 +14,7 @@ from ..runtime import limits
 from ..runtime.errors import InputError
 from ..runtime.libraries import sparse
 
-# gstat's share of the bounding box's diagonal, to its very digits.
+# This is gstat's share of the bounding box's diagonal, to its very digits.
 CUTOFF_FRACTION = 0.33333
 # A hair too large, which settles the pairs exactly on the border of a direction as R gstat does:
 # the border farther from north belongs to the direction, and the nearer one to its neighbor.
@@ -22,10 +22,10 @@ _RADIANS = math.pi / 180 * (1 + 1e-9)
 
 
 class ZeroDistance(IntEnum):
-    """Where pairs at one place go."""
+    """The lag in which pairs of samples at one place count."""
 
     AUTOMATIC = 0
-    """In the first lag; apart for covariograms and pseudo cross variograms."""
+    """They count in the first lag, but apart in covariograms and pseudo cross variograms."""
     FIRST_LAG = 1
     OMIT = 2
     APART = 3
@@ -96,21 +96,21 @@ class LagClasses:
         return classes
 
     def add_up(self, classes: np.ndarray, weights: Sequence[np.ndarray]) -> np.ndarray:
-        """The sum of each of the flat `weights` in each class within the cutoff.
+        """Sum each of the flat `weights` in each class within the cutoff.
 
         A sparse row sums its duplicate entries. That is `np.bincount` without the interpreter lock.
         """
         row = sparse.csr_matrix((weights[0], classes, [0, len(classes)]), (1, 10 * len(self) + 2))
         sums = np.empty((len(weights), len(self)))
-        for total, own in zip(sums, weights):
-            row.data = own
+        for total, column in zip(sums, weights):
+            row.data = column
             total[:] = row.toarray()[0, : len(self)]
         return sums
 
 
 @dataclass(frozen=True)
 class Direction:
-    """Degrees clockwise from north and up from level, each with the deviation that is allowed."""
+    """An `angle` clockwise from north and a `dip` up, in degrees, each with its tolerance."""
 
     angle: float
     tolerance: float = 22.5
@@ -124,18 +124,20 @@ class Direction:
             raise InputError("A direction needs an angle in degrees, and a dip from -90 to 90.")
 
     def accepts(self, separation: Separation, symmetric: bool) -> np.ndarray:
-        """Which vectors point this way, or if `symmetric` either this way or the opposite way."""
+        """Tell which vectors point this way, or if `symmetric` this way or the opposite way."""
         east, north, up = [*separation.components, np.zeros(1), np.zeros(1)][:3]
         angle, dip = self.angle * _RADIANS, self.dip * _RADIANS
-        level = np.sqrt(east * east + north * north)
+        horizontal = np.sqrt(east * east + north * north)
         # Zero length gives NaN, which is never less: such a pair has every direction.
         with np.errstate(invalid="ignore"):
-            along = (east * math.sin(angle) + north * math.cos(angle)) / level
-            accepted = np.zeros(level.shape, dtype=bool)
+            along = (east * math.sin(angle) + north * math.cos(angle)) / horizontal
+            accepted = np.zeros(horizontal.shape, dtype=bool)
             for sign in (1, -1) if symmetric else (1,):
                 within = ~(sign * along < _cosine(self.tolerance))
                 if self.dip_tolerance < 90 or (self.dip and not symmetric):
-                    rise = (level * math.cos(dip) + sign * up * math.sin(dip)) / separation.distance
+                    rise = (
+                        horizontal * math.cos(dip) + sign * up * math.sin(dip)
+                    ) / separation.distance
                     within &= ~((np.abs(rise) if symmetric else rise) < _cosine(self.dip_tolerance))
                 accepted |= within
         return accepted

@@ -16,7 +16,9 @@ from .anisotropy import Anisotropy
 from .families import FAMILIES, Family
 from .unfolded import in_few_dimensions
 
+# With this shape, the Matérn model is the exponential one.
 DEFAULT_KAPPA = 0.5
+# A fit determines no more significant digits than this, and more would clutter the model's text.
 FITTED_DIGITS = 8
 _VERTICAL_NAMES = frozenset({"dip", "roll", "vertical_ratio"})
 
@@ -72,7 +74,7 @@ class Structure:
 
     @property
     def shape(self) -> Structure:
-        """What structures must have in common to be the same but for their partial sills."""
+        """This structure without its partial sill, in a form that compares equal to its like."""
         anisotropy = self.anisotropy
         if anisotropy and anisotropy.ratio == anisotropy.vertical_ratio == 1:
             anisotropy = None
@@ -81,7 +83,7 @@ class Structure:
         return replace(self, partial_sill=1.0, anisotropy=anisotropy, fixed=frozenset())
 
     def unit(self, separation: Separation) -> np.ndarray:
-        """The semivariance for a partial sill of 1, as a new array."""
+        """Return the semivariance for a partial sill of 1, as a new array."""
         family = self.family
         if (
             isinstance(separation, UnfoldedSeparation)
@@ -98,7 +100,7 @@ class Structure:
         )
 
     def call(self, digits: int | None, *more: str) -> str:
-        """The code and its arguments, with `more` after them, but without the partial sill."""
+        """Write the code and its arguments, then `more`, but not the partial sill."""
         arguments = [self._shown("range", self.range, digits)]
         if self.anisotropy:
             values = dict(zip(ANISOTROPY_NAMES, astuple(self.anisotropy)))
@@ -124,7 +126,7 @@ class VariogramModel:
         return self.text()
 
     def text(self, digits: int | None = None) -> str:
-        """The model's notation, exact or cut to so many significant digits."""
+        """Write the model's notation, exactly or cut to so many significant digits."""
         terms = [structure.text(digits) for structure in self.structures]
         return " + ".join(terms).replace("+ -", "- ")
 
@@ -157,13 +159,13 @@ class VariogramModel:
 
     @property
     def anisotropy(self) -> Anisotropy | None:
-        """That of the first structure that has one."""
+        """The anisotropy of the first structure that has one, or None."""
         return next((s.anisotropy for s in self.structures if s.anisotropy), None)
 
     def semivariance(
         self, distances: Any, direction: float = 0.0, dip: float = 0.0, *, time_lags: Any = 0.0
     ) -> np.ndarray:
-        """γ at `distances` along a direction in degrees clockwise from north and up.
+        """Return γ at `distances`, along a direction in degrees clockwise from north and up.
 
         The `time_lags` of a space-time model broadcast with the distances.
         """
@@ -177,7 +179,7 @@ class VariogramModel:
     def covariance(
         self, distances: Any, direction: float = 0.0, dip: float = 0.0, *, time_lags: Any = 0.0
     ) -> np.ndarray:
-        """C = sill - γ, with the arguments of `semivariance`."""
+        """Return C = sill - γ. The arguments are those of `semivariance`."""
         if not self.has_sill:
             raise InputError(
                 f"The model {self} has no sill, so it has no covariance. Use its semivariance, "
@@ -186,7 +188,7 @@ class VariogramModel:
         return self.sill - self.semivariance(distances, direction, dip, time_lags=time_lags)
 
     def at(self, separation: Separation) -> np.ndarray:
-        """γ for each vector of `separation`."""
+        """Return γ for each vector of `separation`."""
         terms = (s.partial_sill * s.unit(separation) for s in self.structures)
         return sum(terms, next(terms))
 
@@ -196,7 +198,7 @@ class VariogramModel:
         )
 
     def rounded(self) -> VariogramModel:
-        """Without the digits that a fit cannot determine. Fixed numbers stay as given."""
+        """Drop the digits that a fit cannot determine. Fixed numbers stay as given."""
 
         def cut(owner: Any, names: tuple[str, ...], fixed: frozenset[str]) -> Any:
             free = (name for name in names if name not in fixed)

@@ -18,6 +18,7 @@ from .scanner import Scanner
 from .timed import JointStructure, TimeStructure, multiplied
 
 _EXAMPLE = "A model looks like 0.1 Nug(0) + 0.5 Sph(1000), with a point as the decimal mark."
+# As in gstat's notation, the count of a term's numbers says what they are.
 _ARGUMENT_NAMES = {
     0: (),
     1: ("range",),
@@ -66,7 +67,7 @@ def parse_models(text: str, source: str = "Model", with_time: bool = False) -> C
 
 
 def read_pair(scanner: Scanner) -> tuple[str, str]:
-    """``(a)`` or ``(a, b)``."""
+    """Read the names in ``(a)`` or ``(a, b)``. One name is returned twice."""
     scanner.expect("(")
     first = read_name(scanner)
     second = read_name(scanner) if scanner.accept(",") else first
@@ -89,7 +90,7 @@ def read_name(scanner: Scanner) -> str:
 
 
 def _read_term(scanner: Scanner, with_time: bool) -> Structure:
-    """A structure, or the product of two."""
+    """Read a structure, or the product of two."""
     start = scanner.here()
     term = _read_structure(scanner)
     while scanner.accept("*"):
@@ -151,7 +152,7 @@ def _read_structure(scanner: Scanner) -> Structure:
 
 
 def _read_arguments(scanner: Scanner, code: str, fixed: set[str]) -> dict[str, float]:
-    """What stands in the parentheses, by name. The names of ``@`` values join `fixed`."""
+    """Read what stands in the parentheses, by name. The names of ``@`` values join `fixed`."""
     start = scanner.here()
     positional: list[tuple[float, bool]] = []
     named: dict[str, tuple[float, bool]] = {}
@@ -194,7 +195,7 @@ def _read_arguments(scanner: Scanner, code: str, fixed: set[str]) -> dict[str, f
 
 
 def _open_names(code: str, given: Collection[str]) -> list[str]:
-    """The named arguments that may still follow those `given`."""
+    """Return the named arguments that may still follow those `given`."""
     names = ["kappa"] if FAMILIES[code].kappa_bounds and "kappa" not in given else []
     return names if "time" in given or "speed" in given else [*names, "time", "speed"]
 
@@ -203,7 +204,7 @@ Models = Union[str, VariogramModel, Coregionalization, None]
 
 
 def as_models(model: Models) -> Coregionalization | None:
-    """None, also for blank text, asks for an automatic model."""
+    """Turn any form of a model into one type. None or blank text asks for an automatic one."""
     if model is None or isinstance(model, Coregionalization):
         return model
     if isinstance(model, VariogramModel):

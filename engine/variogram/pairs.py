@@ -16,7 +16,10 @@ from ..runtime.libraries import spatial
 
 # Larger blocks fall out of the cache, and smaller ones make threads wait for the interpreter lock.
 MOST_PAIRS_IN_A_BLOCK = 300_000
+# Samples are skipped or paired in leaves of about this size. Smaller leaves skip more pairs beyond
+# the cutoff, and cost more calls.
 _LEAF = 128
+# A round number of pairs for one thread's task, between two checks for a cancel.
 _PAIRS_PER_TASK = 16_000_000
 
 
@@ -51,7 +54,7 @@ class _Leaves:
 
 
 class Pairs:
-    """Each pair of `first` once, or with `second` each pair of one sample from either.
+    """The pairs among the `first` samples, or those between them and the `second`, each once.
 
     Blocks hold every pair within `cutoff`, and some beyond it.
     """
@@ -77,36 +80,36 @@ class Pairs:
         )
 
     def _by_path(self, space: BarrierSpace, leaf: int) -> Iterator[PairBlock]:
-        """No path is shorter than the straight line, so the same pairs hold all that count."""
-        own = np.sort(self._first.rows[self._first.starts[leaf] :][: self._first.counts[leaf]])
-        reach = space.paths.reach(self._starts[own], self._cutoff, Job())
+        """Yield a leaf's pairs with the lengths of their paths, which the straight lines bound."""
+        rows = np.sort(self._first.rows[self._first.starts[leaf] :][: self._first.counts[leaf]])
+        table = space.paths.table_from(self._starts[rows], self._cutoff, Job())
         for block in self._between_positions(slice(leaf, leaf + 1)):
-            straight, sources = block.separation.distance, np.searchsorted(own, block.first)
+            straight, sources = block.separation.distance, np.searchsorted(rows, block.first)
             ends = self._ends[block.second.ravel()]
             if straight.ndim == 1:
-                lengths = reach.lengths(ends, sources[:, None], straight[:, None])[:, 0]
+                lengths = table.lengths(ends, sources[:, None], straight[:, None])[:, 0]
             else:
-                lengths = reach.lengths(ends, sources.T, straight.T).T
+                lengths = table.lengths(ends, sources.T, straight.T).T
             lengths = np.minimum(lengths, space.unreachable + 2 * self._cutoff)
             yield PairBlock(block.first, block.second, block.separation.along(lengths))
 
     def _between_positions(self, task: slice) -> Iterator[PairBlock]:
         first, second = self._first, self._second
         for leaf in range(task.start, task.stop):
-            own = np.arange(first.starts[leaf], first.starts[leaf] + first.counts[leaf])
+            in_leaf = np.arange(first.starts[leaf], first.starts[leaf] + first.counts[leaf])
             gaps = np.maximum(
                 first.lower[:, leaf, None] - second.upper, second.lower - first.upper[:, leaf, None]
             )
             near = np.linalg.norm(np.maximum(gaps, 0), axis=0) <= self._cutoff
             if first is second:
                 near[: leaf + 1] = False
-                left, right = np.triu_indices(len(own), 1)
-                yield self._block(own[left], own[right])
+                left, right = np.triu_indices(len(in_leaf), 1)
+                yield self._block(in_leaf[left], in_leaf[right])
             others = runs(second.starts[near], second.counts[near])[1]
             # Neighbors in memory should fall in different lags, or adding them up stalls.
             others = others[self._shuffled[self._shuffled < len(others)]]
-            for part in slices(len(others), MOST_PAIRS_IN_A_BLOCK // len(own)):
-                yield self._block(own[:, None], others[None, part])
+            for batch in slices(len(others), MOST_PAIRS_IN_A_BLOCK // len(in_leaf)):
+                yield self._block(in_leaf[:, None], others[None, batch])
 
     def _block(self, left: np.ndarray, right: np.ndarray) -> PairBlock:
         start, end = self._first.positions.take(left, 1), self._second.positions.take(right, 1)

@@ -13,6 +13,7 @@ from .coregionalization import Coregionalization
 from .model import VariogramModel
 from .sample import Kind, SampleVariogram, by_variables
 
+# With more lags than this, their counts of pairs would overlap on the plot.
 _MOST_LABELED_LAGS = 30
 
 
@@ -27,7 +28,10 @@ def direction_label(variogram: SampleVariogram) -> str:
 def curves(
     variogram: SampleVariogram, model: VariogramModel, distances: np.ndarray
 ) -> list[np.ndarray]:
-    """The model on the variogram's scale; over all directions, along both axes of an ellipse."""
+    """Return the model's curve on the scale of the variogram.
+
+    For a variogram of all directions, an ellipse gives a curve along each of its two axes.
+    """
     angles = [variogram.direction or 0.0]
     ellipse = model.anisotropy
     if variogram.direction is None and ellipse:
@@ -78,9 +82,9 @@ def draw_panels(
     unit: str,
     labels: Mapping[str, str],
 ) -> list[Any]:
-    """A panel for each variogram: a triangular matrix if there are cross variograms."""
+    """Draw a panel for each variogram, in a triangular matrix if there are cross variograms."""
     rows, columns, places = _layout(variograms)
-    longest = 1.05 * max(one.distance.max(initial=0) for one in variograms) or 1.0
+    longest = 1.05 * max(variogram.distance.max(initial=0) for variogram in variograms) or 1.0
     one_variable = len(by_variables(variograms)) == 1
     grid = figure.subplots(rows, columns, squeeze=False, sharey=one_variable)
     for variogram, (row, column) in zip(variograms, places):
@@ -99,7 +103,7 @@ def draw_panels(
 
 
 def figure_size(variograms: Sequence[SampleVariogram]) -> tuple[float, float]:
-    """In inches, for `draw_panels`."""
+    """Return the width and the height, in inches, of a figure for `draw_panels`."""
     rows, columns, _ = _layout(variograms)
     return (
         (6.8, 4.0)
@@ -109,11 +113,11 @@ def figure_size(variograms: Sequence[SampleVariogram]) -> tuple[float, float]:
 
 
 def _layout(variograms: Sequence[SampleVariogram]) -> tuple[int, int, list[tuple[int, int]]]:
-    names = list(dict.fromkeys(name for one in variograms for name in one.variables))
-    if not all(one.is_direct for one in variograms) and len(by_variables(variograms)) == len(
-        variograms
-    ):
-        numbers = [[names.index(name) for name in one.variables] for one in variograms]
+    names = list(dict.fromkeys(name for variogram in variograms for name in variogram.variables))
+    if not all(variogram.is_direct for variogram in variograms) and len(
+        by_variables(variograms)
+    ) == len(variograms):
+        numbers = [[names.index(name) for name in variogram.variables] for variogram in variograms]
         return len(names), len(names), [(max(pair), min(pair)) for pair in numbers]
     columns = min(len(variograms), 2 if len(variograms) in (2, 4) else 3)
     return (

@@ -58,7 +58,7 @@ class SampleVariogram:
 
 
 def estimates(total: np.ndarray, pairs: np.ndarray, kind: Kind, cressie: bool) -> np.ndarray:
-    """From sums of products, squared differences, or with `cressie` roots of differences."""
+    """Turn sums of products, of squares, or with `cressie` of roots into the lags' estimates."""
     mean = total / pairs
     if cressie:
         mean = mean**4 / (0.457 + 0.494 / pairs)
@@ -68,7 +68,7 @@ def estimates(total: np.ndarray, pairs: np.ndarray, kind: Kind, cressie: bool) -
 def from_sums(
     sums: np.ndarray, classes: LagClasses, zero: ZeroDistance, kind: Kind, cressie: bool = False
 ) -> SampleVariogram:
-    """From (3, classes) sums of 1, of distance, and of each pair's term of the estimator."""
+    """Make a variogram from (3, classes) sums of 1, of distance, and of each pair's term."""
     sums = sums.copy()
     if zero == ZeroDistance.AUTOMATIC:
         is_apart = kind in (Kind.PSEUDO, Kind.COVARIANCE)
@@ -92,8 +92,8 @@ def from_sums(
 def by_variables(
     variograms: Sequence[SampleVariogram],
 ) -> dict[tuple[str, str], list[SampleVariogram]]:
-    """The directions of each variable or pair of variables."""
+    """Group the variograms of all directions by their pair of variables."""
     groups: dict[tuple[str, str], list[SampleVariogram]] = {}
-    for one in variograms:
-        groups.setdefault(one.variables, []).append(one)
+    for variogram in variograms:
+        groups.setdefault(variogram.variables, []).append(variogram)
     return groups

@@ -34,30 +34,30 @@ class Scanner:
         return self.here() == len(self._text)
 
     def sees(self, symbols: str) -> bool:
-        """Whether the next character is one of `symbols`."""
+        """Tell whether the next character is one of `symbols`."""
         return not self.at_end() and self._text[self.position] in symbols
 
     def accept(self, symbol: str) -> bool:
-        found = self.sees(symbol)
-        self.position += found
-        return found
+        is_next = self.sees(symbol)
+        self.position += is_next
+        return is_next
 
     def expect(self, symbol: str, hint: str = "") -> None:
         if not self.accept(symbol):
             raise self.error(f"Expected '{symbol}'. {hint}".strip())
 
     def match(self, pattern: re.Pattern[str]) -> str | None:
-        found = pattern.match(self._text, self.here())
-        if found is None:
+        match = pattern.match(self._text, self.here())
+        if match is None:
             return None
-        self.position = found.end()
-        return found.group()
+        self.position = match.end()
+        return match.group()
 
     def word(self) -> str | None:
         return self.match(WORD)
 
     def number(self) -> float | None:
-        """A number with an optional sign, or None without moving."""
+        """Read a number with an optional sign, or return None without moving."""
         start = self.here()
         negative = self.accept("-")
         if not negative:
@@ -71,20 +71,20 @@ class Scanner:
         return -float(digits) if negative else float(digits)
 
     def quoted(self) -> str | None:
-        """Text in single or double quotes, where a doubled quote stands for itself."""
+        """Read text in single or double quotes, where a doubled quote stands for itself."""
         if not self.sees("'\""):
             return None
         # Typographic quotes are content inside plain ones.
-        found = _QUOTED.match(self._original, self.position)
-        found = found or _QUOTED.match(self._text, self.position)
-        if found is None:
+        match = _QUOTED.match(self._original, self.position)
+        match = match or _QUOTED.match(self._text, self.position)
+        if match is None:
             raise self.error("This quote is not closed on its line.")
         quote = self._text[self.position]
-        self.position = found.end()
-        return self._original[found.start() + 1 : found.end() - 1].replace(quote * 2, quote)
+        self.position = match.end()
+        return self._original[match.start() + 1 : match.end() - 1].replace(quote * 2, quote)
 
     def error(self, problem: str, position: int | None = None) -> NotationError:
-        """An error that shows the line with a caret under `position` (default: here)."""
+        """Make an error that shows the line, with a caret under `position` or else here."""
         position = self.here() if position is None else position
         position = min(position, len(self._text.rstrip()))
         lines = re.split(r"\r\n?|\n", self._text[:position])
@@ -97,5 +97,5 @@ class Scanner:
 
 
 def quote(name: str) -> str:
-    """`name` as an identifier that `Scanner` reads back."""
+    """Write `name` as an identifier that `Scanner` reads back."""
     return name if WORD.fullmatch(name) else '"' + name.replace('"', '""') + '"'

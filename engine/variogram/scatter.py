@@ -13,13 +13,13 @@ from ..runtime.job import Job
 from .estimation import Estimation, lag_classes
 from .pairs import Pairs
 
-_Found = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+_PairsByLag = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 """The lag from 0 and the distance of some pairs, and the rows of their later and earlier sample."""
 
 
 @dataclass(frozen=True, eq=False)
 class Correlations:
-    """(lags,) arrays. `correlation` is Pearson's, and NaN where either end does not vary."""
+    """The correlation in each lag. It is Pearson's, and NaN where either end does not vary."""
 
     lag_from: np.ndarray
     lag_to: np.ndarray
@@ -45,7 +45,7 @@ class LaggedPairs:
         self._pairs = Pairs(samples, None, self._classes.cutoff)
 
     def correlations(self, job: Job) -> Correlations:
-        """For every lag, also one without pairs."""
+        """Return the correlation in every lag, also in those without pairs."""
         values, bounds = self._samples.values, self._classes.bounds
         scores = (values - values.mean()) / values.std()
 
@@ -73,7 +73,7 @@ class LaggedPairs:
         return Correlations(bounds[:-1], bounds[1:], count.astype(np.int64), distance, correlation)
 
     def dots(self, counts: np.ndarray, most: int, job: Job) -> list[np.ndarray]:
-        """For lags with these `counts`, the (2, k) values of a random choice of about `most`."""
+        """Return the (2, k) values of about `most` random pairs of each lag, given its count."""
         chances = most / np.maximum(counts, 1)
 
         def choose(task: slice) -> np.ndarray:
@@ -85,9 +85,9 @@ class LaggedPairs:
 
         table = np.hstack(list(job.map(choose, self._pairs.tasks, len(self._pairs.tasks))))
         dots = [self._samples.values[table[1:, table[0] == lag]] for lag in range(len(counts))]
-        return [np.hstack([own, own[::-1]]) for own in dots] if self._mirrored else dots
+        return [np.hstack([values, values[::-1]]) for values in dots] if self._mirrored else dots
 
-    def _walk(self, task: slice) -> Iterator[_Found]:
+    def _walk(self, task: slice) -> Iterator[_PairsByLag]:
         for block in self._pairs.blocks(task):
             distance = block.separation.distance
             keep = (distance > 0) & (distance <= self._classes.cutoff)

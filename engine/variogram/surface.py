@@ -20,7 +20,7 @@ from .sample import Kind, estimates
 
 @dataclass(frozen=True, eq=False)
 class VariogramMap:
-    """(rows, columns) values, NaN where a cell has no pairs, and pair counts."""
+    """The (rows, columns) estimates, NaN where a cell has no pairs, and the counts of pairs."""
 
     grid: Grid
     gamma: np.ndarray
@@ -28,7 +28,7 @@ class VariogramMap:
 
 
 def centered_grid(samples: Samples, lags: Lags) -> Grid:
-    """Cells of the lags' width out to their cutoff, with the middle one centered on (0, 0)."""
+    """Make cells of the lags' width out to their cutoff, with the middle one at (0, 0)."""
     classes = lag_classes([samples], lags)
     width = classes.width or classes.cutoff / len(classes.bounds)
     side = 2 * max(round(classes.cutoff / width), 1) + 1
@@ -37,7 +37,7 @@ def centered_grid(samples: Samples, lags: Lags) -> Grid:
 
 
 def variogram_map(pairing: Pairing, grid: Grid, settings: Estimation, job: Job) -> VariogramMap:
-    """A pair of one variable counts at h and at -h, so its map is symmetric."""
+    """Estimate the map. A pair of one variable counts at h and at -h, so its map is symmetric."""
     if pairing.first.dimensions < 2:
         raise InputError("A variogram map needs samples with x and y coordinates.")
     cells = grid.rows * grid.columns
@@ -50,7 +50,7 @@ def variogram_map(pairing: Pairing, grid: Grid, settings: Estimation, job: Job) 
     to_cells = np.linalg.inv(grid.steps)
 
     def place(east: np.ndarray, north: np.ndarray) -> np.ndarray:
-        """Cell numbers, or `cells` for none. Rounding about the middle treats h and -h alike."""
+        """Return cell numbers, or `cells` for none. The rounding treats h and -h alike."""
         east, north = east - middle[0], north - middle[1]
         index = []
         for (by_east, by_north), size in zip(to_cells.T, (grid.columns, grid.rows)):
@@ -66,9 +66,9 @@ def variogram_map(pairing: Pairing, grid: Grid, settings: Estimation, job: Job) 
             east, north = block.separation.components[:2]
             pooled = pairing.pooled(block)
             for sign in (1, -1) if pairing.second is None or settings.symmetric else (1,):
-                found = place(sign * east, sign * north)
-                keep = found < cells if pooled is None else (found < cells) & pooled.ravel()
-                places.append(found[keep])
+                numbers = place(sign * east, sign * north)
+                keep = numbers < cells if pooled is None else (numbers < cells) & pooled.ravel()
+                places.append(numbers[keep])
                 terms.append(pairing.term(block.first, block.second).ravel()[keep])
         cell = np.concatenate([np.empty(0, np.intp), *places])
         return np.array([np.bincount(cell, w, cells) for w in (None, np.concatenate([[], *terms]))])

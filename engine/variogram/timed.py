@@ -40,7 +40,7 @@ class _Timed(Structure):
 
 @dataclass(frozen=True)
 class TimeStructure(_Timed):
-    """``9.3 Exp(0.9, time)``: a function of u."""
+    """A function of the time lag u alone, such as ``9.3 Exp(0.9, time)``."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -56,7 +56,7 @@ class TimeStructure(_Timed):
 
 @dataclass(frozen=True)
 class JointStructure(_Timed):
-    """``91.5 Sph(999000, speed=185000)``: a function of √(h² + (speed·u)²)."""
+    """A function of √(h² + (speed·u)²), such as ``91.5 Sph(999000, speed=185000)``."""
 
     speed: float = 1.0
 
@@ -83,7 +83,7 @@ class JointStructure(_Timed):
 
 @dataclass(frozen=True)
 class ProductStructure(_Timed):
-    """``20 Exp(5e5) * Sph(5.6, time)``: a correlation in space times one in `time`."""
+    """A correlation in space times one in `time`, such as ``20 Exp(5e5) * Sph(5.6, time)``."""
 
     time: TimeStructure = field(default_factory=lambda: TimeStructure("Nug", 1.0))
 
@@ -105,7 +105,7 @@ class ProductStructure(_Timed):
 
 
 def multiplied(first: Structure, second: Structure) -> ProductStructure:
-    """The product of a structure in space and one in time. The second needs no partial sill."""
+    """Multiply a structure in space and one in time. The second needs no partial sill."""
     sill = first.partial_sill * (1.0 if math.isnan(second.partial_sill) else second.partial_sill)
     space, time = (second, first) if first.has_time else (first, second)
     if space.has_time or not isinstance(time, TimeStructure):
@@ -127,14 +127,14 @@ def multiplied(first: Structure, second: Structure) -> ProductStructure:
 
 
 def factors(structure: Structure) -> tuple[Structure, ...]:
-    """The two factors of a product, or else the structure itself."""
+    """Return the two factors of a product, or else the structure itself."""
     if isinstance(structure, ProductStructure):
         return structure.space, structure.time
     return (structure,)
 
 
 def correlation(structure: Structure, separation: Separation) -> np.ndarray:
-    """1 - γ for a partial sill of 1. The array may be shared, and must not be changed."""
+    """Return 1 - γ for a partial sill of 1. The array may be shared: do not change it."""
     known = separation.correlations if isinstance(separation, TimeSeparation) else {}
     if structure not in known:
         unit = structure.unit(separation)

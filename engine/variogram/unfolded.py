@@ -11,7 +11,7 @@ from .anisotropy import Anisotropy
 from .families import Family
 
 # With these shares of an exponential and a Gaussian decay along the further axes, the spherical
-# model came nearest to its formula in the waters of the benchmark.
+# model came nearest to its formula in the domains of the benchmark.
 _SLOPE, _BEND = 0.2, 0.5
 
 
@@ -22,15 +22,15 @@ def in_few_dimensions(
     anisotropy: Anisotropy | None,
     travel: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The unit semivariance of a family that is valid in few dimensions, with this range.
+    """Return the unit semivariance, at this range, of a family that is valid in few dimensions.
 
     It gets that many axes. Its correlation is multiplied by one along the other axes that is
     valid in any dimension, and falls about as fast. A product of valid correlations is valid,
-    and where the other axes are level the second factor is 1.
+    and where the other axes do not vary the second factor is 1.
 
     A time lag that counts as the distance `travel` takes one of the family's axes.
     """
-    axes, reach = separation.dimensions, scale * family.reach
+    axes, effective_range = separation.dimensions, scale * family.reach
     dimensions = family.dimensions if travel is None else family.dimensions - 1
     if anisotropy is None:
         axes = min(max(axes, dimensions), separation.axis_count)
@@ -47,7 +47,7 @@ def in_few_dimensions(
     unit = family.unit(near if travel is None else np.hypot(near, travel), scale, 1.0)
     if axes == separation.axis_count:
         return unit
-    rate = -math.log(1 - family.unit(np.array([reach / 3]), scale, 1.0)[0])
-    further = separation.length(slice(axes, -2)) * (3 / reach)
+    rate = -math.log(1 - family.unit(np.array([effective_range / 3]), scale, 1.0)[0])
+    further = separation.length(slice(axes, -2)) * (3 / effective_range)
     further *= further if family.smooth else _SLOPE + _BEND * further
     return 1 - (1 - unit) * np.exp(np.maximum(-rate * further, -40.0))

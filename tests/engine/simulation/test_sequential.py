@@ -15,7 +15,7 @@ from qgstat.engine.kriging.equations import KrigingOptions
 from qgstat.engine.prediction.stratum import Stratum
 from qgstat.engine.runtime import spool
 from qgstat.engine.simulation import ensemble
-from qgstat.engine.simulation.conditioning import Stack
+from qgstat.engine.simulation.conditioning import PathStack
 from qgstat.engine.simulation.paths import Path, visiting_order
 from qgstat.engine.simulation.sequential import Settings
 from qgstat.engine.variogram.notation import parse_models
@@ -154,7 +154,7 @@ def test_each_target_on_a_grid_gets_its_nearest_earlier_points(path, steps):
     cells = cells[visiting_order(len(cells), path, cells, random)]
     places = cells @ np.array(steps, dtype=float) + 1e5
     sites = np.vstack([places[700:703], places[:40] + random.normal(size=(40, 2))])
-    stack = Stack(
+    stack = PathStack(
         [Variable(Samples(sites, np.zeros(43)), neighborhood=Neighborhood(12))],
         parse_models("1 Exp(1)").select(["value"]),
         Targets(places),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qgstat.engine as qg
-from qgstat.engine.barriers.layout import Layout
+from qgstat.engine.barriers.layout import BarrierLayout
 from qgstat.engine.runtime.job import Job
 from support.data import Log
 from support.waters import FAULT, U_LAKE, in_u_lake, square
@@ -14,7 +14,9 @@ ANGLES = np.linspace(0, 5, 4000)
 
 def warnings_for(lines, rings=()):
     log, samples = Log(), qg.Samples(in_u_lake(30), np.zeros(30))
-    Layout([np.array(one, float) for one in lines], [[one] for one in rings], [samples], Job(log))
+    BarrierLayout(
+        [np.array(one, float) for one in lines], [[one] for one in rings], [samples], Job(log)
+    )
     return log.warnings
 
 

@@ -1,4 +1,4 @@
-"""Finds barriers that do not do what they seem to: those far away, and those left ajar."""
+"""Finds barriers that have no effect: those far from the samples, and those with tiny gaps."""
 
 from __future__ import annotations
 
@@ -10,19 +10,20 @@ from .triangulation import preceding
 
 # A gap under this share of the diagonal of the samples cannot be seen on a map of them.
 _UNSEEN = 0.002
-# Its other side lies this many times as far along the shore.
+# It is a gap only if its other side lies this many times as far along the shore.
 _FAR_AROUND = 10
+# Only the narrowest gaps are examined, since each costs a search along the shore.
 _MOST_TRIED = 100
 
 
 def are_remote(mesh: Mesh, focus: np.ndarray) -> bool:
-    """Whether no barrier comes within the samples' diagonal of their (2, 2) box."""
+    """Tell whether no barrier comes within the samples' diagonal of their (2, 2) box."""
     points = mesh.points[~mesh.is_free]
     return bool(np.hypot(*(points - np.clip(points, *focus)).T).min() > mesh.spacing.diagonal)
 
 
 def unseen_gaps(mesh: Mesh, is_used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The (g, 2) ends of lines that all but meet another barrier, and how wide each gap is.
+    """Return the (g, 2) ends of lines that all but meet another barrier, and each gap's width.
 
     The narrowest way past such an end lies in one of the triangles around it.
     """
@@ -45,10 +46,10 @@ def unseen_gaps(mesh: Mesh, is_used: np.ndarray) -> tuple[np.ndarray, np.ndarray
         (np.hypot(*(mesh.points[left] - mesh.points[right]).T), (right, left)),
         (len(mesh.points),) * 2,
     )
-    shore, found = shore.maximum(shore.T), {}
+    shore, widths = shore.maximum(shore.T), {}
     for row in np.flatnonzero(is_narrow)[np.argsort(-gaps[is_narrow])][-_MOST_TRIED:]:
         end, far = nodes[corners[row]], _FAR_AROUND * widest
         ways = csgraph.dijkstra(shore, indices=end, limit=far)
         if np.isinf(ways[[first[row], second[row] if along[row] else first[row]]]).all():
-            found[end] = gaps[row]
-    return mesh.points[list(found)], np.array(list(found.values()))
+            widths[end] = gaps[row]
+    return mesh.points[list(widths)], np.array(list(widths.values()))

@@ -57,8 +57,9 @@ class Inspection:
         if self.are_directions:
             job.warn(
                 f"The {len(self.samples):,} values of {name} look like directions. As numbers, "
-                "359° and 1° average to 180°, the opposite way. If they are directions, map their "
-                "sine and cosine, and combine those with atan2."
+                "359° and 1° average to 180°, the opposite way. If they are directions, use the "
+                "automatic map and tell it so, or map their sine and cosine and combine those with "
+                "atan2."
             )
 
     def _named(self, suspects: Sequence[Suspect]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..barriers.barriers import Barriers
+from ..barriers.barriers import Barriers, space_around
 from ..data.areas import Areas, polygon_parts
 from ..data.samples import Samples
 from ..geometry.polygons import Polygons
@@ -111,7 +111,7 @@ def _among(barriers: Barriers, given: AreaSamples, quadrature: Quadrature, job: 
     if not len(rows):
         return quadrature
     middles = Samples(nodes.coordinates[rows], np.zeros(len(rows)), geographic=given.geographic)
-    return replace(quadrature, space=barriers._space_of(middles, job.part(0.2, 1)))
+    return replace(quadrature, space=space_around(barriers, middles, job.part(0.2, 1)))
 
 
 def usable(given: AreaSamples, barriers: Barriers | None, job: Job) -> ShapedSamples:

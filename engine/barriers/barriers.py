@@ -65,31 +65,41 @@ class Barriers:
 
         Samples that were placed already are left as they are.
         """
-        require_one_space(samples)
-        known = samples[0].space
-        is_placed = isinstance(known, BarrierSpace) and known.barriers is self and known.unfolding
-        if is_placed and all(variable.space is known for variable in samples):
-            return list(samples)
-        job = as_job(feedback)
-        if samples[0].dimensions < 2:
-            raise InputError("Barriers need samples with x and y coordinates.")
-        layout = BarrierLayout(self.lines, self.polygons, samples, job.part(0, 0.3))
-        placed = layout.settled(job)
-        space = self._unfolded(layout, placed, job)
-        return [in_space(variable, space) for variable in placed]
+        return place_samples(self, samples, as_job(feedback))
 
-    def _space_of(self, hints: Samples, job: Job) -> BarrierSpace:
-        """Return the space whose domain holds most of some points, without warning of the rest."""
-        layout = BarrierLayout(self.lines, self.polygons, [hints], job.part(0, 0.3))
-        return self._unfolded(layout, layout.settled(job.muted()), job)
 
-    def _unfolded(self, layout: BarrierLayout, placed: Sequence[Samples], job: Job) -> BarrierSpace:
-        paths = Paths(layout.mesh, layout.chart, layout.landing.is_used, job.part(0.3, 0.4))
-        unfolding = Unfolding(paths, job.part(0.4, 0.9))
-        space = BarrierSpace(self, paths, unfolding, placed[0].dimensions, layout.moves())
-        everywhere = np.vstack([variable.coordinates for variable in placed])
-        measure_fidelity(space, everywhere, job.part(0.9, 1)).report(job)
-        return space
+def place_samples(
+    barriers: Barriers, samples: Sequence[Samples], job: Job, noun: str = "sample"
+) -> list[Samples]:
+    """Do what `Barriers.place` does. The warnings count the samples by this `noun`."""
+    require_one_space(samples)
+    known = samples[0].space
+    is_placed = isinstance(known, BarrierSpace) and known.barriers is barriers and known.unfolding
+    if is_placed and all(variable.space is known for variable in samples):
+        return list(samples)
+    if samples[0].dimensions < 2:
+        raise InputError("Barriers need samples with x and y coordinates.")
+    layout = BarrierLayout(barriers.lines, barriers.polygons, samples, job.part(0, 0.3))
+    placed = layout.settled(job, noun)
+    space = _unfolded(barriers, layout, placed, job)
+    return [in_space(variable, space) for variable in placed]
+
+
+def space_around(barriers: Barriers, hints: Samples, job: Job) -> BarrierSpace:
+    """Return the space whose domain holds most of some points, without warning of the rest."""
+    layout = BarrierLayout(barriers.lines, barriers.polygons, [hints], job.part(0, 0.3))
+    return _unfolded(barriers, layout, layout.settled(job.muted()), job)
+
+
+def _unfolded(
+    barriers: Barriers, layout: BarrierLayout, placed: Sequence[Samples], job: Job
+) -> BarrierSpace:
+    paths = Paths(layout.mesh, layout.chart, layout.landing.is_used, job.part(0.3, 0.4))
+    unfolding = Unfolding(paths, job.part(0.4, 0.9))
+    space = BarrierSpace(barriers, paths, unfolding, placed[0].dimensions, layout.moves())
+    everywhere = np.vstack([variable.coordinates for variable in placed])
+    measure_fidelity(space, everywhere, job.part(0.9, 1)).report(job)
+    return space
 
 
 def _vertices(line: Any) -> np.ndarray:

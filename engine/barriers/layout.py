@@ -78,7 +78,7 @@ class BarrierLayout:
             self._warn_of_ineffective_barriers(chart.line(focus), job)
         self._describe(bool(polygons), job)
 
-    def settled(self, job: Job) -> list[Samples]:
+    def settled(self, job: Job, noun: str = "sample") -> list[Samples]:
         """Return the samples in the domain. Those just outside are moved, and others left out."""
         landing, size = self.landing, self.chart.size
         result, start = [], 0
@@ -98,7 +98,7 @@ class BarrierLayout:
                 )
             if is_lost.any():
                 step.warn(
-                    f"{counted(int(is_lost.sum()), 'sample')} on land, more than "
+                    f"{counted(int(is_lost.sum()), noun)} on land, more than "
                     f"{rounded(self._farthest * size)} from the water, had to be left out. "
                     f"{sample_name(variable, int(is_lost.argmax()))} is one. Correct the "
                     "coordinates or the shore. If both sides of an outline are to be mapped, give "
@@ -108,13 +108,13 @@ class BarrierLayout:
                 farthest = int(np.where(is_moved, moves, 0).argmax())
                 count = int((is_moved & (moves > TOLERANCE * size)).sum())
                 step.warn(
-                    f"{counted(count, 'sample')} fell just on land, and went to the nearest water. "
+                    f"{counted(count, noun)} fell just on land, and went to the nearest water. "
                     f"{sample_name(variable, farthest)} moved farthest: "
                     f"{rounded(moves[farthest])}."
                 )
             if landing.is_on_line[rows].any():
                 step.warn(
-                    f"{counted(int(landing.is_on_line[rows].sum()), 'sample')} exactly on a "
+                    f"{counted(int(landing.is_on_line[rows].sum()), noun)} exactly on a "
                     "barrier went to an arbitrary side of it. "
                     f"{sample_name(variable, int(landing.is_on_line[rows].argmax()))} is "
                     "one. Move such samples to the side that they belong to."

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
-from ..barriers.barriers import Barriers
+from ..barriers.barriers import Barriers, place_samples
 from ..barriers.space import BarrierSpace
 from ..data.records import Records
 from ..runtime.job import Job, slices
-from ..runtime.rewording import reworded
 
 # The table of paths then takes 128 MB.
 _MOST_STATIONS = 4000
@@ -21,16 +19,11 @@ _PATHS_AT_ONCE = 1_000_000
 def in_the_domain(records: Records, barriers: Barriers, job: Job) -> Records:
     """The records with a space that measures along paths. Each station counts once."""
     stations = records.at(records.station_rows).without_times()
-    with reworded(job, _of_stations) as own_job:
-        (placed,) = barriers.place([stations], own_job)
+    (placed,) = place_samples(barriers, [stations], job, "station")
     rows = placed.rows_of(stations.ids)[records.stations]
     kept = records.at(rows >= 0)
     coordinates = np.column_stack([placed.coordinates[rows[rows >= 0]], kept.times])
     return replace(kept, coordinates=coordinates, ground=placed.space)
-
-
-def _of_stations(message: str) -> str:
-    return re.sub(r"(?<=\d )sample", "station", message)
 
 
 def station_paths(records: Records, job: Job) -> np.ndarray | None:

@@ -23,7 +23,9 @@ def paths_among(lines, points):
     assert mesh.areas().min() > 0 and mesh.areas().sum() == pytest.approx(4 * HALF_SIDE**2)
     paths = Paths(mesh, chart, np.ones(mesh.faces.max() + 1, dtype=bool), quiet())
     everyone = np.arange(len(points))[None]
-    return paths.table_from(points, np.inf, quiet()).lengths(points, everyone, cdist(points, points))
+    return paths.table_from(points, np.inf, quiet()).lengths(
+        points, everyone, cdist(points, points)
+    )
 
 
 def assert_like_the_twin(lines, points):

@@ -132,9 +132,7 @@ class BarrierLayout:
         return np.array([before, before + steps])[:, steps.any(axis=1) & ~self.landing.is_lost]
 
     def _warn_of_repairs(self, owners: np.ndarray, job: Job) -> None:
-        """Warn of tangled rings and closed gaps. `owners` has each line's polygon, or is
-        negative.
-        """
+        """Warn of tangled rings and closed gaps. `owners` has each line's polygon, if any."""
         tangled, gaps = np.unique(owners[self.mesh.tangled_lines]), self.mesh.closed_gaps
         tangled = tangled[tangled >= 0]
         if len(tangled):

@@ -102,9 +102,7 @@ class Mesh:
         self._table = self._nearest(self._origin + (cells + 0.5) * self._cell).reshape(side, side)
 
     def locate(self, points: np.ndarray, preferred: np.ndarray | None = None) -> Location:
-        """Find the triangles of (n, 2) points. One on a barrier goes to a `preferred` face, if
-        any.
-        """
+        """Find the triangles of (n, 2) points. One on a barrier goes to a `preferred` face."""
         location = self._walk(points)
         if preferred is None:
             return location

@@ -118,9 +118,7 @@ def joined(segments: Segments, job: Job) -> tuple[Segments, np.ndarray]:
 
 
 def _gaps_between_vertices(segments: Segments) -> np.ndarray:
-    """Return the vertices that welding joins, though they differ and no short segment links
-    them.
-    """
+    """Return the distinct vertices that welding joins, though no short segment links them."""
     vertices = segments.vertices
     first, second = spatial.cKDTree(vertices).query_pairs(TOLERANCE, output_type="ndarray").T
     same = np.hypot(*(vertices[first] - vertices[second]).T) <= 2 * GRAIN

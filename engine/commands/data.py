@@ -174,9 +174,7 @@ def empty_samples(name: str, options: Options, dimensions: int) -> Samples:
 
 
 def load_samples(name: str, data: Data, session: Session, kriging: bool) -> Samples:
-    """Read a variable's samples. Duplicates are averaged on request, or by default for
-    `kriging`.
-    """
+    """Read a variable's samples. Duplicates are averaged if asked, or by default for `kriging`."""
     records, job = read_records(data, session), session.job
     options = records.options
     if not options["v"]:

@@ -54,9 +54,7 @@ class Edges:
         return keys
 
     def hidden(self, targets: np.ndarray, samples: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Tell whether an edge hides ``samples[rows[t, k]]`` from ``targets[t]``. A row of -1 is
-        padding.
-        """
+        """Tell whether an edge hides ``samples[rows[t, k]]`` from ``targets[t]``; -1 pads."""
         result = np.zeros(rows.shape, dtype=bool)
         distinct, rows = compact(rows, len(samples))
         if not len(distinct):
@@ -174,9 +172,7 @@ def _slope_keys(start: np.ndarray, end: np.ndarray, number: np.ndarray) -> np.nd
 
 
 def _among(keys: np.ndarray, known: Iterable[np.ndarray]) -> np.ndarray:
-    """Do what ``np.isin`` does, for hashes that seldom match. A bitmap saves most of the
-    sorting.
-    """
+    """Do what ``np.isin`` does, faster for hashes that seldom match, by way of a bitmap."""
 
     def slots(hashes: np.ndarray) -> np.ndarray:
         return (hashes >> np.uint64(42)).view(np.int64)

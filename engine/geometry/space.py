@@ -60,9 +60,7 @@ class Space:
         return self.separation(self.positions(point[None]), self.positions(coordinates)).distance
 
     def positions(self, coordinates: np.ndarray) -> np.ndarray:
-        """Turn (..., d) coordinates into (D, ...) positions, where D is d, or d + 1 on the
-        globe.
-        """
+        """Turn (..., d) coordinates into (D, ...) positions. D is d, or d + 1 on the globe."""
         axes = np.moveaxis(coordinates, -1, 0)
         if not self.geographic:
             return np.ascontiguousarray(axes)
@@ -156,9 +154,7 @@ class Separation:
         return cls(np.zeros((len(vectors),) + (1,) * (vectors.ndim - 1)), vectors)
 
     def along(self, lengths: np.ndarray) -> Separation:
-        """Return vectors in the same directions that have these `lengths`, such as those of
-        paths.
-        """
+        """Return vectors in the same directions that have the `lengths` of some paths."""
         factors = lengths / np.maximum(self.distance, 1e-300)
         result = Separation.of(np.array(self.components) * factors)
         result._distance = lengths
@@ -194,9 +190,7 @@ class Separation:
         return same
 
     def stretched(self, matrix: np.ndarray) -> np.ndarray | None:
-        """Return the lengths after a linear map of the ends, or None if mapping the vectors is
-        quicker.
-        """
+        """Return the lengths after a linear map, or None unless mapping the ends is quicker."""
         start, end = self._start, self._end
         is_table = self._is_table(start, end) or self._is_table(end, start)
         if self._geographic or not is_table or not start.size:

@@ -57,18 +57,14 @@ class Support:
 
     @classmethod
     def block(cls, sizes: Sequence[float], discretization: int = 0) -> Support:
-        """Make a box of these sizes, with Gauss points or `discretization` regular ones per
-        side.
-        """
+        """Make a box of these sizes, with Gauss points or so many regular ones per side."""
         if not all(0 <= size < math.inf for size in sizes):
             raise InputError("A block's size must be a number that is not negative.")
         return cls.box(np.diag(np.asarray(sizes, dtype=float)), discretization)
 
     @classmethod
     def box(cls, sides: np.ndarray, discretization: int = 0, in_distance: bool = True) -> Support:
-        """Make a box like `block`, from (k, d) vectors along its sides. Zero vectors do not
-        count.
-        """
+        """Make a box like `block`, from (k, d) vectors along its sides, less any of length 0."""
         if discretization < 0:
             raise InputError("A block's discretization cannot be negative.")
         sides = sides[sides.any(axis=1)]
@@ -80,9 +76,7 @@ class Support:
         return replace(regular, in_distance=in_distance)
 
     def refined(self, count: int) -> Support:
-        """Return this box with `count` Gauss points along each side. Other supports stay the
-        same.
-        """
+        """Return a box with `count` Gauss points along each side. Other supports stay the same."""
         if self.sides is None:
             return self
         nodes, weights = np.polynomial.legendre.leggauss(count)
@@ -162,9 +156,7 @@ def support_of(shapes: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndar
 def shape_points(
     parts: Parts, budget: int, space: Space, lines: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return about `budget` (q, 2) points in a shape, and the area or length that each stands
-    for.
-    """
+    """Return about `budget` (q, 2) points in a shape, and the area or length of each."""
     points, weights = (_line_points if lines else _polygon_points)(parts, budget, space)
     if len(points):
         points = space.unwrapped(points, space.center(points))

@@ -38,9 +38,7 @@ class UnfoldedSeparation(Separation):
         return self._components
 
     def stretched(self, matrix: np.ndarray) -> np.ndarray:
-        """Return √(p² + |Mv|² − |v|²), for the path's length p, the straight line v and the matrix
-        M.
-        """
+        """Return √(p² + |Mv|² − |v|²), for the path p, the straight line v and the matrix M."""
         return np.sqrt(self.distance**2 + self.squares(self.excess(matrix, np.eye(3))))
 
     @property

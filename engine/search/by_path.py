@@ -36,9 +36,7 @@ class NearestByPath:
         return cls(variable, space, job) if space.affords_paths(samples, job) else None
 
     def lengths(self, coordinates: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return the lengths of the paths from (T, d) targets to the samples in (T or 1, K)
-        rows.
-        """
+        """Return the paths' lengths from (T, d) targets to the samples in (T or 1, K) rows."""
         return self._space.path_lengths(self._table, self._coordinates, rows, coordinates)
 
     def typical_count(self) -> int:

@@ -148,9 +148,7 @@ class ClusterTree:
         return _length(np.maximum(np.maximum(below, above), 0.0)).min(axis=0)
 
     def _urgency(self, clusters: np.ndarray, regions: Regions, decay: np.ndarray) -> np.ndarray:
-        """Return how much each region needs its (2, P) clusters opened, or -1 for single
-        samples.
-        """
+        """Return how much each region needs its (2, P) clusters opened; -1 for single samples."""
         distance = self._distance(clusters, regions)
         size, whole = self._size[clusters], self._size[0] or 1.0
         falloff, softening = decay

@@ -240,9 +240,7 @@ class Search:
         return self._space.unwrapped(query.coordinates, self._center)[:, :2]
 
     def _most_visible(self, query: _Query, rules: Neighborhood) -> np.ndarray:
-        """Count the samples within each target's closed lines, so that the search can stop
-        there.
-        """
+        """Count the samples within each target's closed lines, where the search can stop."""
         if rules.edges is None:
             return np.full(len(query), self._count)
         keys, known = rules.edges.compartments(self._on_plane(query)), self._compartments

@@ -78,9 +78,7 @@ class Metric:
 
 
 def _quadratic_form(models: Sequence[VariogramModel], dimensions: int, extent: float) -> np.ndarray:
-    """Return the (d, d) matrix M for which hᵀMh is the squared distance, in about the data's
-    unit.
-    """
+    """Return the (d, d) matrix M for which hᵀMh is a squared distance in about the data's unit."""
     total = np.zeros((3, 3))
     for model in models:
         rising = [s for s in model.structures if s.family.has_range and s.partial_sill > 0]

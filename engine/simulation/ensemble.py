@@ -128,9 +128,7 @@ class Ensemble:
             group.clear()
 
     def _groups(self, groups: Sequence[slice], job: Job) -> Iterator[list[np.ndarray]]:
-        """Yield each region's values for each group of realizations. The first finds the
-        weights.
-        """
+        """Yield each region's values, by groups of realizations. The first finds the weights."""
         if job.cluster:
             simulations = [region.simulation for region in self._regions]
             count = self.settings.realizations

@@ -89,9 +89,7 @@ class Lattice:
         return Candidates(distance, rows, complete, is_sorted=False)
 
     def _template(self, spacing: int, count: int) -> tuple[np.ndarray, np.ndarray, float]:
-        """Return at least `count` offsets, nearest first, their lengths, and the radius they
-        fill.
-        """
+        """Return `count` or more offsets, nearest first, their lengths, and the radius filled."""
         steps = self._steps * spacing
         radius = math.sqrt(abs(np.linalg.det(steps)) * (count + 1) / math.pi) * 1.02
         spans = np.floor(radius * np.linalg.norm(np.linalg.inv(steps), axis=0)).astype(np.int64)

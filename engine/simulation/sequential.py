@@ -193,9 +193,7 @@ class SequentialSimulation:
         streams: Sequence[np.random.Generator],
         trend: np.ndarray | None,
     ) -> None:
-        """Simulate the targets of one sweep into `residuals`. Indicators need a (T, m, 1)
-        `trend`.
-        """
+        """Simulate one sweep's targets into `residuals`. Indicators need a (T, m, 1) `trend`."""
         count, variables = len(sweep.targets), len(self.variables)
         order = self.settings.order or Order.INDEPENDENT
         noise = np.empty(

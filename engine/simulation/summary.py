@@ -78,9 +78,7 @@ class Zones:
         }
 
     def distributions(self) -> dict[str, np.ndarray]:
-        """Summarize each zone over the realizations, with its mean's chance above each
-        threshold.
-        """
+        """Summarize each zone's realizations, and its mean's chance to exceed each threshold."""
         columns = {"area": self.area}
         for name, values in self.by_realization().items():
             for statistic, column in spread(values, self._questions.quantiles).items():

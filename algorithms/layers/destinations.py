@@ -7,7 +7,9 @@ from pathlib import Path
 
 from qgis.core import QgsProcessingOutputLayerDefinition
 
+from ...engine.files.conversion import require_fitting_format
 from ...engine.files.rasters import driver_for
+from ...engine.geometry.grid import Grid
 from ...engine.runtime.errors import InputError, write_error
 from ..running.run import Run
 from .loaded import shows
@@ -35,6 +37,9 @@ def check_destinations(run: Run) -> None:
         if table:
             table.refuse_if_among(run.inputs)
             _check_update(run, table.path)
+            key = f"{os.path.realpath(table.path)}|{table.name.lower()}"
+            if files.setdefault(key, name) != name:
+                raise InputError(f"Two outputs are named {table.name}. Give each its own table.")
         elif not names_a_file(destination):
             continue
         elif isinstance(given, QgsProcessingOutputLayerDefinition) and given.useRemapping():
@@ -43,6 +48,15 @@ def check_destinations(run: Run) -> None:
             run.staging.check_destination(destination)
             if files.setdefault(os.path.realpath(destination), name) != name:
                 raise InputError(f"Two outputs are named {destination}. Give each its own file.")
+
+
+def check_raster_formats(run: Run, grid: Grid, crs: str) -> None:
+    """Refuse each raster output whose format cannot hold this grid."""
+    for definition in run.algorithm.destinationParameterDefinitions():
+        if definition.type() == "rasterDestination" and run.is_set(definition.name()):
+            destination = sink_destination(run, definition.name())
+            if names_a_file(destination):
+                require_fitting_format(Path(destination).name, driver_for(destination), grid, crs)
 
 
 def _check_update(run: Run, path: Path) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from qgis.core import QgsFeature, QgsField, QgsFields
 
-from ...engine.files.rasters import gdal
+from ...engine.files.datasets import gdal
 from ...engine.files.spreadsheets import as_text
 from ...engine.runtime.job import Job
 from ...engine.runtime.wording import counted

@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+import os
 import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from ...engine.files import virtual
-from ...engine.files.rasters import gdal, gdal_errors
+from ...engine.files.datasets import Handle, gdal, gdal_errors, opened
+from ...engine.files.drafts import PREFIX, require_stored
+from ...engine.files.locks import turn
+from ...engine.files.staging import Staging, working_folder
 from ...engine.runtime.errors import InputError, write_error
+from ...engine.runtime.job import Job
+from .read_back import ROWS_BETWEEN_CHECKS
 
 _AS_DATABASE = re.compile(r"ogr:dbname='((?:[^'\\]|\\.)+)' +table=\"(.+?)\"(?: +\((.+?)\))?")
 _AS_LAYER = re.compile(r"(?:ogr:)?(.+)\|layername=([^|]+)$")
@@ -47,51 +56,106 @@ class PackageTable:
                     f"The output table {self.name} is also an input. Give it another name."
                 )
 
-    def replace_with(self, draft: str) -> None:
-        """Copy in the one table of the file `draft`. On failure, the GeoPackage stays as it was."""
-        is_new = not virtual.exists(self.path)
-        try:
-            with gdal_errors():
-                self._copy(gdal.OpenEx(draft, gdal.OF_VECTOR), is_new)
-        except (RuntimeError, OSError) as error:
-            failure = write_error(self.path, error)
-        else:
-            return
-        if is_new:
-            virtual.remove(self.path)
-        raise failure
 
-    def _copy(self, draft: Any, is_new: bool) -> None:
-        name = virtual.gdal_name(self.path)
-        if is_new:
-            if not virtual.holds(self.path):
-                self.path.parent.mkdir(parents=True, exist_ok=True)
-            package = gdal.GetDriverByName("GPKG").Create(name, 0, 0, 0)
-        else:
-            flags = gdal.OF_VECTOR | gdal.OF_UPDATE | gdal.OF_VERBOSE_ERROR
-            package = gdal.OpenEx(name, flags)
+@contextmanager
+def turn_at(path: Path, job: Job) -> Iterator[None]:
+    """Wait until no other run writes to this file. SQLite itself gives up after a few seconds."""
+    name = Path(os.path.realpath(path)).name.lower()
+    lock = working_folder(path) / f"{PREFIX}{zlib.crc32(os.fsencode(name)):08x}.lock"
+    with turn(lock, job, path.name):
+        yield
+
+
+class PackageUpdate:
+    """The tables that one run puts into a GeoPackage: all of them, or none."""
+
+    def __init__(self, path: Path, staging: Staging, job: Job) -> None:
+        self._path = path if virtual.holds(path) else Path(os.path.realpath(path))
+        self._staging, self._job = staging, job
+        self._drafts: dict[PackageTable, Path] = {}
+        self._row_counts: dict[str, int] = {}
+
+    def draft(self, table: PackageTable) -> Path:
+        """Where to write the GeoPackage whose one table is going to be copied in as `table`."""
+        self._drafts[table] = self._staging.scratch(self._path) / "draft.gpkg"
+        return self._drafts[table]
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """A new GeoPackage appears only when it is whole, and any other is changed in place."""
+        with turn_at(self._path, self._job):
+            is_new = not virtual.exists(self._path)
+            target = self._staging.scratch(self._path) / self._path.name if is_new else self._path
+            try:
+                with self._open(target, is_new) as package:
+                    try:
+                        self._copy_tables(package)
+                        yield
+                        with gdal_errors():
+                            if package.dataset.CommitTransaction():
+                                raise RuntimeError("the new tables could not be committed")
+                    except BaseException:
+                        with suppress(RuntimeError), gdal_errors():
+                            package.dataset.RollbackTransaction()
+                        raise
+                self._read_back(target)
+                if is_new:
+                    self._publish(target)
+            except (RuntimeError, OSError) as error:
+                raise write_error(self._path, error) from None
+
+    @staticmethod
+    def _open(target: Path, is_new: bool) -> Handle:
+        if not is_new:
+            return opened(virtual.gdal_name(target), gdal.OF_VECTOR | gdal.OF_UPDATE)
         with gdal_errors():
-            package.StartTransaction()
-        try:
-            with gdal_errors():
-                self._fill(package, draft.GetLayer(0))
-        except BaseException:
-            package.RollbackTransaction()
-            raise
-        package.CommitTransaction()
+            return Handle(gdal.GetDriverByName("GPKG").Create(str(target), 0, 0, 0))
 
-    def _fill(self, package: Any, source: Any) -> None:
+    def _copy_tables(self, package: Handle) -> None:
+        with gdal_errors():
+            package.dataset.StartTransaction()
+        for table, path in self._drafts.items():
+            with opened(str(path), gdal.OF_VECTOR) as draft:
+                self._copy_table(draft.dataset.GetLayer(0), package, table)
+
+    def _copy_table(self, source: Any, package: Handle, table: PackageTable) -> None:
+        """SQLite ends a transaction when the disk is full, so no step may follow a failed one."""
         options = ["OVERWRITE=YES", f"FID={source.GetFIDColumn()}"]
-        if self.geometry_column:
-            options.append(f"GEOMETRY_NAME={self.geometry_column}")
-        table = package.CreateLayer(
-            self.name, source.GetSpatialRef(), source.GetGeomType(), options
-        )
-        table.CreateFields(source.schema)
-        for original in source:
-            feature = type(original)(table.GetLayerDefn())
-            feature.SetFrom(original)
-            feature.SetFID(original.GetFID())
-            if table.CreateFeature(feature):
-                raise RuntimeError(gdal.GetLastErrorMsg() or "a feature was refused")
-        table.SyncToDisk()
+        if table.geometry_column:
+            options.append(f"GEOMETRY_NAME={table.geometry_column}")
+        with gdal_errors():
+            layer = package.dataset.CreateLayer(
+                table.name, source.GetSpatialRef(), source.GetGeomType(), options
+            )
+            layer.CreateFields(source.schema)
+        with gdal_errors():
+            for count, original in enumerate(source):
+                if not count % ROWS_BETWEEN_CHECKS:
+                    self._job.check()
+                feature = type(original)(layer.GetLayerDefn())
+                feature.SetFrom(original)
+                feature.SetFID(original.GetFID())
+                if layer.CreateFeature(feature):
+                    raise RuntimeError(gdal.GetLastErrorMsg() or "a feature was refused")
+            layer.SyncToDisk()
+        self._row_counts[table.name] = source.GetFeatureCount()
+        self._job.check()
+
+    def _read_back(self, target: Path) -> None:
+        with opened(virtual.gdal_name(target), gdal.OF_VECTOR) as package, gdal_errors():
+            for name, count in self._row_counts.items():
+                layer = package.dataset.GetLayerByName(name)
+                if layer is None or layer.GetFeatureCount() != count:
+                    raise RuntimeError(f"the table {name} does not read back whole")
+
+    def _publish(self, target: Path) -> None:
+        require_stored(target.parent)
+        if virtual.exists(self._path):
+            raise RuntimeError("another program has just made it")
+        if virtual.holds(self._path):
+            virtual.copy_in(target, self._path)
+            return
+        # SQLite would apply the journal of a GeoPackage that was deleted to the new one.
+        for suffix in "-wal", "-shm", "-journal":
+            virtual.remove(self._path.with_name(self._path.name + suffix))
+        os.replace(target, self._path)

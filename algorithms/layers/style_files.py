@@ -11,8 +11,12 @@ from urllib.parse import quote, unquote
 from qgis import core
 from qgis.PyQt.QtXml import QDomDocument
 
+from ...engine.files.datasets import without_notes
+from ...engine.files.staging import Staging
 from ...engine.files.text import write_text
+from ...engine.runtime.errors import WriteError
 from ...engine.runtime.job import Job
+from .packages import turn_at
 
 _NAME = "QGstat"
 # QGIS drops this last line when a user saves a style, so it marks the files that may be replaced.
@@ -27,16 +31,24 @@ def save(source: str, is_raster: bool, style: Callable[[Any], None], job: Job) -
     try:
         if not _is_file(path) or temporary in path.parents or ("|" in source and not is_in_package):
             return
-        layer = _open(source, is_raster)
-        if not (layer.isValid() and layer.isSpatial()):
-            return
-        style(layer)
-        if is_in_package:
-            _save_in_package(layer, job)
-        else:
-            _save_beside(path, layer, job)
+        # On closing a raster, GDAL would rewrite its .aux.xml file, which a full disk cuts short.
+        with turn_at(path, job) if is_in_package else without_notes():
+            _style_and_save(source, is_raster, style, is_in_package, job)
     except Exception as error:  # A style is never worth the result.
         job.warn(f"The style of {path.name} could not be saved: {error}")
+
+
+def _style_and_save(
+    source: str, is_raster: bool, style: Callable[[Any], None], is_in_package: bool, job: Job
+) -> None:
+    layer = _open(source, is_raster)
+    if not (layer.isValid() and layer.isSpatial()):
+        return
+    style(layer)
+    if is_in_package:
+        _save_in_package(layer, job)
+    else:
+        _save_beside(Path(source), layer, job)
 
 
 def _is_file(path: Path) -> bool:
@@ -64,6 +76,8 @@ def _save_in_package(layer: Any, job: Job) -> None:
         job.info("The table has a style in its GeoPackage already, which is left as it is.")
     else:
         layer.saveStyleToDatabase(_NAME, "", True, "")
+        if not _stored_styles(layer):
+            raise WriteError("the GeoPackage did not take it. Check that the disk is not full.")
 
 
 def _stored_styles(layer: Any) -> list[tuple[str, str]]:
@@ -86,4 +100,7 @@ def _save_beside(path: Path, layer: Any, job: Job) -> None:
     document = QDomDocument()
     layer.exportNamedStyle(document)
     name = quote(path.name).replace("-", "%2D")  # A comment cannot hold two hyphens.
-    write_text(target, f"{document.toString(2)}<!-- QGstat's style for {name} -->\n")
+    with Staging() as staging:
+        write_text(
+            staging.path(target), f"{document.toString(2)}<!-- QGstat's style for {name} -->\n"
+        )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -21,20 +22,24 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingOutputLayerDefinition,
-    QgsProcessingUtils,
     QgsProperty,
     QgsWkbTypes,
 )
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QDate, QDateTime
 
+from ...engine.files import virtual
+from ...engine.files.datasets import gdal_errors
+from ...engine.files.drafts import require_stored
+from ...engine.files.staging import working_folder
 from ...engine.runtime.errors import InputError, write_error
 from ...engine.runtime.job import Job
 from ..host.compatibility import make_field, plain
 from ..running.run import Run
 from ..sources.features import Table
 from . import formats
-from .packages import PackageTable
+from .packages import PackageTable, PackageUpdate, turn_at
+from .read_back import ROWS_BETWEEN_CHECKS, Tally, count_rows, read_draft
 
 Columns = Mapping[str, Any]
 """Arrays of floats or integers, or lists of text or of Qt's dates, by field name.
@@ -54,6 +59,10 @@ class _Layout:
     crs: Any
     new_keys: bool = False
     key_column: str = ""
+
+    @property
+    def is_spatial(self) -> bool:
+        return self.kind != QgsWkbTypes.Type.NoGeometry
 
     def for_package(self) -> _Layout:
         """A key column of another name lets such a fid keep its values."""
@@ -86,7 +95,7 @@ def write_geometries(
 
     def features() -> Iterator[QgsFeature]:
         for count, row in enumerate(rows):
-            if not count % 2000:
+            if not count % ROWS_BETWEEN_CHECKS:
                 job.progress(count / len(rows))
             feature = QgsFeature(fields)
             feature.setAttributes(list(row))
@@ -115,7 +124,7 @@ def write_extended(
     def features() -> Iterator[QgsFeature]:
         owners = table.owners[rows].tolist()
         for count, place in enumerate(np.argsort(rows, kind="stable").tolist()):
-            if not count % 2000:
+            if not count % ROWS_BETWEEN_CHECKS:
                 job.progress(count / len(rows))
             original, feature = originals[owners[place]], QgsFeature(fields)
             feature.setAttributes([*original.attributes(), *values[place]])
@@ -197,16 +206,17 @@ def _write(run: Run, name: str, layout: _Layout, features: Iterable[QgsFeature])
         if not is_temporary(run, name):
             # Opening the sink drops an earlier table, so all that can be canceled comes first.
             features = list(features)
-        run.results[name] = _fill_sink(run, name, given, layout, features)
+        run.results[name] = _write_in_place(run, name, layout, features, appends)
         layer = run.context.temporaryLayerStore().mapLayer(run.results[name])
         if layer is not None and not layout.crs.isValid():
             layer.setCrs(layout.crs)  # QGIS 3 gives such a memory layer EPSG:4326.
         return layout.fields.names()
     options = definition.createOptions if definition else {}
     if table:
-        draft = QgsProcessingUtils.generateTempFilename("draft.gpkg")
-        _fill_sink(run, name, _definition(draft, options), layout.for_package(), features)
-        run.afterward.append(partial(_move_in, draft, table))
+        update = run.staging.update(
+            table.path, partial(PackageUpdate, table.path, run.staging, run.job)
+        )
+        _write_draft(run, name, update.draft(table), options, layout.for_package(), features)
         identifier, names = table.uri, layout.fields.names()
     else:
         identifier, names = _write_file(run, name, options, layout, features)
@@ -219,11 +229,26 @@ def _write(run: Run, name: str, layout: _Layout, features: Iterable[QgsFeature])
     return names
 
 
-def _move_in(draft: str, table: PackageTable) -> None:
+def _write_in_place(
+    run: Run, name: str, layout: _Layout, features: Iterable[QgsFeature], appends: bool
+) -> str:
+    """Returns the layer's source. A file is read back, though it is too late to undo anything."""
+    given, destination = run.parameters[name], sink_destination(run, name)
+    table = PackageTable.parse(destination)
+    if not (table or names_a_file(destination)):
+        return _fill_sink(run, name, given, layout, features)
+    path, layer = (table.path, table.name) if table else (Path(destination), "")
+    tally = Tally(layout.is_spatial)
     try:
-        table.replace_with(draft)
-    finally:
-        Path(draft).unlink()
+        working_folder(path).mkdir(parents=True, exist_ok=True)
+        with turn_at(path, run.job):
+            earlier = count_rows(path, layer, run.job) if appends and virtual.exists(path) else 0
+            identifier = _fill_sink(run, name, given, layout, tally.counted(features))
+            # Cancel can no longer stop anything.
+            tally.require(count_rows(path, layer, Job()) - earlier, destination, run.job)
+    except (RuntimeError, OSError) as error:
+        raise write_error(destination, error) from None
+    return identifier
 
 
 def _write_file(
@@ -241,11 +266,7 @@ def _write_file(
     elif extension == ".gpkg":
         layout = layout.for_package()
     staged = str(run.staging.path(destination))
-    identifier = _fill_sink(run, name, _definition(staged, options), layout, features)
-    if not identifier.startswith(staged):
-        raise InputError(
-            f"The format of {destination} is unknown. Use an extension such as .gpkg, .shp or .csv."
-        )
+    identifier = _write_draft(run, name, Path(staged), options, layout, features)
     identifier, names = identifier.replace(staged, destination), layout.fields.names()
     if extension in formats.SHAPEFILES:
         names = formats.stored_names(str(Path(staged).with_suffix(".dbf"))) or names
@@ -254,10 +275,32 @@ def _write_file(
     return identifier, names
 
 
-def _definition(path: str, options: dict[str, Any]) -> QgsProcessingOutputLayerDefinition:
-    definition = QgsProcessingOutputLayerDefinition(path)
+def _write_draft(
+    run: Run,
+    name: str,
+    path: Path,
+    options: dict[str, Any],
+    layout: _Layout,
+    features: Iterable[QgsFeature],
+) -> str:
+    """Write, close and read back a file that is alone in its folder. Returns the layer's source."""
+    destination, tally = sink_destination(run, name), Tally(layout.is_spatial)
+    definition = QgsProcessingOutputLayerDefinition(str(path))
     definition.createOptions = options
-    return definition
+    identifier = _fill_sink(run, name, definition, layout, tally.counted(features))
+    if not identifier.startswith(str(path)):
+        raise InputError(
+            f"The format of {destination} is unknown. Use an extension such as .gpkg, .shp or .csv."
+        )
+    written = Path(str(path) + identifier.removeprefix(str(path)).partition("|")[0])
+    if written != path:
+        run.job.warn(f"QGIS writes no {path.suffix} files, so the output is {written.name}.")
+    try:
+        require_stored(path.parent)
+        read_draft(written, tally, destination, run.job)
+    except (RuntimeError, OSError) as error:
+        raise write_error(destination, error) from None
+    return identifier
 
 
 def _fill_sink(
@@ -284,6 +327,18 @@ def _fill_sink(
                 raise write_error(destination, sink.lastError() or "a feature was refused")
         if not sink.flushBuffer():
             raise write_error(destination, sink.lastError() or "the features were refused")
-    finally:
-        sip.delete(sink)  # Only this closes the file.
+    except BaseException:
+        with suppress(RuntimeError):
+            _close(sink)
+        raise
+    try:
+        _close(sink)
+    except RuntimeError as error:
+        raise write_error(destination, error) from None
     return identifier
+
+
+def _close(sink: Any) -> None:
+    """Only deleting a sink closes its file, and only GDAL hears if that fails."""
+    with gdal_errors():
+        sip.delete(sink)

@@ -14,6 +14,7 @@ from ...engine.files.rasters import RasterFormat
 from ...engine.geometry.grid import Extent, Grid, Window, default_cell_size
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
+from ..layers.destinations import check_raster_formats
 from ..layers.shapes import Regions, read_shapes
 from ..running.run import Run
 from ..sources.crs import Frame
@@ -203,6 +204,7 @@ def read(
         grid = template.grid
     else:
         grid = _grid(run, own, mask.vertices if mask else places, len(coordinates))
+    check_raster_formats(run, grid, own.wkt)
     width, height = np.linalg.norm(grid.steps, axis=1)
     job.info(
         f"Raster: {grid.columns:,} columns and {grid.rows:,} rows, cell size {width:.10g} by "

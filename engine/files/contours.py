@@ -8,7 +8,7 @@ from pathlib import Path
 from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.libraries import LazyModule
-from .rasters import gdal, gdal_errors
+from .datasets import gdal, gdal_errors
 
 ogr = LazyModule("osgeo.ogr")
 

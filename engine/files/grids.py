@@ -11,7 +11,9 @@ import numpy as np
 from ..geometry.grid import Grid
 from ..runtime.errors import FileError, InputError, write_error
 from ..runtime.job import Job
-from .rasters import Raster, RasterFormat, RasterWriter, driver_for, gdal, gdal_errors
+from .conversion import convert, misplacement
+from .datasets import gdal, gdal_errors
+from .rasters import Raster, RasterFormat, RasterWriter, driver_for
 from .staging import Staging
 from .tables import read_idrisi_header
 from .text import read_text, write_text
@@ -190,6 +192,9 @@ class GridFormat:
     def open(self, name: Path, title: str, staging: Staging) -> RasterWriter:
         path = staging.path(self.file(name))
         if self.driver == IDRISI:
+            _, width, row_shear, _, column_shear, height = self.grid.transform
+            if row_shear or column_shear or width < 0 or height > 0:
+                raise misplacement(path.name, self.grid)
             return _IdrisiWriter(path, self.grid, [title], RasterFormat(driver="GTiff"))
         return RasterWriter(path, self.grid, [title], RasterFormat(self.crs, driver=self.driver))
 
@@ -218,7 +223,8 @@ class _IdrisiWriter(RasterWriter):
         super().finish(job)
         values, (west, south, east, north) = Raster(self.path).read(), self.grid.extent
         try:
-            np.nan_to_num(values, nan=-9999.0).astype("<f4").tofile(self.path)
+            # NumPy's tofile can lose the error of its last write.
+            self.path.write_bytes(np.nan_to_num(values, nan=-9999.0).astype("<f4").tobytes())
         except OSError as error:
             raise write_error(self.path.name, error) from error
         fields = {
@@ -257,6 +263,6 @@ def write_picture(path: Path, colors: np.ndarray) -> None:
         with gdal_errors():
             dataset = gdal.GetDriverByName("MEM").Create("", columns, rows, 4, gdal.GDT_Byte)
             dataset.WriteRaster(0, 0, columns, rows, colors.astype(np.uint8).tobytes())
-            gdal.GetDriverByName("PNG").CreateCopy(str(path), dataset).FlushCache()
+            convert(dataset, path, "PNG", Job())
     except RuntimeError as error:
         raise write_error(path.name, error) from error

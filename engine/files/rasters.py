@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+import zlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -15,14 +16,16 @@ from urllib.parse import quote, unquote
 import numpy as np
 
 from ..geometry.grid import Grid, Window
-from ..runtime.errors import Canceled, FileError, InputError, write_error
+from ..runtime.errors import FileError, InputError, write_error
 from ..runtime.job import Job
-from ..runtime.libraries import LazyModule
-
-gdal = LazyModule("osgeo.gdal")
+from .conversion import convert, require_fitting_format, require_same_map
+from .datasets import Handle, gdal, gdal_errors, opened
+from .drafts import require_stored
 
 TILE = 128
 _READ_BLOCK = 1024
+# GDAL would otherwise keep a share of all memory full of tiles that are done with.
+_CACHED_BYTES = 2**24
 _DRIVERS = {
     "": "GTiff", "tif": "GTiff", "tiff": "GTiff", "asc": "AAIGrid", "gpkg": "GPKG", "sdat": "SAGA",
     "nc": "netCDF", "img": "HFA", "grd": "GSAG", "flt": "EHdr", "bil": "EHdr", "map": "PCRaster",
@@ -32,28 +35,6 @@ _NOTE = "qgstat"
 _NETCDF_DOUBLE = 6
 _ONE_BAND = {"AAIGrid", "GPKG", "SAGA", "GSAG", "GSBG", "GS7BG", "PCRaster", "RST", "XYZ", "GMT"}
 _SINGLE_PRECISION = {"GPKG", "PCRaster", "RST", "GSBG", "EHdr"}
-
-
-@contextmanager
-def gdal_errors() -> Iterator[None]:
-    """Raise GDAL's failures as RuntimeError, whether or not this process uses its exceptions."""
-    failures: list[str] = []
-
-    def collect(level: int, _: int, message: str) -> None:
-        if level >= gdal.CE_Failure:
-            failures.append(message)
-
-    gdal.PushErrorHandler(collect)
-    try:
-        yield
-    except AttributeError:
-        # Without exceptions, GDAL returns None for what it failed to make.
-        if not failures:
-            raise
-    finally:
-        gdal.PopErrorHandler()
-    if failures:
-        raise RuntimeError(failures[0])
 
 
 class Raster:
@@ -209,7 +190,8 @@ def driver_for(destination: str | Path) -> str:
 class RasterWriter:
     """Writes named bands, window by window, into a tiled GeoTIFF.
 
-    `finish` converts it if another format is wanted, since most cannot be written piecemeal.
+    `finish` converts it if another format is wanted, since most cannot be written piecemeal, and
+    reads it back. `path` must be alone in its folder, as `Staging` gives it.
     """
 
     def __init__(self, path: Path, grid: Grid, bands: Sequence[str], form: RasterFormat) -> None:
@@ -220,6 +202,7 @@ class RasterWriter:
                 f"{path.name} needs {len(bands):,} bands, and its format holds one. Use .tif or "
                 ".nc."
             )
+        require_fitting_format(path.name, self._driver, grid, form.crs)
         self._double = form.double and self._driver not in _SINGLE_PRECISION
         self._lost_precision = form.double and not self._double
         self._type: Any = np.float64 if self._double else np.float32
@@ -230,21 +213,30 @@ class RasterWriter:
         self._time_axis = form.time_axis
         self._unflushed, self._categories = 0, dict(form.categories)
         self.lowest, self.highest = np.full(len(bands), np.nan), np.full(len(bands), np.nan)
+        self._checksums: dict[tuple[int, ...], int] = {}
+        self._file = Handle(None)
+        try:
+            with self._writing():
+                self._create(form)
+        except FileError:
+            self._file.abandon()
+            raise
+
+    def _create(self, form: RasterFormat) -> None:
         options = ["TILED=YES", f"BLOCKXSIZE={TILE}", f"BLOCKYSIZE={TILE}", "INTERLEAVE=BAND"]
-        with self._writing():
-            self._dataset: Any = gdal.GetDriverByName("GTiff").Create(
-                str(self._draft), grid.columns, grid.rows, len(bands), self._gdal_type(self._type),
-                [*options, "BIGTIFF=IF_SAFER"],
-            )  # fmt: skip
-            self._dataset.SetGeoTransform(grid.transform)
-            self._dataset.SetProjection(form.crs)
-            for number, name in enumerate(bands, 1):
-                band = self._dataset.GetRasterBand(number)
-                band.SetDescription(name)
-                band.SetNoDataValue(self._nodata)
-                if form.categories:
-                    codes = range(max(form.categories) + 1)
-                    band.SetCategoryNames([form.categories.get(code, "") for code in codes])
+        self._file.dataset = gdal.GetDriverByName("GTiff").Create(
+            str(self._draft), self.grid.columns, self.grid.rows, len(self.bands),
+            self._gdal_type(self._type), [*options, "BIGTIFF=IF_SAFER"],
+        )  # fmt: skip
+        self._file.dataset.SetGeoTransform(self.grid.transform)
+        self._file.dataset.SetProjection(form.crs)
+        for number, name in enumerate(self.bands, 1):
+            band = self._file.dataset.GetRasterBand(number)
+            band.SetDescription(name)
+            band.SetNoDataValue(self._nodata)
+            if form.categories:
+                codes = range(max(form.categories) + 1)
+                band.SetCategoryNames([form.categories.get(code, "") for code in codes])
 
     @staticmethod
     def _gdal_type(kind: type) -> int:
@@ -255,11 +247,14 @@ class RasterWriter:
         try:
             with gdal_errors():
                 yield
-        except RuntimeError as error:
+        except (RuntimeError, OSError) as error:
             raise write_error(self.path.name, error) from error
 
     def write(self, window: Window, values: np.ndarray, first_band: int = 0) -> None:
-        """Write (bands, cells) values, NaN for nodata, into bands from `first_band` on."""
+        """Write (bands, cells) values, NaN for nodata, into bands from `first_band` on.
+
+        No cell of a band may be written twice.
+        """
         rows, columns = window
         bands = slice(first_band, first_band + len(values))
         with np.errstate(over="ignore"):
@@ -275,76 +270,79 @@ class RasterWriter:
         margin = max(abs(self._nodata) * 1e-6, 1e-37)
         data[np.abs(data - self._nodata) < margin] = self._nodata + margin
         data[np.isnan(data)] = self._nodata
-        size = columns.stop - columns.start, rows.stop - rows.start
-        numbers = list(range(bands.start + 1, bands.stop + 1))
+        place = columns.start, rows.start, columns.stop - columns.start, rows.stop - rows.start
+        content = data.tobytes()
+        self._checksums[(bands.start, bands.stop, *place)] = zlib.crc32(content)
         with self._writing():
-            self._dataset.WriteRaster(
-                columns.start, rows.start, *size, data.tobytes(),
-                buf_type=self._gdal_type(self._type), band_list=numbers,
+            self._file.dataset.WriteRaster(
+                *place, content, buf_type=self._gdal_type(self._type),
+                band_list=list(range(bands.start + 1, bands.stop + 1)),
             )  # fmt: skip
-            # GDAL would otherwise keep a share of all memory full of finished tiles.
-            self._unflushed += data.nbytes
-            if self._unflushed > 2**24:
-                self._dataset.FlushCache()
-                self._unflushed = 0
+            self._limit_cache(self._file, len(content))
+
+    def _limit_cache(self, file: Handle, size: int) -> None:
+        self._unflushed += size
+        if self._unflushed > _CACHED_BYTES:
+            file.dataset.FlushCache()
+            self._unflushed = 0
 
     def finish(self, job: Job) -> None:
+        """Close the file, and raise a `WriteError` unless it reads back as it was written."""
         if self._lost_precision:
             job.warn(f"{self.path.name} is in single precision, the most that its format holds.")
         try:
             with self._writing():
-                self._dataset.FlushCache()
-                if self._draft != self.path:
-                    self._convert(job)
-                self._dataset = None
+                self._file.close()
+                require_stored(self.path.parent)
+                with opened(str(self._draft), gdal.OF_RASTER) as draft:
+                    self._read_back(draft, job)
+                    if self._draft != self.path:
+                        self._convert(draft, job)
         except FileError:
-            if job.feedback.canceled():
-                raise Canceled from None
+            job.check()  # GDAL reports Cancel as a failure.
             raise
         if self._draft != self.path:
             for path in self._draft.parent.glob(self._draft.name + "*"):
                 path.unlink()
+
+    def _read_back(self, draft: Handle, job: Job) -> None:
+        for (first, last, *place), checksum in self._checksums.items():
+            job.check()
+            content = draft.dataset.ReadRaster(
+                *map(int, place), buf_type=self._gdal_type(self._type),
+                band_list=list(range(first + 1, last + 1)),
+            )  # fmt: skip
+            if content is None or zlib.crc32(content) != checksum:
+                raise RuntimeError("it reads back with other values")
+            self._limit_cache(draft, len(content))
+
+    def _convert(self, draft: Handle, job: Job) -> None:
+        if self._driver == "netCDF":
+            self._describe_for_netcdf(draft.dataset)
+        convert(draft.dataset, self.path, self._driver, job)
+        require_stored(self.path.parent)
+        require_same_map(draft.dataset, self.path, self._driver, job)
 
     def __enter__(self) -> RasterWriter:
         return self
 
     def __exit__(self, *failure: object) -> None:
         """Let go of an unfinished file, so that it can be removed."""
-        gdal.PushErrorHandler("CPLQuietErrorHandler")
-        try:
-            self._dataset = None
-        finally:
-            gdal.PopErrorHandler()
+        self._file.abandon()
 
-    def _convert(self, job: Job) -> None:
-        options = {
-            "AAIGrid": [f"SIGNIFICANT_DIGITS={17 if self._double else 9}"],
-            "netCDF": ["FORMAT=NC2"],
-            "PCRaster": ["PCRASTER_VALUESCALE=VS_SCALAR"],
-        }.get(self._driver, [])
-        driver = gdal.GetDriverByName(self._driver)
-        if driver is None:
-            raise InputError(f"This GDAL cannot write {self._driver} files. Use .tif.")
-        source = self._dataset
-        if self._driver == "netCDF":
-            note = {"bands": self.bands, "categories": self._categories}
-            # GDAL strips quotation marks from attributes.
-            source.SetMetadataItem(f"NC_GLOBAL#{_NOTE}", quote(json.dumps(note)))
-        if self._driver == "netCDF" and self._time_axis:
+    def _describe_for_netcdf(self, source: Any) -> None:
+        note = {"bands": self.bands, "categories": self._categories}
+        # GDAL strips quotation marks from attributes.
+        source.SetMetadataItem(f"NC_GLOBAL#{_NOTE}", quote(json.dumps(note)))
+        if self._time_axis:
             _add_time_axis(source, self._time_axis)
-        elif self._driver == "netCDF" and len(self.bands) > 1:
+        elif len(self.bands) > 1:
             # Without a third dimension, GDAL would store each band as a separate variable.
             count = len(self.bands)
             source.SetMetadataItem("NETCDF_DIM_EXTRA", "{band}")
             source.SetMetadataItem("NETCDF_DIM_band_DEF", f"{{{count},4}}")
             numbers = ",".join(str(number + 1) for number in range(count))
             source.SetMetadataItem("NETCDF_DIM_band_VALUES", f"{{{numbers}}}")
-        copy = driver.CreateCopy(
-            str(self.path), source, 0, options, lambda *_: int(not job.feedback.canceled())
-        )
-        if copy is None:
-            raise RuntimeError(f"the {self._driver} driver stopped")
-        copy.FlushCache()
 
 
 def _add_time_axis(source: Any, axis: TimeAxis) -> None:

@@ -5,16 +5,18 @@ from __future__ import annotations
 import os
 import shutil
 import tempfile
-import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from types import TracebackType
+from typing import Protocol, TypeVar, cast
 
 from ..runtime.errors import InputError, WriteError, failure_reason, write_error
 from . import virtual
+from .drafts import Drafts, new_folder, remove_abandoned, require_stored
 
 # Files beside an earlier output that would describe, or even override, the new one.
-_STALE_SUFFIXES = (".aux.xml", ".ovr", ".msk", "-wal", "-shm")
+_STALE_SUFFIXES = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
 _STALE_EXTENSIONS = {
     ".shp": (".qix", ".sbn", ".sbx", ".prj"),
     ".asc": (".prj",),
@@ -29,16 +31,29 @@ _COMPANION_EXTENSIONS = {
 }
 
 
+class Update(Protocol):
+    """A change to a file that keeps its other content, such as new tables in a GeoPackage."""
+
+    def transaction(self) -> AbstractContextManager[None]:
+        """Entering makes the change. Leaving commits it, or undoes it after an error."""
+
+
+AnyUpdate = TypeVar("AnyUpdate", bound=Update)
+
+
 class Staging:
     """Each output is written in a hidden folder beside its destination, with any companion files.
 
-    Leaving the ``with`` block normally moves them all into place. Leaving it by an error removes
-    them, and earlier files of the same names stay as they were.
+    Leaving the ``with`` block normally moves them all into place, and then makes the updates. After
+    an error, there or in the block, earlier files of the same names are as they were.
     """
 
     def __init__(self, inputs: Iterable[str | Path] = ()) -> None:
         self._inputs = [Path(path) for path in inputs]
         self._folders: dict[Path, Path] = {}
+        self._drafts: dict[Path, Drafts] = {}
+        self._updates: dict[Path, Update] = {}
+        self._swept: set[Path] = set()
 
     def protect(self, path: str | Path) -> None:
         """Never overwrite this file."""
@@ -52,6 +67,7 @@ class Staging:
         self.check(final)
         if virtual.holds(final):
             return
+        self._sweep(final.parent)  # First, since old drafts may be what fills the disk.
         try:
             if final.is_dir():
                 raise WriteError(f"Cannot write {destination}: it is a folder. Give a file name.")
@@ -69,14 +85,31 @@ class Staging:
         final = _resolved(destination)
         if final in self._folders:
             raise InputError(f"Two outputs are named {destination}. Give each its own file.")
-        # Not every format can be written in GDAL's memory, so such a file is made on disk first.
-        parent = Path(tempfile.gettempdir()) if virtual.holds(final) else final.parent
+        self._folders[final] = self.scratch(destination)
+        return self._folders[final] / final.name
+
+    def scratch(self, destination: str | Path) -> Path:
+        """An empty hidden folder beside `destination`, which is removed at the end."""
+        parent = working_folder(destination)
+        self._sweep(parent)
         try:
-            parent.mkdir(parents=True, exist_ok=True)
-            self._folders[final] = _new_folder(parent)
+            if parent not in self._drafts:
+                self._drafts[parent] = Drafts(parent)
+            return self._drafts[parent].add()
         except OSError as error:
             raise write_error(destination, error) from error
-        return self._folders[final] / final.name
+
+    def update(self, destination: str | Path, new: Callable[[], AnyUpdate]) -> AnyUpdate:
+        """The one update of this file, which `new` makes on the first call."""
+        final = _resolved(destination)
+        if final not in self._updates:
+            self._updates[final] = new()
+        return cast(AnyUpdate, self._updates[final])
+
+    def _sweep(self, parent: Path) -> None:
+        if parent not in self._swept:
+            self._swept.add(parent)
+            remove_abandoned(parent)
 
     def __enter__(self) -> Staging:
         return self
@@ -88,8 +121,8 @@ class Staging:
             if error is None:
                 self._commit()
         finally:
-            for folder in self._folders.values():
-                shutil.rmtree(folder, ignore_errors=True)
+            for drafts in self._drafts.values():
+                drafts.close()
 
     def check(self, final: Path) -> None:
         """Refuse to write to an input."""
@@ -99,32 +132,74 @@ class Staging:
             )
 
     def _commit(self) -> None:
-        moves = []
-        to_memory = []
-        for final, folder in self._folders.items():
-            written = sorted(folder.iterdir())
-            stale = _stale_files(final)
-            replaced = [final.with_name(path.name) for path in written]
-            for path in replaced:
-                self.check(path)
-            if written and virtual.holds(final):
-                to_memory.append((written, replaced, stale))
-                continue
-            earlier = [p for p in dict.fromkeys(stale + replaced) if written and p.is_file()]
-            moves += [(path, folder / f".earlier-{path.name}") for path in earlier]
-            moves += zip(written, replaced)
-        for count, (source, target) in enumerate(moves):
+        drafts = {final: sorted(folder.iterdir()) for final, folder in self._folders.items()}
+        drafts = {final: files for final, files in drafts.items() if files}
+        for final, files in drafts.items():
+            for file in files:
+                self.check(final.with_name(file.name))
             try:
-                os.replace(source, target)
+                require_stored(self._folders[final])
             except OSError as error:
-                for back_to, back_from in reversed(moves[:count]):
-                    os.replace(back_from, back_to)
-                raise write_error(target.name.removeprefix(".earlier-"), error) from error
-        for written, replaced, stale in to_memory:
-            for path in stale:
-                virtual.remove(path)
-            for source, target in zip(written, replaced):
-                virtual.copy_in(source, target)
+                raise write_error(final, error) from error
+        with ExitStack() as undo:
+            for final, files in drafts.items():
+                if not virtual.holds(final):
+                    _move_in(files, final, undo)
+            for final, files in drafts.items():
+                if virtual.holds(final):
+                    _copy_to_memory(files, final)
+            with ExitStack() as transactions:
+                # With one order for all runs, no two can wait for each other.
+                for final in sorted(self._updates):
+                    transactions.enter_context(self._updates[final].transaction())
+            undo.pop_all()
+
+
+def working_folder(destination: str | Path) -> Path:
+    """Where the drafts of an output go. Not every format can be written in GDAL's memory."""
+    final = _resolved(destination)
+    return Path(tempfile.gettempdir()) if virtual.holds(final) else final.parent
+
+
+def _move_in(files: list[Path], final: Path, undo: ExitStack) -> None:
+    """Put an output's files in place, and add to `undo` what brings the earlier ones back."""
+    targets = [final.with_name(file.name) for file in files]
+    path = final
+    try:
+        for path in dict.fromkeys(_stale_files(final) + targets):
+            if path.is_file():
+                kept = files[0].with_name(f".earlier-{path.name}")
+                _keep(path, kept, stays=path in targets)
+                undo.callback(_put_back, kept, path)
+        for file, path in zip(files, targets):
+            is_new = not path.exists()
+            os.replace(file, path)
+            if is_new:
+                undo.callback(os.replace, path, file)
+    except OSError as error:
+        raise write_error(path.name, error) from error
+
+
+def _keep(path: Path, kept: Path, stays: bool) -> None:
+    """A second name lets a file stay until it is replaced, so that a killed run leaves no gap."""
+    if stays and not path.is_symlink():
+        with suppress(OSError):  # Not every file system has links.
+            os.link(path, kept)
+            return
+    os.replace(path, kept)
+
+
+def _put_back(kept: Path, path: Path) -> None:
+    # Windows would refuse to replace an open file, even by itself.
+    if not _same_file(kept, path):
+        os.replace(kept, path)
+
+
+def _copy_to_memory(files: list[Path], final: Path) -> None:
+    for path in _stale_files(final):
+        virtual.remove(path)
+    for file in files:
+        virtual.copy_in(file, final.with_name(file.name))
 
 
 def _resolved(destination: str | Path) -> Path:
@@ -145,19 +220,9 @@ def _stale_files(final: Path) -> list[Path]:
     return stale + [final.with_suffix(e) for e in _STALE_EXTENSIONS.get(final.suffix.lower(), ())]
 
 
-def _new_folder(parent: Path) -> Path:
-    """A hidden folder with the permissions of any other, which its files keep when they move.
-
-    On Windows, ``mkdtemp`` would make it private, and would retry for hours if writing is denied.
-    """
-    folder = parent / f".qgstat-{uuid.uuid4().hex[:12]}"
-    folder.mkdir()
-    return folder
-
-
 def _try_writing(final: Path) -> None:
     """Make and remove a file of this name, under the nearest folder that exists."""
-    folder = _new_folder(next((path for path in final.parents if path.exists()), final.parent))
+    folder = new_folder(next((path for path in final.parents if path.exists()), final.parent))
     try:
         (folder / final.name).touch()
     finally:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from qgis import core
 
-from qgstat.algorithms.layers.packages import PackageTable
+from qgstat.algorithms.layers.packages import PackageUpdate
 from support.data import MEUSE, field
 from support.processing import RD_NEW, columns, points
 
@@ -130,9 +130,9 @@ def test_a_table_in_a_package_is_replaced_whole_or_not_at_all(run, monkeypatch):
         raise RuntimeError("database or disk is full")
 
     other, replaced = write("other", MEUSE), write("Scores", MEUSE)
-    few, fill = points(PLACES[:9], zinc=VALUES[:9]), PackageTable._fill
+    few, fill = points(PLACES[:9], zinc=VALUES[:9]), PackageUpdate._copy_table
     with monkeypatch.context() as patch:
-        patch.setattr(PackageTable, "_fill", fill_then_fail)
+        patch.setattr(PackageUpdate, "_copy_table", fill_then_fail)
         with pytest.raises(core.QgsProcessingException, match="disk is full"):
             write("Scores", few)
     assert len(columns(replaced)["zinc"]) == 155

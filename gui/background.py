@@ -9,10 +9,12 @@ from qgis.core import QgsApplication, QgsTask
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..algorithms.host import settings
-from ..algorithms.host.task_threads import keep_thread_state
+from ..algorithms.host.compatibility import maximum_threads
+from ..algorithms.host.task_threads import on_any_thread
 from ..algorithms.host.translation import tr
 from ..engine.runtime.errors import Canceled, QGstatError
 from ..engine.runtime.job import Feedback, Job
+from ..engine.runtime.threads import thread_limit
 
 
 class _TaskFeedback(Feedback):
@@ -39,14 +41,14 @@ class _Task(QgsTask):
             QgsTask.Flag.CanCancel | QgsTask.Flag.CancelWithoutPrompt | silent,
         )
         self._work, self._done, self.feedback = work, done, _TaskFeedback(self)
-        self._workers = settings.workers()
+        self._workers, self._most_threads = settings.workers(), maximum_threads()
         self.result: Any = None
         self.error: Exception | None = Canceled()
 
     def run(self) -> bool:
-        keep_thread_state()
         try:
-            self.result, self.error = self._work(Job(self.feedback, self._workers)), None
+            with on_any_thread(), thread_limit(self._most_threads):
+                self.result, self.error = self._work(Job(self.feedback, self._workers)), None
         except Exception as error:  # It is handed to the main thread.
             self.error = error
         return True

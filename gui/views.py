@@ -11,11 +11,6 @@ from matplotlib.patches import Ellipse
 from matplotlib.widgets import RectangleSelector
 from qgis.PyQt.QtCore import pyqtSignal
 
-try:
-    from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
-except ImportError:  # Before matplotlib 3.5.
-    from matplotlib.backends.backend_qt5agg import FigureCanvasQTAgg
-
 from ..algorithms.host.translation import tr
 from ..algorithms.layers.styles import class_color
 from ..algorithms.reports.variograms import draw_cloud, draw_map
@@ -29,6 +24,7 @@ from ..engine.variogram.plots import curves, direction_label, draw_panels
 from ..engine.variogram.sample import Kind, SampleVariogram, by_variables
 from ..engine.variogram.surface import VariogramMap
 from .analysis import Analysis
+from .canvas import FigureCanvasQTAgg
 from .editing import Pair
 
 _GRAB_PIXELS = 12

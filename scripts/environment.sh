@@ -53,13 +53,13 @@ isolate_qgis() {
     export XDG_CACHE_HOME=$scratch/cache XDG_RUNTIME_DIR=$scratch
     export QT_QPA_PLATFORM=offscreen PATH=/usr/bin:$PATH
     # Debian 12's qgis_process wrapper passes an option that its own program rejects.
-    qgis_process=$(command -v qgis_process.bin || command -v qgis_process)
+    qgis_process=$(command -v qgis_process.bin || command -v qgis_process || true)
 }
 
-# run_pytest PYTHON FOLDER [pytest arguments]: unless the arguments name tests, runs all of FOLDER
-# on every core.
+# run_pytest PYTHON "FOLDER..." [pytest arguments]: unless the arguments name tests, runs all of the
+# folders on every core.
 run_pytest() {
-    local python=$1 argument selection=(-n auto --dist worksteal "$2")
+    local python=$1 argument selection=(-n auto --dist worksteal $2)
     shift 2
     for argument in "$@"; do
         [ ! -e "${argument%%::*}" ] || selection=()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -81,13 +82,24 @@ class Plugin:
 
     def show_modeler(self) -> None:
         if self.modeler is None and self._has("scipy") and self._has("matplotlib"):
-            from ..gui.modeler import Modeler  # It imports matplotlib, which is slow.
-
-            self.modeler = Modeler(self.iface.mapCanvas(), self.iface.mainWindow())
+            self.modeler = self._new_modeler()
         if self.modeler is not None:
             self.modeler.show()
             self.modeler.raise_()
             self.modeler.activateWindow()
+
+    def _new_modeler(self) -> Any:
+        """Return None, and say why, if matplotlib cannot draw in a window."""
+        from ..engine.runtime.errors import MissingLibraryError
+
+        try:
+            # These import matplotlib, which is slow. The first tells what is wrong with it.
+            import_module("..gui.canvas", __package__)
+            from ..gui.modeler import Modeler
+        except MissingLibraryError as error:
+            self.iface.messageBar().pushWarning("QGstat", str(error))
+            return None
+        return Modeler(self.iface.mapCanvas(), self.iface.mainWindow())
 
     def unload(self) -> None:
         if self.modeler is not None:

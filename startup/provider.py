@@ -8,7 +8,6 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.host import settings
-from ..algorithms.host.compatibility import format_pair
 from ..algorithms.listing.entry import ICONS
 from . import stand_ins
 
@@ -47,11 +46,11 @@ class Provider(QgsProcessingProvider):
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return list(_RASTER_EXTENSIONS)
 
-    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[Any]:
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
         """QGIS 4 asks this instead."""
         from ..engine.files.rasters import driver_for
 
-        return [format_pair(driver_for(f"map.{one}"), one) for one in _RASTER_EXTENSIONS]
+        return [(driver_for(f"map.{ending}"), ending) for ending in _RASTER_EXTENSIONS]
 
     def loadAlgorithms(self) -> None:
         recalled = stand_ins.recall() if self._may_stand_in else []

@@ -31,12 +31,12 @@ def load(name: str, iface: Any) -> None:
         if layer.source() not in loaded:
             project.addMapLayer(layer, False)
             project.layerTreeRoot().insertLayer(0, layer)
-    canvas, extent = iface.mapCanvas(), core.QgsRectangle()
-    extent.setMinimal()
-    for layer in layers:
-        extent.combineExtentWith(
-            canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent())
-        )
+    canvas = iface.mapCanvas()
+    extent, *others = (
+        canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent()) for layer in layers
+    )
+    for other in others:
+        extent.combineExtentWith(other)
     extent.scale(1.05)
     canvas.setExtent(extent)
     canvas.refresh()

@@ -12,8 +12,10 @@ from qgis.core import QgsProcessingException, QgsVectorLayer
 from ...engine.runtime.cluster import Cluster
 from ...engine.runtime.errors import QGstatError
 from ...engine.runtime.rewording import Reword
+from ...engine.runtime.threads import thread_limit
 from ..host import settings
-from ..host.task_threads import keep_thread_state
+from ..host.compatibility import maximum_threads
+from ..host.task_threads import on_any_thread
 from ..layers import loaded
 from ..listing.entry import Listing
 from ..running.messages import out_of_memory, wording
@@ -39,6 +41,10 @@ class Algorithm(Listing):
         return type(self)()
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        with on_any_thread():
+            return self._verdict(parameters, context)
+
+    def _verdict(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         # QGIS cannot open every text file that a run can read.
         stand_ins = {
             definition.name(): QgsVectorLayer("Point", "text", "memory")
@@ -62,16 +68,17 @@ class Algorithm(Listing):
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         """QGIS calls this on the thread of the layers, before the run moves to its own."""
-        self._sources = Inputs(self, parameters, context)
+        with on_any_thread():
+            self._sources = Inputs(self, parameters, context)
         return True
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
-        keep_thread_state()
         earlier = set(context.layersToLoadOnCompletion())
         try:
-            return self._process(parameters, context, feedback)
+            with on_any_thread(), thread_limit(maximum_threads(context)):
+                return self._process(parameters, context, feedback)
         except QgsProcessingException as failure:
             # QGIS would load an earlier file of the output's name as if it were the result.
             to_load = context.layersToLoadOnCompletion()

@@ -20,6 +20,12 @@ else:
 HAS_TIMED_BANDS = Qgis.QGIS_VERSION_INT >= 33800
 """Whether the Temporal Controller can step through the bands of a raster."""
 
+MOVES_SKIPPED_TIMES = QtCore.QT_VERSION >= 0x060000
+"""Whether Qt moves a local time that the start of summer time skips, before a plugin sees it."""
+
+# What an unsaved feature holds where its database is yet to fill in a value.
+_UNSET = getattr(core, "QgsUnsetAttributeValue", ())
+
 
 def make_field(name: str, kind: type) -> QgsField:
     """A field for Python's float, int or str, or for Qt's QDate or QDateTime."""
@@ -66,20 +72,28 @@ def set_time_field(layer: Any, field: str, seconds: float) -> None:
 def plain(value: Any) -> Any:
     """An attribute as a Python value, with None for NULL."""
     if isinstance(value, QtCore.QVariant):
-        return None if value.isNull() else value.value()
-    return value
+        value = None if value.isNull() else value.value()
+    return None if isinstance(value, _UNSET) else value
+
+
+def maximum_threads(context: Any = None) -> int:
+    """The user's limit in QGIS's options and in a run's context, or 0 if there is none."""
+    limits = [core.QgsApplication.maxThreads()]
+    if hasattr(context, "maximumThreads"):
+        limits.append(context.maximumThreads())
+    return min((limit for limit in limits if limit > 0), default=0)
+
+
+def save_default_style(layer: Any, name: str) -> None:
+    """Store a layer's style in its database, as the one that it opens with."""
+    save = getattr(layer, "saveStyleToDatabaseV2", None) or layer.saveStyleToDatabase
+    save(name, "", True, "")
 
 
 def field_names(algorithm: Any, parameters: dict[str, Any], name: str, context: Any) -> list[str]:
     if Qgis.QGIS_VERSION_INT >= 33200:
         return algorithm.parameterAsStrings(parameters, name, context)
     return algorithm.parameterAsFields(parameters, name, context)
-
-
-def format_pair(driver: str, extension: str) -> Any:
-    """A raster format as QGIS 4 wants it: at first a tuple, and later an object of its own."""
-    kind = getattr(core, "QgsProcessingFormatExtensionPair", None)
-    return kind(driver, extension) if kind else (driver, extension)
 
 
 def show_algorithm_dialog(dialog: Any) -> None:

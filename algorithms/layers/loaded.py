@@ -11,6 +11,7 @@ from typing import Any
 from qgis import core
 from qgis.PyQt.QtCore import QObject, pyqtSignal, pyqtSlot
 
+from ..host.task_threads import move_to_main_thread
 from ..sources.vectors import file_of
 
 
@@ -55,11 +56,13 @@ class _Reloader(QObject):
 
     def __init__(self) -> None:
         super().__init__()
+        # A task's thread may be the first to import this module.
+        move_to_main_thread(self)
         self.requested.connect(self._reload)
 
     @pyqtSlot(object, list)
     def _reload(self, project: Any, outputs: list[str]) -> None:
-        for layer in project.mapLayers().values():
+        for layer in (project or core.QgsProject.instance()).mapLayers().values():
             file = file_of(layer)
             if any(shows(file, output) for output in outputs):
                 _reopen(layer)
@@ -70,4 +73,4 @@ _reloader = _Reloader()
 
 def reload(project: Any, outputs: Iterable[str]) -> None:
     """Have the layers of these outputs show what has just been written. Any thread may call it."""
-    _reloader.requested.emit(project or core.QgsProject.instance(), list(outputs))
+    _reloader.requested.emit(project, list(outputs))

@@ -15,7 +15,15 @@ from ...engine.data.dates import reads_as_date
 from ...engine.data.samples import Samples, site_numbers
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
-from ..host.compatibility import HAS_TIMED_BANDS, is_dated, plain, set_band_periods, set_time_field
+from ...engine.runtime.wording import counted
+from ..host.compatibility import (
+    HAS_TIMED_BANDS,
+    MOVES_SKIPPED_TIMES,
+    is_dated,
+    plain,
+    set_band_periods,
+    set_time_field,
+)
 from ..sources.features import Table
 from .marks import FRAMES
 from .presenting import Style
@@ -37,7 +45,31 @@ def time_values(table: Table, field: str, rows: np.ndarray | None = None) -> lis
             f"The field {field} of {table.name} holds times of day without a date. Join it with "
             "the date in one field."
         )
+    if QDateTime in kinds and MOVES_SKIPPED_TIMES:
+        _warn_of_moved_times(values, field, table)
     return list(map(_as_python, values)) if kinds & {QDate, QDateTime} else values
+
+
+def _warn_of_moved_times(values: list[Any], field: str, table: Table) -> None:
+    """A time in the first hour of summer time may have been written as the hour before."""
+    local = {
+        value
+        for value in values
+        if isinstance(value, QDateTime)
+        and value.isValid()
+        and value.timeSpec() == Qt.TimeSpec.LocalTime
+    }
+    doubtful = [
+        time for time in local if time.offsetFromUtc() > time.addSecs(-3600).offsetFromUtc()
+    ]
+    if doubtful:
+        first = _as_python(min(doubtful))
+        table.job.warn(
+            f"The field {field} of {table.name} has {counted(len(doubtful), 'time')} in the first "
+            f"hour of this computer's summer time, from {first:%Y-%m-%d %H:%M}. "
+            "Qt 6 moves the times of the skipped hour there, so these may be an hour late. Store "
+            "the times with their zone, or as text."
+        )
 
 
 def _as_python(value: Any) -> Any:

@@ -105,7 +105,7 @@ class Table:
     def __init__(
         self, source: Any, fields: Sequence[str], job: Job, points: bool = False, lean: bool = False
     ) -> None:
-        self.source, self.name, self._job = source, source.sourceName(), job
+        self.source, self.name, self.job = source, source.sourceName(), job
         self._indices = {name: field_index(source, name) for name in fields}
         if points and not is_points(source):
             raise InputError(
@@ -160,7 +160,7 @@ class Table:
             numbers = np.array(values, dtype=float)
             return np.where(np.isfinite(numbers), numbers, np.nan)
         texts = [None if value is None else str(value) for value in values]
-        return parse_numbers(texts, f"The field {field} of {self.name}", self._job)
+        return parse_numbers(texts, f"The field {field} of {self.name}", self.job)
 
     def limits(self, field: str) -> tuple[np.ndarray, np.ndarray | None]:
         """Like `numbers`, with -1 for text such as ``<0.05``, 1 for ``>100`` and else 0, if any."""
@@ -168,7 +168,7 @@ class Table:
         if str not in set(map(type, values)):
             return self.numbers(field), None
         texts, sides = split_limits([None if value is None else str(value) for value in values])
-        numbers = parse_numbers(texts, f"The field {field} of {self.name}", self._job)
+        numbers = parse_numbers(texts, f"The field {field} of {self.name}", self.job)
         if np.isnan(numbers[sides != 0]).any():
             return self.numbers(field), None
         return numbers, sides if sides.any() else None
@@ -190,6 +190,8 @@ def _clear_placeholders(feature: QgsFeature, fields: QgsFields) -> None:
         try:
             fields.at(index).convertCompatible(value)
         except ValueError:
+            value = None
+        if plain(value) is None:
             feature.setAttribute(index, None)
 
 

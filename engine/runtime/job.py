@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 from .cluster import Cluster
 from .errors import Canceled
-from .threads import default_workers, keep_freed_memory, serial_blas
+from .threads import keep_freed_memory, serial_blas, worker_count
 
 Batch = TypeVar("Batch")
 Result = TypeVar("Result")
@@ -98,7 +98,7 @@ class Job(Feedback):
 
         `batches` is consumed on the calling thread, so it may read files and layers.
         """
-        workers = self.workers or default_workers()
+        workers = worker_count(self.workers)
         executor = futures.ThreadPoolExecutor(workers, thread_name_prefix="qgstat")
         keep_freed_memory()
         try:

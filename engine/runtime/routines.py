@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from .errors import MissingLibraryError
 from .libraries import lapack, load
 
 _ZERO = ctypes.byref(ctypes.c_double(0.0))
@@ -20,8 +21,12 @@ _ZERO = ctypes.byref(ctypes.c_double(0.0))
 
 @cache
 def routine(table: str, name: str) -> Any:
-    """One of the `table` "blas" or "lapack", or None if SciPy's has other than 32-bit sizes."""
-    capsule = load(f"scipy.linalg.cython_{table}").__pyx_capi__[name]
+    """One of the `table` "blas" or "lapack", or None if SciPy offers none with 32-bit sizes."""
+    load("scipy.linalg")  # Only the table may be missing.
+    try:
+        capsule = load(f"scipy.linalg.cython_{table}").__pyx_capi__[name]
+    except (MissingLibraryError, AttributeError, KeyError):
+        return None
     name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
     pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     signature = name_of(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
@@ -41,7 +46,7 @@ def factorize(upper: np.ndarray) -> int:
 
     Returns 0, or the number from 1 of the first pivot that is not positive.
     """
-    if not _can_call("dpotrf", upper):
+    if not _can_call(upper, "dpotrf", "dlaset"):
         lower, stopped_at = lapack.dpotrf(upper.T, lower=True, overwrite_a=True)
         upper[:] = lower.T
         return int(stopped_at)
@@ -54,19 +59,19 @@ def factorize(upper: np.ndarray) -> int:
 
 def invert(upper: np.ndarray) -> None:
     """Overwrite an upper triangular matrix, whose diagonal has no zero, with its inverse."""
-    if not _can_call("dtrtri", upper):
+    if not _can_call(upper, "dtrtri"):
         upper[:] = lapack.dtrtri(upper.T, lower=True, overwrite_c=True)[0].T
         return
     status, size = integer(0), integer(len(upper))
     routine("lapack", "dtrtri")(b"L", b"N", size, upper.ctypes.data, size, status)
 
 
-def _can_call(name: str, matrix: np.ndarray) -> bool:
+def _can_call(matrix: np.ndarray, *names: str) -> bool:
     """A routine writes wherever it is told to, so anything but a plain square array is kept off."""
     return (
         matrix.dtype == np.float64
         and matrix.flags.carray
         and matrix.ndim == 2
         and matrix.shape[0] == matrix.shape[1] > 1
-        and routine("lapack", name) is not None
+        and all(routine("lapack", name) is not None for name in names)
     )

@@ -25,14 +25,16 @@ _MOST_LIBRARIES = 4096
 _LONGEST_PATH = 32_768
 
 _lock = threading.Lock()
-_users = 0
-_former: list[tuple[Any, int]] = []
+_thread_limits: list[int] = []
+_blas_limits: list[int] = []
+_former: dict[int | None, int] = {}
 
 
-def default_workers() -> int:
+def worker_count(wanted: int = 0) -> int:
+    """The `wanted` number of threads, or for 0 one for each core, within any `thread_limit`."""
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    return min(cores, _MOST_DEFAULT_WORKERS)
+    return min([wanted or min(cores, _MOST_DEFAULT_WORKERS), *_thread_limits])
 
 
 @cache
@@ -92,23 +94,46 @@ def _controls(path: str) -> tuple[Any, Any] | None:
 
 
 @contextmanager
-def serial_blas() -> Iterator[None]:
-    """Hold OpenBLAS to one thread, since its own would compete with the workers.
-
-    The former count comes back when the last user leaves. Any other BLAS is left alone.
-    """
-    global _users
-    with _lock:
-        _users += 1
-        for get, put in blas_controls():
-            if get() != 1:
-                _former.append((put, get()))
-                put(1)
+def thread_limit(most: int) -> Iterator[None]:
+    """Hold all work in this process, OpenBLAS's too, to so many threads each. 0 is no limit."""
+    if not most:
+        yield
+        return
+    _thread_limits.append(most)
     try:
+        with _blas_limit(most):
+            yield
+    finally:
+        _thread_limits.remove(most)
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold OpenBLAS to one thread, since its own would compete with the workers."""
+    with _blas_limit(1):
+        yield
+
+
+@contextmanager
+def _blas_limit(most: int) -> Iterator[None]:
+    """The former count comes back when the last user leaves. Any other BLAS is left alone."""
+    try:
+        with _lock:
+            _blas_limits.append(most)
+            _set_blas_threads()
         yield
     finally:
         with _lock:
-            _users -= 1
-            while _former and not _users:
-                put, count = _former.pop()
-                put(count)
+            _blas_limits.remove(most)
+            _set_blas_threads()
+
+
+def _set_blas_threads() -> None:
+    for get, put in blas_controls():
+        # NumPy and SciPy may link the same library, which the address of its function tells.
+        library = ctypes.cast(put, ctypes.c_void_p).value
+        count = min([_former.setdefault(library, get()), *_blas_limits])
+        if get() != count:
+            put(count)
+    if not _blas_limits:
+        _former.clear()

@@ -93,7 +93,7 @@ def test_a_worker_reuses_its_memory_in_spite_of_dasks_setting(tmp_path):
     (tmp_path / "qgstat").symlink_to(ROOT)
     script = """
 import resource, numpy as np
-from qgstat.engine.cluster import _call, _Opaque
+from qgstat.engine.runtime.cluster import _call, _Opaque
 before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
 for _ in range(100):
     _call(_Opaque(lambda size: (np.ones(size) + np.ones(size)).sum()), _Opaque(200_000))

@@ -13,10 +13,11 @@ import sys
 from pathlib import Path
 
 import pytest
+from qgis.core import Qgis
 
 from support.data import ROOT
 
-_MOST_SECONDS = 1200
+_MOST_SECONDS = 900
 # Otherwise QGIS fetches its news, and later versions a font.
 _OFFLINE = """
 [core]
@@ -45,7 +46,8 @@ def test_every_dialog_model_and_the_tutorial_work_in_qgis_desktop(tmp_path):
         "QGSTAT_PYTHON_PATH": json.dumps(sys.path),
     }
     screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x900x24 -nolisten tcp"]
-    program = shutil.which("qgis.bin") or shutil.which("qgis")
+    # Debian's qgis is a wrapper around qgis.bin. Another QGIS may come earlier on the PATH.
+    program = shutil.which(f"{shutil.which('qgis')}.bin") or shutil.which("qgis")
     script = Path(__file__).with_name("inside") / "start.py"
     log = tmp_path / "log.txt"
     with log.open("w") as output:
@@ -64,4 +66,5 @@ def test_every_dialog_model_and_the_tutorial_work_in_qgis_desktop(tmp_path):
                 os.killpg(desktop.pid, signal.SIGKILL)
             print(log.read_text(errors="replace"))
     assert desktop.returncode == 0
+    assert f"QGIS {Qgis.version()}" in log.read_text(errors="replace")
     assert " passed" in log.read_text(errors="replace")

@@ -6,7 +6,7 @@ import shlex
 import sys
 import traceback
 
-from qgis import utils
+from qgis import core, utils
 from qgis.PyQt.QtCore import QTimer
 
 
@@ -19,6 +19,7 @@ def main():
         os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
         import pytest
 
+        print("QGIS", core.Qgis.version())
         assert utils.loadPlugin("qgstat") and utils.startPlugin("qgstat")
         # From the second start on, the toolbox holds stand-ins. That is what users work with.
         assert utils.unloadPlugin("qgstat")

@@ -1,11 +1,13 @@
 """What goes wrong only in the course of a day's work."""
 
 import threading
+from pathlib import Path
 
+import processing
 import pytest
-from project import MODEL, Layers, legend
+from project import MODEL, Layers, add, check_loaded, legend
 from qgis import core, utils
-from qgis.PyQt.QtCore import QThreadPool
+from qgis.PyQt.QtCore import Qt, QThreadPool
 from user import is_idle, layers, wait
 
 
@@ -90,6 +92,40 @@ def test_a_thread_keeps_its_python_state_from_one_task_to_the_next(user, zinc):
         wait(lambda: len(ended) == len(kept) and is_idle())
     assert all(ended)
     assert len(set(visits)) == len(visits) > 0
+
+
+def test_a_second_map_in_longitude_and_latitude_after_the_first_thread_has_ended(user, tmp_path):
+    """QGIS's own transformations must outlive that thread too."""
+    given = {"INPUT": Layers(tmp_path).samples, "OUTPUT": "memory:"}
+    moved = processing.run("native:translategeometry", {**given, "DELTA_X": 150_000})["OUTPUT"]
+    given.update(INPUT=moved, TARGET_CRS="EPSG:4326")
+    samples = add(processing.run("native:reprojectlayer", given)["OUTPUT"])
+    # This is a UTM zone that no other test has used, and the project's CRS needs no datum shift.
+    zone = "EPSG:32632"
+    core.QgsProject.instance().setCrs(samples.crs())
+    manager, threads = core.QgsApplication.taskManager(), []
+    pool = manager.threadPool() if hasattr(manager, "threadPool") else QThreadPool.globalInstance()
+
+    def note_thread():
+        threads.append(Path(f"/proc/self/task/{threading.get_native_id()}"))
+
+    def watch(number):
+        manager.task(number).begun.connect(note_thread, Qt.ConnectionType.DirectConnection)
+
+    usual, connection = pool.expiryTimeout(), manager.taskAdded.connect(watch)
+    pool.setExpiryTimeout(3000)
+    for _ in range(2):
+        values = {"INPUT": samples.id(), "FIELDS": ["zinc"], "CELL_SIZE": 100, "REPORT": ""}
+        outcome = user.run("qgstat:automaticmap", values)
+        assert outcome.succeeded and not outcome.messages, outcome.log
+        check_loaded(outcome.loaded[0])
+        assert outcome.loaded[0].crs().authid() == zone
+        assert outcome.loaded[0].crs().toWkt()
+        wait(lambda: threads and not any(thread.exists() for thread in threads))
+    pool.setExpiryTimeout(usual)
+    manager.taskAdded.disconnect(connection)
+    given.update(INPUT=samples, TARGET_CRS=zone)
+    assert processing.run("native:reprojectlayer", given)["OUTPUT"].extent().yMinimum() > 5e6
 
 
 def test_the_modeler_outlives_its_layer(user, zinc):

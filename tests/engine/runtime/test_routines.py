@@ -1,7 +1,10 @@
+import sys
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from qgstat.engine.runtime import routines
+from qgstat.engine.runtime import algebra, routines
 
 LAYOUTS = {
     "plain": np.array,
@@ -34,3 +37,16 @@ def test_the_first_pivot_that_is_not_positive_is_named():
     matrix = covariances(5)
     matrix[3, 3] = -1
     assert routines.factorize(matrix) == 4
+
+
+@pytest.mark.parametrize("table", [None, SimpleNamespace(), SimpleNamespace(__pyx_capi__={})])
+def test_a_scipy_without_its_tables_gets_the_fallback(monkeypatch, request, table):
+    routines.routine("blas", "dgemm")
+    routines.routine.cache_clear()
+    request.addfinalizer(routines.routine.cache_clear)
+    for name in ("blas", "lapack"):
+        monkeypatch.setitem(sys.modules, f"scipy.linalg.cython_{name}", table)
+    matrix = covariances(200)
+    upper = np.triu(matrix)
+    assert routines.factorize(upper) == 0
+    np.testing.assert_allclose(algebra.product(upper.T, upper), matrix, atol=1e-9)

@@ -9,8 +9,9 @@ from qgstat.engine.data.variable import Variable
 from qgstat.engine.fitting.automatic import choose_model
 from qgstat.engine.fitting.automatic_joint import choose_coregionalization
 from qgstat.engine.fitting.least_squares import fit_best, fit_least_squares
+from qgstat.engine.fitting.likelihood import Likelihood
 from qgstat.engine.fitting.lmc import fit_lmc
-from qgstat.engine.fitting.reml import log_likelihood
+from qgstat.engine.fitting.reml import fit_reml, log_likelihood
 from support import twins
 from support.data import field, quiet
 from support.optima import nudged
@@ -88,6 +89,14 @@ def test_a_coregionalization_finds_the_family_and_range_that_made_its_lags(code)
     assert (structure.partial_sill, structure.range) == pytest.approx((9, 230), rel=1e-3)
 
 
+def test_a_coregionalization_is_searched_from_the_best_of_its_starts():
+    variograms = coregionalized_lags((0.2, 0.1, 3), (1, 2, 9), "Wav(150)")
+    fit = fit_lmc(
+        variograms, qg.parse_model("1 Nug(0) + 1 Wav(12)"), qg.Weighting.PAIRS, True, quiet()
+    )
+    assert fit.models.direct("b").structures[1].range == pytest.approx(150, rel=1e-3)
+
+
 def test_an_invalid_coregionalization_becomes_the_valid_one_with_the_least_error():
     variograms = coregionalized_lags((0.3, 0.1, 3), (1, 4, 9), "Exp(150)", noise=0.03)
     start = qg.parse_model("1 Nug(0) + 1 Exp(150)")
@@ -111,6 +120,25 @@ def test_an_invalid_coregionalization_becomes_the_valid_one_with_the_least_error
     assert sills == pytest.approx(sills_of(plain.x)[2] * second, rel=0.01)
 
 
+def test_the_likeliest_start_is_taken():
+    likelihood = Likelihood(qg.Samples(*field(0, 80)), np.ones((1, 80)))
+
+    def decode(vector):
+        return qg.parse_model(f"0.1 Nug(0) + 0.9 Exp({vector[0]})")
+
+    assert likelihood.best_of(decode, np.array([[5], [100], [2000]]), quiet()) == [100]
+
+
+def test_reml_leaves_a_start_at_which_the_likelihood_is_flat():
+    """No two samples lie within so short a range, so it has no gradient."""
+    variable = Variable(qg.Samples(*field(0, 60, reach=600)))
+    stuck, free = (
+        fit_reml(variable, qg.parse_model(text), True, quiet())
+        for text in ("0.1 Nug(0) + 1 Sph(1)", "Nug + Sph")
+    )
+    assert stuck.error == pytest.approx(free.error) and stuck.model.structures[1].range > 100
+
+
 def test_a_candidate_scores_its_deviance_plus_its_penalties_and_the_least_score_wins():
     variable = Variable(qg.Samples(*field(2, 100, stretch=np.diag([1.0, 4.0]))))
     choice = choose_model(variable, quiet())
@@ -132,6 +160,13 @@ def test_the_two_best_families_are_tried_with_an_ellipse():
     directed = {name for name in names if name.endswith(", anisotropic")}
     plain = [name for name in names if name not in directed and name != "pure nugget"]
     assert directed == {f"{name}, anisotropic" for name in plain[:2]}
+
+
+def test_a_second_structure_is_added_to_the_best_candidate():
+    variable = Variable(qg.Samples(*field(4, 510, stretch=np.diag([1.0, 4.0]))))
+    models = [candidate.model for candidate in choose_model(variable, quiet()).candidates]
+    (nested,) = (model for model in models if len(model.structures) == 3)
+    assert all(structure.anisotropy.ratio < 0.5 for structure in nested.structures[1:])
 
 
 @pytest.mark.parametrize(

@@ -107,7 +107,7 @@ def test_least_squares_ends_where_no_number_can_lower_its_weighted_error(weighti
 @pytest.mark.parametrize(
     ("model", "family"),
     [
-        ("1 Sph(300) * Exp(2, time)", Family.SEPARABLE),
+        ("1 Sph(300) * Sph(4, time)", Family.SEPARABLE),
         ("1 Mat(100, kappa=1.2, speed=70)", Family.METRIC),
     ],
 )

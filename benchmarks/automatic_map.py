@@ -1,13 +1,11 @@
 """Scores and times the automatic map: ``automatic_map.py [synthetic | speed | million]``.
 
 ``automatic_map.py sets FOLDER`` scores it on each CSV file there, whose columns are x, y, v and a
-fold number. The peer is the default kriging of the first release, on the same folds.
+fold number. The peer is ordinary kriging with an automatic model, on the same folds.
 """
 
 from __future__ import annotations
 
-import os
-import subprocess
 import sys
 import tempfile
 import warnings
@@ -15,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import special
-from workbench import FIRST_RELEASE, export_release, grid, time_algorithm, write_samples
+from workbench import grid, time_algorithm, write_samples
 
 from qgstat import engine
 
@@ -29,13 +27,13 @@ SHAPES = {
 }
 
 
-def predictions(table: np.ndarray, released: bool) -> np.ndarray:
+def predictions(table: np.ndarray, is_peer: bool) -> np.ndarray:
     """For each row of x, y, v and fold: its mean and its quantiles. Fold 0 is never hidden."""
     found = np.full((len(table), 1 + len(LEVELS)), np.nan)
     for fold in np.setdiff1d(table[:, 3], [0]):
         hidden = table[:, 3] == fold
         samples, places = engine.Samples(table[~hidden, :2], table[~hidden, 2]), table[hidden, :2]
-        if released:
+        if is_peer:
             kriged = engine.krige(samples, places)
             spreads = np.sqrt(kriged.variances)[:, None] * special.ndtri([0.5, *LEVELS])
             found[hidden] = kriged.values[:, None] + spreads
@@ -58,22 +56,14 @@ def score(tables: dict[str, list[np.ndarray]]) -> None:
     print("| Data | CRPS | RMSE | 90% limits cover | Those of the peer |")
     print("| --- | --- | --- | --- | --- |")
     rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        export_release(Path(folder), FIRST_RELEASE)
-        path = Path(folder) / "table.npy"
-        for name, own in tables.items():
-            results = []
-            for table in own:
-                np.save(path, table)
-                command = [sys.executable, __file__, "released", str(path)]
-                subprocess.run(command, check=True, env={**os.environ, "PYTHONPATH": folder})
-                ours, peer = (
-                    measures(table, predictions(table, False)),
-                    measures(table, np.load(path)),
-                )
-                results.append([*np.log(ours[:2] / peer[:2]), ours[2], peer[2]])
-            rows.append(np.mean(results, axis=0))
-            _print_row(name, rows[-1])
+    for name, group in tables.items():
+        results = []
+        for table in group:
+            ours = measures(table, predictions(table, is_peer=False))
+            peer = measures(table, predictions(table, is_peer=True))
+            results.append([*np.log(ours[:2] / peer[:2]), ours[2], peer[2]])
+        rows.append(np.mean(results, axis=0))
+        _print_row(name, rows[-1])
     _print_row("Mean", np.mean(rows, axis=0))
     _print_row("Highest", np.max(rows, axis=0))
 
@@ -130,9 +120,7 @@ def million() -> None:
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    if sys.argv[1:2] == ["released"]:
-        np.save(sys.argv[2], predictions(np.load(sys.argv[2]), released=True))
-    elif sys.argv[1:2] == ["sets"]:
+    if sys.argv[1:2] == ["sets"]:
         paths = sorted(Path(sys.argv[2]).glob("*.csv"))
         score({path.stem: [np.loadtxt(path, delimiter=",", skiprows=1)] for path in paths})
     else:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import stats
-from workbench import FIRST_RELEASE, Timing, export_release, grid, time_algorithm, write_samples
+from workbench import Timing, grid, time_algorithm, write_samples
 
 from qgstat.engine import Kriging, Neighborhood, Samples, Trend
 
@@ -69,10 +69,8 @@ def patterns() -> None:
             print(f"| {name} | {'Quadratic' if degree else 'None'} | {figures} |", flush=True)
 
 
-def _time_kriging(folder: Path, count: int, cells: int, release: str | None = None) -> Timing:
-    """Print and return the time of automatic kriging, by this checkout or by another commit."""
-    if release:
-        export_release(folder, release)
+def _time_kriging(folder: Path, count: int, cells: int) -> Timing:
+    """Print and return the time of automatic kriging."""
     parameters = {
         "INPUT": write_samples(folder, count),
         "FIELD": "a",
@@ -80,9 +78,9 @@ def _time_kriging(folder: Path, count: int, cells: int, release: str | None = No
         "OUTPUT_STDERR": folder / "error.tif",
         **grid(cells),
     }
-    timing = time_algorithm("kriging", parameters, plugins=folder if release else None)
+    timing = time_algorithm("kriging", parameters)
     print(
-        f"{release or 'This checkout'}, {count:,} samples, {cells}² cells: {timing.seconds:.1f} s, "
+        f"{count:,} samples, {cells}² cells: {timing.seconds:.1f} s, "
         f"{timing.processor_seconds:.1f} s of processor time, {timing.megabytes:.0f} MB",
         flush=True,
     )
@@ -96,8 +94,7 @@ def _print_ratio(words: str, first: Timing, second: Timing) -> None:
 
 def speed() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        released = _time_kriging(Path(folder), 100_000, 1250, FIRST_RELEASE)
-        _print_ratio("Times as fast", released, _time_kriging(Path(folder), 100_000, 1250))
+        _time_kriging(Path(folder), 100_000, 1250)
 
 
 def million() -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +14,6 @@ from osgeo import gdal
 gdal.UseExceptions()
 
 HERE = Path(__file__).parent
-FIRST_RELEASE = "0cd152c"
 SIDE = 10_000
 MODEL = "0.1 Nug(0) + 1 Sph(2000)"
 
@@ -49,13 +47,6 @@ def write_samples(folder: Path, count: int) -> Path:
     return path
 
 
-def export_release(folder: Path, commit: str) -> None:
-    """Put the plugin as it was at a commit into the folder."""
-    command = ["git", "-C", str(HERE.parent), "archive", "--prefix=qgstat/", commit]
-    archive = subprocess.run(command, capture_output=True, check=True)
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-
-
 def grid(cells: int) -> dict[str, Any]:
     return {"EXTENT": f"0,{SIDE},0,{SIDE}", "CELL_SIZE": SIDE / cells}
 
@@ -68,11 +59,8 @@ class Timing(NamedTuple):
     megabytes: float
 
 
-def time_algorithm(
-    name: str, parameters: dict[str, Any], repeats: int = 1, plugins: Path | None = None
-) -> Timing:
-    """Run in a process of its own, with this checkout or the qgstat in the folder `plugins`."""
-    environment = {**os.environ, "PYTHONPATH": str(plugins)} if plugins else None
+def time_algorithm(name: str, parameters: dict[str, Any], repeats: int = 1) -> Timing:
+    """Run the algorithm in a process of its own."""
     command = [
         sys.executable,
         HERE / "run_algorithm.py",
@@ -80,7 +68,7 @@ def time_algorithm(
         json.dumps(parameters, default=str),
         str(repeats),
     ]
-    done = subprocess.run(command, capture_output=True, text=True, check=False, env=environment)
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
     if not done.stdout:
         raise RuntimeError(done.stderr)
     return Timing(*json.loads(done.stdout))

@@ -43,5 +43,10 @@ nav:
       - Python reference: api.md
       - Coming from gstat: gstat.md
       - Command files: command-files.md
+  - How it works:
+      - Barriers: notes/barriers.md
+      - Maps through time: notes/time.md
+      - Areas: notes/areas.md
+      - Sampling design: notes/sampling.md
       - Benchmarks: benchmarks.md
       - Architecture: architecture.md

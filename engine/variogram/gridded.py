@@ -18,6 +18,7 @@ from ..runtime import limits, memory
 from ..runtime.errors import InputError
 from ..runtime.job import Job, slices
 from ..runtime.libraries import fft
+from ..runtime.threads import worker_count
 from .estimation import Estimation, estimate_all, finish, require_pairs
 from .lags import Direction
 from .sample import Estimator, Kind, SampleVariogram
@@ -104,12 +105,12 @@ def _on_plane(
 
     def transform(field: np.ndarray, done: float) -> np.ndarray:
         job.progress(done)
-        return fft.rfft2(field, shape, workers=-1)
+        return fft.rfft2(field, shape, workers=worker_count())
 
     def correlation(spectrum: np.ndarray, done: float) -> np.ndarray:
         job.progress(done)
-        wanted = fft.ifft(spectrum, axis=0, workers=-1)[: down + 1]
-        return fft.irfft(wanted, shape[1], workers=-1)[:, columns]
+        wanted = fft.ifft(spectrum, axis=0, workers=worker_count())[: down + 1]
+        return fft.irfft(wanted, shape[1], workers=worker_count())[:, columns]
 
     power = np.abs(transform(z, 0)) ** 2
     mask = transform(valid.astype(float), 0.15)

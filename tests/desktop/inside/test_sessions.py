@@ -3,6 +3,7 @@
 import threading
 from pathlib import Path
 
+import numpy as np
 import processing
 import pytest
 from project import MODEL, Layers, add, check_loaded, legend
@@ -94,15 +95,17 @@ def test_a_thread_keeps_its_python_state_from_one_task_to_the_next(user, zinc):
     assert len(set(visits)) == len(visits) > 0
 
 
-def test_a_second_map_in_longitude_and_latitude_after_the_first_thread_has_ended(user, tmp_path):
+def test_a_second_map_in_longitude_and_latitude_after_the_first_thread_has_ended(user):
     """QGIS's own transformations must outlive that thread too."""
-    given = {"INPUT": Layers(tmp_path).samples, "OUTPUT": "memory:"}
-    moved = processing.run("native:translategeometry", {**given, "DELTA_X": 150_000})["OUTPUT"]
-    given.update(INPUT=moved, TARGET_CRS="EPSG:4326")
-    samples = add(processing.run("native:reprojectlayer", given)["OUTPUT"])
-    # This is a UTM zone that no other test has used, and the project's CRS needs no datum shift.
-    zone = "EPSG:32632"
+    samples = core.QgsVectorLayer("Point?crs=EPSG:4326&field=depth:double", "lake", "memory")
+    for x, y in np.random.default_rng(0).random((30, 2)).tolist():
+        feature = core.QgsFeature(samples.fields())
+        feature.setGeometry(core.QgsGeometry(core.QgsPoint(58.5 + x, 45.5 + y)))
+        feature.setAttributes([10 + x + y])
+        samples.dataProvider().addFeature(feature)
     core.QgsProject.instance().setCrs(samples.crs())
+    add(samples)
+    zone = "EPSG:32640"  # No other test has used it.
     manager, threads = core.QgsApplication.taskManager(), []
     pool = manager.threadPool() if hasattr(manager, "threadPool") else QThreadPool.globalInstance()
 
@@ -115,7 +118,7 @@ def test_a_second_map_in_longitude_and_latitude_after_the_first_thread_has_ended
     usual, connection = pool.expiryTimeout(), manager.taskAdded.connect(watch)
     pool.setExpiryTimeout(3000)
     for _ in range(2):
-        values = {"INPUT": samples.id(), "FIELDS": ["zinc"], "CELL_SIZE": 100, "REPORT": ""}
+        values = {"INPUT": samples.id(), "FIELDS": ["depth"], "CELL_SIZE": 2000, "REPORT": ""}
         outcome = user.run("qgstat:automaticmap", values)
         assert outcome.succeeded and not outcome.messages, outcome.log
         check_loaded(outcome.loaded[0])
@@ -124,7 +127,7 @@ def test_a_second_map_in_longitude_and_latitude_after_the_first_thread_has_ended
         wait(lambda: threads and not any(thread.exists() for thread in threads))
     pool.setExpiryTimeout(usual)
     manager.taskAdded.disconnect(connection)
-    given.update(INPUT=samples, TARGET_CRS=zone)
+    given = {"INPUT": samples, "TARGET_CRS": zone, "OUTPUT": "memory:"}
     assert processing.run("native:reprojectlayer", given)["OUTPUT"].extent().yMinimum() > 5e6
 
 

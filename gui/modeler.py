@@ -22,6 +22,7 @@ from ..algorithms.sources.rasters import RasterSource
 from ..algorithms.sources.vectors import VectorSource
 from ..engine import Validation
 from ..engine.data.samples import Samples
+from ..engine.files.staging import Staging
 from ..engine.runtime.errors import QGstatError
 from ..engine.runtime.figures import ACCENT
 from ..engine.runtime.job import Job
@@ -107,7 +108,8 @@ class Modeler(Window):
             saving.save(path, self.form.parameters(), self.analysis, self.editor.models)
 
     def export(self, path: Path) -> None:
-        self.tabs.currentWidget().figure.savefig(str(path), dpi=200)
+        with Staging() as staging:
+            self.tabs.currentWidget().figure.savefig(staging.path(path), dpi=200)
 
     def algorithm_call(self, simulate: bool) -> tuple[str, dict[str, Any]]:
         """The algorithm that uses this model, and its parameters."""

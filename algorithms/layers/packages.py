@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -13,15 +12,25 @@ from typing import Any
 
 from ...engine.files import virtual
 from ...engine.files.datasets import Handle, gdal, gdal_errors, opened
-from ...engine.files.drafts import PREFIX, require_stored
+from ...engine.files.disk import require_room, require_stored, require_within_size_limit
 from ...engine.files.locks import turn
-from ...engine.files.staging import Staging, working_folder
+from ...engine.files.staging import Staging, lock_of
 from ...engine.runtime.errors import InputError, write_error
 from ...engine.runtime.job import Job
 from .read_back import ROWS_BETWEEN_CHECKS
 
 _AS_DATABASE = re.compile(r"ogr:dbname='((?:[^'\\]|\\.)+)' +table=\"(.+?)\"(?: +\((.+?)\))?")
 _AS_LAYER = re.compile(r"(?:ogr:)?(.+)\|layername=([^|]+)$")
+# The files that SQLite changes in transactions, and GDAL's driver for each.
+_DRIVERS = {".gpkg": "GPKG", ".sqlite": "SQLite"}
+# Besides the pages that it reuses, a journal holds those of the schema and of the lists of tables,
+# and one page in a thousand for the list of free ones. Both figures leave about as much to spare.
+_JOURNAL_BYTES, _JOURNAL_SHARE = 2**17, 1 / 500
+
+
+def has_transactions(path: Path) -> bool:
+    """Whether this names a GeoPackage or another SQLite file."""
+    return path.suffix.lower() in _DRIVERS
 
 
 @dataclass(frozen=True)
@@ -60,67 +69,68 @@ class PackageTable:
 @contextmanager
 def turn_at(path: Path, job: Job) -> Iterator[None]:
     """Wait until no other run writes to this file. SQLite itself gives up after a few seconds."""
-    name = Path(os.path.realpath(path)).name.lower()
-    lock = working_folder(path) / f"{PREFIX}{zlib.crc32(os.fsencode(name)):08x}.lock"
-    with turn(lock, job, path.name):
+    with turn(lock_of(path), job, path.name):
+        try:
+            require_within_size_limit(path)
+        except OSError as error:
+            raise write_error(path, error) from error
         yield
 
 
 class PackageUpdate:
-    """The tables that one run puts into a GeoPackage: all of them, or none."""
+    """The tables that one run puts into a GeoPackage or SQLite file: all of them, or none."""
 
     def __init__(self, path: Path, staging: Staging, job: Job) -> None:
         self._path = path if virtual.holds(path) else Path(os.path.realpath(path))
+        self._suffix = path.suffix.lower()
         self._staging, self._job = staging, job
         self._drafts: dict[PackageTable, Path] = {}
         self._row_counts: dict[str, int] = {}
 
     def draft(self, table: PackageTable) -> Path:
-        """Where to write the GeoPackage whose one table is going to be copied in as `table`."""
-        self._drafts[table] = self._staging.scratch(self._path) / "draft.gpkg"
+        """Where to write the file whose one table is going to be copied in as `table`."""
+        self._drafts[table] = self._staging.scratch(self._path) / f"draft{self._suffix}"
         return self._drafts[table]
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """A new GeoPackage appears only when it is whole, and any other is changed in place."""
+        """A new file appears only when it is whole, and any other is changed in place."""
         with turn_at(self._path, self._job):
             is_new = not virtual.exists(self._path)
-            target = self._staging.scratch(self._path) / self._path.name if is_new else self._path
+            scratch = self._staging.scratch(self._path)
+            target = scratch / self._path.name if is_new else self._path
             try:
-                with self._open(target, is_new) as package:
-                    try:
-                        self._copy_tables(package)
-                        yield
-                        with gdal_errors():
-                            if package.dataset.CommitTransaction():
-                                raise RuntimeError("the new tables could not be committed")
-                    except BaseException:
-                        with suppress(RuntimeError), gdal_errors():
-                            package.dataset.RollbackTransaction()
-                        raise
+                if not is_new and not virtual.holds(target):
+                    require_room(scratch, self._journal_size())
+                with self._open(target, is_new) as package, _transaction(package):
+                    self._copy_tables(package)
+                    yield
                 self._read_back(target)
                 if is_new:
                     self._publish(target)
             except (RuntimeError, OSError) as error:
                 raise write_error(self._path, error) from None
 
-    @staticmethod
-    def _open(target: Path, is_new: bool) -> Handle:
+    def _journal_size(self) -> int:
+        drafts = sum(path.stat().st_size for path in self._drafts.values())
+        return drafts + _JOURNAL_BYTES + int(self._path.stat().st_size * _JOURNAL_SHARE)
+
+    def _open(self, target: Path, is_new: bool) -> Handle:
         if not is_new:
             return opened(virtual.gdal_name(target), gdal.OF_VECTOR | gdal.OF_UPDATE)
         with gdal_errors():
-            return Handle(gdal.GetDriverByName("GPKG").Create(str(target), 0, 0, 0))
+            driver = gdal.GetDriverByName(_DRIVERS[self._suffix])
+            return Handle(driver.Create(str(target), 0, 0, 0))
 
     def _copy_tables(self, package: Handle) -> None:
-        with gdal_errors():
-            package.dataset.StartTransaction()
         for table, path in self._drafts.items():
             with opened(str(path), gdal.OF_VECTOR) as draft:
                 self._copy_table(draft.dataset.GetLayer(0), package, table)
 
     def _copy_table(self, source: Any, package: Handle, table: PackageTable) -> None:
-        """SQLite ends a transaction when the disk is full, so no step may follow a failed one."""
         options = ["OVERWRITE=YES", f"FID={source.GetFIDColumn()}"]
+        if not table.is_in_geopackage:
+            options.append("LAUNDER=NO")  # Or the table would get another name than it was given.
         if table.geometry_column:
             options.append(f"GEOMETRY_NAME={table.geometry_column}")
         with gdal_errors():
@@ -132,6 +142,7 @@ class PackageUpdate:
             for count, original in enumerate(source):
                 if not count % ROWS_BETWEEN_CHECKS:
                     self._job.check()
+                    layer.SyncToDisk()  # Or all rows would be indexed in one long step.
                 feature = type(original)(layer.GetLayerDefn())
                 feature.SetFrom(original)
                 feature.SetFID(original.GetFID())
@@ -159,3 +170,26 @@ class PackageUpdate:
         for suffix in "-wal", "-shm", "-journal":
             virtual.remove(self._path.with_name(self._path.name + suffix))
         os.replace(target, self._path)
+
+
+@contextmanager
+def _transaction(package: Handle) -> Iterator[None]:
+    """Until the commit, this writes only the journal, for which there must be room.
+
+    When a write fails, SQLite ends the transaction. GDAL may not notice, and go on to drop the
+    earlier table for good. A commit that fails is safe.
+    """
+    with gdal_errors():
+        for pragma in "cache_spill = OFF", "secure_delete = OFF":
+            if (answer := package.dataset.ExecuteSQL(f"PRAGMA {pragma}")) is not None:
+                package.dataset.ReleaseResultSet(answer)
+        package.dataset.StartTransaction()
+    try:
+        yield
+        with gdal_errors():
+            if package.dataset.CommitTransaction():
+                raise RuntimeError("the new tables could not be committed")
+    except BaseException:
+        with suppress(RuntimeError), gdal_errors():
+            package.dataset.RollbackTransaction()
+        raise

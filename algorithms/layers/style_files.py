@@ -16,6 +16,7 @@ from ...engine.files.staging import Staging
 from ...engine.files.text import write_text
 from ...engine.runtime.errors import WriteError
 from ...engine.runtime.job import Job
+from ..host.compatibility import save_default_style
 from .packages import turn_at
 
 _NAME = "QGstat"
@@ -75,7 +76,7 @@ def _save_in_package(layer: Any, job: Job) -> None:
     if _stored_styles(layer):
         job.info("The table has a style in its GeoPackage already, which is left as it is.")
     else:
-        layer.saveStyleToDatabase(_NAME, "", True, "")
+        save_default_style(layer, _NAME)
         if not _stored_styles(layer):
             raise WriteError("the GeoPackage did not take it. Check that the disk is not full.")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -30,7 +30,7 @@ from qgis.PyQt.QtCore import QDate, QDateTime
 
 from ...engine.files import virtual
 from ...engine.files.datasets import gdal_errors
-from ...engine.files.drafts import require_stored
+from ...engine.files.disk import require_stored
 from ...engine.files.staging import working_folder
 from ...engine.runtime.errors import InputError, write_error
 from ...engine.runtime.job import Job
@@ -38,7 +38,7 @@ from ..host.compatibility import make_field, plain
 from ..running.run import Run
 from ..sources.features import Table
 from . import formats
-from .packages import PackageTable, PackageUpdate, turn_at
+from .packages import PackageTable, PackageUpdate, has_transactions, turn_at
 from .read_back import ROWS_BETWEEN_CHECKS, Tally, count_rows, read_draft
 
 Columns = Mapping[str, Any]
@@ -59,6 +59,7 @@ class _Layout:
     crs: Any
     new_keys: bool = False
     key_column: str = ""
+    has_index: bool = True
 
     @property
     def is_spatial(self) -> bool:
@@ -193,14 +194,14 @@ def is_temporary(run: Run, name: str) -> bool:
 def _write(run: Run, name: str, layout: _Layout, features: Iterable[QgsFeature]) -> list[str]:
     """Returns the names that the fields have in the output.
 
-    Files and the tables of a GeoPackage are drafted elsewhere, and take their place when the run
+    Files and the tables of SQLite files are drafted elsewhere, and take their place when the run
     has succeeded. Memory layers and the tables of other databases are written where they are.
     """
     given, destination = run.parameters[name], sink_destination(run, name)
     definition = given if isinstance(given, QgsProcessingOutputLayerDefinition) else None
     appends = definition is not None and definition.useRemapping()
     table = PackageTable.parse(destination)
-    if table and not table.is_in_geopackage:
+    if table and not has_transactions(table.path):
         table = None
     if appends or not (table or names_a_file(destination)):
         if not is_temporary(run, name):
@@ -213,10 +214,13 @@ def _write(run: Run, name: str, layout: _Layout, features: Iterable[QgsFeature])
         return layout.fields.names()
     options = definition.createOptions if definition else {}
     if table:
+        if table.is_in_geopackage:
+            # Building an index cannot be canceled, and nothing searches the draft.
+            layout = replace(layout.for_package(), has_index=False)
         update = run.staging.update(
             table.path, partial(PackageUpdate, table.path, run.staging, run.job)
         )
-        _write_draft(run, name, update.draft(table), options, layout.for_package(), features)
+        _write_draft(run, name, update.draft(table), options, layout, features)
         identifier, names = table.uri, layout.fields.names()
     else:
         identifier, names = _write_file(run, name, options, layout, features)
@@ -232,7 +236,7 @@ def _write(run: Run, name: str, layout: _Layout, features: Iterable[QgsFeature])
 def _write_in_place(
     run: Run, name: str, layout: _Layout, features: Iterable[QgsFeature], appends: bool
 ) -> str:
-    """Returns the layer's source. A file is read back, though it is too late to undo anything."""
+    """Returns the layer's source. A file that does not read back whole is restored."""
     given, destination = run.parameters[name], sink_destination(run, name)
     table = PackageTable.parse(destination)
     if not (table or names_a_file(destination)):
@@ -241,7 +245,8 @@ def _write_in_place(
     tally = Tally(layout.is_spatial)
     try:
         working_folder(path).mkdir(parents=True, exist_ok=True)
-        with turn_at(path, run.job):
+        restoring = nullcontext() if has_transactions(path) else run.staging.restoring(path)
+        with turn_at(path, run.job), restoring:
             earlier = count_rows(path, layer, run.job) if appends and virtual.exists(path) else 0
             identifier = _fill_sink(run, name, given, layout, tally.counted(features))
             # Cancel can no longer stop anything.
@@ -315,6 +320,8 @@ def _fill_sink(
         options["sinkFlags"] = QgsFeatureSink.SinkFlags(
             QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
         )
+    if not layout.has_index:
+        options.setdefault("layerOptions", []).append("SPATIAL_INDEX=NO")
     try:
         sink, identifier = run.algorithm.parameterAsSink(
             {name: target}, name, run.context, layout.fields, layout.kind, layout.crs, **options

@@ -90,7 +90,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if given.workers < 0:
             parser.error("--workers cannot be negative")
         if given.e is not None:
-            sys.stdout.write(run_action(given.e, Job(_Console(given.debug != 0), given.workers)))
+            _print(run_action(given.e, Job(_Console(given.debug != 0), given.workers)))
         elif not given.files:
             raise InputError(f"No command file.\n{parser.format_usage().strip()}").exiting_with(15)
         for path in given.files:
@@ -142,16 +142,34 @@ def _run(path: str, given: argparse.Namespace) -> None:
     finally:
         if log:
             _write_log(log, console.lines)
-    sys.stdout.write("".join(results.printed))
+    _print("".join(results.printed))
 
 
 def _write_log(log: FileName, lines: Sequence[str]) -> None:
     text = "".join(f"{line}\n" for line in lines)
     if log.path is None:
-        sys.stdout.write(text)
+        _print(text)
         return
     try:
-        with log.path.open("a" if log.append else "w", encoding="utf-8") as file:
-            file.write(text)
+        if log.append or not _is_plain(log.path):
+            with log.path.open("a" if log.append else "w", encoding="utf-8") as file:
+                file.write(text)
+        else:
+            with Staging() as staging:
+                staging.path(log.path).write_text(text, "utf-8")
     except OSError as error:
         raise write_error(log.path, error) from error
+
+
+def _is_plain(path: Path) -> bool:
+    """Whether this is a file to replace, and not a device or a link to one, such as /dev/stderr."""
+    return not path.is_symlink() and (path.is_file() or not path.exists())
+
+
+def _print(text: str) -> None:
+    """The standard output may be a file on a full disk."""
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except OSError as error:
+        raise write_error("the standard output", error) from error

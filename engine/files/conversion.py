@@ -16,6 +16,7 @@ from ..geometry.grid import Grid
 from ..runtime.errors import InputError
 from ..runtime.job import Job, slices
 from .datasets import Handle, gdal, gdal_errors, opened, without_notes
+from .disk import require_room
 from .drafts import Drafts
 
 # In cells. Headers of text round their coordinates, and no map shows so small a shift.
@@ -51,14 +52,19 @@ def convert(source: Any, path: Path, driver_name: str, job: Job) -> None:
         copy.close()
 
 
-def require_same_map(source: Any, path: Path, driver_name: str, job: Job) -> None:
-    """Read the copy of `source` back. Raises RuntimeError if a value is missing or differs."""
+def require_same_map(
+    source: Any, path: Path, driver_name: str, job: Job, shift: float = _LARGEST_SHIFT
+) -> None:
+    """Read the copy of `source` back. Raises RuntimeError if a value is missing or differs.
+
+    A copy that lies more than `shift` cells away is an `InputError`, since its format is at fault.
+    """
     grid = _grid_of(source)
     options = ["DATATYPE=Float64"] if driver_name == "AAIGrid" else []
     with opened(str(path), gdal.OF_RASTER, options) as copy:
         if copy.dataset.RasterCount != source.RasterCount:
             raise RuntimeError("it reads back with another number of bands")
-        order = _row_order(copy.dataset, grid, _LARGEST_SHIFT)
+        order = _row_order(copy.dataset, grid, shift)
         if not order:
             raise misplacement(path.name, grid)
         for number in range(1, source.RasterCount + 1):
@@ -80,7 +86,7 @@ def require_same_map(source: Any, path: Path, driver_name: str, job: Job) -> Non
 
 def require_fitting_format(name: str, driver_name: str, grid: Grid, crs: str) -> None:
     """Refuse a format that would misplace this grid, by trying it on a few cells of that shape."""
-    if driver_name == "GTiff" or not _oddity(grid):
+    if driver_name == "GTiff" or not _oddity(grid) or not gdal.GetDriverByName(driver_name):
         return
     scale = max(max(grid.rows, grid.columns) / _TRIAL_SIDE, 1)
     transform = np.multiply(grid.transform, [1, scale, scale] * 2).tolist()
@@ -119,19 +125,19 @@ def _holds(extension: str, driver_name: str, grid: Grid, crs: str, shift: float)
     source = gdal.GetDriverByName("MEM").Create("", grid.columns, grid.rows, 1, gdal.GDT_Float32)
     source.SetGeoTransform(grid.transform)
     source.SetProjection(crs)
+    # Values that differ show a format that turns the grid over, but not its rows.
+    values = np.arange(grid.rows * grid.columns, dtype=np.float32)
+    source.WriteRaster(0, 0, grid.columns, grid.rows, values.tobytes())
     # Other programs do not read what GDAL notes beside a file.
     with closing(Drafts(Path(tempfile.gettempdir()))) as drafts, without_notes():
         path = drafts.add() / f"trial{extension}"
         try:
             convert(source, path, driver_name, Job())
-            with opened(str(path), gdal.OF_RASTER) as copy:
-                fits = bool(_row_order(copy.dataset, grid, shift))
-        except RuntimeError:
-            fits = False
-        if not fits:
-            # A full disk is no fault of the format, and a driver may have removed its file.
-            path.with_name("room").write_bytes(bytes(_TRIAL_BYTES))
-    return fits
+            require_same_map(source, path, driver_name, Job(), shift)
+        except (RuntimeError, InputError):
+            require_room(path.parent, _TRIAL_BYTES)  # A full disk is no fault of the format.
+            return False
+    return True
 
 
 def _grid_of(dataset: Any) -> Grid:

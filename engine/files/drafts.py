@@ -93,17 +93,3 @@ def _is_abandoned(lock: Path, folders: list[Path]) -> bool:
 
 def _computer() -> bytes:
     return platform.node().encode("utf-8", "replace")
-
-
-def require_stored(folder: Path) -> None:
-    """Raise `OSError` if the disk may have cut a closed file of this folder short.
-
-    Many of GDAL's drivers lose the error of their last write, or of a small companion file. A file
-    that was cut short cannot grow by a byte either. Network disks report only when they are synced.
-    """
-    for path in filter(Path.is_file, folder.rglob("*")):
-        with path.open("r+b", buffering=0) as file:
-            size = file.seek(0, os.SEEK_END)
-            file.write(b"\0")
-            file.truncate(size)
-            os.fsync(file.fileno())

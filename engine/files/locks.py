@@ -61,9 +61,9 @@ def turn(lock: Path, job: Job, subject: str) -> Iterator[None]:
         # Windows removes only a file that nobody has open. Elsewhere, it must go while it is held.
         if file and sys.platform == "win32":
             file.close()
-        with suppress(OSError):
-            lock.unlink()
         if file:
+            with suppress(OSError):
+                lock.unlink()
             file.close()
 
 
@@ -73,6 +73,10 @@ def _acquired(lock: Path) -> IO[bytes] | None:
         # The last holder may have removed the file since it was opened here.
         with suppress(FileNotFoundError):
             is_held = try_lock(file) and os.path.samestat(os.fstat(file.fileno()), lock.stat())
+    except OSError:
+        file.close()
+        lock.unlink(missing_ok=True)  # Nobody can lock it here.
+        raise
     finally:
         if not is_held:
             file.close()

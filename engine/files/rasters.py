@@ -20,7 +20,7 @@ from ..runtime.errors import FileError, InputError, write_error
 from ..runtime.job import Job
 from .conversion import convert, require_fitting_format, require_same_map
 from .datasets import Handle, gdal, gdal_errors, opened
-from .drafts import require_stored
+from .disk import require_stored
 
 TILE = 128
 _READ_BLOCK = 1024

@@ -5,15 +5,19 @@ from __future__ import annotations
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, ExitStack, suppress
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import TracebackType
 from typing import Protocol, TypeVar, cast
 
 from ..runtime.errors import InputError, WriteError, failure_reason, write_error
+from ..runtime.job import Job
 from . import virtual
-from .drafts import Drafts, new_folder, remove_abandoned, require_stored
+from .disk import require_stored
+from .drafts import PREFIX, Drafts, new_folder, remove_abandoned
+from .locks import turn
 
 # Files beside an earlier output that would describe, or even override, the new one.
 _STALE_SUFFIXES = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", "-journal")
@@ -21,11 +25,16 @@ _STALE_EXTENSIONS = {
     ".shp": (".qix", ".sbn", ".sbx", ".prj"),
     ".asc": (".prj",),
     ".sdat": (".prj",),
+    ".flt": (".prj",),
+    ".bil": (".prj",),
+    ".gml": (".gfs",),
 }
 # Files that belong to an output, and are replaced with it.
 _COMPANION_EXTENSIONS = {
     ".shp": (".shx", ".dbf", ".cpg"),
+    ".tab": (".dat", ".map", ".id"),
     ".sdat": (".sgrd",),
+    ".rst": (".rdc",),
     ".flt": (".hdr",),
     ".bil": (".hdr",),
 }
@@ -71,11 +80,14 @@ class Staging:
         try:
             if final.is_dir():
                 raise WriteError(f"Cannot write {destination}: it is a folder. Give a file name.")
+            if final.exists() and not final.is_file():
+                raise WriteError(
+                    f"Cannot write {destination}: it is a device or a pipe. Give a file name."
+                )
             _try_writing(final)
         except OSError as error:
             raise write_error(destination, error) from error
-        companions = _COMPANION_EXTENSIONS.get(final.suffix.lower(), ())
-        for path in (final, *map(final.with_suffix, companions), *_stale_files(final)):
+        for path in _files_of(final):
             if path.is_file():
                 _require_replaceable(path)
 
@@ -105,6 +117,27 @@ class Staging:
         if final not in self._updates:
             self._updates[final] = new()
         return cast(AnyUpdate, self._updates[final])
+
+    @contextmanager
+    def restoring(self, destination: str | Path) -> Iterator[None]:
+        """Keep a copy of a file that the block changes in place, and put it back after an error."""
+        final = _resolved(destination)
+        if virtual.holds(final):
+            yield
+            return
+        folder = self.scratch(final)
+        copies = {path: folder / path.name for path in _files_of(final) if path.is_file()}
+        for path, copy in copies.items():
+            shutil.copy2(path, copy)
+        try:
+            yield
+        except BaseException:
+            for path in _files_of(final):
+                if path in copies:
+                    os.replace(copies[path], path)
+                elif path.is_file():
+                    path.unlink()
+            raise
 
     def _sweep(self, parent: Path) -> None:
         if parent not in self._swept:
@@ -144,7 +177,9 @@ class Staging:
         with ExitStack() as undo:
             for final, files in drafts.items():
                 if not virtual.holds(final):
-                    _move_in(files, final, undo)
+                    # Or two runs could each leave some of a shapefile's parts.
+                    with turn(lock_of(final), Job(), final.name):
+                        _move_in(files, final, undo)
             for final, files in drafts.items():
                 if virtual.holds(final):
                     _copy_to_memory(files, final)
@@ -159,6 +194,12 @@ def working_folder(destination: str | Path) -> Path:
     """Where the drafts of an output go. Not every format can be written in GDAL's memory."""
     final = _resolved(destination)
     return Path(tempfile.gettempdir()) if virtual.holds(final) else final.parent
+
+
+def lock_of(destination: str | Path) -> Path:
+    """The file that a run locks while it changes `destination`."""
+    name = os.fsencode(_resolved(destination).name.lower())
+    return working_folder(destination) / f"{PREFIX}{zlib.crc32(name):08x}.lock"
 
 
 def _move_in(files: list[Path], final: Path, undo: ExitStack) -> None:
@@ -213,6 +254,12 @@ def _same_file(first: Path, second: Path) -> bool:
     if virtual.holds(first):
         return first == second
     return os.path.exists(first) and os.path.exists(second) and first.samefile(second)
+
+
+def _files_of(final: Path) -> list[Path]:
+    """Every file that may belong to an output."""
+    companions = _COMPANION_EXTENSIONS.get(final.suffix.lower(), ())
+    return [final, *map(final.with_suffix, companions), *_stale_files(final)]
 
 
 def _stale_files(final: Path) -> list[Path]:

@@ -1,6 +1,8 @@
 import os
 import stat
 import sys
+import threading
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,8 @@ from osgeo import gdal
 
 from qgstat.engine.files.staging import Staging
 from qgstat.engine.runtime.errors import InputError, WriteError
+from qgstat.engine.runtime.job import Job
+from support.disk import files_limited_to, snapshot
 
 
 def test_checking_a_destination_creates_nothing(tmp_path):
@@ -103,3 +107,43 @@ def test_an_input_in_gdals_memory_is_not_overwritten():
 def test_an_archive_is_refused_and_becomes_no_folder():
     with pytest.raises(WriteError, match="cannot go to /vsizip/"):
         Staging().path("/vsizip/maps.zip/map.tif")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pipes among its files.")
+def test_a_pipe_is_not_replaced_by_a_file(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(WriteError, match="a device or a pipe"):
+        Staging().path(tmp_path / "pipe")
+
+
+def test_a_companion_that_was_cut_short_in_silence_replaces_nothing(tmp_path):
+    (tmp_path / "map.asc").write_text("earlier")
+    with files_limited_to(100), pytest.raises(WriteError, match=r"map\.asc"), Staging() as staging:
+        path = staging.path(tmp_path / "map.asc")
+        path.write_text("new")
+        with suppress(OSError):
+            path.with_suffix(".prj").write_bytes(bytes(101))
+    assert snapshot(tmp_path) == {"map.asc": b"earlier"}
+
+
+def test_two_runs_do_not_mix_the_parts_of_a_shapefile(tmp_path, monkeypatch):
+    def write(text):
+        with Staging() as staging:
+            path = staging.path(tmp_path / "wells.shp")
+            for extension in ".shp", ".dbf":
+                path.with_suffix(extension).write_text(text)
+
+    second, is_held_up = threading.Thread(target=write, args=["second"]), threading.Event()
+
+    def replace(source, target, real=os.replace):
+        if Path(target).name == "wells.shp" and source != target and not second.ident:
+            second.start()
+            while second.is_alive() and not is_held_up.wait(0.01):
+                pass
+        real(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    monkeypatch.setattr(Job, "check", lambda _: is_held_up.set())
+    write("first")
+    second.join()
+    assert snapshot(tmp_path) == {"wells.shp": b"second", "wells.dbf": b"second"}

@@ -16,6 +16,15 @@ from support.data import MEUSE, MEUSE_AREA, meuse, quiet
 from support.processing import columns, pixels, points
 
 RELEASES = sorted(path.parent.name for path in Path(__file__).parent.glob("*/answers.json"))
+FAMILIES = ["separable", "product_sum", "metric", "sum_metric"]
+STATIONS = str(Path(MEUSE).parent / "weather/stations.geojson")
+
+
+def releases_with(file):
+    """Run a test on the releases that had the format of this file."""
+    names = sorted(path.parent.name for path in Path(__file__).parent.glob(f"*/{file}"))
+    assert names
+    return pytest.mark.parametrize("folder", names, indirect=True)
 
 
 @pytest.fixture(params=RELEASES)
@@ -94,6 +103,54 @@ def test_a_modeler_file_runs_as_a_command_file(run, folder):
     )
     found = np.loadtxt(folder / "modeler_copper.est")[:, 4]
     assert found == pytest.approx(expected["gamma"], rel=1e-5)
+
+
+@releases_with("modeler2.gst")
+def test_a_modeler_file_of_format_2_finds_its_layers_beside_it(plugin, qgis_new_project, folder):
+    parameters, models = saving.load(folder / "modeler2.gst", quiet())
+    assert str(models) == "variogram(copper): @0.05 Nug(0) + 0.1 Exp(300);"
+    (covariate,), (barrier,) = parameters["COVARIATES"], parameters["BARRIERS"]
+    assert (covariate.name(), Path(covariate.source())) == ("river", folder / "river.tif")
+    assert (barrier.name(), barrier.featureCount()) == ("dike", 1)
+    assert columns(parameters["INPUT"])["copper"].tolist() == meuse()[1]["copper"].tolist()
+
+
+@releases_with("modeler2.gst")
+def test_a_modeler_file_of_format_2_runs_with_its_covariate(run, folder):
+    assert main([str(folder / "modeler2.gst"), "-s"]) == 0
+    given = {"FIELDS": ["copper"], "TRANSFORM": 1, "CUTOFF": 1200, "WIDTH": 200}
+    covariates = [str(folder / "river.tif")]
+    expected = run.table("samplevariogram", INPUT=MEUSE, COVARIATES=covariates, **given)
+    gamma = np.loadtxt(folder / "modeler2_copper.est")[:, 4]
+    assert gamma == pytest.approx(expected["gamma"], rel=1e-5)
+
+
+@releases_with("metric.txt")
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_model_in_time_gives_the_same_prediction(run, folder, answers, family):
+    series = run.table(
+        "spacetimekrigingatfeatures",
+        INPUT=STATIONS,
+        FIELD="temperature",
+        TIME_FIELD="date",
+        MODEL_FILE=str(folder / f"{family}.txt"),
+        LOCATIONS=points([[165_000, 435_000]]),
+        TIMES="2024-05-07",
+    )
+    for name in "pred", "var":
+        assert series[name] == pytest.approx([answers["in_time"][family][name]], rel=1e-6)
+
+
+@releases_with("time.csv")
+def test_a_space_time_variogram_table_gives_the_same_fit(run, folder, answers):
+    table = str(folder / "time.csv")
+    fitted = run(
+        "fitspacetime", INPUT=table, FAMILIES=[FAMILIES.index("metric")], OUTPUT_MODEL=True
+    )
+    assert fitted["WEIGHTED_ERROR"] == pytest.approx(
+        answers["in_time"]["metric"]["error"], rel=1e-3
+    )
+    assert "distances in meters; times in days" in Path(fitted["OUTPUT_MODEL"]).read_text()
 
 
 def run_model(path, **given):

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from ...engine.files import virtual
-from ...engine.files.datasets import Handle, gdal, gdal_errors, opened
+from ...engine.files.datasets import Handle, gdal, gdal_errors
 from ...engine.files.disk import require_room, require_stored, require_within_size_limit
 from ...engine.files.locks import turn
 from ...engine.files.staging import Staging, lock_of
 from ...engine.runtime.errors import InputError, write_error
 from ...engine.runtime.job import Job
-from .read_back import ROWS_BETWEEN_CHECKS
+from .read_back import ROWS_BETWEEN_CHECKS, open_tables, tables_of
 
 _AS_DATABASE = re.compile(r"ogr:dbname='((?:[^'\\]|\\.)+)' +table=\"(.+?)\"(?: +\((.+?)\))?")
 _AS_LAYER = re.compile(r"(?:ogr:)?(.+)\|layername=([^|]+)$")
@@ -117,15 +117,15 @@ class PackageUpdate:
 
     def _open(self, target: Path, is_new: bool) -> Handle:
         if not is_new:
-            return opened(virtual.gdal_name(target), gdal.OF_VECTOR | gdal.OF_UPDATE)
+            return open_tables(target, update=True)
         with gdal_errors():
             driver = gdal.GetDriverByName(_DRIVERS[self._suffix])
             return Handle(driver.Create(str(target), 0, 0, 0))
 
     def _copy_tables(self, package: Handle) -> None:
         for table, path in self._drafts.items():
-            with opened(str(path), gdal.OF_VECTOR) as draft:
-                self._copy_table(draft.dataset.GetLayer(0), package, table)
+            with open_tables(path) as draft:
+                self._copy_table(tables_of(draft)[0], package, table)
 
     def _copy_table(self, source: Any, package: Handle, table: PackageTable) -> None:
         options = ["OVERWRITE=YES", f"FID={source.GetFIDColumn()}"]
@@ -134,6 +134,7 @@ class PackageUpdate:
         if table.geometry_column:
             options.append(f"GEOMETRY_NAME={table.geometry_column}")
         with gdal_errors():
+            tables_of(package, table.name)  # This reads any earlier table's fields without error.
             layer = package.dataset.CreateLayer(
                 table.name, source.GetSpatialRef(), source.GetGeomType(), options
             )
@@ -153,10 +154,9 @@ class PackageUpdate:
         self._job.check()
 
     def _read_back(self, target: Path) -> None:
-        with opened(virtual.gdal_name(target), gdal.OF_VECTOR) as package, gdal_errors():
+        with open_tables(target) as package, gdal_errors():
             for name, count in self._row_counts.items():
-                layer = package.dataset.GetLayerByName(name)
-                if layer is None or layer.GetFeatureCount() != count:
+                if count not in [layer.GetFeatureCount() for layer in tables_of(package, name)]:
                     raise RuntimeError(f"the table {name} does not read back whole")
 
     def _publish(self, target: Path) -> None:

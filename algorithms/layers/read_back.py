@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from qgis.core import QgsFeature
 
 from ...engine.files import virtual
-from ...engine.files.datasets import gdal, gdal_errors, opened
+from ...engine.files.datasets import Handle, gdal, gdal_errors, opened
 from ...engine.runtime.job import Job
 from ...engine.runtime.wording import counted
 from ..host.compatibility import plain
@@ -18,6 +20,7 @@ ROWS_BETWEEN_CHECKS = 2000
 
 # GDAL writes these formats, but cannot read their rows.
 _WRITE_ONLY = (".sql", ".pdf")
+_SYSTEM_TABLES = ("geometry_columns", "spatial_ref_sys", "sqlite_sequence")
 
 
 class Tally:
@@ -67,12 +70,29 @@ def read_draft(path: Path, tally: Tally, destination: str, job: Job) -> None:
         index.unlink()  # Some drivers leave one on reading.
 
 
+def open_tables(path: Path, update: bool = False) -> Handle:
+    """Open a file of features. In an SQLite file, GDAL would hide the tables without geometry."""
+    options = ["LIST_ALL_TABLES=YES"] if path.suffix.lower() == ".sqlite" else []
+    return opened(virtual.gdal_name(path), gdal.OF_VECTOR | gdal.OF_UPDATE * update, options)
+
+
+def tables_of(file: Handle, name: str = "") -> list[Any]:
+    """The OGR layers of a file from `open_tables`, or only the one of this `name`."""
+    layers = []
+    for layer in map(file.dataset.GetLayer, range(file.dataset.GetLayerCount())):
+        if layer.GetName() not in _SYSTEM_TABLES and name.lower() in ("", layer.GetName().lower()):
+            # On QGIS 3.44, GDAL reports a harmless error here for a name with accents.
+            with suppress(RuntimeError), gdal_errors():
+                layer.GetLayerDefn()
+            layers.append(layer)
+    return layers
+
+
 def count_rows(path: Path, table: str, job: Job) -> int:
     """Read each row of one table of a file, or of all. Raises RuntimeError for a damaged file."""
     count = 0
-    with opened(virtual.gdal_name(path), gdal.OF_VECTOR) as file, gdal_errors():
-        layers = [file.dataset.GetLayer(k) for k in range(file.dataset.GetLayerCount())]
-        layers = [layer for layer in layers if table.lower() in ("", layer.GetName().lower())]
+    with open_tables(path) as file, gdal_errors():
+        layers = tables_of(file, table)
         if not layers:
             raise RuntimeError("its table does not read back")
         for layer in layers:

@@ -78,7 +78,7 @@ def test_a_table_of_two_variables_in_a_csv_file_gives_the_same_fit(run, folder, 
 
 
 def test_a_score_table_turns_its_scores_back(run, folder):
-    values, scores = np.loadtxt(folder / "scores.csv", delimiter=",", skiprows=1).T
+    values, scores = np.loadtxt(folder / "scores.csv", delimiter=",", skiprows=1, usecols=(0, 1)).T
     layer = points(np.zeros((len(scores), 2)), s=scores)
     found = run.table(
         "backtransform", INPUT=layer, FIELD="s", OUTPUT=True, SCORE_TABLE=str(folder / "scores.csv")

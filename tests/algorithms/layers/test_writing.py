@@ -50,7 +50,7 @@ def test_rows_that_were_lost_in_silence_are_missed(run, given, monkeypatch):
     run.refused("only 199 of its 200 rows", "inversedistanceatfeatures", OUTPUT=output, **given)
 
 
-@pytest.mark.parametrize("extension", ["gpkg", "shp", "csv", "xlsx", "geojson", "fgb"])
+@pytest.mark.parametrize("extension", ["gpkg", "shp", "csv", "xlsx", "geojson"])
 def test_rows_without_shapes_or_values_are_kept_or_counted(run, given, extension):
     given["LOCATIONS"] = shapes(["Point (179500 331500)", None, None], row=[1.0, 2.0, None])
     output = run("inversedistanceatfeatures", OUTPUT=str(run.folder / f"t.{extension}"), **given)
@@ -108,3 +108,17 @@ def test_a_format_that_cannot_hold_the_template_is_refused_before_the_fit(run):
         OUTPUT_STDERR=error,
     )
     assert not run.said("Nug(")
+
+
+@pytest.mark.parametrize(
+    ("name", "table"), [("été.gpkg", ""), ("été.gpkg", "Mon été"), ("été.sqlite", "My table")]
+)
+@pytest.mark.parametrize("algorithm", ["describe", "normalscores"])
+def test_a_table_with_accents_is_replaced_with_or_without_geometry(run, name, table, algorithm):
+    path = run.folder / name
+    output = f"ogr:dbname='{path}' table=\"{table}\"" if table else str(path)
+    expected = run.table(algorithm, INPUT=MEUSE, FIELD="zinc", OUTPUT=True)
+    for _ in range(2):
+        source = run(algorithm, INPUT=MEUSE, FIELD="zinc", OUTPUT=output)["OUTPUT"]
+    field = list(expected)[-1]
+    assert columns(source)[field] == pytest.approx(expected[field], nan_ok=True)

@@ -67,7 +67,7 @@ def assert_in_place(path, grid):
 
 @pytest.mark.parametrize("extension", EXTENSIONS)
 def test_a_disk_that_fills_at_any_point_leaves_the_earlier_raster(tmp_path, extension):
-    path = tmp_path / f"map.{extension}"
+    path = tmp_path / f"été.{extension}"
     write(path, PLAIN)
     earlier = snapshot(tmp_path)
     for size in points_of_failure(tmp_path):

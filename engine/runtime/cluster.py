@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
+import asyncio
 import ctypes
 import platform
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent import futures
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
+from weakref import WeakSet
 
 from .errors import InputError, QGstatError
 from .libraries import LazyModule
+from .version import edition
 
 _distributed = LazyModule("distributed")
 
 _CONNECT_SECONDS = 5
 _ASK_EVERY_SECONDS = 1.0
-_POLL_SECONDS = 0.005
-_TRANSFER_SECONDS = 5.0
 # Dask restarts a worker that crashed, which takes some seconds.
 _RESTART_SECONDS = 15.0
 # The numbers of two settings in glibc's malloc.h.
@@ -32,9 +33,20 @@ def _identity(work: Any) -> Any:
     return work
 
 
-def _call(work: _Opaque, batch: _Opaque) -> Any:
+def _call(work: _Opaque, batch: _Opaque, wanted: str) -> Any:
+    # A worker may have joined since the run began.
+    if edition() != wanted:
+        raise _other_edition("A worker", edition(), wanted)
     _keep_freed_memory()
     return work.value(batch.value)
+
+
+def _other_edition(worker: str, theirs: str, ours: str) -> InputError:
+    return InputError(
+        f"{worker} of the Dask cluster has another version of QGstat, {theirs}, and could give "
+        f"other results. Install this one, {ours}, there and restart the worker, or clear the "
+        "address to run on this computer."
+    )
 
 
 @cache
@@ -56,21 +68,51 @@ class Cluster:
         self._address = address
         self._last_asked = time.monotonic()
         self._empty_since: float | None = None
+        self._transfers: WeakSet[futures.Future[Any]] = WeakSet()
+        self._asked: set[str] = set()
         connect = _distributed.Client
         try:
             self._client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-            self.size = sum(self._client.nthreads().values())
+            threads = self._client.nthreads()
         except (OSError, ValueError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {address} ({error}). Start it, or clear the address "
                 "to run on this computer."
             ) from None
-        if not self.size:
+        self.size = sum(threads.values())
+        try:
+            if not self.size:
+                raise InputError(f"The Dask scheduler at {address} has no workers. Start some.")
+            self._check_editions(threads)
+        except QGstatError:
             self.close()
-            raise InputError(f"The Dask scheduler at {address} has no workers. Start some.")
+            raise
+
+    def _check_editions(self, workers: Collection[str]) -> None:
+        """Ask each worker once. One without QGstat would leave its tasks waiting for ever."""
+        new = set(workers) - self._asked
+        if not new:
+            return
+        self._asked |= new
+        with _reported():
+            answers = self._client.run(edition, workers=list(new), on_error="return")
+        for worker, answer in answers.items():
+            # A worker that cannot be reached, say because it has just died, gets no tasks.
+            if answer != edition() and not isinstance(answer, OSError):
+                theirs = answer if isinstance(answer, str) else f"or none at all ({answer})"
+                raise _other_edition(f"The worker {worker}", theirs, edition())
 
     def close(self) -> None:
+        for transfer in self._transfers:
+            transfer.cancel()
         self._client.close()
+
+    def fetch(self, future: Any) -> futures.Future[Any]:
+        """Start to wait for a task and to bring its result here, on Dask's own thread."""
+        gathering = self._client.gather(future, asynchronous=True)
+        transfer = asyncio.run_coroutine_threadsafe(gathering, self._client.loop.asyncio_loop)
+        self._transfers.add(transfer)
+        return transfer
 
     def require_workers(self) -> None:
         """Raise if the workers are gone for good, since the scheduler would wait for new ones."""
@@ -78,7 +120,8 @@ class Cluster:
         if now - self._last_asked < _ASK_EVERY_SECONDS:
             return
         self._last_asked = now
-        if self._client.nthreads():
+        if workers := self._client.nthreads():
+            self._check_editions(workers)
             self._empty_since = None
         elif self._empty_since is None:
             self._empty_since = now
@@ -99,7 +142,8 @@ class Cluster:
 
         def submit(batch: Any) -> _Task:
             with _reported():
-                return _Task(self._client.submit(_call, shared, _Opaque(batch), pure=False), self)
+                future = self._client.submit(_call, shared, _Opaque(batch), edition(), pure=False)
+            return _Task(future, self)
 
         return submit
 
@@ -115,18 +159,16 @@ class _Task:
     def __init__(self, future: Any, cluster: Cluster) -> None:
         self._future = future
         self._cluster = cluster
+        self._transfer: futures.Future[Any] | None = None
 
     def result(self, timeout: float) -> Any:
-        """Dask's own timeout would cut off the transfer too, so it waits only for that."""
-        deadline = time.monotonic() + timeout
+        """The transfer goes on after a timeout. Dask's own timeout would cut it off each time."""
         with _reported():
-            while not self._future.done() and time.monotonic() < deadline:
-                time.sleep(_POLL_SECONDS)
-            if self._future.done():
-                # Dask raises the second where the time runs out in the middle of a transfer.
-                with suppress(_distributed.TimeoutError, UnboundLocalError):
-                    return self._future.result(_TRANSFER_SECONDS)
-            self._cluster.require_workers()
+            self._transfer = self._transfer or self._cluster.fetch(self._future)
+            if futures.wait([self._transfer], timeout).done:
+                return self._transfer.result()
+            if not self._future.done():
+                self._cluster.require_workers()
         raise futures.TimeoutError
 
 

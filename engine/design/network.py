@@ -9,6 +9,7 @@ from operator import itemgetter
 import numpy as np
 
 from ..data.samples import Samples, site_numbers
+from ..runtime import memory
 from ..runtime.algebra import product
 from ..runtime.errors import InputError
 from ..runtime.job import Job
@@ -26,12 +27,16 @@ from .region import Region
 NEW_SITES = Limit(1000, "new sites in one design", "Lower COUNT, or lay out a grid.")
 STATIONS = Limit(2500, "stations to rank", "Rank those of one part of the area at a time.")
 _MOST_SAMPLES = 2000
-# Points of the region: for each new site, for each sample, at least, and at most.
-_PER_SITE, _PER_SAMPLE, _FEWEST_POINTS, _MOST_POINTS = 100, 10, 4000, 15_000
+# Points of the region: for each new site, for each sample, and for each station to rank.
+_PER_SITE, _PER_SAMPLE, _PER_STATION = 100, 10, 30
+_FEWEST_POINTS, _MOST_POINTS = 4000, 15_000
 # The greedy start chooses among so many candidates, or so many for each site.
 _POOL, _POOL_PER_SITE = 1500, 5
 # A start whose score is this many times the best one's is not improved.
 _HOPELESS = 1.03
+# Bytes at the peak, as tracemalloc found them, for each pair of a point of the region and: a
+# station to rank, a sample, and a new site. The last is for each pair of stations.
+_STATION_BYTES, _SAMPLE_BYTES, _SITE_BYTES, _STATION_PAIR_BYTES = 26, 16, 26, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,14 +72,10 @@ class Network:
         self, places: np.ndarray, count: int, spacing: float, criterion: Criterion, job: Job
     ) -> Ranking:
         """`count` of the (n, 2) `places`, at least `spacing` from each other and any sample."""
-        NEW_SITES.check(count)
+        check_sites(count, len(self._samples), places, self._cells)
         samples, space = self._manageable(job), self._space
         allowed = self._allowed(places, spacing, samples)
-        if len(allowed) < count:
-            raise InputError(
-                f"Only {len(allowed):,} places are free of samples and MIN_SPACING from them, and "
-                f"COUNT is {count:,}. Lower either, or give more candidates or smaller cells."
-            )
+        _require_places(len(allowed), count)
         errors = self._errors(samples, job.part(0, 0.03))
         region = self._region(_PER_SITE * count + _PER_SAMPLE * len(samples))
         points = errors.at(region.coordinates, job.part(0.03, 0.1))
@@ -107,9 +108,9 @@ class Network:
         raises the mean variance by the mean of λᵢ² over Pᵢᵢ.
         """
         samples = self._samples
-        STATIONS.check(len(samples))
+        check_stations(len(samples), self._cells)
         errors = self._errors(samples.take(np.arange(0)), job.part(0, 0))
-        region = self._region(_PER_SAMPLE * 3 * len(samples))
+        region = self._region(_PER_STATION * len(samples))
         points, sites = (
             errors.at(one, job.part(0, 0)) for one in (region.coordinates, samples.coordinates)
         )
@@ -131,8 +132,7 @@ class Network:
         return Errors(self._model, self._space, self._extent, samples.coordinates, own, job)
 
     def _region(self, wanted: int) -> Region:
-        count = min(max(wanted, _FEWEST_POINTS), _MOST_POINTS)
-        return Region.of_cells(self._cells, count, self._space)
+        return Region.of_cells(self._cells, _point_count(wanted), self._space)
 
     def _manageable(self, job: Job) -> Samples:
         """Of very many samples, those near the area and then one in each of some squares."""
@@ -205,6 +205,39 @@ class Network:
             )
         best = min(score for score, _ in found)
         return [rows for score, rows in found if score <= best + (_HOPELESS - 1) * abs(best)]
+
+
+def check_stations(count: int, cells: np.ndarray) -> None:
+    """Refuse a ranking that is too large. No model is needed to tell."""
+    STATIONS.check(count)
+    points = min(_point_count(_PER_STATION * count), len(cells))
+    size = count * (_STATION_BYTES * points + _STATION_PAIR_BYTES * count)
+    memory.require(size, f"Ranking {count:,} stations", STATIONS.remedy)
+
+
+def check_sites(count: int, sample_count: int, places: np.ndarray, cells: np.ndarray) -> None:
+    """Refuse a design of `count` new sites that is too large. No model is needed to tell."""
+    NEW_SITES.check(count)
+    _require_places(len(places), count)
+    used = min(sample_count, _MOST_SAMPLES)
+    points = min(_point_count(_PER_SITE * count + _PER_SAMPLE * used), len(cells))
+    # The greedy start holds the covariances between its pool and twice as many points.
+    pool = max(_POOL, _POOL_PER_SITE * count)
+    greedy = 8 * (min(pool, len(places)) + count) * min(2 * pool, points)
+    size = _SAMPLE_BYTES * used * points + max(_SITE_BYTES * count * points, greedy)
+    memory.require(size, f"A design of {count:,} sites", "Lower COUNT, or use a smaller area.")
+
+
+def _require_places(free: int, count: int) -> None:
+    if free < count:
+        raise InputError(
+            f"Only {free:,} places are free of samples and MIN_SPACING from them, and COUNT is "
+            f"{count:,}. Lower either, or give more candidates or smaller cells."
+        )
+
+
+def _point_count(wanted: int) -> int:
+    return min(max(wanted, _FEWEST_POINTS), _MOST_POINTS)
 
 
 def _error_variances(samples: Samples) -> np.ndarray | float:

@@ -82,6 +82,30 @@ def test_a_simulation(assert_estimated):
     assert_estimated("CELL_SIZE", "gaussiansimulation", CELL_SIZE=2, **FIELD)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("criterion", "count"), [(2, 400), (0, 900)])
+def test_a_design(assert_estimated, criterion, count):
+    given = {"INPUT": noise(count), "MODEL": "1 Exp(100)", "EXTENT": "0,1000,0,1000", "COUNT": 2}
+    assert_estimated("area", "suggestsamples", CRITERION=criterion, **given)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["1 Sph(50)", "1 Exp(5000)"])
+def test_a_spectral_simulation_never_takes_more_than_it_has_asked_for(run, monkeypatch, model):
+    """The torus is found by trial, so each step asks for itself."""
+    monkeypatch.setenv("QGSTAT_WORKERS", "1")
+    given = {"MODEL": model, "MEAN": "0", "METHOD": 1, "EXTENT": "0,1000,0,1000"}
+    run("gaussiansimulation", CELL_SIZE=100, **given)
+    granted = []
+    monkeypatch.setattr(
+        memory,
+        "require",
+        lambda size, *_: granted.append(tracemalloc.get_traced_memory()[0] + size),
+    )
+    peak = peak_of(lambda: run("gaussiansimulation", CELL_SIZE=0.9, **given))
+    assert peak < max(granted) < 1.5 * peak
+
+
 def test_cells_outside_a_mask_do_not_count(run, monkeypatch):
     monkeypatch.setattr(memory, "available", lambda: 1e8)
     run.refused("1,000,000 cells", "gaussiansimulation", CELL_SIZE=1, **FIELD)

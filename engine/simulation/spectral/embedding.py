@@ -31,8 +31,15 @@ _GROWTH = 1.5
 _MOST_GROWTH, _MOST_SMALL_GROWTH = 2.5, 16
 _SMALL_TORUS = 3_000_000
 _NODES_AT_ONCE = 500_000
-# At the peak: the covariances, their transform, and the eigenvalues.
+# Evaluating the model at so many nodes takes about ten arrays of them.
+_BATCH_BYTES = 80 * _NODES_AT_ONCE
+# Bytes for each node at the peak: the covariances, their transform, and the eigenvalues.
 _NODE_BYTES = 24
+# What negative eigenvalues add: a copy, that copy as complex numbers, the work space of its
+# transform, and the result.
+_CLIPPING_BYTES = 28
+# One draw holds complex noise, and the rows of its transform that the lattice needs.
+_DRAW_BYTES = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +54,11 @@ class Embedding:
     torus: Shape
     roots: np.ndarray
     error: float
+
+    @property
+    def draw_bytes(self) -> int:
+        """The memory that one draw takes."""
+        return _DRAW_BYTES * self.torus[0] * self.torus[1]
 
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         """One field, of the lattice's shape."""
@@ -96,13 +108,18 @@ def correlations_at(
     return 1 - structure.unit(Separation.of(vectors))
 
 
-def on_torus(structure: Structure, torus: Shape, steps: np.ndarray, job: Job) -> np.ndarray:
-    """The correlations between the first node of a torus and all nodes."""
+def require_memory(size: float, torus: Shape) -> None:
+    """Refuse a step on this torus unless `size` more bytes fit."""
     memory.require(
-        _NODE_BYTES * torus[0] * torus[1],
+        size,
         f"A spectral simulation on {torus[0]:,} by {torus[1]:,} nodes",
         "Use a larger cell size (CELL_SIZE) or a smaller extent.",
     )
+
+
+def on_torus(structure: Structure, torus: Shape, steps: np.ndarray, job: Job) -> np.ndarray:
+    """The correlations between the first node of a torus and all nodes."""
+    require_memory(_NODE_BYTES * torus[0] * torus[1] + _BATCH_BYTES, torus)
     rows, columns = (_wrapped(side) for side in torus)
     result = np.empty(torus)
     for part in slices(torus[0], _NODES_AT_ONCE // torus[1]):
@@ -136,6 +153,7 @@ def _error_of_clipping(correlations: np.ndarray, eigenvalues: np.ndarray, shape:
     negative = np.maximum(-eigenvalues, 0)
     if 2 * negative.sum() / correlations.size < ROUNDING:
         return 0.0
+    require_memory(_CLIPPING_BYTES * correlations.size, (len(correlations), correlations.shape[1]))
     rows, columns = (
         np.flatnonzero(np.abs(_wrapped(side)) < count)
         for side, count in zip(correlations.shape, shape)

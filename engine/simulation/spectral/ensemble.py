@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -15,11 +16,14 @@ from ...kriging.linear_model import LinearModel
 from ...kriging.predictor import check_models
 from ...prediction.estimates import Failure
 from ...prediction.stratum import Stratum
+from ...runtime import memory
 from ...runtime.errors import InputError
 from ...runtime.job import Job, slices
+from ...runtime.threads import worker_count
 from ...variogram.coregionalization import Coregionalization
 from ..sequential import Settings
 from .conditioning import FromAllSamples, FromNeighborhoods
+from .embedding import require_memory
 from .lattice import CellLattice
 from .unconditional import Unconditional
 
@@ -29,6 +33,8 @@ _MOST_IN_A_GROUP = 500
 _TARGETS_AT_ONCE = 500_000
 # Several fields on a larger torus would fill the memory, so they are drawn one at a time.
 _MOST_NODES_FOR_THREADS = 8_000_000
+# The addresses that glibc sets aside for a new thread's stack and heap.
+_THREAD_BYTES = 72 * 2**20
 _STABILIZING_ERROR = 1e-6
 _SEQUENTIAL = "Use the sequential method (METHOD)."
 
@@ -135,10 +141,10 @@ class _Region:
 
     def realize(self, numbers: Sequence[int], job: Job) -> np.ndarray:
         """The (R, m, T) realizations with these numbers."""
-        model, drawing = self._model, job.part(0, 0.5)
-        if self._fields.nodes > _MOST_NODES_FOR_THREADS:
-            drawing = replace(drawing, workers=1)
-        fields = np.empty((len(numbers), len(model.variables), len(self._targets)))
+        model = self._model
+        shape = len(numbers), len(model.variables), len(self._targets)
+        drawing = replace(job.part(0, 0.5), workers=self._affordable(8 * math.prod(shape), job))
+        fields = np.empty(shape)
         at_samples = np.empty((model.size, len(numbers)))
         generators = (np.random.default_rng([*self._stream, number]) for number in numbers)
         for index, draw in enumerate(drawing.map(self._fields.draw, generators, len(numbers))):
@@ -151,6 +157,15 @@ class _Region:
         for k, rows, values in self._on_samples:
             fields[:, k, rows] = values
         return fields
+
+    def _affordable(self, result_bytes: int, job: Job) -> int:
+        """How many threads can draw at once, beside results of this size."""
+        torus, each = self._fields.torus, self._fields.draw_bytes
+        require_memory(result_bytes + each, torus)
+        if math.prod(torus) > _MOST_NODES_FOR_THREADS:
+            return 1
+        fitting = (memory.available() - result_bytes) / (each + _THREAD_BYTES)
+        return int(np.clip(fitting, 1, worker_count(job.workers)))
 
 
 def _known_means(model: LinearModel, targets: Targets, job: Job) -> np.ndarray:

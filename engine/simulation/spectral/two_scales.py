@@ -34,6 +34,9 @@ _SHORT_REACH, _LONG_REACH = 0.8, 4.0
 _SHORTENING = 0.6
 # Rounding leaves nothing of eigenvalues below this share of the largest.
 _LEAST_EIGENVALUE = 1e-13
+# Bytes for each node in one draw: the weights, their transform, the work space of the transform
+# back, its result, and the short field on a quarter of the nodes.
+_DRAW_BYTES = 34
 
 
 class TwoScales:
@@ -56,6 +59,11 @@ class TwoScales:
         self.torus = rows, columns
         correlations = on_torus(structure, self.torus, steps, job)
         self._kernel = job.run(lambda: fft.rfft2(correlations).real.copy())
+
+    @property
+    def draw_bytes(self) -> int:
+        """The memory that one draw takes."""
+        return max(self._short.draw_bytes, _DRAW_BYTES * self.torus[0] * self.torus[1])
 
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         fine = self._scale * self._short.draw(generator)

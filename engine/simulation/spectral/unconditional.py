@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -20,6 +21,8 @@ from .two_scales import TwoScales
 
 # Relative errors of the semivariances.
 _NOTABLE_ERROR, _MOST_ERROR = 0.02, 0.15
+# For each value of a draw: the sum, the term that is added to it, and two draws that wait.
+_VALUE_BYTES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +81,12 @@ class Unconditional:
             if len(points):
                 off_lattice = OffLattice(structure, lattice.shape, lattice.steps, points, job)
             self._terms.append(_Term(_root(sills), False, source, off_lattice))
-        tori = [term.source.torus for term in self._terms if term.source]
-        self.nodes = max((rows * columns for rows, columns in tori), default=0)
-        """The size of the largest torus."""
+        sources = [term.source for term in self._terms if term.source]
+        self.torus = max((source.torus for source in sources), key=math.prod, default=lattice.shape)
+        """The rows and columns of the largest torus."""
+        self.draw_bytes = max((source.draw_bytes for source in sources), default=0)
+        """The memory that one draw takes."""
+        self.draw_bytes += _VALUE_BYTES * self._count * len(lattice.numbers)
 
     def draw(self, generator: np.random.Generator) -> Draw:
         """Any thread may call this."""

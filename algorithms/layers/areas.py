@@ -15,7 +15,7 @@ from ..sources.crs import Frame
 from ..sources.features import Table, is_lines, is_polygonal
 from ..sources.vectors import VectorSource
 from .covariates import Covariates
-from .shapes import read_shapes
+from .shapes import invalid_polygons, read_shapes, repair_note
 
 _DIRECTIONS = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 
@@ -50,6 +50,8 @@ def read_areas(
     fields = [reading.field, reading.error_field, reading.population_field]
     table = Table(source, [field for field in fields if field], job)
     shapes = read_shapes(table, frame, job)
+    if is_polygonal(source) and (invalid := invalid_polygons(table, job)):
+        job.warn(f"{repair_note(table, invalid)} Check their outlines.")
     rings = [ring for shape in shapes for part in shape for ring in part]
     if not rings:
         raise InputError(f"{table.name} has no geometries. Check its selection or filter.")

@@ -10,12 +10,9 @@ from qgis.core import QgsGeometry, QgsWkbTypes
 from ...engine.barriers.barriers import Barriers
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
-from ...engine.runtime.wording import counted
 from ..sources.crs import Frame
 from ..sources.features import Table, is_points, is_polygonal
-from .shapes import read_shapes
-
-_MOST_NAMED = 5
+from .shapes import read_shapes, repair_note
 
 
 def read_barriers(layers: Sequence[Any], frame: Frame, job: Job) -> Barriers:
@@ -55,12 +52,9 @@ def _repaired(table: Table, job: Job) -> list[QgsGeometry]:
             )
         result += pieces
     if invalid:
-        named = ", ".join(map(str, invalid[:_MOST_NAMED]))
-        more = ", …" if len(invalid) > _MOST_NAMED else ""
         job.warn(
-            f"{table.name} has {counted(len(invalid), 'invalid polygon')} (feature {named}{more}), "
-            "repaired for this run as by Fix geometries. A ring that crosses itself closes the "
-            "water at the crossing, so check the shore there."
+            f"{repair_note(table, invalid)} A ring that crosses itself closes the water at the "
+            "crossing, so check the shore there."
         )
     return result
 

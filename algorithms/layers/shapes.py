@@ -11,8 +11,11 @@ from qgis.core import QgsGeometry, QgsWkbTypes
 from ...engine.geometry.polygons import Polygons
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
+from ...engine.runtime.wording import counted
 from ..sources.crs import Frame
 from ..sources.features import Table, is_points
+
+_MOST_NAMED = 5
 
 Shape = list[list[np.ndarray]]
 """Parts, each a list of (v, 2) rings with the outer one first. A line is a part of one ring."""
@@ -42,6 +45,26 @@ def read_shapes(table: Table, frame: Frame, job: Job) -> list[Shape]:
     return shapes
 
 
+def invalid_polygons(table: Table, job: Job) -> list[int]:
+    """The ids of the features whose polygons `read_shapes` has to repair."""
+    invalid = []
+    for number, geometry in zip(table.feature_ids.tolist(), table.geometries):
+        job.check()
+        if not (geometry.isEmpty() or geometry.isGeosValid()):
+            invalid.append(number)
+    return invalid
+
+
+def repair_note(table: Table, invalid: Sequence[int]) -> str:
+    """A sentence that names the features with these ids."""
+    named = ", ".join(map(str, invalid[:_MOST_NAMED]))
+    more = ", …" if len(invalid) > _MOST_NAMED else ""
+    return (
+        f"{table.name} has {counted(len(invalid), 'invalid polygon')} (feature {named}{more}), "
+        "repaired for this run as by Fix geometries."
+    )
+
+
 def _shape(geometry: QgsGeometry) -> Shape:
     if geometry.isEmpty():
         return []
@@ -50,7 +73,7 @@ def _shape(geometry: QgsGeometry) -> Shape:
     copy.convertToMultiType()
     parts: list[Any] = []
     if copy.type() == QgsWkbTypes.GeometryType.PolygonGeometry:
-        parts = _without_overlaps(copy).asMultiPolygon()
+        parts = _valid(copy).asMultiPolygon()
     elif copy.type() == QgsWkbTypes.GeometryType.LineGeometry:
         parts = [[line] for line in copy.asMultiPolyline()]
     return [
@@ -60,9 +83,12 @@ def _shape(geometry: QgsGeometry) -> Shape:
     ]
 
 
-def _without_overlaps(polygons: QgsGeometry) -> QgsGeometry:
-    """Parts that overlap are merged, or their overlap would be a hole, or count twice in a mean."""
-    if polygons.constGet().numGeometries() < 2 or polygons.isGeosValid():
+def _valid(polygons: QgsGeometry) -> QgsGeometry:
+    """Repair a ring that crosses itself, whose halves would cancel out in its area.
+
+    Parts that overlap are merged, or their overlap would be a hole, or count twice in a mean.
+    """
+    if polygons.isGeosValid():
         return polygons
     merged = QgsGeometry.unaryUnion([part.makeValid() for part in polygons.asGeometryCollection()])
     merged.convertGeometryCollectionToSubclass(QgsWkbTypes.GeometryType.PolygonGeometry)

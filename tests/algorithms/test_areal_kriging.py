@@ -147,3 +147,21 @@ def test_standard_errors_at_points_come_with_a_warning_unless_a_nugget_is_given(
     ):
         run("arealkrigingatfeatures", LOCATIONS=places, MODEL=model, **given)
         assert run.warned("single points may be off") == warns
+
+
+def test_a_polygon_that_crosses_itself_is_repaired(run):
+    squares = [box(x, y, x + 300, y + 300) for x, y in ((0, 0), (300, 0), (0, 300))]
+    crossed = "Polygon ((300 300, 600 600, 600 300, 300 600, 300 300))"
+    halves = (
+        "MultiPolygon (((300 300, 450 450, 300 600, 300 300)), "
+        "((600 600, 450 450, 600 300, 600 600)))"
+    )
+    maps = []
+    for last in (halves, crossed):
+        layer = shapes([*squares, last], kind="MultiPolygon", v=[5, 6, 7, 15])
+        given = {"INPUT": layer, "FIELD": "v", "MODEL": "4 Exp(200)"}
+        means = run.table("arealkrigingatfeatures", LOCATIONS=layer, **given)["pred"]
+        assert means == pytest.approx([5, 6, 7, 15], abs=0.05)
+        maps.append(run.raster("arealkriging", CELL_SIZE=100, **given))
+    assert maps[1] == pytest.approx(maps[0])
+    assert run.warned("1 invalid polygon (feature 4), repaired") and not run.warned("no area")

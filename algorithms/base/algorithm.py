@@ -51,6 +51,11 @@ class Algorithm(Listing):
             for definition in self.parameterDefinitions()
             if definition.type() == "source" and is_text_file(parameters.get(definition.name()))
         }
+        # Nor does it take a field whose name holds a semicolon. Our own check looks for the field.
+        for definition in self.parameterDefinitions():
+            value = parameters.get(definition.name())
+            if definition.type() == "field" and isinstance(value, str) and ";" in value:
+                stand_ins[definition.name()] = value.replace(";", ",")
         is_sound, message = super().checkParameterValues({**parameters, **stand_ins}, context)
         if not is_sound:
             return False, message
@@ -58,7 +63,7 @@ class Algorithm(Listing):
         try:
             self._checked(Run(self, parameters, context, None, sources))
         except QGstatError as error:
-            return False, wording(self, sources)(str(error))
+            return False, wording(self, parameters, sources)(str(error))
         return True, ""
 
     def _checked(self, run: Run) -> Run:
@@ -108,7 +113,7 @@ class Algorithm(Listing):
         except QgsProcessingException:
             raise
         except Exception as error:
-            message = _explained(error, self, wording(self, sources))
+            message = _explained(error, self, wording(self, parameters, sources))
             traceback.clear_frames(error.__traceback__)
             raise QgsProcessingException(message) from None
         return run.results

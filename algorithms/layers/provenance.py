@@ -63,7 +63,10 @@ def _value(run: Run, definition: Any) -> tuple[str, list[str]]:
         text = repr(number).removesuffix(".0")
         return text, [] if number == default else [text]
     if kind == "field":
-        return ", ".join(run.fields(name)), [";".join(run.fields(name))]
+        fields = run.fields(name)
+        # A parameter that is repeated becomes a list, whose items qgis_process does not split.
+        is_splittable = not any(";" in field for field in fields)
+        return ", ".join(fields), [";".join(fields)] if is_splittable else fields
     if kind == "file":
         return Path(run.get("File", name)).name, [os.path.abspath(run.get("File", name))]
     text = _place(run, name, kind) if kind in ("extent", "point", "crs") else run.text(name)

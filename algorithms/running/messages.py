@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cache
 from typing import Any
 
 from qgis.core import QgsProcessingParameterDefinition
 
 from ...engine.runtime.rewording import Reword, naming
+from ..host.compatibility import plain
 from ..listing.topics import without_topic
 from ..sources.inputs import Inputs
 
@@ -22,6 +23,14 @@ _SAVINGS = {
     "REALIZATIONS": "fewer realizations (REALIZATIONS)",
     "CUTOFF": "a smaller cutoff (CUTOFF)",
 }
+# The first has no effect or is refused where the second is given, so advice points to the second.
+# Of several pairs that apply, the last counts.
+_OVERRULED = (
+    ("CELL_SIZE", "ROWS"),
+    ("CELL_SIZE", "COLUMNS"),
+    ("CELL_SIZE", "TEMPLATE"),
+    ("EXTENT", "TEMPLATE"),
+)
 
 
 def out_of_memory(algorithm: Any) -> str:
@@ -36,18 +45,27 @@ def label_of(definition: Any) -> str:
     return _REMARK.sub("", without_topic(definition.description()))
 
 
-def wording(algorithm: Any, sources: Inputs) -> Reword:
+def wording(algorithm: Any, parameters: Mapping[str, Any], sources: Inputs) -> Reword:
     """Puts a label beside each id. A field or layer that is named like an id stays as it is."""
-    return lambda message: _with_labels(message, algorithm, sources.words)
+    overruled = {
+        name: other
+        for name, other in _OVERRULED
+        if algorithm.parameterDefinition(other) and plain(parameters.get(other))
+    }
+    return lambda message: _with_labels(message, algorithm, overruled, sources.words)
 
 
-def _with_labels(message: str, algorithm: Any, users_words: Collection[str]) -> str:
+def _with_labels(
+    message: str, algorithm: Any, overruled: Mapping[str, str], users_words: Collection[str]
+) -> str:
     names: dict[str, str | None] = dict.fromkeys(all_ids())
     names.update({one.name(): label_of(one) for one in algorithm.parameterDefinitions()})
     for word in ("CRS", *users_words):
         names.pop(word, None)
 
     def write(name: str, is_enclosed: bool) -> str:
+        if is_enclosed and name in overruled:
+            return f"set by “{names.get(overruled[name])}”, {overruled[name]}"
         label = names[name] or ""
         if f"{name} = " in message or (is_enclosed and label.lower() in message.lower()):
             return name

@@ -66,7 +66,9 @@ class Run:
     ) -> None:
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
         self.sources = sources or Inputs(algorithm, parameters, context)
-        self.log = _Log(feedback or QgsProcessingFeedback(), wording(algorithm, self.sources))
+        self.log = _Log(
+            feedback or QgsProcessingFeedback(), wording(algorithm, parameters, self.sources)
+        )
         self.job = Job(self.log, settings.workers())
         self.results: dict[str, Any] = {}
         self.afterward: list[Callable[[], None]] = []
@@ -136,7 +138,19 @@ class Run:
     def fields(self, name: str) -> list[str]:
         if not self.is_set(name):
             return []
+        value = plain(self.parameters.get(name))
+        if isinstance(value, str) and ";" in value and self._is_one_field(name, value):
+            return [value]
         return list(dict.fromkeys(field_names(self.algorithm, self.parameters, name, self.context)))
+
+    def _is_one_field(self, name: str, text: str) -> bool:
+        """QGIS splits text at semicolons, although a field's name may hold one."""
+        definition = self.algorithm.parameterDefinition(name)
+        if not definition.allowMultiple():
+            return True
+        layer = definition.parentLayerParameterName()
+        source = self.sources.vector(layer) or self.get("Source", layer)
+        return source is not None and source.fields().lookupField(text) >= 0
 
     def required(self, kind: str, name: str) -> Any:
         """Like `get`, for a layer that has to load."""

@@ -279,7 +279,7 @@ def _remarks(samples: Samples, best: Candidate, layout: Layout) -> tuple[str, ..
         remarks.append(
             f"{samples.name} shows {'no' if last.is_nugget else 'little or no'} spatial structure: "
             "near samples are hardly more alike than far ones, so the map is about the mean "
-            "everywhere. Check for outliers, try a transform, or sample more densely."
+            "everywhere. Check for outliers, try a transform (TRANSFORM), or sample more densely."
         )
     elif len(best.model.structures) == 2 and layout.is_unbounded(last):
         remarks.append(

@@ -2,6 +2,10 @@
 
 The engine names a setting by its id in Processing, bare or in parentheses: "Raise RADIUS", or
 "Lower the cutoff (CUTOFF)". Each front puts its own words there.
+
+Advice on a setting that the reader does not have is left out, so all advice must carry its id.
+Alternatives are listed as in "Add samples, lower RADIUS, or give a model (MODEL)", with the comma
+before "or", and each is kept or left out by itself.
 """
 
 from __future__ import annotations
@@ -19,6 +23,9 @@ Reword = Callable[[str], str]
 # A word in quotes, in a path or in a file's name is the user's.
 _SETTING = re.compile(r"""(?<![\w/\\.'"“-])[A-Z][A-Z0-9_]+(?![\w/\\'"”(-]|\.\w)""")
 _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z])")
+# A comma that goes on with one of these words does not start another alternative.
+_NEXT_ALTERNATIVE = re.compile(r", (?!which |such as |for example |as in |and |but |so )")
+_CONDITION = re.compile(r"(If|For|To|With|Without) ")
 
 
 def naming(
@@ -37,16 +44,36 @@ def naming(
         is_enclosed = found.string[found.start() - 1 : found.end() + 1] == f"({found[0]})"
         return write(found[0], is_enclosed) if write else name
 
+    def is_lacking(text: str) -> bool:
+        settings = [word for word in _SETTING.findall(text) if word in names]
+        return bool(settings) and all(names[word] is None for word in settings)
+
     sentences = []
     for number, sentence in enumerate(_SENTENCE_END.split(message)):
-        settings = [word for word in _SETTING.findall(sentence) if word in names]
-        lacking = [word for word in settings if names[word] is None]
-        if number and settings and lacking == settings:
+        sentence = _without_alternatives(sentence, is_lacking)
+        if number and is_lacking(sentence):
             continue
-        for word in lacking:
-            sentence = _without(sentence, word)
+        for word in _SETTING.findall(sentence):
+            if is_lacking(word):
+                sentence = _without(sentence, word)
         sentences.append(_SETTING.sub(rename, sentence))
     return " ".join(sentences)
+
+
+def _without_alternatives(sentence: str, is_lacking: Callable[[str], bool]) -> str:
+    """The sentence with only the alternatives that the reader has, unless that leaves none."""
+    clauses = _NEXT_ALTERNATIVE.split(sentence.removesuffix("."))
+    condition = [clauses.pop(0)] if _CONDITION.match(sentence) else []
+    if len(clauses) < 2 or not clauses[-1].startswith("or "):
+        return sentence
+    kept = [clause.removeprefix("or ") for clause in clauses if not is_lacking(clause)]
+    # Where the verb goes with the first alternative, as in "Use A, B, or C", none can be told.
+    if len(kept) in (0, len(clauses)) or re.match(r"(an?|the|fewer|more) ", kept[0]):
+        return sentence
+    if len(kept) > 1:
+        kept[-1] = f"or {kept[-1]}"
+    text = ", ".join([*condition, *kept])
+    return f"{text[0].upper()}{text[1:]}."
 
 
 def _without(sentence: str, setting: str) -> str:

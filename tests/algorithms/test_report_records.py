@@ -6,7 +6,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from qgis import core
+from qgis import core, processing
 
 from qgstat.algorithms.reports.page import Page
 from qgstat.engine.runtime.version import version
@@ -80,6 +80,22 @@ def test_the_command_holds_a_drawn_seed_and_says_what_it_cannot_repeat(run, repo
     assert "The layer samples is temporary" in text
     first = core.QgsProcessingFeatureSourceDefinition(MEUSE, False, 50)
     assert "gave only some of its features" in report("describe", INPUT=first, FIELD="zinc")
+
+
+@pytest.mark.parametrize("names", [["Zn; mg/kg"], ["Zn; mg/kg", "Cu"], ["a=b", " it's, -1"]])
+def test_the_command_replays_for_any_field_name(run, report, tmp_path, names):
+    places, values = field(0)[:2]
+    layer = points(places, **{name: values + k for k, name in enumerate(names)})
+    path = str(tmp_path / "samples.gpkg")
+    processing.run("native:savefeatures", {"INPUT": layer, "OUTPUT": path})
+    for name, given in ("describe", {"FIELD": names[0]}), ("samplevariogram", {"FIELDS": names}):
+        text, words = report(name, INPUT=path, **given), {}
+        for key, _, value in (word.partition("=") for word in command(text)[4:]):
+            words.setdefault(key, []).append(value)
+        # qgis_process makes a list of a parameter that is repeated.
+        again = {key: words[key][0] if len(words[key]) == 1 else words[key] for key in given}
+        assert title(report(name, INPUT=path, **again)) == title(text)
+        assert names[0] in title(text)
 
 
 def test_no_password_gets_into_a_report(report, tmp_path):

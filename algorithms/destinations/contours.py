@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from qgis.core import QgsGeometry, QgsWkbTypes
 
-from ...engine.files.contours import contour_lines, levels_between, round_interval
+from ...engine import Samples
+from ...engine.files.contours import MOST_LEVELS, contour_lines, levels_between, round_interval
 from ...engine.files.rasters import RasterWriter
+from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ..layers import styles
 from ..layers.writing import write_geometries
 from ..parameters import declare
 from ..running.run import Run
+
+# A map is smoother than its samples, so their extremes say little of its range.
+_MAPPED_SHARES = (0.05, 0.95)
 
 
 def parameter() -> Any:
@@ -35,6 +41,22 @@ def output() -> Any:
     )
 
 
+def check_interval(run: Run, samples: Sequence[Samples]) -> None:
+    """Refuse before the fit an interval that gives too many levels among the samples' values."""
+    interval = run.number("CONTOUR_INTERVAL")
+    if not (interval and run.is_set("OUTPUT_CONTOURS")):
+        return
+    for variable in samples:
+        if len(variable):
+            low, high = np.quantile(variable.values, _MAPPED_SHARES).tolist()
+            if high - low > MOST_LEVELS * interval:
+                raise InputError(
+                    f"Most samples of {variable.name} lie between {low:.6g} and {high:.6g}, so "
+                    f"contours every {interval:g} would have over {MOST_LEVELS:,} levels. Raise "
+                    "CONTOUR_INTERVAL, or clear it."
+                )
+
+
 def write(run: Run, raster: RasterWriter, names: Sequence[str], crs: Any, job: Job) -> None:
     """From a finished `raster`, whose bands have these `names`."""
     variables, levels, geometries = [], [], []
@@ -42,6 +64,12 @@ def write(run: Run, raster: RasterWriter, names: Sequence[str], crs: Any, job: J
         if np.isnan(low):
             continue
         interval = run.number("CONTOUR_INTERVAL") or round_interval(low, high)
+        if high - low > MOST_LEVELS * interval:
+            asked, interval = interval, interval * math.ceil((high - low) / interval / MOST_LEVELS)
+            job.warn(
+                f"The map of {name} runs from {low:.6g} to {high:.6g}, so contours every "
+                f"{asked:g} would have over {MOST_LEVELS:,} levels. They are {interval:g} apart."
+            )
         wanted = levels_between(low, high, interval)
         if wanted:
             job.info(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,9 @@ from ...engine import Areas, Fitted, FittedSimulation, Samples
 from ...engine.runtime import limits
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
+from ...engine.simulation.ensemble import check_size
 from ..layers import styles
+from ..layers.capacity import check_fields
 from ..layers.samples import SampleLayers
 from ..layers.shapes import read_shapes
 from ..layers.writing import write_extended
@@ -90,6 +92,23 @@ class ToFeatures:
         self._covariates = layers.covariates.at_targets(table)
         self._coordinates = plane
         self._drawn: list[list[tuple[str, np.ndarray, tuple[str, ...]]]] = []
+        self.check_room({"OUTPUT": len(layers.samples)})
+
+    def check_room(self, counts: Mapping[str, int]) -> None:
+        """Refuse a layer that cannot hold a field for each of these results, besides its own."""
+        check_fields(self._run, "OUTPUT", len(self._table.source.fields()) + sum(counts.values()))
+
+    def check_simulation(self, variables: int, counts: Mapping[str, int]) -> None:
+        """Like `check_room` for the results of each realization, and with the simulation's size."""
+        realizations = self._run.integer("REALIZATIONS")
+        limits.FIELDS.check(realizations * counts["OUTPUT"])
+        check_size(len(self._table), variables, realizations)
+        self.check_room({"OUTPUT": realizations * counts["OUTPUT"]})
+
+    @property
+    def target_count(self) -> int | None:
+        """How many locations get a value, if each is a point."""
+        return None if self.places is None else int(np.isfinite(self.places).all(axis=1).sum())
 
     @property
     def places(self) -> Any:
@@ -118,7 +137,6 @@ class ToFeatures:
     def simulate(self, fitted: FittedSimulation, results: Sequence[Result], job: Job) -> Gallery:
         """The first of the results gets a field for each variable and realization."""
         run, result = self._run, results[0]
-        limits.FIELDS.check(run.integer("REALIZATIONS") * len(result.fields))
         realizations = fitted.start(self._places, self._covariates, self._block, job.part(0, 0.85))
         gallery = Gallery(realizations, result, self._layers.frame.unit)
         drawn = []

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -13,7 +14,9 @@ from ...engine import Fitted, FittedSimulation, Samples
 from ...engine.files.rasters import RasterWriter
 from ...engine.runtime import limits
 from ...engine.runtime.job import Job
+from ...engine.simulation.ensemble import check_size
 from ..layers import styles
+from ..layers.capacity import check_bands
 from ..layers.samples import SampleLayers
 from ..parameters import grid, support
 from ..parameters.results import Result
@@ -23,6 +26,8 @@ from ..reports.realizations import Gallery
 from ..running.run import Run
 from . import contours
 from .raster_files import band_name, raster_output, with_levels
+
+_OF_EACH_VARIABLE = ("OUTPUT", "OUTPUT_STDERR", "OUTPUT_VARIANCE", "OUTPUT_LOWER", "OUTPUT_UPPER")
 
 
 class ToRaster:
@@ -61,6 +66,31 @@ class ToRaster:
             self._block = support.read(run, frame, job, self._canvas.cell_sides(frame))
         self._previews: dict[str, list[maps.Preview]] = {}
         self._writers: dict[str, RasterWriter] = {}
+        if not run.declares("REALIZATIONS"):
+            self.check_room(dict.fromkeys(_OF_EACH_VARIABLE, len(layers.samples)))
+            self.check_room({"OUTPUT_EXCEEDANCE": 1, "OUTPUT_CLASS": 1})
+            self.check_room({"OUTPUT_COVARIANCE": math.comb(len(layers.samples), 2)})
+
+    def check_room(self, counts: Mapping[str, int]) -> None:
+        """Refuse outputs that cannot hold so many results at each level. Call it before the fit."""
+        for output, count in counts.items():
+            check_bands(self._run, output, count * (len(self._canvas.levels) or 1))
+
+    def check_simulation(self, variables: int, counts: Mapping[str, int]) -> None:
+        """Like `check_room` for the results of each realization, and with the simulation's size."""
+        realizations = self._run.integer("REALIZATIONS")
+        grid, levels = self._canvas.grid, len(self._canvas.levels) or 1
+        check_size(levels * grid.rows * grid.columns, variables, realizations)
+        limits.REALIZATIONS.check(realizations * levels * max(counts.values()))
+        self.check_room({output: realizations * count for output, count in counts.items()})
+
+    @property
+    def target_count(self) -> int | None:
+        """How many cells get a value, unless a mask or a template leaves some out."""
+        canvas = self._canvas
+        if canvas.mask or canvas.template:
+            return None
+        return (len(canvas.levels) or 1) * canvas.grid.rows * canvas.grid.columns
 
     @property
     def middle(self) -> np.ndarray:
@@ -120,7 +150,6 @@ class ToRaster:
         """Write each realization as it comes. Bands nest as variable, level, realization."""
         run, canvas = self._run, self._canvas
         count, levels = run.integer("REALIZATIONS"), len(canvas.levels) or 1
-        limits.REALIZATIONS.check(count * levels * len(fitted.variables))
         cells, covariates = canvas.cells(self._layers.frame), self._layers.covariates.at_targets()
         realizations = fitted.start(cells, covariates, self._block, job)
         gallery = Gallery(realizations, results[0], self._layers.frame.unit, canvas.grid)

@@ -19,6 +19,7 @@ from ...engine.runtime.wording import counted
 from ..host.compatibility import HAS_TIMED_BANDS
 from ..host.translation import tr
 from ..layers import styles
+from ..layers.capacity import check_bands
 from ..layers.samples import SampleLayers
 from ..layers.times import with_band_periods
 from ..parameters import grid
@@ -68,6 +69,9 @@ class ToRasterSeries:
         self._preview: SeriesPreview | None = None
         count = self._canvas.grid.rows * self._canvas.grid.columns * len(self.times)
         _VALUES.check(count)
+        for output in run.algorithm.destinationParameterDefinitions():
+            if output.type() == "rasterDestination":
+                check_bands(run, output.name(), len(self.times))
         job.info(
             f"{counted(len(self.times), 'band')}, from {self._labels[0]} to {self._labels[-1]}: "
             f"{count:,} values in each raster."

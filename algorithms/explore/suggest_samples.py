@@ -8,9 +8,10 @@ import numpy as np
 from qgis.core import QgsGeometry, QgsPoint, QgsWkbTypes
 
 from ... import engine
+from ...engine.data.samples import site_numbers
 from ...engine.design.criteria import Criterion, Doubt, MeanVariance
 from ...engine.design.domain import among_barriers
-from ...engine.design.network import Network, Ranking
+from ...engine.design.network import NEW_SITES, Network, Ranking, check_sites, check_stations
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ...engine.variogram.coregionalization import Coregionalization
@@ -115,6 +116,8 @@ class SuggestSamples(Algorithm):
             raise InputError("Doubt about a threshold needs THRESHOLD, and samples with a FIELD.")
         if run.number("CELL_SIZE") == 0:
             raise InputError("CELL_SIZE must be above 0. Clear it to have one chosen.")
+        if criterion != _LOSS:
+            NEW_SITES.check(run.integer("COUNT"))
         idle = {
             "THRESHOLD": criterion != _DOUBT,
             "MIN_SPACING": criterion == _LOSS,
@@ -131,6 +134,7 @@ class SuggestSamples(Algorithm):
         shores = barriers.read(run, given.layers)
         if shores:
             measured, cells = among_barriers(shores, measured, cells, job.part(0.05, 0.1))
+        _check_size(run, measured, given.places, cells)
         existing, models, fitted = _modeled(run, measured, shores, job.part(0.1, 0.2))
         own = models.direct(existing.name)
         model.write(run, Coregionalization.independent({"": own}))
@@ -153,6 +157,15 @@ class SuggestSamples(Algorithm):
         finding = Finding(ranking, sites, existing, own, label, threshold, kind == _LOSS)
         job.info(finding.summary)
         write_report(run, finding)
+
+
+def _check_size(run: Run, measured: engine.Samples, places: np.ndarray, cells: np.ndarray) -> None:
+    """Refuse before the fit, which makes one sample of those that share a place."""
+    distinct = len(np.unique(site_numbers(measured.positions)))
+    if run.choice("CRITERION") == _LOSS:
+        check_stations(distinct, cells)
+    else:
+        check_sites(run.integer("COUNT") or _DEFAULT_COUNT, distinct, places, cells)
 
 
 def _modeled(

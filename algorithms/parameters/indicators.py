@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ...engine.data.indicators import MOST_INDICATORS
 from ...engine.runtime.errors import InputError
 from ..layers.samples import SampleLayers
 from ..running.run import Run
@@ -66,6 +67,12 @@ def check(run: Run) -> None:
         raise InputError(
             "Give either thresholds or classes, not both. Clear THRESHOLDS or CLASSES."
         )
+
+
+def count(run: Run, layers: SampleLayers) -> int:
+    """How many indicators there will be. Too many classes count as one, for the fit to explain."""
+    found = len(run.numbers("THRESHOLDS") or class_names(run) or layers.classes)
+    return found if 0 < found <= MOST_INDICATORS else 1
 
 
 def read(run: Run, layers: SampleLayers) -> dict[str, Any]:

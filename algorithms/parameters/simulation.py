@@ -9,8 +9,10 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem
 
 from ...engine import FittedSimulation, Samples
+from ...engine.runtime import limits, memory
 from ...engine.runtime.errors import InputError
-from ...engine.simulation.ensemble import GLOBAL_UP_TO, LOCAL_POINTS
+from ...engine.simulation.ensemble import GLOBAL_UP_TO, LOCAL_POINTS, peak_bytes
+from ...engine.simulation.spectral import ensemble as spectral
 from ..layers.samples import SampleLayers
 from ..running.run import Run
 from ..sources.crs import Frame
@@ -99,6 +101,31 @@ def read(run: Run) -> dict[str, Any]:
         "path": list(_PATHS)[run.choice("PATH")],
         "local_trend_from": run.integer("N_UK") if run.is_set("N_UK") else None,
     }
+
+
+def check_work(
+    run: Run,
+    layers: SampleLayers,
+    targets: int | None,
+    variables: int,
+    rules: Any,
+    is_spectral: bool = False,
+) -> None:
+    """Refuse before the fit what the number of `targets` shows to be too large, if it is known."""
+    if targets is None:
+        return
+    estimate = spectral.peak_bytes if is_spectral else peak_bytes
+    noun, remedy = "cells", "Use a larger cell size (CELL_SIZE), a smaller extent or a mask."
+    if run.declares("LOCATIONS"):
+        noun, remedy = "locations", "Simulate at fewer places."
+    size = estimate(targets, variables, run.integer("REALIZATIONS"))
+    memory.require(size, f"A simulation of {targets:,} {noun}", remedy)
+    # These leave targets out, or keep them apart.
+    is_divided = bool(layers.covariates.names) or any(map(run.is_set, ("STRATA", "BARRIERS")))
+    if not (is_spectral or is_divided or rules.automatic):
+        points = len(layers.samples[0]) + targets
+        if rules.max_points or rules.takes_all(points):
+            limits.SIMULATION_NEIGHBORS.check(min(rules.max_points or points, points))
 
 
 def write_choices(run: Run, fitted: FittedSimulation, unit: str) -> None:

@@ -130,8 +130,12 @@ class AutomaticMap(Twin):
         destination: ToRaster | ToFeatures
         if self.destination is ToRaster:
             destination = ToRaster(run, layers, job.part(0.05, 0.08), in_meters=True)
+            contours.check_interval(run, layers.samples)
         else:
             destination = ToFeatures(run, layers, job.part(0.05, 0.08))
+        counts = {"OUTPUT": 1, "OUTPUT_VARIANCE": 1, "OUTPUT_QUANTILES": len(asked["quantiles"])}
+        counts["OUTPUT_EXCEEDANCE"] = asked["threshold"] is not None
+        destination.check_room({name: n * len(layers.samples) for name, n in counts.items()})
         method = _method(
             run, classes=tuple(layers.covariates.classes), barriers=barriers.read(run, layers)
         )

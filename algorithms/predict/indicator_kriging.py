@@ -85,6 +85,8 @@ class IndicatorKriging(Twin):
             **indicators.read(run, layers),
             **search.read(run, layers),
         )
+        outputs = ("OUTPUT", "OUTPUT_VARIANCE", *["OUTPUT_EXCEEDANCE"] * (not as_classes))
+        destination.check_room(dict.fromkeys(outputs, indicators.count(run, layers)))
         fitted = method.fit(layers.samples[0], feedback=job.part(0.08, 0.22))
         model.write_fitted(run, fitted.strata, layers.frame.unit)
         variances = not to_raster or run.is_set("OUTPUT_VARIANCE")

@@ -129,6 +129,12 @@ class GaussianSimulation(Twin):
             **transform.read(run),
             **search.read(run, layers, destination.middle),
         )
+        count = len(layers.samples)
+        destination.check_simulation(count, {"OUTPUT": count})
+        is_spectral = method.method == "spectral"
+        simulation.check_work(
+            run, layers, destination.target_count, count, method.neighborhood, is_spectral
+        )
         fitted = method.fit(layers.samples, feedback=job.part(0.05, 0.15))
         simulation.write_choices(run, fitted, layers.frame.unit)
         names = [variable.name for variable in fitted.variables]

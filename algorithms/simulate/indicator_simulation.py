@@ -90,6 +90,10 @@ class IndicatorSimulation(Twin):
         wants_classes = run.declares("OUTPUT_CLASS") and run.is_set("OUTPUT_CLASS")
         if wants_classes and method.order == "independent":
             raise InputError("Independent indicators form no classes. Switch OUTPUT_CLASS off.")
+        count = indicators.count(run, layers)
+        shown = count if method.thresholds or method.order == "independent" else 1
+        destination.check_simulation(count, {"OUTPUT": shown, "OUTPUT_CLASS": 1})
+        simulation.check_work(run, layers, destination.target_count, count, method.neighborhood)
         fitted = method.fit(layers.samples[0], feedback=job.part(0.05, 0.15))
         simulation.write_choices(run, fitted, layers.frame.unit)
         results = _results(fitted, method)

@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 from pathlib import Path
 
-from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.libraries import LazyModule
 from .datasets import gdal, gdal_errors
 
 ogr = LazyModule("osgeo.ogr")
 
-_USUAL_LEVELS, _MOST_LEVELS = 12, 1000
+_USUAL_LEVELS, MOST_LEVELS = 12, 1000
 
 
 def round_interval(lowest: float, highest: float) -> float:
@@ -24,11 +23,6 @@ def round_interval(lowest: float, highest: float) -> float:
 
 def levels_between(lowest: float, highest: float, interval: float) -> list[float]:
     """The multiples of `interval` that lie strictly inside a range."""
-    if (highest - lowest) / interval > _MOST_LEVELS:
-        raise InputError(
-            f"The map runs from {lowest:.6g} to {highest:.6g}, so contours every {interval:g} "
-            f"would have over {_MOST_LEVELS:,} levels. Raise CONTOUR_INTERVAL, or clear it."
-        )
     steps = range(math.floor(lowest / interval), math.ceil(highest / interval) + 1)
     levels = (float(f"{step * interval:.12g}") for step in steps)
     return [level for level in levels if lowest < level < highest]

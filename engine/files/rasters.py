@@ -165,6 +165,14 @@ class RasterFormat:
     time_axis: TimeAxis | None = None
 
 
+def require_bands(name: str, driver: str, count: int) -> None:
+    """Refuse a file of this name if its format cannot hold so many bands."""
+    if count > 1 and driver in _ONE_BAND:
+        raise InputError(
+            f"{name} needs {count:,} bands, and its format holds one. Use .tif or .nc."
+        )
+
+
 def driver_for(destination: str | Path) -> str:
     path = Path(destination)
     extension = path.suffix.lower().lstrip(".")
@@ -197,11 +205,7 @@ class RasterWriter:
     def __init__(self, path: Path, grid: Grid, bands: Sequence[str], form: RasterFormat) -> None:
         self.path, self.grid, self.bands = path, grid, list(bands)
         self._driver = form.driver or driver_for(path)
-        if len(bands) > 1 and self._driver in _ONE_BAND:
-            raise InputError(
-                f"{path.name} needs {len(bands):,} bands, and its format holds one. Use .tif or "
-                ".nc."
-            )
+        require_bands(path.name, self._driver, len(bands))
         require_fitting_format(path.name, self._driver, grid, form.crs)
         self._double = form.double and self._driver not in _SINGLE_PRECISION
         self._lost_precision = form.double and not self._double

@@ -7,7 +7,7 @@ import ctypes
 import platform
 import time
 import uuid
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import contextmanager
 from functools import cache
@@ -22,6 +22,7 @@ _distributed = LazyModule("distributed")
 
 _CONNECT_SECONDS = 5
 _ASK_EVERY_SECONDS = 1.0
+_POLL_SECONDS = 0.005
 # Dask restarts a worker that crashed, which takes some seconds.
 _RESTART_SECONDS = 15.0
 # The numbers of two settings in glibc's malloc.h.
@@ -69,33 +70,26 @@ class Cluster:
         self._last_asked = time.monotonic()
         self._empty_since: float | None = None
         self._transfers: WeakSet[futures.Future[Any]] = WeakSet()
-        self._asked: set[str] = set()
         connect = _distributed.Client
         try:
             self._client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-            threads = self._client.nthreads()
+            self.size = sum(self._client.nthreads().values())
         except (OSError, ValueError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {address} ({error}). Start it, or clear the address "
                 "to run on this computer."
             ) from None
-        self.size = sum(threads.values())
         try:
             if not self.size:
                 raise InputError(f"The Dask scheduler at {address} has no workers. Start some.")
-            self._check_editions(threads)
+            self._check_editions()
         except QGstatError:
             self.close()
             raise
 
-    def _check_editions(self, workers: Collection[str]) -> None:
-        """Ask each worker once. One without QGstat would leave its tasks waiting for ever."""
-        new = set(workers) - self._asked
-        if not new:
-            return
-        self._asked |= new
+    def _check_editions(self) -> None:
         with _reported():
-            answers = self._client.run(edition, workers=list(new), on_error="return")
+            answers = self._client.run(edition, on_error="return")
         for worker, answer in answers.items():
             # A worker that cannot be reached, say because it has just died, gets no tasks.
             if answer != edition() and not isinstance(answer, OSError):
@@ -108,7 +102,7 @@ class Cluster:
         self._client.close()
 
     def fetch(self, future: Any) -> futures.Future[Any]:
-        """Start to wait for a task and to bring its result here, on Dask's own thread."""
+        """Start to bring the result of a finished task here, on Dask's own thread."""
         gathering = self._client.gather(future, asynchronous=True)
         transfer = asyncio.run_coroutine_threadsafe(gathering, self._client.loop.asyncio_loop)
         self._transfers.add(transfer)
@@ -120,8 +114,7 @@ class Cluster:
         if now - self._last_asked < _ASK_EVERY_SECONDS:
             return
         self._last_asked = now
-        if workers := self._client.nthreads():
-            self._check_editions(workers)
+        if self._client.nthreads():
             self._empty_since = None
         elif self._empty_since is None:
             self._empty_since = now
@@ -163,9 +156,14 @@ class _Task:
 
     def result(self, timeout: float) -> Any:
         """The transfer goes on after a timeout. Dask's own timeout would cut it off each time."""
+        deadline = time.monotonic() + timeout
         with _reported():
-            self._transfer = self._transfer or self._cluster.fetch(self._future)
-            if futures.wait([self._transfer], timeout).done:
+            while self._transfer is None and time.monotonic() < deadline:
+                if self._future.done():
+                    self._transfer = self._cluster.fetch(self._future)
+                else:
+                    time.sleep(_POLL_SECONDS)
+            if self._transfer and futures.wait([self._transfer], timeout).done:
                 return self._transfer.result()
             if not self._future.done():
                 self._cluster.require_workers()

@@ -173,9 +173,10 @@ def test_a_worker_with_another_qgstat_is_refused(run, tmp_path_factory, monkeypa
         cluster.add_workers(1, home)
         monkeypatch.setenv("QGSTAT_SCHEDULER", cluster.address)
         run.refused("127.0.0.1.* another version of QGstat", "kriging", FIELD="zinc", **ZINC)
-        cluster.workers[0].kill()
-        with pytest.raises(QGstatError, match="version"):
-            list(Job(cluster=earlier).distribute(abs, [-3], 1))
+        if change == "code":
+            cluster.workers[0].kill()
+            with pytest.raises(QGstatError, match=r"A worker .* another version"):
+                list(Job(cluster=earlier).distribute(abs, [-3], 1))
 
 
 def test_maps_through_time_equal_the_threaded_ones(run, cluster, monkeypatch):

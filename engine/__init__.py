@@ -11,11 +11,13 @@ from .data.areas import Areas
 from .data.cells import Cells
 from .data.neighborhood import Neighborhood
 from .data.samples import Samples
+from .data.strata import Strata
 from .data.trend import Trend
 from .fitting.least_squares import Fit, Weighting
 from .geometry.grid import Grid
 from .methods.areal_kriging import ArealKriging
 from .methods.automatic_map import AutomaticMap, FittedMap
+from .methods.collocated_cokriging import CollocatedCokriging
 from .methods.gaussian_simulation import GaussianSimulation
 from .methods.indicator_kriging import IndicatorKriging
 from .methods.indicator_simulation import IndicatorSimulation
@@ -23,13 +25,12 @@ from .methods.inverse_distance import InverseDistance
 from .methods.kriging import Cokriging, Kriging
 from .methods.neighborhood_statistics import NeighborhoodStatistics
 from .methods.regressor import KrigingRegressor
-from .methods.space_time import SpaceTimeKriging
-from .methods.space_time_fitted import FittedSpaceTime
+from .methods.space_time_kriging import SpaceTimeKriging
 from .methods.trend_surface import TrendSurface
 from .pipeline.fitted import Fitted
+from .pipeline.fitted_in_time import FittedSpaceTime
 from .pipeline.realizations import FittedSimulation, Realization
 from .pipeline.results import Prediction, Tile, Weights
-from .pipeline.strata import Strata
 from .runtime.errors import Canceled, InputError, QGstatError
 from .runtime.job import Feedback
 from .validation.result import Validation
@@ -47,6 +48,7 @@ __all__ = [
     "Canceled",
     "Cells",
     "Cokriging",
+    "CollocatedCokriging",
     "Direction",
     "Estimator",
     "Feedback",

@@ -21,7 +21,8 @@ The examples assume `from qgstat.engine import *`."""
 # A name that is in none of these groups is listed with the last.
 GROUPS = {
     "Methods": """
-        AutomaticMap Kriging Cokriging SpaceTimeKriging ArealKriging IndicatorKriging
+        AutomaticMap Kriging Cokriging CollocatedCokriging SpaceTimeKriging ArealKriging
+        IndicatorKriging
         InverseDistance TrendSurface NeighborhoodStatistics GaussianSimulation IndicatorSimulation
     """,
     "Fitted methods": "Fitted FittedMap FittedSpaceTime FittedSimulation",

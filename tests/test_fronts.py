@@ -1,7 +1,5 @@
 """The toolbox, command files, the modeler and Python are fronts on one pipeline."""
 
-import ast
-
 import numpy as np
 import pytest
 from qgis import core
@@ -12,6 +10,7 @@ from qgstat.engine.commands.cli import main
 from qgstat.engine.variogram.notation import parse_models
 from qgstat.gui import analysis
 from support.data import ROOT, Log, field, quiet
+from support.imports import imports, sources
 from support.processing import points
 
 MODEL = "0.1 Nug(0) + 0.8 Exp(150)"
@@ -24,8 +23,7 @@ BEHIND_THE_PIPELINE = tuple(
 # Settings, input and results, which compute no prediction.
 FOR_THE_FRONTS = {
     "engine.pipeline": {"variography"},
-    "engine.pipeline.description": {"with_references"},
-    "engine.pipeline.fitted": {"Fitted"},
+    "engine.pipeline.fitted": {"Fitted", "as_probabilities"},
     "engine.pipeline.realizations": {"FittedSimulation", "Realization", "Realizations"},
     "engine.pipeline.results": {"Prediction"},
     "engine.pipeline.strata": {"SAMPLE_SETS", "all_models"},
@@ -40,22 +38,6 @@ FOR_THE_FRONTS = {
     "engine.simulation.ensemble": {"GLOBAL_UP_TO", "LOCAL_POINTS"},
     "engine.simulation.summary": {"Questions", "Zones"},
 }
-
-
-def sources(*folders):
-    return [path for folder in folders for path in sorted((ROOT / folder).rglob("*.py"))]
-
-
-def imports(path):
-    """Each (module, name) that a file imports, with relative modules spelled out."""
-    package = path.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from ((alias.name, "") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            start = package[: len(package) - node.level + 1] if node.level else ()
-            module = ".".join([*start, *filter(None, [node.module])])
-            yield from ((module, alias.name) for alias in node.names)
 
 
 def test_the_fronts_import_only_settings_and_results_from_the_pipeline():

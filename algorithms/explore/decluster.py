@@ -15,6 +15,7 @@ from ...engine.data.declustering import (
     cell_weights,
     sparse_spacing,
 )
+from ...engine.runtime.citations import Source
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.figures import ACCENT, INK, MUTED, literal
 from ...engine.runtime.job import Job
@@ -139,8 +140,11 @@ class Decluster(Algorithm):
                 _add_sensitivity(page, data, size, mean, unit, job.part(0.7, 1))
                 page.methods(
                     methods.paragraph(
-                        f"We weighted {counted(len(data), 'sample')} of {data.name} by {how} "
-                        "(Deutsch and Journel 1992)."
+                        (
+                            f"We weighted {counted(len(data), 'sample')} of {data.name} by {how}",
+                            Source.DEUTSCH_1992,
+                            ".",
+                        )
                     )
                 )
 

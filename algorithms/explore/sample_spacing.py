@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.design.spacing import standard_errors
+from ...engine.runtime.citations import Source
 from ...engine.runtime.errors import InputError
 from ..base.algorithm import Algorithm
 from ..layers import styles
@@ -99,8 +100,13 @@ class SampleSpacing(Algorithm):
                 page.table(list(columns), zip(*(one.tolist() for one in columns.values())))
                 page.methods(
                     methods.paragraph(
-                        "We computed the standard error of ordinary kriging (Cressie 1993) midway "
-                        f"between four samples of a square grid, from the {neighbors} nearest, "
-                        f"with the variogram model {' '.join(str(models).split()).rstrip(';')}."
+                        (
+                            "We computed the standard error of ordinary kriging",
+                            Source.CRESSIE_1993,
+                            f" midway "
+                            f"between four samples of a square grid, from the {neighbors} nearest, "
+                            "with the variogram model "
+                            f"{' '.join(str(models).split()).rstrip(';')}.",
+                        )
                     )
                 )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ... import engine
-from ...engine.methods.collocated import CollocatedCokriging
+from ...engine.methods.collocated_cokriging import CollocatedCokriging
 from ...engine.runtime.errors import InputError
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...engine.methods.fitted_areas import FittedAreas
+from ...engine.methods.areal_kriging import FittedAreas
 from ...engine.runtime.figures import ACCENT, INK, literal
 from ...engine.runtime.job import Job
 from ..running.run import Run

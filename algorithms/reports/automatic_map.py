@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ...engine import FittedMap, Validation
-from ...engine.automatic import advice, wording
+from ...engine.automatic import wording
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ...engine.validation.sampled_area import among_samples
 from ..running.run import Run
+from . import advice
 from .page import Page, report
 from .validation import add_validation
 

@@ -10,6 +10,7 @@ import numpy as np
 from ...engine import Samples, VariogramModel
 from ...engine.data.samples import thinned
 from ...engine.design.network import Ranking
+from ...engine.runtime.citations import Source
 from ...engine.runtime.figures import INK, literal
 from ...engine.runtime.wording import counted
 from ..layers import styles
@@ -124,8 +125,12 @@ def _methods(finding: Finding) -> str:
     )
     return methods.paragraph(
         how,
-        f"Ordinary kriging (Cressie 1993) was judged at {len(finding.ranking.before):,} points of "
-        f"the area, with {counted(len(finding.samples), 'existing sample')} and the variogram "
-        f"model {finding.model}.",
+        (
+            "Ordinary kriging",
+            Source.CRESSIE_1993,
+            f" was judged at {len(finding.ranking.before):,} points of "
+            f"the area, with {counted(len(finding.samples), 'existing sample')} and the variogram "
+            f"model {finding.model}.",
+        ),
         "Distances went around the barriers." if finding.samples.space.has_barriers else "",
     )

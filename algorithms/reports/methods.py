@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ...engine.data.variable import Variable
 from ...engine.fitting.least_squares import Weighting
-from ...engine.pipeline.description import with_references
+from ...engine.runtime.citations import Sentence, Source, paragraph_with_references
 from ...engine.runtime.version import version
 from ...engine.runtime.wording import counted
 from ...engine.variogram.coregionalization import Coregionalization
@@ -14,11 +14,22 @@ from ...engine.variogram.estimation import Estimation
 from ...engine.variogram.sample import SampleVariogram
 
 _ESTIMATORS = (
-    "the classical estimator, half the mean squared difference in each lag (Cressie 1993)",
-    "the robust estimator of Cressie and Hawkins (Cressie 1993)",
-    "the covariogram, the mean product of deviations from the mean in each lag (Cressie 1993)",
-    "the pairwise relative estimator, which divides each pair's difference by its mean "
-    "(Deutsch and Journel 1992)",
+    (
+        "the classical estimator, half the mean squared difference in each lag",
+        Source.CRESSIE_1993,
+    ),
+    (
+        "the robust estimator of Cressie and Hawkins",
+        Source.CRESSIE_1993,
+    ),
+    (
+        "the covariogram, the mean product of deviations from the mean in each lag",
+        Source.CRESSIE_1993,
+    ),
+    (
+        "the pairwise relative estimator, which divides each pair's difference by its mean",
+        Source.DEUTSCH_1992,
+    ),
 )
 _WEIGHTS = (
     "weights equal to the number of pairs over the squared distance",
@@ -29,13 +40,14 @@ _WEIGHTS = (
 _REMOVALS = ("least squares", "generalized least squares")
 
 
-def paragraph(*sentences: str) -> str:
+def paragraph(*sentences: Sentence) -> str:
     """The sentences, one on the software, and the references that they cite."""
     software = (
-        f"We used QGstat {version()}, which follows the methods of gstat "
-        "(Pebesma and Wesseling 1998)."
+        f"We used QGstat {version()}, which follows the methods of gstat",
+        Source.PEBESMA_1998,
+        ".",
     )
-    return with_references(" ".join([*filter(None, sentences), software]))
+    return paragraph_with_references([*sentences, software])
 
 
 def of_variables(variables: Sequence[Variable], residuals: int = 0) -> str:
@@ -60,7 +72,11 @@ def sample_variogram(
     longest = max(one.lag_to.max() for one in filled)
     directions = ", ".join(f"{one.angle:g}° ± {one.tolerance:g}°" for one in settings.directions)
     return paragraph(
-        f"We computed the sample variogram of {subject}, with {_ESTIMATORS[settings.estimator]}.",
+        (
+            f"We computed the sample variogram of {subject}, with ",
+            *_ESTIMATORS[settings.estimator],
+            ".",
+        ),
         f"Pairs were grouped into {counted(max(map(len, filled)), 'lag')} up to {longest:.6g} "
         f"{unit},",
         f"in the directions {directions} from north." if directions else "in all directions.",
@@ -70,23 +86,36 @@ def sample_variogram(
 
 def variogram_cloud(subject: str, pairs: int, longest: float, unit: str) -> str:
     return paragraph(
-        f"We computed the variogram cloud (Cressie 1993) of {subject}: a value for each of "
-        f"{counted(pairs, 'pair')} up to {longest:.6g} {unit} apart."
+        (
+            "We computed the variogram cloud",
+            Source.CRESSIE_1993,
+            f" of {subject}: a value for each of "
+            f"{counted(pairs, 'pair')} up to {longest:.6g} {unit} apart.",
+        )
     )
 
 
 def variogram_map(subject: str, settings: Estimation, width: float, unit: str) -> str:
     return paragraph(
-        f"We computed the variogram map (Goovaerts 1997) of {subject}. Pairs were grouped by their "
-        f"separation east and north, in cells of {width:.6g} {unit}, for "
-        f"{_ESTIMATORS[settings.estimator]}."
+        (
+            "We computed the variogram map",
+            Source.GOOVAERTS_1997,
+            f" of {subject}. Pairs were grouped by their "
+            f"separation east and north, in cells of {width:.6g} {unit}, for ",
+            *_ESTIMATORS[settings.estimator],
+            ".",
+        )
     )
 
 
 def least_squares_fit(models: Coregionalization, weighting: Weighting, rivals: int) -> str:
     return paragraph(
-        f"We fitted a model to the sample variogram of {', '.join(models.names)} by least squares "
-        f"(Cressie 1985), with {_WEIGHTS[weighting]}.",
+        (
+            f"We fitted a model to the sample variogram of {', '.join(models.names)} by least "
+            "squares",
+            Source.CRESSIE_1985,
+            f", with {_WEIGHTS[weighting]}.",
+        ),
         f"Of {rivals} model types, that with the least error was kept." if rivals > 1 else "",
         f"The model is: {_in_a_line(models)}.",
     )
@@ -94,17 +123,25 @@ def least_squares_fit(models: Coregionalization, weighting: Weighting, rivals: i
 
 def coregionalization_fit(models: Coregionalization, weighting: Weighting) -> str:
     return paragraph(
-        "We fitted a linear model of coregionalization (Goovaerts 1997) to the sample variograms "
-        f"of {', '.join(models.names)} by least squares (Cressie 1985), with "
-        f"{_WEIGHTS[weighting]}. Each matrix of partial sills was kept positive semidefinite.",
+        (
+            "We fitted a linear model of coregionalization",
+            Source.GOOVAERTS_1997,
+            f" to the sample variograms of {', '.join(models.names)} by least squares",
+            Source.CRESSIE_1985,
+            f", with "
+            f"{_WEIGHTS[weighting]}. Each matrix of partial sills was kept positive semidefinite.",
+        ),
         f"The model is: {_in_a_line(models)}.",
     )
 
 
 def likelihood_fit(variable: Variable, models: Coregionalization) -> str:
     return paragraph(
-        "We fitted a variogram model by restricted maximum likelihood (Kitanidis 1985) to "
-        f"{of_variables([variable], residuals=1)}.",
+        (
+            "We fitted a variogram model by restricted maximum likelihood",
+            Source.KITANIDIS_1985,
+            f" to {of_variables([variable], residuals=1)}.",
+        ),
         f"The model is: {_in_a_line(models)}.",
     )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ...engine.data.records import Hide
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.figures import ACCENT, INK, VIRIDIS, literal
 from ...engine.runtime.job import Job
+from ...engine.spacetime.conditioned import TimedStratum
 from ...engine.spacetime.variogram import SpaceTimeVariogram
 from .maps import colormap
 from .page import Page
@@ -101,7 +102,7 @@ def add_model(page: Page, fitted: FittedSpaceTime, unit: str, job: Job) -> None:
         )
     except InputError as error:
         page.paragraph(f"There is no sample variogram to show. {error}")
-    if fitted.candidates:
+    if candidates := cast(TimedStratum, fitted.strata[0]).candidates:
         page.paragraph(
             "These models were fitted by likelihood, which favors short lags, so they need not "
             f"follow the dots. The first was chosen, by its errors (RMSE of {label}) on a part of "
@@ -110,7 +111,7 @@ def add_model(page: Page, fitted: FittedSpaceTime, unit: str, job: Job) -> None:
         hides = Hide.STATIONS, Hide.RECORDS, Hide.GAPS
         page.table(
             ["Model", "Whole stations hidden", "Single records hidden", "Long gaps"],
-            [(one.label, *(one.errors[hide] for hide in hides)) for one in fitted.candidates],
+            [(one.label, *(one.errors[hide] for hide in hides)) for one in candidates],
         )
 
 

@@ -13,7 +13,7 @@ from ... import engine
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ...engine.validation.comparison import SIGNIFICANCE, Standing, Trials, cleaned, compare
-from ...engine.validation.folds import Hiding
+from ...engine.validation.folds import ValidationPlan
 from ..base.algorithm import Algorithm
 from ..layers import provenance as record
 from ..layers import styles
@@ -123,7 +123,7 @@ class CompareMethods(Algorithm):
 def _trials(run: Run, layers: SampleLayers, known: engine.Samples, job: Job) -> Trials:
     if run.is_set("TEST"):
         return Trials.by_test(known, replace(layers.samples[1], name=known.name), job)
-    hiding = Hiding(run.integer("FOLDS"), **folds.read(run, layers))
+    hiding = ValidationPlan(run.integer("FOLDS"), **folds.read(run, layers))
     return Trials.by_folds(known, hiding, job)
 
 

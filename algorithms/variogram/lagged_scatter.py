@@ -11,6 +11,7 @@ import numpy as np
 
 from ...engine.pipeline import variography
 from ...engine.pipeline.variography import Residuals, Variography
+from ...engine.runtime.citations import Source
 from ...engine.runtime.figures import ACCENT, INK, literal
 from ...engine.variogram.scatter import Correlations, LaggedPairs
 from ..base.algorithm import Algorithm
@@ -91,9 +92,14 @@ class LaggedScatter(Algorithm):
                 page.table(list(columns), zip(*(column.tolist() for column in columns.values())))
                 page.methods(
                     methods.paragraph(
-                        f"We drew lagged scatter plots (Goovaerts 1997) of "
-                        f"{methods.of_variables([variable])}, and computed Pearson's correlation "
-                        f"for each lag up to {found.lag_to[-1]:.6g} {unit}."
+                        (
+                            "We drew lagged scatter plots",
+                            Source.GOOVAERTS_1997,
+                            f" of "
+                            f"{methods.of_variables([variable])}, and computed Pearson's "
+                            "correlation "
+                            f"for each lag up to {found.lag_to[-1]:.6g} {unit}.",
+                        )
                     )
                 )
 

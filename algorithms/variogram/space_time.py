@@ -9,9 +9,10 @@ import numpy as np
 
 from ... import engine
 from ...engine.fitting.least_squares import Weighting
+from ...engine.methods.space_time_kriging import residual_records
+from ...engine.runtime.citations import Source
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.wording import counted
-from ...engine.spacetime.citation import CITATION, with_citation
 from ...engine.spacetime.families import Family
 from ...engine.spacetime.least_squares import fit_families, lag_speed
 from ...engine.spacetime.variogram import space_time_variogram
@@ -73,8 +74,8 @@ class SpaceTimeVariogram(Algorithm):
             barriers=barriers.read(run, layers),
             **transform.read(run),
         )
-        variable, residuals = method._residuals(
-            layers.samples[0], sampled.as_read, job.part(0.2, 0.25)
+        variable, residuals = residual_records(
+            method, layers.samples[0], sampled.as_read, job.part(0.2, 0.25)
         )
         found = space_time_variogram(
             residuals, lags.read(run).lags, times.read_lags(run), job.part(0.25, 0.9)
@@ -94,11 +95,16 @@ class SpaceTimeVariogram(Algorithm):
             if page:
                 add_variogram(page, replace(found, name=variable.label), None, unit, time_unit)
                 description = methods.paragraph(
-                    f"We computed the sample space-time variogram ({CITATION}) of "
-                    f"{methods.of_variables([variable])}: half the mean squared difference in each "
-                    f"of {extent}."
+                    (
+                        "We computed the sample space-time variogram",
+                        Source.GRALER_2016,
+                        f" of "
+                        f"{methods.of_variables([variable])}: half the mean squared difference "
+                        "in each "
+                        f"of {extent}.",
+                    )
                 )
-                page.methods(with_citation(description))
+                page.methods(description)
 
 
 class FitSpaceTime(Algorithm):
@@ -167,8 +173,12 @@ class FitSpaceTime(Algorithm):
                     [(str(fit.family), fit.error, fit.model.text(4)) for fit in fits],
                 )
                 description = methods.paragraph(
-                    f"We fitted a {best.family} model ({CITATION}) to the sample space-time "
-                    f"variogram of {variogram.name} by least squares (Cressie 1985). The weights "
-                    f"were: {weights}. The model is: {best.model}."
+                    (
+                        f"We fitted a {best.family} model",
+                        Source.GRALER_2016,
+                        f" to the sample space-time variogram of {variogram.name} by least squares",
+                        Source.CRESSIE_1985,
+                        f". The weights were: {weights}. The model is: {best.model}.",
+                    )
                 )
-                page.methods(with_citation(description))
+                page.methods(description)

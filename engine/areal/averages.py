@@ -27,6 +27,8 @@ class Averages:
         kept = [replace(s, partial_sill=0.0) if s.is_nugget else s for s in model.structures]
         self.models = Coregionalization.independent({"": VariogramModel(tuple(kept))})
         """The model without its nugget."""
+        self.error = model.error
+        """The variance of the error that each sample has by the model."""
         space = samples.space
         spacing = space.diagonal(samples.coordinates) / len(samples) ** 0.5
         self.covariance = Covariance(self.models, space, spacing)

@@ -14,7 +14,6 @@ from ..fitting.automatic import choose_model
 from ..fitting.gaussian_likelihood import IMPOSSIBLE
 from ..fitting.reml import standardized_residuals, with_a_mean_for_each_component
 from ..fitting.shapes import FEW_SAMPLES
-from ..kriging.linear_model import LinearModel
 from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.threads import serial_blas
@@ -22,7 +21,7 @@ from ..variogram.anisotropy import Anisotropy
 from ..variogram.choice import Candidate, Choice
 from ..variogram.model import Structure, VariogramModel
 from ..variogram.notation import parse_model
-from .kriging import trend_over_shapes
+from .kriging import ShapeModel
 from .likelihood import ArealLikelihood
 from .nodes import Nodes
 
@@ -63,8 +62,8 @@ class Deconvolution:
         self._variable = variable = replace(variable, samples=variable.samples.take(rows))
         nodes = nodes.take(rows)
         self._variance = variance = standardized_residuals(variable)[2]
-        design, means = trend_over_shapes(LinearModel([variable], None), nodes)
-        values = variable.samples.values - means
+        linear = ShapeModel(variable, nodes)
+        design, values = linear.design[:, :-1], linear.values[:-1]
         if variable.trend.intercept and variable.trend.coefficients is None:
             values, design = with_a_mean_for_each_component(variable.samples, values, design)
         self._likelihood = ArealLikelihood(nodes, values / variance**0.5, design)

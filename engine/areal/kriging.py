@@ -4,21 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import partial
+from typing import cast
 
 import numpy as np
 
+from ..data.samples import with_errors
 from ..data.targets import Targets
 from ..data.variable import Variable
 from ..geometry.support import support_of
+from ..kriging.covariance import Covariance
 from ..kriging.equations import Equations, KrigingOptions
 from ..kriging.linear_model import Group, LinearModel, Systems
 from ..kriging.matrices import Matrices
-from ..kriging.patches import blended
+from ..kriging.piecewise import Piece, PiecewiseKriging
 from ..prediction.estimates import Estimates
 from ..runtime import memory
 from ..runtime.job import slices
 from ..search.metric import Metric
+from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
 from .averages import Averages
 from .nodes import Nodes
@@ -31,23 +35,12 @@ _PADDED_NODE_BYTES = 100
 # Nodes of samples times targets.
 _WORK_PER_BATCH = 3e7
 
-_Piece = tuple[Group, np.ndarray]
-"""Some targets with a solved system, and the weight of that system at each."""
-
 
 def as_targets(nodes: Nodes, covariates: dict[str, np.ndarray]) -> Targets:
     size = _PADDED_NODE_BYTES * len(nodes) * nodes.counts.max()
     memory.require(size, f"Averaging over {len(nodes):,} shapes", "Predict fewer at a time.")
     centers, support = support_of(nodes.each())
     return Targets(centers, covariates, support)
-
-
-def trend_over_shapes(model: LinearModel, nodes: Nodes) -> tuple[np.ndarray, np.ndarray]:
-    """The (p, n) base functions of a model's samples averaged over them, and their known means."""
-    covariates = model.variables[0].samples.covariates
-    inside = {name: column[nodes.owners] for name, column in covariates.items()}
-    base, means = model.base(Targets(nodes.coordinates, inside))
-    return (nodes.averaging @ base[:, 0].T).T, nodes.averaging @ means[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +52,38 @@ class _ShapeMatrices(Matrices):
         return self.averages.among(self.nodes.take(rows)) + np.diag(self.own_variances[rows])
 
 
+class ShapeModel(LinearModel):
+    """The linear model of a `variable` whose samples are averages over `nodes`.
+
+    It takes the covariances from `averages`. Without those, the errors are independent.
+    """
+
+    def __init__(self, variable: Variable, nodes: Nodes, averages: Averages | None = None) -> None:
+        self.nodes, self.averages = nodes, averages
+        if averages is None:
+            super().__init__([variable], None)
+            return
+        samples = with_errors(variable.samples, np.full(len(nodes), averages.error))
+        matrices = partial(_ShapeMatrices, averages=averages, nodes=nodes)
+        super().__init__([replace(variable, samples=samples)], averages.models, matrices=matrices)
+
+    def _covariance(self, models: Coregionalization, coordinates: np.ndarray) -> Covariance:
+        return cast(Averages, self.averages).covariance
+
+    def base_at_samples(self, k: int) -> np.ndarray:
+        covariates, nodes = self.variables[k].samples.covariates, self.nodes
+        inside = {name: column[nodes.owners] for name, column in covariates.items()}
+        return (nodes.averaging @ self.designs[k].at(Targets(nodes.coordinates, inside)).T).T
+
+
 class _ShapeEquations(Equations):
-    def __init__(self, model: LinearModel, options: KrigingOptions, shapes: _ShapeMatrices) -> None:
+    def __init__(self, model: ShapeModel, options: KrigingOptions) -> None:
         super().__init__(model, options)
-        self._averages, self._nodes = shapes.averages, shapes.nodes
+        self._averages, self._nodes = cast(Averages, model.averages), model.nodes
 
     def prior(self, targets: Targets) -> np.ndarray:
+        if not self.options.variances:
+            return np.zeros((1, 1, 1))
         if targets.support is None or targets.support.is_shared:
             return super().prior(targets)
         return self._averages.within(Nodes.of_targets(targets, self.model.space))[None, None]
@@ -75,12 +94,12 @@ class _ShapeEquations(Equations):
         return np.ascontiguousarray(cross)[:, None]
 
 
-class ArealPredictor:
-    """A `Predictor` from a variable whose samples are averages over `nodes`.
+class ArealPredictor(PiecewiseKriging):
+    """Kriging from a variable whose samples are averages over `nodes`.
 
     With a `count` of 0, one system holds all samples. Otherwise points are blended from overlapping
     patches, each with the shapes that reach into it and so many more. Every system that serves a
-    part of a shape thus holds that shape, and returns its value on average.
+    point of a shape thus holds that shape, and returns its value on average.
     """
 
     def __init__(
@@ -88,82 +107,63 @@ class ArealPredictor:
     ) -> None:
         self.names = [variable.name]
         self._nodes, self._nugget = nodes, model.nugget - model.error
-        averages = Averages(model, nodes)
-        self._model = linear = LinearModel([variable], averages.models)
-        linear.covariance = averages.covariance
-        linear.own_variances[:-1] += model.error
-        linear.design[:, :-1], self._known_means = trend_over_shapes(linear, nodes)
-        linear.values[:-1] = variable.samples.values - self._known_means
-        linear.matrices = shapes = _ShapeMatrices(
-            averages.covariance, linear.sites, linear.own_variances, averages, nodes
-        )
-        self._equations = _ShapeEquations(linear, KrigingOptions(variances), shapes)
-        # The cache holds no reference to this object, which would be a cycle.
-        self._solved = lru_cache(_KEPT_SYSTEMS)(
-            lambda rows: linear.solve(np.array(rows, dtype=np.intp)[:, None])
-        )
+        self._model = ShapeModel(variable, nodes, Averages(model, nodes))
+        self.equations = _ShapeEquations(self._model, KrigingOptions(variances))
+        self._solved: dict[bytes, Systems] = {}
         self._everything: Systems | None = None
         if count:
             metric = Metric([model], nodes.coordinates, nodes.space)
             self._search = ShapeSearch(nodes, metric, count)
         else:
-            self._everything = linear.solve_all()
+            self._everything = self._model.solve_all()
         in_a_system = nodes.counts.mean() * (3 * count or len(nodes))
         self.batch_size = max(int(_WORK_PER_BATCH / in_a_system), 64)
 
     def predict(self, targets: Targets) -> Estimates:
-        equations, pieces = self._equations, list(self._pieces(targets))
-        prior = equations.prior(targets) if equations.options.variances else np.zeros((1, 1, 1))
-        found = [
-            equations.predict(
-                group,
-                targets.take(group.targets),
-                prior if prior.shape[2] == 1 else prior[:, :, group.targets],
+        """A target that leaves a sample out stands for the shape of that sample."""
+        if targets.left_out is not None:
+            shapes = self._nodes.take(self._model.left_out(targets)[0])
+            targets = replace(
+                as_targets(shapes, dict(targets.covariates)), left_out=targets.left_out
             )
-            for group, _ in pieces
-        ]
-        members = np.concatenate([np.asarray(group.targets) for group, _ in pieces])
-        estimates = blended(found, members, np.concatenate([weights for _, weights in pieces]))
+        estimates = super().predict(targets)
         if estimates.variances is None or targets.support is not None:
             return estimates
         return replace(estimates, variances=estimates.variances + self._nugget)
 
-    def leave_out(self, rows: np.ndarray) -> Estimates:
-        """Predict the averages of some samples, each from the others."""
-        samples = self._model.variables[0].samples.take(rows)
-        targets = as_targets(self._nodes.take(rows), dict(samples.covariates))
-        groups = [(np.arange(len(rows)), self._everything)]
-        if self._everything is None:
-            cover = self._search.patches(samples.coordinates).strongest()
-            groups = [
-                (own, self._systems(np.union1d(self._search.of_patch(cover, number), rows[own])))
-                for number, own in enumerate(cover.targets)
-            ]
-        found = []
-        for own, systems in groups:
-            if systems:
-                slots = np.searchsorted(systems.rows[:, 0], rows[own])[None]
-                found.append(self._equations.leave_out(systems, targets.take(own), slots))
-        return blended(found, np.concatenate([own for own, _ in groups]), np.ones(len(rows)))
-
-    def _systems(self, rows: np.ndarray) -> Systems:
-        return self._solved(tuple(rows.tolist()))
-
-    def _pieces(self, targets: Targets) -> Iterator[_Piece]:
+    def pieces(self, targets: Targets) -> Iterator[Piece]:
         support = targets.support
         if self._everything:
-            yield from _in_parts(self._everything, np.arange(len(targets)), np.ones(len(targets)))
+            yield from _in_batches(self._everything, np.arange(len(targets)))
+        elif targets.left_out is not None:
+            hidden = self._model.left_out(targets)[0]
+            cover = self._search.patches(self._nodes.centers[hidden]).strongest()
+            for number, members in enumerate(cover.targets):
+                rows = np.union1d(self._search.of_patch(cover, number), hidden[members])
+                yield from _in_batches(self._systems(rows), members)
         elif support is None or not support.is_area:
             cover = self._search.patches(targets.coordinates, support)
-            for number, (own, weights) in enumerate(zip(cover.targets, cover.weights)):
-                yield from _in_parts(
-                    self._systems(self._search.of_patch(cover, number)), own, weights
-                )
+            for number, (members, shares) in enumerate(zip(cover.targets, cover.weights)):
+                rows = self._search.of_patch(cover, number)
+                yield from _in_batches(self._systems(rows), members, shares)
         else:
-            for own, rows in self._search.of_shapes(Nodes.of_targets(targets, self._model.space)):
-                yield from _in_parts(self._systems(rows), own, np.ones(len(own)))
+            shapes = Nodes.of_targets(targets, self._model.space)
+            for members, rows in self._search.of_shapes(shapes):
+                yield from _in_batches(self._systems(rows), members)
+
+    def _systems(self, rows: np.ndarray) -> Systems:
+        """Solve the system of some samples, unless it is among those that were used last."""
+        rows = rows.astype(np.intp)
+        systems = self._solved.pop(rows.tobytes(), None) or self._model.solve(rows[:, None])
+        self._solved[rows.tobytes()] = systems
+        for oldest in list(self._solved)[:-_KEPT_SYSTEMS]:
+            self._solved.pop(oldest, None)
+        return systems
 
 
-def _in_parts(systems: Systems, targets: np.ndarray, weights: np.ndarray) -> Iterator[_Piece]:
-    for part in slices(len(targets), _TARGETS_AT_ONCE):
-        yield Group(targets[part], systems, None), weights[part]
+def _in_batches(
+    systems: Systems, targets: np.ndarray, shares: np.ndarray | None = None
+) -> Iterator[Piece]:
+    for batch in slices(len(targets), _TARGETS_AT_ONCE):
+        group = Group(targets[batch], systems, None)
+        yield Piece(group, None if shares is None else shares[batch], holds_hidden=True)

@@ -78,6 +78,18 @@ class ShapedSamples(Samples):
 
     all_nodes: Any = None
     quadrature: Any = None
+    areas: Any = None
+    """The shapes of all rows, as they were given."""
+    rate_per: float | None = None
+    """Per how many people the values are rates, where that is known."""
+    covered_ids: Any = ()
+    """The ids of the polygons that others nearly cover."""
+    all_open_errors: np.ndarray | None = None
+    """For all rows, any further error variances that are known but for a common factor."""
+
+    @property
+    def open_errors(self) -> np.ndarray | None:
+        return None if self.all_open_errors is None else self.all_open_errors[self.ids]
 
     @property
     def space(self) -> Space:
@@ -159,6 +171,7 @@ def usable(given: AreaSamples, barriers: Barriers | None, job: Job) -> ShapedSam
         None if given.feature_ids is None else np.asarray(given.feature_ids)[keep],
         all_nodes=nodes,
         quadrature=quadrature,
+        areas=areas,
     )
 
 
@@ -186,8 +199,9 @@ def without_repeats(samples: ShapedSamples, job: Job) -> ShapedSamples:
     return replace(samples.take(first[order]), values=means[order])  # type: ignore[return-value]
 
 
-def covered_rows(samples: ShapedSamples, areas: Areas) -> np.ndarray:
+def covered_rows(samples: ShapedSamples) -> np.ndarray:
     """The polygons that other polygons nearly cover, as a district's parts cover the district."""
+    areas = samples.areas
     if areas.lines:
         return np.empty(0, dtype=np.intp)
     shapes, nodes = shapes_of(areas), samples.nodes

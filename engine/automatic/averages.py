@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.transforms import Transform
-from ..prediction.block_averages import draw_averages, draw_count, interpolate
-from ..prediction.distribution import CHANCES, SCORES, Distribution, at_scores
+from ..prediction.block_averages import JointDistribution
 from ..prediction.estimates import Joint
 from ..runtime.libraries import special
+from .quantile_table import CHANCES, SCORES, QuantileTable, at_scores
 
 _NOISE = SCORES[2:-2:2]
 _NOISE_CHANCES = CHANCES[2:-2:2] / CHANCES[2:-2:2].sum()
@@ -28,12 +28,9 @@ class _EachPoint(Transform):
         return at_scores(self._table, values.reshape(len(self._table), -1)).reshape(values.shape)
 
 
-def average(points: Distribution, shares: np.ndarray, joint: Joint | None) -> Distribution:
-    """From the T × Q `points`, which have (T, Q) `shares`. A constant has no `joint` errors."""
+def joined(points: QuantileTable, shares: np.ndarray, joint: Joint) -> JointDistribution:
+    """Join the T × Q `points`, which have (T, Q) `shares`, by the errors of a `joint` kriging."""
     flat = np.where(shares.reshape(-1, 1) > 0, points.bounded, 0.0)
-    means = (np.where(shares > 0, points.means.reshape(shares.shape), 0.0) * shares).sum(axis=1)
-    if joint is None:
-        return Distribution(np.repeat(means[:, None], len(SCORES), axis=1), means)
     covariances = np.nan_to_num(joint.covariances)
     variances = np.maximum(np.einsum("tqq->tq", covariances), 1e-300)
     spreads = np.sqrt(variances)
@@ -45,13 +42,15 @@ def average(points: Distribution, shares: np.ndarray, joint: Joint | None) -> Di
         smoothed += chance * at_scores(np.nan_to_num(flat), scores)
     zeros = np.zeros(shares.shape)
     standard = Joint(zeros, correlations, zeros, np.zeros(len(shares)))
-    draws, chances = draw_averages(
-        standard, shares, _EachPoint(smoothed), draw_count(shares.shape[1])
-    )
-    order = np.argsort(draws, axis=1)
-    draws = np.take_along_axis(draws, order, axis=1)
-    below = np.cumsum(chances[order], axis=1) - chances[order] / 2
-    table = np.column_stack([interpolate(chance, below, draws) for chance in special.ndtr(SCORES)])
-    return Distribution(
-        np.where(np.isnan(means)[:, None], np.nan, table), means, points.low, points.high
-    )
+    return JointDistribution(standard, _EachPoint(smoothed), points.means.reshape(shares.shape))
+
+
+def average(points: QuantileTable, shares: np.ndarray, joint: Joint | None) -> QuantileTable:
+    """Return the distribution of the average of `joined` points. A constant has no `joint`."""
+    if joint is None:
+        means = (np.where(shares > 0, points.means.reshape(shares.shape), 0) * shares).sum(axis=1)
+        return QuantileTable(np.repeat(means[:, None], len(SCORES), axis=1), means)
+    averages = joined(points, shares, joint).average(shares)
+    table = averages.quantiles(special.ndtr(SCORES))
+    table[np.isnan(averages.means)] = np.nan
+    return QuantileTable(table, averages.means, points.low, points.high)

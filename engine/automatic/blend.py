@@ -11,13 +11,13 @@ import numpy as np
 from ..data.censoring import bounds_of, censored_count, require_measurements
 from ..data.samples import Samples, canonical_order, thinned
 from ..data.variable import Variable
-from ..prediction.distribution import SCORES, Distribution
 from ..prediction.scoring import LEVELS, pinball
 from ..runtime.job import Job
 from .bounds import Bounds
 from .effects import possible_effects
 from .error_size import Near, NearSamples
 from .member import Member, fit_member
+from .quantile_table import SCORES, QuantileTable
 from .scales import measured_scale, ranked_scale
 
 _MOST_TESTED = 200_000
@@ -36,7 +36,7 @@ _PRIOR_FOR_EQUAL_SHARES = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Sites:
+class SampleSites:
     """The `tested` rows of some samples, the `search` among those, and who is `near` each."""
 
     coordinates: np.ndarray
@@ -45,7 +45,7 @@ class Sites:
     near: Near
 
     @classmethod
-    def of(cls, samples: Samples, earlier: Sequence[Sites] = ()) -> Sites:
+    def of(cls, samples: Samples, earlier: Sequence[SampleSites] = ()) -> SampleSites:
         """Variables at the same sites as `earlier` ones share their search."""
         for sites in earlier:
             if np.array_equal(sites.coordinates, samples.coordinates):
@@ -73,11 +73,13 @@ class Blend:
     search: NearSamples
     tested: np.ndarray
     scored: np.ndarray
-    left_out: Distribution
+    left_out: QuantileTable
 
     def without(self, ids: np.ndarray) -> Blend:
         """With all choices kept, and these samples unknown."""
         is_kept = ~np.isin(self.samples.ids, ids)
+        if is_kept.all():
+            return self
         samples = self.samples.take(is_kept)
         rows = np.flatnonzero(is_kept[self.tested])
         return replace(
@@ -88,7 +90,7 @@ class Blend:
         )
 
 
-def fit_blend(variable: Variable, bounds: Bounds, sites: Sites, job: Job) -> Blend:
+def fit_blend(variable: Variable, bounds: Bounds, sites: SampleSites, job: Job) -> Blend:
     """The variable's trend names the covariates to try."""
     samples, tamed = variable.samples, _tamed(variable)
     some = _some(samples.take(sites.tested), _MOST_SCORED)
@@ -137,7 +139,7 @@ def _tamed(variable: Variable) -> Samples:
 
 
 def _members(
-    variable: Variable, tamed: Samples, bounds: Bounds, sites: Sites, job: Job
+    variable: Variable, tamed: Samples, bounds: Bounds, sites: SampleSites, job: Job
 ) -> list[Member]:
     samples, trend = variable.samples, variable.trend
     require_measurements(samples)

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data.samples import Samples
-from ..prediction.distribution import CHANCES, Distribution
 from ..runtime.errors import InputError
 from ..runtime.wording import counted
+from .quantile_table import CHANCES, QuantileTable
 
 # From this share on, the values at a bound are a class of their own.
 _PILE = 0.03
@@ -71,14 +71,14 @@ class Bounds:
             margins.append(margin if is_point_mass(values, bound) else 0.0)
         return replace(self, margins=(margins[0], margins[1]))
 
-    def confine(self, table: np.ndarray) -> Distribution:
+    def confine(self, table: np.ndarray) -> QuantileTable:
         """The distribution of a (T, K) table. What lies in a bound's margin goes to the bound."""
         low, high = self.margins
         if low:
             table = np.minimum(table, 2 * (table - low) - self.low)
         if high:
             table = np.maximum(table, 2 * (table + high) - self.high)
-        return Distribution.of(table, self.low, self.high)
+        return QuantileTable.of(table, self.low, self.high)
 
 
 def is_point_mass(values: np.ndarray, bound: float) -> bool:

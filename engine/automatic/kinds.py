@@ -14,11 +14,12 @@ import numpy as np
 
 from ..data.censoring import require_exact
 from ..data.samples import Samples
-from ..prediction.distribution import CHANCES, SCORES, Distribution
+from ..prediction.distribution import Distribution
 from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.libraries import special
 from ..runtime.wording import counted
+from .quantile_table import CHANCES, SCORES, QuantileTable
 
 TURN = 360.0
 _USUAL_TOTALS = (1.0, 100.0, 1000.0)
@@ -30,17 +31,21 @@ _ROUNDS_OF_CLOSING = 4
 class Amounts:
     """Each field is mapped by itself."""
 
-    def at_points(self, mapped: list[Distribution]) -> list[Distribution]:
+    def at_points(self, mapped: list[QuantileTable]) -> list[QuantileTable]:
         """What is done at each point, before any average over an area."""
         return mapped
 
-    def results(self, mapped: list[Distribution], are_averages: bool) -> list[Distribution]:
+    def results(self, mapped: list[QuantileTable], are_averages: bool) -> list[QuantileTable]:
         """A distribution for each field."""
         return mapped
 
-    def reported(self, values: np.ndarray) -> np.ndarray:
-        """Means or quantiles of the results, as they are written."""
-        return values
+    def reported(self, result: QuantileTable) -> Distribution:
+        """Return a result as it is written."""
+        return result
+
+    def of_fields(self, numbers: Sequence[int]) -> Amounts:
+        """Return the kind of some of the fields."""
+        return self
 
 
 @dataclass(frozen=True)
@@ -96,7 +101,7 @@ class Parts(Amounts):
         ]
         return cls(total), scaled
 
-    def at_points(self, mapped: list[Distribution]) -> list[Distribution]:
+    def at_points(self, mapped: list[QuantileTable]) -> list[QuantileTable]:
         # Where every part is certain to be 0, nothing tells them apart.
         is_empty = np.sum([one.means for one in mapped], axis=0)[:, None] == 0
         mapped = [self._bounded(np.where(is_empty, self.total, one.table)) for one in mapped]
@@ -106,10 +111,10 @@ class Parts(Amounts):
         factors = self._factors(mapped)
         return [replace(one, means=np.minimum(one.means * factors, self.total)) for one in mapped]
 
-    def _bounded(self, table: np.ndarray) -> Distribution:
-        return Distribution.of(table, 0.0, self.total)
+    def _bounded(self, table: np.ndarray) -> QuantileTable:
+        return QuantileTable.of(table, 0.0, self.total)
 
-    def _factors(self, mapped: list[Distribution]) -> np.ndarray:
+    def _factors(self, mapped: list[QuantileTable]) -> np.ndarray:
         return self.total / np.sum([one.means for one in mapped], axis=0)
 
 
@@ -161,7 +166,7 @@ class Directions(Amounts):
             for word, half in halves
         ]
 
-    def results(self, mapped: list[Distribution], are_averages: bool) -> list[Distribution]:
+    def results(self, mapped: list[QuantileTable], are_averages: bool) -> list[QuantileTable]:
         """The quantiles go around the mean direction without wrapping."""
         found = []
         for origin, along, across in zip(self.origins, mapped[::2], mapped[1::2]):
@@ -173,11 +178,35 @@ class Directions(Amounts):
                 # The mean squared chord from the mean direction to the true one is 2 - 2 cos.
                 cosines = 1 - (variance + (1 - length) ** 2) / 2
             middle = origin + np.degrees(np.arctan2(across.means, along.means))
-            found.append(Distribution(middle[:, None] + _angular_errors(cosines), middle))
+            found.append(QuantileTable(middle[:, None] + _angular_errors(cosines), middle))
         return found
 
-    def reported(self, values: np.ndarray) -> np.ndarray:
-        return np.round(values, 9) % TURN
+    def reported(self, result: QuantileTable) -> Distribution:
+        return _OnTheCompass(result)
+
+    def of_fields(self, numbers: Sequence[int]) -> Amounts:
+        return Directions(tuple(self.origins[k] for k in numbers))
+
+
+@dataclass(frozen=True, eq=False)
+class _OnTheCompass:
+    """A `Distribution` of directions from 0° to 360°, from one that is `unwrapped`."""
+
+    unwrapped: QuantileTable
+
+    @property
+    def means(self) -> np.ndarray:
+        return np.round(self.unwrapped.means, 9) % TURN
+
+    @property
+    def variances(self) -> np.ndarray:
+        return self.unwrapped.variances
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        return np.round(self.unwrapped.quantiles(probabilities), 9) % TURN
+
+    def exceedance(self, threshold: float) -> np.ndarray:
+        raise InputError("A direction is not above or below another. Clear THRESHOLD.")
 
 
 def _angular_errors(cosines: np.ndarray) -> np.ndarray:

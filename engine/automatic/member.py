@@ -11,12 +11,14 @@ from ..data.censoring import bounds_of
 from ..data.neighborhood import Neighborhood
 from ..data.samples import Samples
 from ..data.targets import Targets
+from ..data.transforms import Transform
 from ..data.truncation import within
+from ..fitting.models import KrigingBuilder, find_models
+from ..fitting.preparation import prepare
+from ..kriging.conditioned import TransformedModel
 from ..kriging.equations import KrigingOptions
 from ..kriging.intervals import even_shares
 from ..kriging.patches import BlendedKriging
-from ..methods.kriging import Kriging
-from ..pipeline.fitted import Fitted
 from ..prediction.predictor import Predictor, predict_all
 from ..prediction.stratum import Stratum
 from ..runtime.errors import InputError
@@ -40,15 +42,15 @@ _NEIGHBORS_OF_ONE_LEFT_OUT = 32
 _ONE_SYSTEM = 400
 
 
-class _QuickKriging(Kriging):
-    """Turns to patches from fewer samples than `Kriging` does, since a blend krigs twice."""
+class _EarlyPatches(KrigingBuilder):
+    """Turns to patches from fewer samples than plain kriging does, since a blend krigs twice."""
 
-    def _predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
+    def predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
         (variable,) = stratum.variables
         if variable.neighborhood.blended and _ONE_SYSTEM < len(variable.samples) <= GLOBAL_UP_TO:
             options = KrigingOptions(variances, least_patches=True)
             return BlendedKriging([variable], stratum.models, options)
-        return super()._predictor(stratum, variances, job)
+        return super().predictor(stratum, variances, job)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,7 @@ class Member:
 
     scale: Scale
     drift: Drift
-    kriging: Fitted
+    kriging: TransformedModel
     errors: ErrorSize
     importances: dict[str, Importance]
 
@@ -95,14 +97,14 @@ def fit_member(
         rules = kriging_neighborhood([scores], Neighborhood())
         kriging = _with(like.kriging, scores, like.model, rules)
     else:
-        kriging = _QuickKriging().fit(scores, feedback=job.part(0, 0.45))
-    known = _with_pseudo_observations(kriging, job.part(0.45, 0.5))
+        kriging = _fit_kriging(scores, job.part(0, 0.45))
+    known = _observed(kriging, job.part(0.45, 0.5))
     search, importances = DriftSearch(known, effects), {}
     has_covariates = any(effect.name for effect in effects)
     model = _model_of(kriging)
     drift = search.from_plain(model, job) if has_covariates else search.under(model)
     if drift.covariates:
-        kriging = _QuickKriging().fit(_residuals(scores, drift), feedback=job.part(0.5, 0.85))
+        kriging = _fit_kriging(_residuals(scores, drift), job.part(0.5, 0.85))
         drift = search.under(_model_of(kriging))
     if has_covariates:
         importances = search.importances(_model_of(kriging), drift, job)
@@ -110,7 +112,7 @@ def fit_member(
     kriging = _with(kriging, residuals, averaged_model(_choice_of(kriging), len(samples)))
     left_out = _leave_out(kriging, tested, job.part(0.85, 1))
     if len(samples) > _ONE_SYSTEM:
-        known = _with_pseudo_observations(kriging, job)
+        known = _observed(kriging, job)
         kriging = _with(kriging, known, _model_of(kriging), Neighborhood(blended=True))
     trend = (scores.values - residuals.values)[tested]
     left_out = LeftOut(left_out.scores + trend, left_out.means + trend, left_out.spreads, trend)
@@ -130,17 +132,26 @@ def averaged_model(choice: Choice, sample_count: int) -> VariogramModel:
     return VariogramModel((nugget, *structures)).rounded()
 
 
-def _model_of(kriging: Fitted) -> VariogramModel:
-    return kriging.strata[0].models.direct(kriging.variables[0].name)
+def _fit_kriging(samples: Samples, job: Job) -> TransformedModel:
+    """Return ordinary kriging of some scores, with the automatic model."""
+    (variable,) = prepare([samples], [Transform()], "average", None, job)
+    modeling = find_models([variable], None, job)
+    variable = replace(variable, neighborhood=kriging_neighborhood([samples], Neighborhood()))
+    stratum = Stratum([variable], modeling.models, modeling.choices)
+    return TransformedModel(stratum, _EarlyPatches())
 
 
-def _choice_of(kriging: Fitted) -> Choice:
-    return kriging.strata[0].choices[kriging.variables[0].name]
+def _model_of(kriging: TransformedModel) -> VariogramModel:
+    return kriging.stratum.models.direct(kriging.stratum.variables[0].name)
 
 
-def _with_pseudo_observations(kriging: Fitted, job: Job) -> Samples:
-    """Its samples, with a stand-in for each value beyond a limit."""
-    return kriging._predictors.conditioned(job)[0].variables[0].samples
+def _choice_of(kriging: TransformedModel) -> Choice:
+    return kriging.stratum.choices[kriging.stratum.variables[0].name]
+
+
+def _observed(kriging: TransformedModel, job: Job) -> Samples:
+    """Return its samples, with a pseudo-observation for each value beyond a limit."""
+    return kriging.observed(job).variables[0].samples
 
 
 def _residuals(scores: Samples, drift: Drift) -> Samples:
@@ -148,32 +159,32 @@ def _residuals(scores: Samples, drift: Drift) -> Samples:
 
 
 def _with(
-    kriging: Fitted, samples: Samples, model: VariogramModel, rules: Neighborhood | None = None
-) -> Fitted:
-    variable = replace(kriging.variables[0], samples=samples)
+    kriging: TransformedModel,
+    samples: Samples,
+    model: VariogramModel,
+    rules: Neighborhood | None = None,
+) -> TransformedModel:
+    variable = replace(kriging.stratum.variables[0], samples=samples)
     variables = [replace(variable, neighborhood=rules or variable.neighborhood)]
     models = Coregionalization.independent({samples.name: model})
-    return kriging._with(
-        variables, [replace(kriging.strata[0], variables=variables, models=models)]
-    )
+    stratum = replace(kriging.stratum, variables=variables, models=models)
+    return TransformedModel(stratum, _EarlyPatches())
 
 
-def _subset(kriging: Fitted, ids: np.ndarray) -> Fitted:
-    samples = kriging.variables[0].samples
-    return _with(kriging, samples.take(np.isin(samples.ids, ids)), _model_of(kriging))
+def _subset(kriging: TransformedModel, ids: np.ndarray) -> TransformedModel:
+    samples = kriging.stratum.variables[0].samples
+    return kriging.with_samples([samples.take(np.isin(samples.ids, ids))])
 
 
-def _leave_out(kriging: Fitted, rows: np.ndarray, job: Job) -> LeftOut:
+def _leave_out(kriging: TransformedModel, rows: np.ndarray, job: Job) -> LeftOut:
     """A score beyond a limit is drawn within its interval, so that it tests the error fairly."""
-    samples, model = kriging.variables[0].samples, _model_of(kriging)
+    samples, model = kriging.stratum.variables[0].samples, _model_of(kriging)
     if len(samples) > GLOBAL_UP_TO:
-        known = _with_pseudo_observations(kriging, job.part(0, 0.5))
+        known = _observed(kriging, job.part(0, 0.5))
         kriging = _with(kriging, known, model, Neighborhood(max_points=_NEIGHBORS_OF_ONE_LEFT_OUT))
     tested = samples.take(rows)
     targets = Targets(tested.coordinates, left_out=tested.ids[:, None])
-    found = predict_all(
-        kriging._predictors.on_model_scale(job.part(0.5, 0.5)), targets, job.part(0.5, 1)
-    )
+    found = predict_all(kriging.predictor(True, job.part(0.5, 0.5)), targets, job.part(0.5, 1))
     noise = 0.0 if tested.error_variances is None else tested.error_variances
     means, variances = found.values[:, 0], np.asarray(found.variances)[:, 0] + noise
     failed = ~np.isfinite(means + variances)

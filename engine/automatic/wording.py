@@ -3,19 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
-from ..data.censoring import summary_of_limits
-from ..pipeline.description import with_references
+from ..runtime.citations import Sentence, Source
 from ..runtime.job import Job
-from ..runtime.version import version
-from ..runtime.wording import counted
 from .blend import Blend
 from .drift import Importance
-from .kinds import Directions, Parts
-
-if TYPE_CHECKING:
-    from ..methods.automatic_map import FittedMap
+from .kinds import Amounts, Directions, Parts
 
 
 def shares(blend: Blend) -> str:
@@ -67,41 +60,40 @@ def log_choices(name: str, blends: Sequence[Blend], job: Job) -> None:
         )
 
 
-def description(fitted: FittedMap) -> str:
-    counts = [f"{one.name} ({counted(len(one), 'sample')})" for one in fitted.samples]
-    sentences = [
-        f"We mapped {', '.join(counts)} with the automatic map of QGstat {version()}.",
-        "It applies ordinary kriging (Cressie 1993) to the measured values and to their normal "
-        "scores (Deutsch and Journel 1992), each around a shrunken trend, and with the average of "
-        "the variogram models that restricted maximum likelihood favors (Kitanidis 1985).",
+def on_method(kind: Amounts) -> list[Sentence]:
+    """Return the sentences of a methods paragraph on how any automatic map is made."""
+    sentences: list[Sentence] = [
+        (
+            "It applies ordinary kriging",
+            Source.CRESSIE_1993,
+            " to the measured values and to their normal scores",
+            Source.DEUTSCH_1992,
+            ", each around a shrunken trend, and with the average of the variogram models that "
+            "restricted maximum likelihood favors",
+            Source.KITANIDIS_1985,
+            ".",
+        ),
         "The size and the shape of the errors were calibrated, place by place, on leave-one-out "
         "errors. The quantiles of the two distributions were averaged, with the weights that gave "
         "the least leave-one-out continuous ranked probability score and squared error.",
     ]
-    if isinstance(fitted.kind, Parts):
-        sentences.append(
-            f"At each place, the parts were scaled to add up to {fitted.kind.total:g}."
-        )
-    if isinstance(fitted.kind, Directions):
+    if isinstance(kind, Parts):
+        sentences.append(f"At each place, the parts were scaled to add up to {kind.total:g}.")
+    if isinstance(kind, Directions):
         sentences.append("Directions were mapped as the two components of their unit vectors.")
-    for given, variable in zip(fitted.samples, fitted.variables):
-        if len(variable.samples) < len(given):
-            left = len(variable.samples)
-            sentences.append(f"Samples of {given.name} at one place were merged, leaving {left:,}.")
-        if given.censored is not None:
-            sentences.append(
-                f"Values of {given.name} beyond a detection limit, {summary_of_limits(given)}, "
-                "were used as intervals, by expectation propagation (Minka 2001)."
-            )
-    for blend in fitted.blends:
-        used = covariates_used(blend)
-        if blend.bounds.reasons:
-            sentences.append(f"We took {blend.samples.name} to be {blend.bounds}.")
-        sentences.append(
-            f"The map of {blend.samples.name} blends {shares(blend)}"
-            + (f", with the covariates {', '.join(used)}." if used else ".")
-        )
-        for member in blend.members:
-            model = member.model.text(4)
-            sentences.append(f"Its standardized {member.scale.name} had the model {model}.")
-    return with_references(" ".join(sentences))
+    return sentences
+
+
+def on_blend(blend: Blend, stratum: str) -> list[Sentence]:
+    """Return the sentences on what was chosen for one amount, in the stratum of this label."""
+    name, used = blend.samples.name, covariates_used(blend)
+    where = f" in stratum {stratum}" if stratum else ""
+    return [
+        f"We took {name} to be {blend.bounds}." if blend.bounds.reasons else "",
+        f"The map of {name}{where} blends {shares(blend)}"
+        + (f", with the covariates {', '.join(used)}." if used else "."),
+        *(
+            f"Its standardized {member.scale.name} had the model {member.model.text(4)}."
+            for member in blend.members
+        ),
+    ]

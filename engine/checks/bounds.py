@@ -16,10 +16,13 @@ _WHOLES = {1.0: "proportion", 100.0: "percentage"}
 
 
 class BoundsCheck:
-    """For variables whose results are on the scale of these `samples`."""
+    """For variables whose results are on the scale of these `samples`.
 
-    def __init__(self, samples: Sequence[Samples]) -> None:
-        self._samples = samples
+    A transform is advised only if the method `has_transforms`.
+    """
+
+    def __init__(self, samples: Sequence[Samples], has_transforms: bool = True) -> None:
+        self._samples, self._has_transforms = samples, has_transforms
         self._limits = [_limits(one.values) for one in samples]
         self._counts = np.zeros((len(samples), 3), dtype=np.int64)
 
@@ -32,17 +35,20 @@ class BoundsCheck:
         for samples, (below, above, total) in zip(self._samples, self._counts):
             if below:
                 transform = "log" if samples.values.min() > 0 else "normal score"
+                advice = f"use the {transform} transform, or " if self._has_transforms else ""
                 job.warn(
                     f"{below:,} of {total:,} {noun} of {samples.name} are negative, though no "
-                    f"sample is. If it cannot be negative, use the {transform} transform, or set "
-                    "those values to 0."
+                    f"sample is. If it cannot be negative, {advice}set those values to 0."
                 )
             if above:
-                whole = _whole(samples.values)
+                whole, advice = _whole(samples.values), ""
+                if self._has_transforms:
+                    advice = "use the normal score transform, which keeps to "
+                    advice += "the range of the samples, or "
                 job.warn(
                     f"{above:,} of {total:,} {noun} of {samples.name} are above {whole:g}, though "
-                    f"no sample is. If it is a {_WHOLES[whole]}, use the normal score transform, "
-                    f"which keeps to the range of the samples, or set those values to {whole:g}."
+                    f"no sample is. If it is a {_WHOLES[whole]}, {advice}set those values to "
+                    f"{whole:g}."
                 )
 
 

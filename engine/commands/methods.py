@@ -16,6 +16,7 @@ import numpy as np
 from ..data.indicators import Order
 from ..data.neighborhood import Neighborhood
 from ..data.samples import Samples
+from ..data.strata import SAMPLE_SETS
 from ..data.trend import Trend
 from ..files.polylines import parse_polylines
 from ..geometry.edges import Edges
@@ -23,8 +24,7 @@ from ..methods.inverse_distance import InverseDistance
 from ..methods.kriging import Cokriging
 from ..methods.neighborhood_statistics import NeighborhoodStatistics
 from ..methods.trend_surface import TrendSurface
-from ..pipeline.fitted import Fitted
-from ..pipeline.strata import SAMPLE_SETS
+from ..pipeline.fitted import Fitted, as_probabilities
 from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..variogram.coregionalization import Coregionalization
@@ -143,7 +143,7 @@ class Problem:
         fitted = method.fit(self.samples, feedback=job)
         if stratified or self.is_statistics or settings["xvalid"]:
             return fitted
-        return replace(fitted, order=Order(settings["order"]))
+        return as_probabilities(fitted, Order(settings["order"]))
 
     def first_alone(self) -> Problem:
         return replace(

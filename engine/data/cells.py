@@ -35,14 +35,6 @@ class Cells:
         if self.mask is not None and np.shape(self.mask) != shape:
             raise InputError(f"The mask needs the grid's shape {shape}, not {np.shape(self.mask)}.")
 
-    def _targets(self, window: Window) -> tuple[np.ndarray, Targets]:
-        """The numbers of a window's cells that get a value, row by row, and those as targets."""
-        centers = self.grid.centers(window)
-        if self.mask is None:
-            return np.arange(len(centers)), Targets(centers)
-        rows = np.flatnonzero(np.asarray(self.mask)[window])
-        return rows, Targets(centers[rows])
-
 
 @dataclass(frozen=True, eq=False)
 class SelectedCells(Cells):
@@ -50,5 +42,18 @@ class SelectedCells(Cells):
 
     select: Callable[[Window], tuple[np.ndarray, Targets]] | None = None
 
-    def _targets(self, window: Window) -> tuple[np.ndarray, Targets]:
-        return self.select(window) if self.select else super()._targets(window)
+
+def as_cells(cells: Grid | Cells) -> Cells:
+    """A grid stands for all of its cells."""
+    return Cells(cells) if isinstance(cells, Grid) else cells
+
+
+def cell_targets(cells: Cells, window: Window) -> tuple[np.ndarray, Targets]:
+    """Return the numbers of a window's cells that get a value, row by row, and their targets."""
+    if isinstance(cells, SelectedCells) and cells.select:
+        return cells.select(window)
+    centers = cells.grid.centers(window)
+    if cells.mask is None:
+        return np.arange(len(centers)), Targets(centers)
+    rows = np.flatnonzero(np.asarray(cells.mask)[window])
+    return rows, Targets(centers[rows])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from functools import cached_property
 
@@ -11,7 +11,11 @@ import numpy as np
 from ..geometry.space import Space
 from ..geometry.space_time import BarrierSpaceTime, SpaceTime
 from ..runtime.libraries import spatial
+from .clock import Clock
 from .samples import SampleLookup, Samples, in_space, site_numbers, thinned
+
+# Records of neighboring times share their kriging systems, so they are validated in runs.
+_RECORDS_IN_A_RUN = 70
 
 
 class Hide(IntEnum):
@@ -32,11 +36,16 @@ class Records(Samples):
     """
 
     ground: Space | None = None
+    clock: Clock = field(default_factory=Clock)
+    """What the times stand for."""
 
     @classmethod
-    def of(cls, samples: Samples, times: np.ndarray) -> Records:
-        parts = {field.name: getattr(samples, field.name) for field in fields(Samples)}
-        return cls(**{**parts, "coordinates": np.column_stack([samples.coordinates, times])})
+    def of(cls, samples: Samples, times: np.ndarray, clock: Clock | None = None) -> Records:
+        parts = {each.name: getattr(samples, each.name) for each in fields(Samples)}
+        return cls(
+            **{**parts, "coordinates": np.column_stack([samples.coordinates, times])},
+            clock=clock or Clock(),
+        )
 
     @property
     def space(self) -> SpaceTime:
@@ -57,20 +66,20 @@ class Records(Samples):
         return positions
 
     @cached_property
-    def parts(self) -> np.ndarray:
+    def components(self) -> np.ndarray:
         """(n,) the number of each record's part of the water."""
         return self.space.components(self.coordinates[self.station_rows])[self.stations]
 
-    def in_parts(self) -> list[np.ndarray]:
+    def in_components(self) -> list[np.ndarray]:
         """The rows in each part of the water. Without barriers there is one."""
-        return [np.flatnonzero(self.parts == part) for part in np.unique(self.parts)]
+        return [np.flatnonzero(self.components == k) for k in np.unique(self.components)]
 
     @property
     def times(self) -> np.ndarray:
         return self.coordinates[:, 2]
 
     def without_times(self) -> Samples:
-        parts = {field.name: getattr(self, field.name) for field in fields(Samples)}
+        parts = {each.name: getattr(self, each.name) for each in fields(Samples)}
         samples = Samples(**{**parts, "coordinates": self.coordinates[:, :2]})
         return samples if self.ground is None else in_space(samples, self.ground)
 
@@ -168,3 +177,16 @@ def unit_free(values: np.ndarray, unit: np.ndarray | float) -> np.ndarray:
     A fit to those takes the very same steps in any units.
     """
     return (values / unit).astype(np.float32).astype(float)
+
+
+def validated_rows(records: Records, most: int) -> np.ndarray:
+    """Return at most so many rows, from runs of whole times that are evenly spread."""
+    if len(records) <= most:
+        return np.arange(len(records))
+    count = max(most // _RECORDS_IN_A_RUN, 1)
+    starts = ((np.arange(count) + 0.5) / count * (len(records) - _RECORDS_IN_A_RUN)).astype(
+        np.int64
+    )
+    moments = records.moment_numbers[starts[:, None] + np.arange(_RECORDS_IN_A_RUN // 2)]
+    rows = np.flatnonzero(np.isin(records.moment_numbers, moments))
+    return np.sort(np.random.default_rng(0).permutation(rows)[:most])

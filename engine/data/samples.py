@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..geometry.space import Space
 from ..runtime.errors import InputError
-from ..runtime.job import Job, slices
+from ..runtime.job import Feedback, Job, as_job, slices
 from ..runtime.libraries import spatial
 from ..runtime.wording import counted
+from .frames import FrameColumns, read_frame
+
+AnySamples = TypeVar("AnySamples", bound="Samples")
 
 NO_ID = -(2**63)
 # A point this share of the extent from a sample lies on it.
@@ -44,6 +47,7 @@ class Samples:
     `censored` (n,) is -1 where the truth lies below the value, as for ``<0.05``, 1 where it lies
     above, and 0 for a measurement.
     `weights` (n,) are declustering weights above 0, which the normal score transform follows.
+    `crs` is any description of the coordinate system. It is only handed on to the results.
     """
 
     coordinates: np.ndarray
@@ -56,6 +60,7 @@ class Samples:
     feature_ids: np.ndarray | None = None
     censored: np.ndarray | None = None
     weights: np.ndarray | None = None
+    crs: Any = None
 
     def __post_init__(self) -> None:
         def put(name: str, value: object) -> None:
@@ -104,6 +109,37 @@ class Samples:
                 f"The coordinates of {self.name} are not longitude and latitude: a latitude lies "
                 "between -90 and 90. Assign the right CRS, or swap x and y."
             )
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: Any,
+        field: str,
+        *,
+        coordinates: Sequence[str] | None = None,
+        covariates: Sequence[str] = (),
+        error_variances: str | None = None,
+        crs: Any = None,
+        feedback: Feedback | None = None,
+    ) -> Samples:
+        """Read a GeoPandas frame of points, or a pandas frame with columns of coordinates.
+
+        Rows that lack a number or a point are left out, with a warning. The `ids` are the positions
+        of the rows in the frame. Text such as ``<0.05`` is read as a detection limit.
+
+        Args:
+            frame: The ``GeoDataFrame`` or ``DataFrame``.
+            field: The column of the values.
+            coordinates: The columns of x, y and any z. None takes the x and y of the geometry, or
+                else the columns that are called x and y.
+            covariates: The columns of covariates.
+            error_variances: The column of known error variances.
+            crs: That of a frame which has none, such as ``"EPSG:28992"``. It takes pyproj to tell
+                whether it has longitude and latitude.
+            feedback: Receives the warnings.
+        """
+        columns = FrameColumns(field, coordinates, covariates, error_variances)
+        return cls(**read_frame(frame, columns, crs, as_job(feedback)))
 
     def _column(self, what: str, values: Any) -> np.ndarray:
         column = np.asarray(values, dtype=float)
@@ -162,7 +198,12 @@ class Samples:
         if len(self) < fewest:
             raise InputError(
                 f"{self.name} has only {counted(len(self), 'sample')}, and this needs at least "
-                f"{fewest}. Add samples, or give a variogram model instead of fitting one."
+                f"{fewest}. Add samples. Or give a variogram model (MODEL) instead of fitting one."
+            )
+        if np.ptp(self.values) == 0 and self.censored is not None:
+            raise InputError(
+                f"All {len(self):,} samples of {self.name} lie at or beyond the detection limit "
+                f"{self.values[0]:g}, so there is no variation to map. Measure with a wider range."
             )
         if np.ptp(self.values) == 0:
             raise InputError(
@@ -325,3 +366,15 @@ def in_space(samples: Samples, space: Space) -> Samples:
         return samples
     given = {one.name: getattr(samples, one.name) for one in fields(Samples)}
     return PlacedSamples(**given, placed_in=space)
+
+
+def with_errors(samples: AnySamples, more: np.ndarray) -> AnySamples:
+    """Return the samples with (n,) `more` added to their error variances."""
+    known = 0.0 if samples.error_variances is None else samples.error_variances
+    return replace(samples, error_variances=known + more)
+
+
+def elsewhere(samples: Samples, others: Samples) -> Samples:
+    """Return the samples without any at the places of the `others`."""
+    first = site_numbers(np.hstack([others.positions, samples.positions]))[len(others) :]
+    return samples.take(first >= len(others))

@@ -27,6 +27,8 @@ class Targets:
     strata: np.ndarray | None = None
     left_out: np.ndarray | None = None
     inside: Mapping[str, np.ndarray] | None = None
+    in_time: bool = False
+    """Whether the last coordinate is a time."""
 
     def __len__(self) -> int:
         return len(self.coordinates)
@@ -39,6 +41,7 @@ class Targets:
             None if self.strata is None else self.strata[rows],
             None if self.left_out is None else self.left_out[rows],
             self.inside and {name: nodes[:, rows] for name, nodes in self.inside.items()},
+            self.in_time,
         )
 
     @classmethod

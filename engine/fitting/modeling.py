@@ -72,13 +72,13 @@ def model_each(
         model = models.get((name, name))
         remarks: tuple[str, ...] = ()
         if model is None:
-            variable = _without_slips(variable, job)
+            variable = without_outliers(variable, job)
             choices[name] = choice = choose_model(variable, step, indicators)
             model, remarks = choice.model, choice.remarks
             job.info(f"Automatic model for {name}: {model}")
             job.info(_explanation(choice, len(variable.samples)))
         elif not model.is_complete:
-            variable = _without_slips(variable, job)
+            variable = without_outliers(variable, job)
             variable.samples.require_variation()
             lags = overview_variograms([variable], step)
             fit = fit_least_squares(lags, model, Weighting.PAIRS_OVER_DISTANCE, step)
@@ -95,7 +95,7 @@ def model_each(
 def plain_models(variables: Sequence[Variable], job: Job) -> Coregionalization:
     """A quick first model for each variable, without messages."""
     job = job.muted()
-    choices = {v.name: choose_model(_without_slips(v, job), job, plain=True) for v in variables}
+    choices = {v.name: choose_model(without_outliers(v, job), job, plain=True) for v in variables}
     return Coregionalization.independent({name: one.model for name, one in choices.items()})
 
 
@@ -108,7 +108,7 @@ def model_jointly(
     """Direct and cross models: as given, or a coregionalization of given or chosen structures."""
     if len(variables) == 1 or (given and given.is_complete and given.names != [""]):
         return model_each(variables, given, job, indicators)
-    variables = [_without_slips(variable, job) for variable in variables]
+    variables = [without_outliers(variable, job) for variable in variables]
     for variable in variables:
         variable.samples.require_variation()
     if given:
@@ -129,13 +129,13 @@ def model_jointly(
     return Modeling(models)
 
 
-def _without_slips(variable: Variable, job: Job) -> Variable:
-    is_slip = np.isin(variable.samples.ids, variable.outliers)
-    if not is_slip.any():
+def without_outliers(variable: Variable, job: Job) -> Variable:
+    is_outlier = np.isin(variable.samples.ids, variable.outliers)
+    if not is_outlier.any():
         return variable
-    left_out = counted(int(is_slip.sum()), "suspect sample")
+    left_out = counted(int(is_outlier.sum()), "suspect sample")
     job.info(f"The model of {variable.name} is fitted without {left_out}.")
-    return replace(variable, samples=variable.samples.take(~is_slip))
+    return replace(variable, samples=variable.samples.take(~is_outlier))
 
 
 def _fit_structures(variables: Sequence[Variable], start: VariogramModel, job: Job) -> LmcFit:

@@ -12,8 +12,12 @@ from ..data.neighborhood import Neighborhood
 from ..data.transforms import NormalScores
 from ..data.truncation import truncated_moments
 from ..data.variable import Variable
-from ..kriging import intervals as ties
+from ..kriging import intervals
+from ..kriging.conditioned import Builder
 from ..kriging.equations import KrigingOptions
+from ..kriging.predictor import make_kriging
+from ..prediction.predictor import Predictor
+from ..prediction.stratum import Stratum
 from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..search.defaults import kriging_neighborhood
@@ -40,30 +44,30 @@ def find_models(
         _warn_of_refitting(given, job)
     find = model_jointly if jointly else model_each
     is_final = given and given.is_complete and not (jointly and given.names == [""])
-    if is_final or not any(len(ties.tied_rows(variable)) for variable in variables):
+    if is_final or not any(len(intervals.tied_rows(variable)) for variable in variables):
         return find(variables, given, job, indicators=indicators)
     for variable in variables:
         require_measurements(variable.samples)
     if given:
         return find([_with_unit_variance(variable) for variable in variables], given, job)
-    # The automatic fit allows for error variances, so it can take the ties' stand-ins.
-    stand_ins = [ties.first_pseudo_observations(variable) for variable in variables]
-    turns = ties.turns(variables)
+    # The automatic fit allows for error variances, so it can take pseudo-observations.
+    observed = [intervals.first_pseudo_observations(variable) for variable in variables]
+    turns = intervals.turns(variables)
     for turn in range(turns - 1):
         step = job.muted().part(turn / turns, (turn + 1) / turns)
         if turn or jointly:
-            models = find(stand_ins, None, step.part(0, 0.7)).models
+            models = find(observed, None, step.part(0, 0.7)).models
         else:
-            models = plain_models(stand_ins, step.part(0, 0.7))
-        stand_ins = with_pseudo_observations(variables, models, KrigingOptions(), step.part(0.7, 1))
-    return find(stand_ins, None, job.part(1 - 1 / turns, 1))
+            models = plain_models(observed, step.part(0, 0.7))
+        observed = with_pseudo_observations(variables, models, KrigingOptions(), step.part(0.7, 1))
+    return find(observed, None, job.part(1 - 1 / turns, 1))
 
 
 def with_pseudo_observations(
     variables: Sequence[Variable], models: Coregionalization, options: KrigingOptions, job: Job
 ) -> list[Variable]:
-    """The variables with stand-ins for any ties. Those do not depend on the user's search."""
-    if not any(len(ties.tied_rows(variable)) for variable in variables):
+    """The variables with pseudo-observations for any ties, whatever the user's search."""
+    if not any(len(intervals.tied_rows(variable)) for variable in variables):
         return list(variables)
     rules = kriging_neighborhood(
         [variable.samples for variable in variables],
@@ -71,7 +75,7 @@ def with_pseudo_observations(
         models.has_cross_models,
     )
     searched = [replace(variable, neighborhood=rules) for variable in variables]
-    found = ties.with_pseudo_observations(searched, models, options, job)
+    found = intervals.with_pseudo_observations(searched, models, options, job)
     return [replace(variable, samples=one.samples) for variable, one in zip(variables, found)]
 
 
@@ -88,8 +92,8 @@ def _with_unit_variance(variable: Variable) -> Variable:
 
 def _with_expected_values(variable: Variable) -> Variable:
     """Each interval's mean, stretched to the variance of the values that they stand for."""
-    samples, (mean, spread) = variable.samples, ties.marginal(variable)
-    lower, upper = ((bound - mean) / spread for bound in ties.intervals(variable))
+    samples, (mean, spread) = variable.samples, intervals.marginal(variable)
+    lower, upper = ((bound - mean) / spread for bound in intervals.intervals(variable))
     scores = np.where(lower < upper, truncated_moments(lower, upper)[0], lower)
     values = mean + spread * scores / (scores.std() or 1.0)
     return replace(variable, samples=replace(samples, values=values, censored=None))
@@ -146,3 +150,19 @@ def _in_order(
     rename = dict(zip(given.names, names))
     job.info("Models taken in order: " + ", ".join(f"{a} for {b}" for a, b in rename.items()) + ".")
     return given.renamed(rename)
+
+
+class KrigingBuilder(Builder):
+    """Builds kriging of any kind, from pseudo-observations where values are only bounded."""
+
+    def options(self, stratum: Stratum) -> KrigingOptions:
+        return KrigingOptions()
+
+    def observed(self, stratum: Stratum, job: Job) -> Stratum:
+        options = self.options(stratum)
+        variables = with_pseudo_observations(stratum.variables, stratum.models, options, job)
+        return replace(stratum, variables=variables)
+
+    def predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
+        options = replace(self.options(stratum), variances=variances)
+        return make_kriging(stratum.variables, stratum.models, options, job.muted())

@@ -7,7 +7,6 @@ import numpy as np
 from ..data.targets import Targets
 from ..prediction.estimates import Estimates, Failure
 from ..prediction.predictor import Predictor
-from ..runtime.errors import InputError
 
 
 class Collocated:
@@ -27,11 +26,6 @@ class Collocated:
         self._shares_mean = shares_mean
 
     def predict(self, targets: Targets) -> Estimates:
-        if targets.support is not None:
-            raise InputError(
-                "Collocated cokriging predicts at points. For blocks, lines or polygons, clear "
-                "SECONDARY_RASTER and give that raster in COVARIATES."
-            )
         predictor = self._predictor if targets.left_out is None else self._validating
         before = predictor.predict(targets)
         if before.covariances is None:

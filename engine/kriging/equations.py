@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data.targets import Targets
-from ..prediction.estimates import Estimates, Failure, Joint, TargetWeights
+from ..prediction.estimates import Estimates, Failure, Joint
 from ..runtime.job import slices
 from .covariance import Covariance
 from .factorization import of_sets
-from .linear_model import Group, LinearModel, Merge, Systems
+from .linear_model import Group, LinearModel, Merge, Multipliers, Systems
 from .runs import project_runs
 from .solver import Projection, Solution
 
@@ -119,8 +119,8 @@ class Equations:
             np.full(len(targets), covariance.nugget[variable, variable]),
         )
 
-    def weights(self, group: Group, target: Targets) -> TargetWeights:
-        """The weights at the one target of a group."""
+    def weights(self, group: Group, target: Targets) -> tuple[np.ndarray, np.ndarray, Multipliers]:
+        """Return what `LinearModel.weights` does, for the one target of a group."""
         cross = self._cross(group, target)
         return self.model.weights(group, target, 0 * cross if self.options.trend_only else cross)
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -40,6 +40,9 @@ from .solver import Solver
 
 Merge = tuple[tuple[int, int], tuple[int, int]]
 """Two (variable, coefficient) numbers that name one and the same coefficient."""
+
+Multipliers = dict[tuple[str, str], np.ndarray]
+"""The (m,) Lagrange multipliers, by variable and trend term."""
 
 # From this many samples on, LAPACK on one matrix beats NumPy on a batch of them.
 _DENSE_FROM = 140
@@ -90,7 +93,8 @@ class LinearModel:
     """The stacked samples of `variables`, with their trends and covariances.
 
     Without `models`, the errors are independent, with the samples' variances or else 1. The samples
-    are points, unless `sites` gives other (n + 1,) sites for them and for the dummy.
+    are points, unless `sites` gives other (n + 1,) sites for them and for the dummy. `matrices`
+    makes what fills V, from the covariance, the sites and their error variances.
     """
 
     def __init__(
@@ -101,6 +105,7 @@ class LinearModel:
         indefinite: bool = False,
         condition_limit: float = 0.0,
         sites: Sites | None = None,
+        matrices: Callable[..., Matrices] = Matrices,
     ) -> None:
         samples = [variable.samples for variable in variables]
         require_one_space(samples)
@@ -117,13 +122,20 @@ class LinearModel:
             for one in samples
         ]
         self.own_variances = np.concatenate([*variances, [1.0]])
-        spacing = self.space.diagonal(coordinates) / np.sqrt(max(self.size, 1))
-        self.covariance = Covariance(models, self.space, spacing) if models else None
+        self.covariance = self._covariance(models, coordinates) if models else None
         self._indefinite = indefinite or bool(self.covariance and not self.covariance.has_sill)
         self._condition_limit = condition_limit
         self.matrices = None
         if self.covariance:
-            self.matrices = Matrices(self.covariance, self.sites, self.own_variances)
+            self.matrices = matrices(self.covariance, self.sites, self.own_variances)
+
+    def _covariance(self, models: Coregionalization, coordinates: np.ndarray) -> Covariance:
+        spacing = self.space.diagonal(coordinates) / np.sqrt(max(self.size, 1))
+        return Covariance(models, self.space, spacing)
+
+    def base_at_samples(self, k: int) -> np.ndarray:
+        """Return the (p, n) base functions of variable k at its samples."""
+        return self.designs[k].at_samples
 
     def _stack_trends(self, merges: Sequence[Merge]) -> None:
         merged = {variable for merge in merges for variable, _ in merge}
@@ -151,12 +163,13 @@ class LinearModel:
         # A variable needs its own coefficients, and may do without those of absent classes.
         self._needs = np.zeros((len(number), len(self.variables)), dtype=bool)
         self._optional = np.ones(len(number), dtype=bool)
+        functions = [self.base_at_samples(k) for k in range(len(self.variables))]
         for k, (variable, design) in enumerate(zip(self.variables, self.designs)):
             known = design.trend.coefficients
-            mean = 0.0 if known is None else np.array(known) @ design.at_samples
+            mean = 0.0 if known is None else np.array(known) @ functions[k]
             self.values[self.offsets[k] : self.offsets[k + 1]] = variable.samples.values - mean
         for (k, j), to in self.columns.items():
-            self.design[to, self.offsets[k] : self.offsets[k + 1]] += self.designs[k].at_samples[j]
+            self.design[to, self.offsets[k] : self.offsets[k + 1]] += functions[k][j]
             self._needs[to, k] = True
             self._optional[to] &= self.designs[k].optional[j]
 
@@ -224,21 +237,35 @@ class LinearModel:
             (solution.values + means).T, covariances, np.einsum("tqq->tq", covariances), noise
         )
 
-    def weights(self, group: Group, target: Targets, cross: np.ndarray) -> TargetWeights:
-        """The weights at one target, whose covariances with its samples are (K, m, 1) `cross`."""
+    def weights(
+        self, group: Group, target: Targets, cross: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, Multipliers]:
+        """Return the rows that one target uses, their (K, m) weights, and the multipliers.
+
+        `cross` holds the (K, m, 1) covariances of the target with its samples.
+        """
         solver, rows = group.systems.solver, group.systems.rows[:, 0]
         rotated = solver.rotated(self.base(target)[0], None)
         weights, multipliers = solver.weights(rotated, cross, None)
         named = {}
         for k, (variable, design) in enumerate(zip(self.variables, self.designs)):
             if design.trend.coefficients is None:
-                own = [self.columns[k, j] for j in range(len(design.labels))]
-                in_user_units = design.to_user_units() @ multipliers[own, :, 0]
+                columns = [self.columns[k, j] for j in range(len(design.labels))]
+                in_user_units = design.to_user_units() @ multipliers[columns, :, 0]
                 for term, values in zip(design.labels, in_user_units):
                     named[variable.name, term] = values
-        used = rows >= 0
-        owners = self.owners[rows[used]]
-        return TargetWeights(owners, rows[used] - self.offsets[owners], weights[used, :, 0], named)
+        return rows[rows >= 0], weights[rows >= 0, :, 0], named
+
+    def weighted(
+        self, rows: np.ndarray, weights: np.ndarray, multipliers: Multipliers
+    ) -> TargetWeights:
+        """Pair the (K, m) weights of some rows with the samples in those rows."""
+        owners = self.owners[rows]
+        samples = [
+            variable.samples.take(rows[owners == k] - self.offsets[k])
+            for k, variable in enumerate(self.variables)
+        ]
+        return TargetWeights(samples, weights[np.argsort(owners, kind="stable")], multipliers)
 
     def failures(self, group: Group, rotated: np.ndarray) -> np.ndarray:
         """(m, T) why the system or the trend of a group's targets cannot be solved."""

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 from ..data.neighborhood import Neighborhood
 from ..data.targets import Targets
 from ..data.variable import Variable
-from ..prediction.estimates import Estimates, Failure, Joint, TargetWeights
 from ..prediction.predictor import Predictor, SideBySide, batch_size_for
 from ..runtime.errors import InputError
 from ..runtime.job import Job
@@ -18,6 +17,7 @@ from ..variogram.coregionalization import Coregionalization
 from .equations import Equations, KrigingOptions
 from .linear_model import LinearModel
 from .patches import BlendedKriging
+from .piecewise import Piece, PiecewiseKriging
 from .selection import Selection
 
 
@@ -102,8 +102,8 @@ def check_models(
             )
 
 
-class KrigingPredictor:
-    """A `Predictor`. With variances, it also gives the layer ``lagrange``."""
+class KrigingPredictor(PiecewiseKriging):
+    """Kriging from all samples, or from the neighborhood of each target."""
 
     def __init__(
         self, variables: Sequence[Variable], models: Coregionalization, options: KrigingOptions
@@ -113,7 +113,7 @@ class KrigingPredictor:
         self.model = LinearModel(
             variables, models, options.merges, options.allow_invalid, options.condition_limit
         )
-        self._equations = Equations(self.model, options)
+        self.equations = Equations(self.model, options)
         self._selection = Selection(self.model, models)
         size, count = self._selection.typical_size, len(variables)
         if self._selection.everything:
@@ -121,30 +121,6 @@ class KrigingPredictor:
         else:
             self.batch_size = batch_size_for(size * (40 + size + size**2 / 60) / 2)
 
-    def predict(self, targets: Targets) -> Estimates:
-        count = len(self.names)
-        if self._selection.everything and targets.left_out is not None:
-            hidden = self.model.left_out(targets)
-            return self._equations.leave_out(self._selection.everything, targets, hidden)
-        prior = self._equations.prior(targets)
-        pieces = []
+    def pieces(self, targets: Targets) -> Iterator[Piece]:
         for group in self._selection.groups(targets):
-            some = targets.take(group.targets)
-            own = prior if prior.shape[2] == 1 else prior[:, :, group.targets]
-            pieces.append((group.targets, self._equations.predict(group, some, own)))
-        return Estimates.failed(len(targets), count, Failure.NONE).overlaid(pieces)
-
-    def jointly(self, targets: Targets, variable: int) -> Joint:
-        """The distribution of the points inside each block, from the block's own neighborhood."""
-        groups = self._selection.groups(targets)
-        return Joint.gathered(
-            [
-                (g.targets, self._equations.jointly(g, targets.take(g.targets), variable))
-                for g in groups
-            ]
-        )
-
-    def weights(self, target: Targets) -> TargetWeights:
-        """The weights at one target."""
-        (group,) = self._selection.groups(target)
-        return self._equations.weights(group, target)
+            yield Piece(group, holds_hidden=group.systems.has_all)

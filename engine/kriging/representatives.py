@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..geometry.space import Separation
-from ..prediction.estimates import TargetWeights
 from ..runtime.algebra import product
 from ..search.clusters import ClusterTree, Regions
 from ..search.metric import Metric
@@ -77,17 +76,16 @@ class Representatives:
             rows = np.hstack([rows, np.tile(self._anchors, (len(rows), 1))])
         return [own[own >= 0] for own in rows]
 
-    def spread(self, found: TargetWeights) -> np.ndarray:
-        """The (n, m) weights of all samples: each mean's is shared among its members."""
+    def spread(self, rows: np.ndarray, of_rows: np.ndarray) -> np.ndarray:
+        """Return the (n, m) weights of all samples: each mean's is shared among its members."""
         model = self.model
-        rows = found.rows + model.offsets[found.variables]
-        weights = np.zeros((model.size, found.weights.shape[1]))
+        weights = np.zeros((model.size, of_rows.shape[1]))
         single = rows < model.size
-        weights[rows[single]] = found.weights[single]
+        weights[rows[single]] = of_rows[single]
         for k, clusters in self._clusters.items():
-            own = ~single & (found.variables == k)
-            owner, members = clusters.members(rows[own])
-            weights[members] += found.weights[own][owner] / np.bincount(owner)[owner, None]
+            is_mean = ~single & (model.owners[rows] == k)
+            owner, members = clusters.members(rows[is_mean])
+            weights[members] += of_rows[is_mean][owner] / np.bincount(owner)[owner, None]
         return weights
 
 

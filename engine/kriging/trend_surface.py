@@ -54,7 +54,7 @@ class TrendPredictor:
         """The weights at one target."""
         (group,) = self._selection.groups(target)
         uncorrelated = np.zeros((len(group.systems.rows), len(self.names), 1))
-        return self.model.weights(group, target, uncorrelated)
+        return self.model.weighted(*self.model.weights(group, target, uncorrelated))
 
     def _predict_group(self, group: Group, targets: Targets) -> Estimates:
         model, solver, sets = self.model, group.systems.solver, group.sets
@@ -66,13 +66,15 @@ class TrendPredictor:
             "pmt,pmt,pt->mt", rotated, rotated, of_sets(solver.inverse_norms, sets)
         )
         squares, freedom = _squares_and_freedom(group)
-        rows = model.variables[0].left_out(targets) if self._selection.everything else None
-        if rows is not None:
+        if self._selection.everything and targets.left_out is not None:
+            hidden = model.left_out(targets)
+            k = int(hidden.max(axis=1).argmax())
+            rows = hidden[k]
             # Deleting one row changes a least squares fit by a term of rank one.
-            own, residual = model.own_variances[rows], model.values[rows] - values[0]
-            kept = 1 - leverage[0] / own
+            own, residual = model.own_variances[rows], model.values[rows] - values[k]
+            kept = 1 - leverage[k] / own
             failures[:, kept < 1e-10] = Failure.TREND
-            failures[1:] = Failure.NO_SAMPLES
+            failures[np.arange(len(failures)) != k] = Failure.NO_SAMPLES
             kept = np.maximum(kept, 1e-10)
             values, leverage = values + residual * (1 - 1 / kept), leverage / kept
             freedom, squares = freedom - 1, np.maximum(squares - residual**2 / own / kept, 0)
@@ -110,7 +112,13 @@ def fit_trend(variable: Variable, models: Coregionalization | None = None) -> Tr
     """By generalized least squares with `models`, else by ordinary or weighted least squares."""
     whole = [Variable(variable.samples, variable.trend)]
     model = LinearModel(whole, models.select([variable.name])) if models else _uncorrelated(whole)
-    design, known = model.designs[0], variable.trend.coefficients
+    return trend_of(model)
+
+
+def trend_of(model: LinearModel) -> TrendFit:
+    """Estimate the trend of a linear model that has one variable, from all of its samples."""
+    (variable,), (design,) = model.variables, model.designs
+    known = variable.trend.coefficients
     if known is not None:
         return TrendFit(design.labels, np.array(known), np.zeros(len(known)), model.values[:-1])
     systems = model.solve_all()
@@ -127,7 +135,7 @@ def fit_trend(variable: Variable, models: Coregionalization | None = None) -> Tr
             f"others at the {model.size:,} samples. Remove that term."
         )
     coefficients, covariance = solver.coefficients()
-    if not models:
+    if model.covariance is None:
         freedom = model.size - solver.terms
         covariance *= solver.sum_of_squares[0] / freedom if freedom > 0 else np.nan
     convert = design.to_user_units()
@@ -136,7 +144,7 @@ def fit_trend(variable: Variable, models: Coregionalization | None = None) -> Tr
         design.labels,
         convert @ coefficients,
         np.sqrt(np.where(variances >= 0, variances, np.nan)),
-        model.values[:-1] - coefficients @ design.at_samples,
+        model.values[:-1] - coefficients @ model.base_at_samples(0),
     )
 
 

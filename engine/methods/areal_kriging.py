@@ -2,42 +2,69 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
 from ..areal import rates
 from ..areal.averages import Averages
+from ..areal.conditioned import ArealStratum, check_resolution
 from ..areal.fitting import Deconvolution
-from ..areal.kriging import ArealPredictor
-from ..areal.samples import AreaSamples, ShapedSamples, covered_rows, usable, without_repeats
+from ..areal.kriging import ArealPredictor, ShapeModel, as_targets
+from ..areal.samples import (
+    AreaSamples,
+    ShapedSamples,
+    covered_rows,
+    discretized,
+    usable,
+    without_repeats,
+)
+from ..areal.variogram import compare_variograms
 from ..barriers.barriers import Barriers
 from ..checks.inspection import inspect
+from ..data.areas import Areas
 from ..data.neighborhood import Neighborhood
 from ..data.options import require_whole
+from ..data.samples import Samples, with_errors
+from ..data.strata import Strata
+from ..data.targets import Covariates, Targets
 from ..data.trend import Trend
 from ..data.variable import Variable
+from ..fitting.modeling import without_outliers
+from ..kriging.conditioned import TransformedModel
 from ..kriging.equations import KrigingOptions
+from ..kriging.factorization import check_system_size
 from ..kriging.predictor import check_models
+from ..kriging.trend_surface import TrendFit, trend_of
+from ..pipeline.conditioned import Conditioned, fit
+from ..pipeline.description import on_models
+from ..pipeline.fitted import Fitted
 from ..pipeline.method import Method
+from ..pipeline.recipe import Recipe, Sections, Topic
+from ..prediction.components import in_the_domain
+from ..prediction.conditioned import ConditionedModel
+from ..prediction.features import Feature, lacking
+from ..prediction.predictor import Predictor
 from ..prediction.stratum import Stratum
+from ..runtime.citations import Sentence, Source
 from ..runtime.errors import InputError
 from ..runtime.job import Feedback, Job, as_job
-from ..runtime.wording import counted
-from ..variogram.choice import Choice
 from ..variogram.coregionalization import Coregionalization
-from ..variogram.model import VariogramModel
 from ..variogram.notation import Models, as_models
-from .fitted_areas import FittedAreas
 
+# Up to the first number of samples, one system is as quick as patches that each take the second.
 ALL_UP_TO, NEIGHBORS = 250, 40
-# Shares of the variance within a polygon that others cover, and of that among all samples.
-_ERROR_OF_NODES, _STABILIZING_ERROR = 0.02, 1e-6
-# Nodes that are less correlated than this with the next do not resolve a structure.
-_LEAST_CORRELATION = 0.25
 
 
+@lacking(
+    {
+        Feature.TRANSFORMS: "An average does not tell the average of the transformed values.",
+        Feature.DETECTION_LIMITS: "Its samples are read as plain numbers.",
+    }
+)
 @dataclass(frozen=True)
 class ArealKriging(Method):
     """Kriging of points, blocks or other areas from averages over polygons or lines.
@@ -54,7 +81,9 @@ class ArealKriging(Method):
             area. 0 takes all. None takes all up to 250, and else 40.
         rate_per: If the samples have populations, per how many people their rates are given, such
             as 100000. None infers it.
-        barriers: Shores or faults that distances go around. A shape stands for its water alone.
+        barriers: Shores or faults that distances go around. A shape stands for the sampled side.
+        strata: Regions that each have their own samples and model. A shape belongs to the stratum
+            of its centroid.
 
     Example:
         >>> plots = Areas([[(x, 0), (x + 10, 0), (x + 10, 10), (x, 10)] for x in (0, 10, 20)])
@@ -68,12 +97,10 @@ class ArealKriging(Method):
     neighbors: int | None = None
     rate_per: float | None = None
     barriers: Barriers | None = None
+    strata: Strata | None = None
 
     neighborhood = None
     duplicates = "average"
-    strata = None
-    _has_variances = True
-    _is_gaussian = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -89,83 +116,159 @@ class ArealKriging(Method):
         """Discretize the shapes, and find the model of points."""
         if not isinstance(samples, AreaSamples):
             raise InputError("Areal kriging takes AreaSamples(Areas(polygons), values).")
-        job = as_job(feedback)
-        measured = usable(samples, self.barriers, job.part(0, 0.2))
-        shaped, open_errors, base = self._with_rate_errors(measured, samples, job)
-        if open_errors is None:
+        return FittedAreas(fit(_Recipe(self), samples, as_job(feedback)))
+
+
+class _Recipe(Recipe):
+    refits_by_default = False
+
+    def preparation_share(self) -> float:
+        return 0.2
+
+    def prepare(self, measured: Any, job: Job) -> tuple[Sequence[Samples], Sequence[Variable]]:
+        if self.method.neighbors == 0 and not (self.method.strata or self.method.barriers):
+            check_system_size(int(np.isfinite(np.asarray(measured.values, float)).sum()), False)
+        given = usable(measured, self.method.barriers, job)
+        shaped = self._with_rate_errors(given, measured, job)
+        if shaped.open_errors is None:
             shaped = without_repeats(shaped, job)
         # A rate from a small population may well be extreme.
-        found = inspect(shaped, values=samples.populations is None)
-        found.warn(job)
-        slips = tuple(shaped.ids[found.outliers].tolist())
-        trend = self.trend or Trend()
-        variable = Variable(shaped, trend, Neighborhood(automatic=True), outliers=slips)
-        model, factor, choice = self._point_model(variable, open_errors, job.part(0.2, 1))
-        if open_errors is not None:
-            base, shaped = factor, _with_errors(shaped, factor * open_errors)
-            job.warn(
-                f"The rates do not show per how many people they are given, so their scatter was "
-                f"used: it is that of rates per {base:.3g}. Set RATE_PER if you know it. If "
-                "the field holds counts, divide them by the population first."
-            )
-        models = Coregionalization.independent({shaped.name: model})
-        check_models([variable], models, KrigingOptions(), job.muted())
-        _check_resolution(model, shaped, job)
-        variable = replace(variable, samples=_steadied(shaped, samples, model, job))
-        stratum = Stratum([variable], models, {shaped.name: choice} if choice else {})
-        job.info(self._on_neighbors(len(shaped)))
-        return FittedAreas(
-            self, [measured], [variable], [stratum], lines=samples.areas.lines, rate_per=base
-        )
+        inspection = inspect(shaped, values=measured.populations is None)
+        inspection.warn(job)
+        outliers = tuple(shaped.ids[inspection.outliers].tolist())
+        covered = replace(shaped, covered_ids=shaped.ids[job.run(partial(covered_rows, shaped))])
+        return [given], [Variable(covered, self.method.trend or Trend(), outliers=outliers)]
 
     def _with_rate_errors(
         self, shaped: ShapedSamples, given: AreaSamples, job: Job
-    ) -> tuple[ShapedSamples, np.ndarray | None, float | None]:
-        """The samples, any errors whose factor is still open, and the base of the rates."""
+    ) -> ShapedSamples:
+        """Where the base of the rates is not known, their errors stay open but for a factor."""
         if given.populations is None:
-            return shaped, None, None
+            return shaped
         populations = np.asarray(given.populations, dtype=float)[shaped.ids]
         errors = rates.unit_variances(shaped.values, populations, shaped.name)
-        base = self.rate_per or rates.evident_base(shaped.values, populations)
+        base = self.method.rate_per or rates.evident_base(shaped.values, populations)
         if base is None:
-            return shaped, errors, None
-        if not self.rate_per:
+            by_id = np.zeros(len(given.areas.polygons))
+            by_id[shaped.ids] = errors
+            return replace(shaped, all_open_errors=by_id)
+        if not self.method.rate_per:
             job.info(f"The rates look like rates per {base:,.0f}: RATE_PER = {base:.0f}.")
-        return _with_errors(shaped, base * errors), None, base
+        return replace(with_errors(shaped, base * errors), rate_per=base)
 
-    def _point_model(
-        self, variable: Variable, open_errors: np.ndarray | None, job: Job
-    ) -> tuple[VariogramModel, float, Choice | None]:
-        """The model, the factor on the open errors, and the evidence for an automatic choice."""
-        name, models = variable.name, self._given()
-        given = models.select([name]).direct(name) if models else None
-        if given and not any(s.family.has_range and s.partial_sill != 0 for s in given.structures):
+    def model(
+        self, variables: Sequence[Variable], given: Coregionalization | None, job: Job
+    ) -> Stratum:
+        (variable,), name = variables, variables[0].name
+        start = given.select([name]).direct(name) if given else None
+        if start and not any(s.family.has_range and s.partial_sill != 0 for s in start.structures):
             raise InputError(
-                f"The model {given} has no spatial structure, and a nugget averages out in every "
+                f"The model {start} has no spatial structure, and a nugget averages out in every "
                 "area. Add a structure, such as Exp."
             )
-        if given and given.is_complete and open_errors is None:
-            return given, 0.0, None
-        is_sound = ~np.isin(variable.samples.ids, variable.outliers)
-        if variable.outliers:
-            left_out = counted(len(variable.outliers), "suspect sample")
-            job.info(f"The model of {name} is fitted without {left_out}.")
-        shaped: Any = variable.samples.take(is_sound)
-        errors = None if open_errors is None else open_errors[is_sound]
-        deconvolution = Deconvolution(replace(variable, samples=shaped), shaped.nodes, errors)
-        found, choice = (
-            (deconvolution.complete(given, job), None) if given else deconvolution.choose(job)
+        count = len(variable.samples)
+        if not self.method.barriers:
+            check_system_size(self._neighbor_count(count) or count, False)
+        if (
+            start
+            and start.is_complete
+            and cast(ShapedSamples, variable.samples).open_errors is None
+        ):
+            return ArealStratum(variables, Coregionalization.independent({name: start}))
+        sound = without_outliers(variable, job)
+        shaped = cast(ShapedSamples, sound.samples)
+        deconvolution = Deconvolution(sound, shaped.nodes, shaped.open_errors)
+        best, choice = (
+            (deconvolution.complete(start, job), None) if start else deconvolution.choose(job)
         )
-        job.info(f"Model for points of {name}, from the likelihood of the averages: {found.model}")
+        job.info(f"Model for points of {name}, from the likelihood of the averages: {best.model}")
         for remark in choice.remarks if choice else ():
             job.warn(remark)
-        return found.model, found.factor, choice
+        if shaped.open_errors is not None:
+            job.warn(
+                f"The rates do not show per how many people they are given, so their scatter was "
+                f"used: it is that of rates per {best.factor:.3g}. Set RATE_PER if you know it. If "
+                "the field holds counts, divide them by the population first."
+            )
+        models = Coregionalization.independent({name: best.model})
+        return ArealStratum(variables, models, {name: choice} if choice else {}, factor=best.factor)
+
+    def neighborhoods(
+        self, samples: Sequence[Samples], joint: bool, job: Job
+    ) -> list[Neighborhood]:
+        job.info(self._on_neighbors(len(samples[0])))
+        return [Neighborhood(automatic=True)]
+
+    def check(self, conditioned: Conditioned, job: Job) -> None:
+        for stratum in cast(Sequence[ArealStratum], conditioned.strata):
+            check_models(stratum.variables, stratum.models, KrigingOptions(), job.muted())
+            check_resolution(stratum.model, stratum.samples, job)
+            stratum.with_all_errors(job)
+
+    def condition(self, stratum: Stratum) -> ConditionedModel:
+        return TransformedModel(cast(ArealStratum, stratum).with_all_errors(Job().muted()), self)
+
+    def predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
+        areal = cast(ArealStratum, stratum)
+        nodes, count = areal.samples.nodes, self._neighbor_count(len(areal.samples))
+        return job.run(
+            lambda: ArealPredictor(areal.variables[0], nodes, areal.model, count, variances)
+        )
+
+    def targets_of(self, samples: Samples) -> Targets:
+        return in_the_domain(as_targets(cast(ShapedSamples, samples).nodes, {}), samples.space)
+
+    def coefficients(self, stratum: Stratum) -> dict[str, TrendFit]:
+        areal = cast(ArealStratum, stratum)
+        nodes = areal.samples.nodes
+        return {"": trend_of(ShapeModel(areal.variables[0], nodes, Averages(areal.model, nodes)))}
+
+    def places(
+        self, conditioned: Conditioned, places: Any, covariates: Covariates, block: Any, job: Job
+    ) -> tuple[Any, Covariates]:
+        """Areas get their points as the samples did, unless they say how."""
+        if not isinstance(places, Areas) or places.discretization or not len(places.polygons):
+            return places, covariates
+        if places.z is not None or places.height or block is not None:
+            raise InputError("Each line or polygon is its own flat block. Clear the block size.")
+        quadrature = cast(ShapedSamples, conditioned.variables[0].samples).quadrature
+        nodes, averages, cuts = discretized(places, quadrature, covariates or {}, job)
+        if cuts:
+            cuts.warn("lines" if places.lines else "polygons", job)
+        return as_targets(nodes, {}), averages
+
+    def name(self, conditioned: Conditioned) -> str:
+        is_poisson = cast(ArealStratum, conditioned.strata[0]).rate_per
+        return "areal Poisson kriging" if is_poisson else "areal kriging"
+
+    def sections(self, conditioned: Conditioned) -> Sections:
+        shaped = cast(ShapedSamples, conditioned.variables[0].samples)
+        sentences: list[Sentence] = [
+            (
+                f"Each sample is the average over a {'line' if shaped.areas.lines else 'polygon'}. "
+                "Covariances of points were averaged over the samples",
+                Source.CRESSIE_1993,
+                f", with typically {np.median(shaped.nodes.counts):.0f} points in each.",
+            ),
+            self._on_neighbors(len(shaped)),
+        ]
+        if rate_per := cast(ArealStratum, conditioned.strata[0]).rate_per:
+            sentences.append(
+                f"The values are rates per {rate_per:.6g}, with the Poisson variance that the mean "
+                "rate has in each population."
+            )
+        fitted = (
+            "was fitted to the averages by restricted maximum likelihood",
+            Source.KITANIDIS_1985,
+        )
+        return {Topic.METHOD: sentences, Topic.MODEL: on_models(conditioned, fitted=fitted)}
 
     def _neighbor_count(self, sample_count: int) -> int:
-        """0 for all."""
-        if self.neighbors is None:
+        """Return how many further samples a prediction takes, or 0 for all."""
+        neighbors = self.method.neighbors
+        if neighbors is None:
             return 0 if sample_count <= ALL_UP_TO else NEIGHBORS
-        return self.neighbors if self.neighbors < sample_count else 0
+        return neighbors if neighbors < sample_count else 0
 
     def _on_neighbors(self, sample_count: int) -> str:
         count = self._neighbor_count(sample_count)
@@ -176,73 +279,20 @@ class ArealKriging(Method):
             f"it and the {count} nearest others."
         )
 
-    def _given(self) -> Coregionalization | None:
-        return as_models(self.model)
 
-    def _predictor(self, stratum: Stratum, variances: bool, job: Job) -> ArealPredictor:
-        (variable,) = stratum.variables
-        shaped: Any = variable.samples
-        model, count = stratum.models.direct(variable.name), self._neighbor_count(len(shaped))
-        return job.run(lambda: ArealPredictor(variable, shaped.nodes, model, count, variances))
+class FittedAreas(Fitted):
+    """A `Fitted` areal kriging. Its `samples` stand at the centroids of their shapes.
 
-    def _name(self, fitted: Any) -> str:
-        return "areal Poisson kriging" if fitted.rate_per else "areal kriging"
+    Its `validate` predicts the averages of hidden samples.
+    """
 
-    def _explanation(self, fitted: Any) -> list[str]:
-        shaped = fitted.variables[0].samples
-        sentences = [
-            f"Each sample is the average over a {'line' if fitted.lines else 'polygon'}. "
-            "Covariances of points were averaged over the samples (Cressie 1993), with typically "
-            f"{np.median(shaped.nodes.counts):.0f} points in each.",
-            self._on_neighbors(len(shaped)),
-        ]
-        if fitted.rate_per:
-            sentences.append(
-                f"The values are rates per {fitted.rate_per:.6g}, with the Poisson variance that "
-                "the mean rate has in each population."
-            )
-        return sentences
+    @property
+    def rate_per(self) -> float | None:
+        """For the fronts: per how many people the values are rates, if they are."""
+        return cast(ArealStratum, self.strata[0]).rate_per
 
-
-def _with_errors(samples: ShapedSamples, more: np.ndarray) -> ShapedSamples:
-    known = 0.0 if samples.error_variances is None else samples.error_variances
-    return replace(samples, error_variances=known + more)
-
-
-def _check_resolution(model: VariogramModel, samples: ShapedSamples, job: Job) -> None:
-    spacing = np.median(samples.nodes.spacings, keepdims=True)
-    bounded = [s for s in model.structures if s.family.has_range and s.has_sill and s.partial_sill]
-    for s in bounded:
-        if 1 - s.family.unit(spacing, s.range, s.kappa)[0] < _LEAST_CORRELATION:
-            job.warn(
-                f"The points that stand for each sample lie about {spacing[0]:.3g} apart, which is "
-                f"much of the range of {s.code}. The map will show them as spots. Raise "
-                "SAMPLE_DISCRETIZATION, or make that structure a nugget."
-            )
-
-
-def _steadied(
-    samples: ShapedSamples, given: AreaSamples, model: VariogramModel, job: Job
-) -> ShapedSamples:
-    """Exact samples get a small error where they would make the system all but singular."""
-    known = np.zeros(len(samples)) if samples.error_variances is None else samples.error_variances
-    is_exact, more = known + model.error == 0, np.zeros(len(samples))
-    rows = job.run(lambda: covered_rows(samples, given.areas))
-    rows = rows[is_exact[rows]]
-    if len(rows):
-        averages = Averages(model, samples.nodes)
-        spread = averages.covariance.at_point[0, 0] - averages.within(samples.nodes.take(rows))
-        more[rows] = _ERROR_OF_NODES * spread
-        job.warn(
-            f"{samples.name} has {counted(len(rows), 'polygon')} that others cover. Such values "
-            "may contradict each other, so they got a small error variance, and the map need not "
-            "average back to them."
+    def variogram_of_averages(self, job: Job, stratum: int = 0) -> np.ndarray:
+        """For the fronts: by lag, the distance, and the semivariance found and expected."""
+        return compare_variograms(
+            cast(ArealStratum, self._conditioned.models[stratum].stratum), job
         )
-    structures = [s for s in model.structures if s.family.has_range and s.partial_sill]
-    if is_exact.any() and all(s.family.is_analytic or s.kappa >= 2 for s in structures):
-        more += _STABILIZING_ERROR * samples.values.var()
-        job.warn(
-            "The model is too smooth to krige stably, so the samples got an error of a millionth "
-            "of their variance."
-        )
-    return _with_errors(samples, more) if more.any() else samples

@@ -3,48 +3,54 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ..automatic import wording
-from ..automatic.blend import Blend, Sites, fit_blend
+from ..automatic.blend import Blend
 from ..automatic.bounds import Bounds
+from ..automatic.conditioned import BlendedModel, BlendedStratum
+from ..automatic.fields import Field, amount_field, direction_field, fit_fields
 from ..automatic.kinds import Amounts, Directions, Parts
-from ..automatic.predictor import BlendPredictor
-from ..automatic.validation import validate
+from ..automatic.wording import covariates_used, on_blend, on_method
 from ..barriers.barriers import Barriers
 from ..data.neighborhood import Neighborhood
 from ..data.options import as_sample_sets, option
-from ..data.samples import Duplicates, Samples, merge_duplicates
-from ..data.transforms import Transform
+from ..data.samples import Duplicates, Samples
+from ..data.strata import Strata
 from ..data.trend import Trend
 from ..data.variable import Variable, require_one_space
+from ..fitting.preparation import require_distinct_ids
+from ..pipeline.conditioned import Conditioned, fit
+from ..pipeline.description import subjects
 from ..pipeline.fitted import Fitted
 from ..pipeline.method import Method
-from ..pipeline.preparation import prepare, require_distinct_ids
-from ..prediction.back_transform import Request
-from ..prediction.components import InOneComponent
-from ..prediction.predictor import Predictor
+from ..pipeline.recipe import Recipe, Sections, Topic
+from ..prediction.conditioned import ConditionedModel
+from ..prediction.features import Feature, lacking
 from ..prediction.stratum import Stratum
 from ..runtime.errors import InputError
 from ..runtime.job import Feedback, Job, as_job
+from ..runtime.version import version
 from ..search.defaults import kriging_neighborhood
-from ..validation.folds import Hiding
-from ..validation.result import Validation
 from ..variogram.coregionalization import Coregionalization
 
-_FEWEST_SAMPLES = 5
 
-
-class Kind(IntEnum):
+class FieldKind(IntEnum):
     AMOUNTS = 0
     PARTS = 1
     DIRECTIONS = 2
 
 
+@lacking(
+    {
+        Feature.TRANSFORMS: "It chooses its own scales.",
+        Feature.WEIGHTS: "It averages quantiles from several scales.",
+        Feature.COEFFICIENTS: "Each of its scales has a drift of its own, which may be curved.",
+    }
+)
 @dataclass(frozen=True)
 class AutomaticMap(Method):
     """The best map that the samples allow, with a predictive distribution that can be trusted.
@@ -61,6 +67,7 @@ class AutomaticMap(Method):
         classes: The names of the covariates that hold class numbers.
         duplicates: As in `Kriging`, but for ``"keep"``.
         barriers: Shores and faults that distances go around.
+        strata: Regions, such as paddocks, that are each mapped by themselves.
 
     Example:
         >>> places = [[x, y] for x in range(0, 60, 10) for y in range(0, 50, 10)]
@@ -76,22 +83,19 @@ class AutomaticMap(Method):
     classes: Sequence[str] = ()
     duplicates: str = "average"
     barriers: Barriers | None = None
+    strata: Strata | None = None
 
     neighborhood = None
-    strata = None
-    _has_variances = True
-    _is_gaussian = True
-    _has_weights = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        kind = option(self.kind, Kind, "kind")
+        kind = option(self.kind, FieldKind, "kind")
         given = [bound for bound in (self.minimum, self.maximum) if bound is not None]
         if np.isnan(given).any() or (len(given) == 2 and given[0] >= given[1]):
             raise InputError("MINIMUM must be a number below MAXIMUM.")
-        if kind == Kind.DIRECTIONS and given:
+        if kind == FieldKind.DIRECTIONS and given:
             raise InputError("Directions have no bounds. Clear MINIMUM and MAXIMUM.")
-        if kind == Kind.PARTS and (self.minimum or not 0 < (self.maximum or 1) < np.inf):
+        if kind == FieldKind.PARTS and (self.minimum or not 0 < (self.maximum or 1) < np.inf):
             raise InputError("Parts run from 0 to their total. Clear MINIMUM, or correct MAXIMUM.")
         if option(self.duplicates, Duplicates, "treatment of duplicates") == Duplicates.KEEP:
             raise InputError("Samples at one place cannot all be kept. Average them.")
@@ -103,174 +107,128 @@ class AutomaticMap(Method):
 
         Among several amounts or directions, one that cannot be mapped is left out with a warning.
         """
-        job, measured = as_job(feedback), list(as_sample_sets(samples))
+        several = not isinstance(samples, Samples)
+        return FittedMap(fit(_Recipe(self), as_sample_sets(samples), as_job(feedback), several))
+
+
+class _Recipe(Recipe):
+    can_rejoin = False
+    has_own_distribution = True
+
+    def __init__(self, method: AutomaticMap) -> None:
+        super().__init__(method)
+        self._kind = option(method.kind, FieldKind, "kind")
+
+    def preparation_share(self) -> float:
+        return 0.3 if self.method.barriers else 0.0
+
+    def prepare(self, measured: Any, job: Job) -> tuple[Sequence[Samples], Sequence[Variable]]:
         require_one_space(measured)
-        if self.barriers:
-            measured, job = self.barriers.place(measured, job.part(0, 0.3)), job.part(0.3, 1)
-        kind: Amounts = Amounts()
-        if self._kind == Kind.PARTS:
-            kind, measured = Parts.of(measured, self.maximum, job)
-        sites: list[Sites] = []
-        kept: list[Samples] = []
-        blends, origins = [], []
-        for k, one in enumerate(measured):
-            step = job.part(k / len(measured), (k + 1) / len(measured))
+        if self.method.barriers:
+            measured = self.method.barriers.place(measured, job)
+        maximum, are_parts = self.method.maximum, self._kind == FieldKind.PARTS
+        if are_parts:
+            whole, measured = Parts.of(measured, maximum, job)
+            maximum = whole.total
+        kept, fields = [], []
+        for samples in measured:
             try:
-                origin, own = self._fit_field(one, kind, sites, step)
+                fields.append(self._field(samples, maximum, job))
+                kept.append(samples)
             except InputError as error:
-                if self._kind == Kind.PARTS or (not kept and k == len(measured) - 1):
+                if are_parts or (not kept and samples is measured[-1]):
                     raise
-                job.warn(f"{one.name} is left out. {error}")
-            else:
-                kept.append(one)
-                blends += own
-                origins.append(origin)
-        if self._kind == Kind.DIRECTIONS:
-            kind = Directions(tuple(origins))
-        return FittedMap._of(self, kept, not isinstance(samples, Samples), kind, blends)
+                job.warn(f"{samples.name} is left out. {error}")
+        return kept, fields
 
-    @property
-    def _kind(self) -> Kind:
-        return option(self.kind, Kind, "kind")
-
-    def _fit_field(
-        self, samples: Samples, kind: Amounts, sites: list[Sites], job: Job
-    ) -> tuple[float, list[Blend]]:
-        """The mean of a direction, and the blend of each amount that stands for the field."""
+    def _field(self, samples: Samples, maximum: float | None, job: Job) -> Field:
+        method = self.method
         require_distinct_ids(samples)
-        for name in set(self.classes) - set(samples.covariates):
+        for name in set(method.classes) - set(samples.covariates):
             raise InputError(f"{samples.name} has no covariate {name} to take as classes.")
-        if not isinstance(kind, Parts):
+        if self._kind != FieldKind.PARTS:
             samples.require_variation(2)
-        origin = 0.0
-        classes: dict[str, dict[float, str]] = {name: {} for name in self.classes}
+        classes: dict[str, dict[float, str]] = {name: {} for name in method.classes}
         trend = Trend(covariates=tuple(samples.covariates), classes=classes)
-        if self._kind == Kind.DIRECTIONS:
-            origin, halves = Directions.components(samples, job)
-            policy = option(self.duplicates, Duplicates, "treatment of duplicates")
-            merge_duplicates(samples, policy, job)
-            merged = [merge_duplicates(one, policy, job.muted(), classes) for one in halves]
-            amounts = [Variable(one, trend) for one in merged]
-            bounds = Bounds(-1.0, 1.0)
-        else:
-            total = kind.total if isinstance(kind, Parts) else self.maximum
-            bounds = Bounds.of(samples, self.minimum, total)
-            amounts = prepare([samples], [Transform()], self.duplicates, trend, job)
-        known = amounts[0].samples
-        if len(known) < _FEWEST_SAMPLES:
-            raise InputError(
-                f"{samples.name} is known at only {len(known)} places, and a map needs at "
-                f"least {_FEWEST_SAMPLES}. Add samples, or use inverse distance."
-            )
-        sites.append(Sites.of(known, sites))
-        blends = []
-        for k, one in enumerate(amounts):
-            step = job.part(k / len(amounts), (k + 1) / len(amounts))
-            blends.append(fit_blend(one, bounds, sites[-1], step))
-        wording.log_choices(samples.name, blends, job)
-        return origin, blends
+        if self._kind == FieldKind.DIRECTIONS:
+            return direction_field(samples, trend, method.duplicates, job)
+        bounds = Bounds.of(samples, method.minimum, maximum)
+        return amount_field(samples, trend, bounds, method.duplicates, job)
 
-    def _name(self, fitted: Fitted) -> str:
+    def model(
+        self, variables: Sequence[Variable], given: Coregionalization | None, job: Job
+    ) -> Stratum:
+        fields, kind = cast(Sequence[Field], variables), Amounts()
+        if self._kind == FieldKind.PARTS:
+            kind = Parts(fields[0].bounds.high)
+        elif self._kind == FieldKind.DIRECTIONS:
+            kind = Directions(tuple(mapped.origin for mapped in fields))
+        blends = fit_fields(fields, self._kind == FieldKind.PARTS, job)
+        models = {
+            name: first.members[0].model.scaled(first.samples.values.var()).rounded()
+            for name, (first, *_) in blends.items()
+            if first.members
+        }
+        return BlendedStratum(
+            variables, Coregionalization.independent(models), kind=kind, blends=blends
+        )
+
+    def neighborhoods(
+        self, samples: Sequence[Samples], joint: bool, job: Job
+    ) -> list[Neighborhood]:
+        return [kriging_neighborhood([each], Neighborhood()) for each in samples]
+
+    def condition(self, stratum: Stratum) -> ConditionedModel:
+        return BlendedModel(cast(BlendedStratum, stratum))
+
+    def fitted_together(self, samples: Sequence[Samples], name: str) -> Sequence[Samples]:
+        return [each for each in samples if each.name == name or self._kind == FieldKind.PARTS]
+
+    def name(self, conditioned: Conditioned) -> str:
         return "automatic map"
 
+    def sections(self, conditioned: Conditioned) -> Sections:
+        strata = cast(Sequence[BlendedStratum], conditioned.strata)
+        opening = f"We mapped {subjects(conditioned)} with the automatic map of QGstat {version()}."
+        choices = [
+            sentence
+            for stratum in strata
+            for blends in stratum.blends.values()
+            for blend in blends
+            for sentence in on_blend(blend, stratum.label)
+        ]
+        return {
+            Topic.OPENING: [opening],
+            Topic.METHOD: on_method(strata[0].kind),
+            Topic.MODEL: choices,
+            Topic.SEARCH: [],
+        }
 
-@dataclass(frozen=True, eq=False)
+
 class FittedMap(Fitted):
-    """What `AutomaticMap.fit` gives: a `Fitted` that has a blend in place of one model."""
+    """What `AutomaticMap.fit` gives: a `Fitted` that has a blend in place of one model.
 
-    kind: Amounts = field(default_factory=Amounts, repr=False)
-    """For the fronts: how the blends make up the fields."""
-    blends: Sequence[Blend] = field(default=(), repr=False)
-    """For the fronts: one for each field, or two for each direction."""
-    _refits: dict[bytes, FittedMap] = field(default_factory=dict, init=False, repr=False)
-    _is_blend = True
-
-    @classmethod
-    def _of(
-        cls,
-        method: AutomaticMap,
-        samples: Sequence[Samples],
-        several: bool,
-        kind: Amounts,
-        blends: Sequence[Blend],
-    ) -> FittedMap:
-        variables, models = [], {}
-        for given, blend in zip(samples, blends[:: len(blends) // len(samples)]):
-            own = blend.samples
-            if isinstance(kind, Directions):
-                own = given.take(given.rows_of(own.ids))
-            rules = kriging_neighborhood([own], Neighborhood())
-            variables.append(Variable(own, neighborhood=rules))
-            if blend.members:
-                models[given.name] = blend.members[0].model
-        strata = [Stratum(variables, Coregionalization.independent(models))]
-        return cls(method, samples, variables, strata, several, kind=kind, blends=blends)
-
-    @property
-    def model(self) -> None:
-        """No single model repeats the map. `describe` lists those in the blend."""
-        return None
+    Its `model` is the variogram of the blend's heaviest member, with the variance of the values.
+    That shows the range and the nugget, but does not repeat the map. In a validation, a z-score is
+    that of the chance of a value below the observed one.
+    """
 
     @property
     def covariates(self) -> list[str]:
         """The names of the covariates that the map uses, and so needs at its places."""
-        return list(
-            dict.fromkeys(name for one in self.blends for name in wording.covariates_used(one))
-        )
+        return list(dict.fromkeys(name for blend in self.blends for name in covariates_used(blend)))
 
-    def describe(self) -> str:
-        return wording.description(self)
+    @property
+    def kind(self) -> Amounts:
+        """For the fronts: how the blends make up the fields."""
+        return cast(BlendedStratum, self.strata[0]).kind
 
-    def validate(  # type: ignore[override]
-        self,
-        folds: Any = 0,
-        *,
-        field: int = 0,
-        fold_type: str = "random",
-        places: Any = None,
-        seed: int = 0,
-        refit: bool = True,
-        limit: int | None = None,
-        feedback: Feedback | None = None,
-    ) -> Validation:
-        """Like `Fitted.validate`, for the `field` of this number.
+    @property
+    def blends(self) -> list[Blend]:
+        """For the fronts: in each stratum, one for each field, or two for each direction."""
+        return [blend for k in range(len(self.samples)) for blend in self.blends_of(k)]
 
-        With `refit`, every choice is made again, and leaving one out becomes ten random folds. A
-        z-score is that of the chance of a value below the observed one.
-        """
-        hiding = Hiding(folds, fold_type, places, seed, True, refit, limit)
-        return validate(self, field, hiding, as_job(feedback))
-
-    def weights(self, *arguments: Any, **options: Any) -> Any:
-        """Raises an `InputError`."""
-        raise InputError("The automatic map is no weighted sum of the samples. Use Kriging.")
-
-    def coefficients(self, **options: Any) -> Any:
-        """Raises an `InputError`."""
-        raise InputError("The automatic map has no table of coefficients. Use Kriging.")
-
-    def _answering(self, request: Request, job: Job) -> Predictor:
-        if request.threshold is not None and isinstance(self.kind, Directions):
-            raise InputError("A direction is not above or below another. Clear THRESHOLD.")
-        names = [one.name for one in self.samples]
-        predictor = BlendPredictor(names, self.blends, self.kind, request, job.muted())
-        space = self.samples[0].space
-        return InOneComponent(predictor, space) if space.has_barriers else predictor
-
-    def blends_of(self, k: int) -> Sequence[Blend]:
+    def blends_of(self, k: int) -> list[Blend]:
         """For the fronts: those that make up field k."""
-        count = len(self.blends) // len(self.samples)
-        return self.blends[k * count : (k + 1) * count]
-
-    def _alone(self, k: int) -> tuple[FittedMap, int]:
-        """The least map that gives field k, and that field's number in it."""
-        if isinstance(self.kind, Parts):
-            return self, k
-        kind = self.kind
-        if isinstance(kind, Directions):
-            kind = Directions(kind.origins[k : k + 1])
-        own = slice(k, k + 1)
-        samples, variables = self.samples[own], self.variables[own]
-        return replace(
-            self, samples=samples, variables=variables, kind=kind, blends=self.blends_of(k)
-        ), 0
+        strata, name = cast(Sequence[BlendedStratum], self.strata), self.samples[k].name
+        return [blend for stratum in strata for blend in stratum.blends.get(name, ())]

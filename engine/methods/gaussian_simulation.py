@@ -10,16 +10,19 @@ from typing import Any
 from ..barriers.barriers import Barriers
 from ..data.options import as_sample_sets, for_each, option
 from ..data.samples import Samples
-from ..data.transforms import NormalScores, Transform, TransformKind
+from ..data.strata import Strata
+from ..data.transforms import NormalScores
 from ..data.trend import Trend
 from ..data.variable import Variable
-from ..fitting.modeling import Modeling
-from ..fitting.models import find_models, with_pseudo_observations
+from ..fitting.models import find_models
+from ..fitting.preparation import Trends
+from ..pipeline.conditioned import Conditioned, fit
+from ..pipeline.drawing import DrawingPlan
 from ..pipeline.method import Neighborhoods
-from ..pipeline.preparation import Trends, find_transform
 from ..pipeline.realizations import FittedSimulation
-from ..pipeline.strata import Strata
+from ..pipeline.recipe import Sections, Topic
 from ..prediction.stratum import Stratum
+from ..runtime.citations import Source
 from ..runtime.errors import InputError
 from ..runtime.job import Feedback, Job, as_job
 from ..runtime.wording import counted
@@ -27,7 +30,7 @@ from ..simulation.paths import Path
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.notation import Models
 from .kriging import warn_of_unlike_means
-from .simulation import Simulation, conditionality, no_samples
+from .simulation import Simulation, SimulationRecipe, conditionality, no_samples, require_model
 
 
 class Technique(IntEnum):
@@ -87,13 +90,9 @@ class GaussianSimulation(Simulation):
     barriers: Barriers | None = None
     method: str = "sequential"
 
-    _is_gaussian = True
-
     def __post_init__(self) -> None:
         super().__post_init__()
-        option(self.transform, TransformKind, "transform")
-        option(self.method, Technique, "method of simulation")
-        if self._is_spectral and self.barriers:
+        if _is_spectral(self) and self.barriers:
             raise InputError(
                 "Spectral fields are stationary, and cannot go around BARRIERS. Use the sequential "
                 "method (METHOD)."
@@ -120,80 +119,77 @@ class GaussianSimulation(Simulation):
         else:
             measured = as_sample_sets(samples)
         if not any(len(one) for one in measured):
-            self._require_model()
+            require_model(self)
             trend = _known_without_samples(trend, len(measured), job)
-        variables, strata = self._fit(measured, trend, job)
-        warn_of_unlike_means(self.shared_terms, variables, job)
-        if measured[0].weights is not None and not isinstance(variables[0].transform, NormalScores):
+        recipe = _Recipe(self, trend)
+        several = len(measured) > 1 or isinstance(samples, (list, tuple))
+        conditioned = fit(recipe, measured, job, several)
+        marginals = self.marginals if self.latin_hypercube else None
+        plan = DrawingPlan(recipe.settings(conditioned), marginals, _is_spectral(self))
+        return FittedSimulation(conditioned, plan)
+
+    def variable_names(self) -> list[str]:
+        """The variables of an unconditional simulation: those that the model names."""
+        names = require_model(self).names
+        return ["value"] if names == [""] or self.strata else names
+
+
+class _Recipe(SimulationRecipe):
+    def __init__(self, method: GaussianSimulation, trend: Trends) -> None:
+        super().__init__(method)
+        self.trend = trend
+
+    def model(
+        self, variables: Sequence[Variable], given: Coregionalization | None, job: Job
+    ) -> Stratum:
+        conditional = all(len(variable.samples) for variable in variables)
+        modeling = find_models(variables, given, job, conditional and not self.method.independent)
+        return Stratum(variables, modeling.models, modeling.choices)
+
+    def check(self, conditioned: Conditioned, job: Job) -> None:
+        method = self.method
+        warn_of_unlike_means(method.shared_terms, conditioned.variables, job)
+        if conditioned.samples[0].weights is not None and not _has_scores(conditioned):
             job.warn(
                 "The declustering weights had no effect: they shape normal scores only, and the "
                 "estimate of the mean allows for clusters by itself. Set TRANSFORM to normal score."
             )
-        has_path = option(self.path, Path, "path") != Path.REFINING
-        if self._is_spectral and (has_path or self.local_trend_from is not None):
+        has_path = option(method.path, Path, "path") != Path.REFINING
+        if _is_spectral(method) and (has_path or method.local_trend_from is not None):
             job.warn("Spectral simulation follows no path, so PATH and N_UK had no effect.")
-        if self.latin_hypercube and self.realizations < 20:
+        if method.latin_hypercube and method.realizations < 20:
             job.warn(
                 "A Latin hypercube of fewer than 20 realizations distorts the variogram. Take more."
             )
-        return FittedSimulation(
-            self,
-            measured,
-            variables,
-            strata,
-            several=len(measured) > 1 or isinstance(samples, (list, tuple)),
-            _settings=self._settings(strata[0], None),
-            _marginals=self.marginals if self.latin_hypercube else None,
-            _is_spectral=self._is_spectral,
-        )
 
-    @property
-    def _is_spectral(self) -> bool:
-        return option(self.method, Technique, "method of simulation") == Technique.SPECTRAL
+    def name(self, conditioned: Conditioned) -> str:
+        kind = "cosimulation" if conditioned.strata[0].models.has_cross_models else "simulation"
+        technique = "spectral" if _is_spectral(self.method) else "sequential"
+        return f"{conditionality(conditioned)} {technique} Gaussian {kind}"
 
-    def variable_names(self) -> list[str]:
-        """The variables of an unconditional simulation: those that the model names."""
-        names = self._require_model().names
-        return ["value"] if names == [""] or self.strata else names
-
-    def _transform(self, samples: Samples) -> Transform:
-        return find_transform(self.transform, self.box_cox_lambda, samples)
-
-    def _undoes_transform(self) -> bool:
-        return self.back_transform
-
-    def _models(
-        self, variables: Sequence[Variable], given: Coregionalization | None, job: Job
-    ) -> Modeling:
-        conditional = all(len(variable.samples) for variable in variables)
-        return find_models(variables, given, job, jointly=conditional and not self.independent)
-
-    def _conditioned(self, stratum: Stratum, job: Job) -> Stratum:
-        variables = with_pseudo_observations(
-            stratum.variables, stratum.models, self._options(stratum), job
-        )
-        return replace(stratum, variables=variables)
-
-    def _name(self, fitted: Any) -> str:
-        kind = "cosimulation" if fitted.strata[0].models.has_cross_models else "simulation"
-        technique = "spectral" if self._is_spectral else "sequential"
-        return f"{conditionality(fitted)} {technique} Gaussian {kind}"
-
-    def _explanation(self, fitted: Any) -> list[str]:
-        sentences = super()._explanation(fitted)
-        if self._is_spectral:
+    def sections(self, conditioned: Conditioned) -> Sections:
+        sentences = [self.on_path()]
+        if _is_spectral(self.method):
             sentences = [
-                f"We drew {counted(self.realizations, 'realization')} by circulant embedding of "
-                f"the covariance, with the seed {fitted.seed}."
+                f"We drew {counted(self.method.realizations, 'realization')} by circulant "
+                f"embedding of the covariance, with the seed {self.seed}."
             ]
-            if any(len(one) for one in fitted.samples):
-                sentences.append("They were conditioned on the samples by kriging (Cressie 1993).")
-        has_scores = isinstance(fitted.variables[0].transform, NormalScores)
-        if has_scores and fitted.samples[0].weights is not None:
+            if any(map(len, conditioned.samples)):
+                text = "They were conditioned on the samples by kriging"
+                sentences.append((text, Source.CRESSIE_1993, "."))
+        if _has_scores(conditioned) and conditioned.samples[0].weights is not None:
             sentences.append("Their distribution follows the samples' declustering weights.")
-        if self.latin_hypercube:
-            sentences.append("They form a Latin hypercube (Pebesma and Heuvelink 1999).")
-        return sentences
+        if self.method.latin_hypercube:
+            sentences.append(("They form a Latin hypercube", Source.PEBESMA_1999, "."))
+        return {Topic.METHOD: sentences}
+
+
+def _is_spectral(method: GaussianSimulation) -> bool:
+    return option(method.method, Technique, "method of simulation") == Technique.SPECTRAL
+
+
+def _has_scores(conditioned: Conditioned) -> bool:
+    return isinstance(conditioned.variables[0].transform, NormalScores)
 
 
 def _known_without_samples(trend: Trends, count: int, job: Job) -> Trends:

@@ -6,27 +6,34 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..barriers.barriers import Barriers
+from ..data.indicators import Coding, Order
 from ..data.samples import Samples
+from ..data.strata import Strata
 from ..data.trend import Trend
 from ..data.variable import Variable
-from ..fitting.modeling import Modeling
 from ..fitting.models import find_indicator_models
-from ..kriging.equations import KrigingOptions
-from ..kriging.predictor import check_models, make_kriging
+from ..fitting.preparation import Trends
+from ..pipeline.conditioned import Conditioned, fit
 from ..pipeline.fitted import Fitted
+from ..pipeline.indicators import (
+    OF_INDICATORS,
+    covers_all,
+    find_coding,
+    find_order,
+    indicator_sentences,
+)
 from ..pipeline.method import Method, Neighborhoods
-from ..pipeline.preparation import Trends
-from ..pipeline.strata import Strata
-from ..prediction.predictor import Predictor
+from ..pipeline.recipe import Sections, Topic
+from ..prediction.features import lacking
 from ..prediction.stratum import Stratum
 from ..runtime.errors import InputError
 from ..runtime.job import Feedback, Job, as_job
 from ..variogram.coregionalization import Coregionalization
-from ..variogram.notation import Models, as_models
-from .indicators import covers_all, find_coding, find_order, indicator_sentences
-from .kriging import kriging_name
+from ..variogram.notation import Models
+from .kriging import KrigingRecipe, kriging_name
 
 
+@lacking(OF_INDICATORS)
 @dataclass(frozen=True)
 class IndicatorKriging(Method):
     """Maps the probability of being at most each threshold, or of each class.
@@ -71,9 +78,6 @@ class IndicatorKriging(Method):
     condition_limit: float = 0.0
     barriers: Barriers | None = None
 
-    _has_variances = True
-    _blends = True
-
     def fit(self, samples: Samples, *, feedback: Feedback | None = None) -> Fitted:
         """Code the samples as indicators, and find their models and the neighborhood."""
         if not isinstance(samples, Samples):
@@ -81,31 +85,23 @@ class IndicatorKriging(Method):
         job = as_job(feedback)
         coding = find_coding(samples, self.thresholds, self.classes, self.class_names, job)
         order = find_order(self.order, coding, covers_all(coding, samples))
-        variables, strata = self._fit(coding.encode(samples), self.trend, job, repeated=True)
-        for stratum in strata:
-            check_models(stratum.variables, stratum.models, self._options(True), job)
-        return Fitted(self, [samples], variables, strata, True, coding, order)
+        return Fitted(fit(_Recipe(self, coding, order), [samples], job, several=True))
 
-    def _options(self, variances: bool) -> KrigingOptions:
-        return KrigingOptions(
-            variances, allow_invalid=self.allow_invalid, condition_limit=self.condition_limit
-        )
 
-    def _given(self) -> Coregionalization | None:
-        return as_models(self.model)
+class _Recipe(KrigingRecipe):
+    def __init__(self, method: IndicatorKriging, coding: Coding, order: Order) -> None:
+        super().__init__(method)
+        self.coding, self.order = coding, order
 
-    def _models(
+    def model(
         self, variables: Sequence[Variable], given: Coregionalization | None, job: Job
-    ) -> Modeling:
-        return find_indicator_models(variables, given, job, self.cross_variograms)
+    ) -> Stratum:
+        self.require_room(variables)
+        modeling = find_indicator_models(variables, given, job, self.method.cross_variograms)
+        return Stratum(variables, modeling.models, modeling.choices)
 
-    def _predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
-        return make_kriging(
-            stratum.variables, stratum.models, self._options(variances), job.muted()
-        )
+    def name(self, conditioned: Conditioned) -> str:
+        return kriging_name(conditioned, "indicator")
 
-    def _name(self, fitted: Fitted) -> str:
-        return kriging_name(fitted, "indicator")
-
-    def _explanation(self, fitted: Fitted) -> list[str]:
-        return indicator_sentences(fitted.coding, fitted.order) if fitted.coding else []
+    def sections(self, conditioned: Conditioned) -> Sections:
+        return {Topic.METHOD: indicator_sentences(self.coding, self.order)}

@@ -12,22 +12,33 @@ from ..barriers.barriers import Barriers
 from ..data.indicators import Coding, Order
 from ..data.options import as_sample_sets, option
 from ..data.samples import Samples
+from ..data.strata import Strata
 from ..data.trend import Trend
 from ..data.variable import Variable
-from ..fitting.modeling import Modeling
 from ..fitting.models import find_indicator_models
+from ..fitting.preparation import Trends
+from ..pipeline.conditioned import Conditioned, fit
+from ..pipeline.drawing import DrawingPlan
+from ..pipeline.indicators import (
+    OF_INDICATORS,
+    covers_all,
+    find_coding,
+    find_order,
+    indicator_sentences,
+)
 from ..pipeline.method import Neighborhoods
-from ..pipeline.preparation import Trends
 from ..pipeline.realizations import FittedSimulation
-from ..pipeline.strata import Strata
+from ..pipeline.recipe import Sections, Topic
+from ..prediction.features import Feature, lacking
+from ..prediction.stratum import Stratum
 from ..runtime.errors import InputError
 from ..runtime.job import Feedback, Job, as_job
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.notation import Models
-from .indicators import covers_all, find_coding, find_order, indicator_sentences
-from .simulation import Simulation, conditionality, no_samples
+from .simulation import Simulation, SimulationRecipe, conditionality, no_samples, require_model
 
 
+@lacking({**OF_INDICATORS, Feature.BLOCKS: "A block has no single class."})
 @dataclass(frozen=True)
 class IndicatorSimulation(Simulation):
     """Sequential indicator simulation: equally likely maps of classes, or of passing thresholds.
@@ -68,8 +79,6 @@ class IndicatorSimulation(Simulation):
     allow_invalid: bool = False
     barriers: Barriers | None = None
 
-    _has_blocks = False
-
     def fit(
         self,
         samples: Samples | Sequence[Samples] | None = None,
@@ -93,10 +102,9 @@ class IndicatorSimulation(Simulation):
             order = option(self.order or "independent", Order, "order correction")
         if order == Order.NONE:
             raise InputError("Indicators are drawn from probabilities. Choose an order correction.")
-        trend = self._declustered_trend(coded, job)
-        variables, strata = self._fit(coded, trend, job, repeated=coding is not None)
-        settings = self._settings(strata[0], order)
-        return FittedSimulation(self, measured, variables, strata, True, coding, order, settings)
+        recipe = _Recipe(self, self._declustered_trend(coded, job), coding, order)
+        conditioned = fit(recipe, measured, job, several=True)
+        return FittedSimulation(conditioned, DrawingPlan(recipe.settings(conditioned)))
 
     def _declustered_trend(self, indicators: Sequence[Samples], job: Job) -> Trends:
         """Weights make unknown proportions known."""
@@ -123,7 +131,7 @@ class IndicatorSimulation(Simulation):
                 raise InputError(
                     "Without samples, give THRESHOLDS or CLASSES, and their proportions in MEAN."
                 )
-            self._require_model()
+            require_model(self)
         if all(not trend or trend.is_constant for trend in trends) and not all(
             0 <= share <= 1 for share in shares
         ):
@@ -132,14 +140,22 @@ class IndicatorSimulation(Simulation):
         complete = covers_all(coding, samples) if len(samples) else sum(shares) > 0.999
         return coding, find_order(self.order, coding, complete)
 
-    def _models(
+
+class _Recipe(SimulationRecipe):
+    def __init__(
+        self, method: IndicatorSimulation, trend: Trends, coding: Coding | None, order: Order
+    ) -> None:
+        super().__init__(method)
+        self.trend, self.coding, self.order = trend, coding, order
+
+    def model(
         self, variables: Sequence[Variable], given: Coregionalization | None, job: Job
-    ) -> Modeling:
-        return find_indicator_models(variables, given, job, self.cross_variograms)
+    ) -> Stratum:
+        modeling = find_indicator_models(variables, given, job, self.method.cross_variograms)
+        return Stratum(variables, modeling.models, modeling.choices)
 
-    def _name(self, fitted: Any) -> str:
-        return f"{conditionality(fitted)} sequential indicator simulation"
+    def name(self, conditioned: Conditioned) -> str:
+        return f"{conditionality(conditioned)} sequential indicator simulation"
 
-    def _explanation(self, fitted: Any) -> list[str]:
-        coded = indicator_sentences(fitted.coding, fitted.order) if fitted.coding else []
-        return [*coded, *super()._explanation(fitted)]
+    def sections(self, conditioned: Conditioned) -> Sections:
+        return {Topic.METHOD: [*indicator_sentences(self.coding, self.order), self.on_path()]}

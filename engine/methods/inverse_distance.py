@@ -6,20 +6,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..barriers.barriers import Barriers
-from ..data.options import as_sample_sets, option
+from ..data.options import as_sample_sets
 from ..data.samples import Samples
-from ..data.transforms import Transform, TransformKind
+from ..data.strata import Strata
+from ..pipeline.conditioned import Conditioned, fit
 from ..pipeline.fitted import Fitted
 from ..pipeline.method import Method, Neighborhoods
-from ..pipeline.preparation import find_transform
-from ..pipeline.strata import Strata
+from ..pipeline.recipe import Recipe, Sections, Topic
+from ..prediction.features import WITHOUT_A_MODEL, lacking
 from ..prediction.inverse_distance import InverseDistancePredictor
 from ..prediction.predictor import Predictor, side_by_side
 from ..prediction.stratum import Stratum
+from ..runtime.citations import Source
 from ..runtime.errors import InputError
 from ..runtime.job import Feedback, Job, as_job
 
 
+@lacking(WITHOUT_A_MODEL)
 @dataclass(frozen=True)
 class InverseDistance(Method):
     """Averages the samples with weights of 1 / distance to a power. It gives no variances.
@@ -49,7 +52,6 @@ class InverseDistance(Method):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        option(self.transform, TransformKind, "transform")
         if not 0 <= self.power < float("inf"):
             raise InputError(
                 f"The power of inverse distance must be 0 or more, not {self.power:g}."
@@ -59,23 +61,18 @@ class InverseDistance(Method):
         self, samples: Samples | Sequence[Samples], *, feedback: Feedback | None = None
     ) -> Fitted:
         """Clean the samples, and choose the neighborhood. A list gives a column for each."""
-        measured = as_sample_sets(samples)
-        variables, strata = self._fit(measured, None, as_job(feedback))
-        return Fitted(self, measured, variables, strata, not isinstance(samples, Samples))
+        several = not isinstance(samples, Samples)
+        return Fitted(fit(_Recipe(self), as_sample_sets(samples), as_job(feedback), several))
 
-    def _transform(self, samples: Samples) -> Transform:
-        return find_transform(self.transform, self.box_cox_lambda, samples)
 
-    def _undoes_transform(self) -> bool:
-        return self.back_transform
+class _Recipe(Recipe):
+    def predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
+        power = self.method.power
+        return side_by_side([InverseDistancePredictor(v, power, job) for v in stratum.variables])
 
-    def _predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
-        return side_by_side(
-            [InverseDistancePredictor(v, self.power, job) for v in stratum.variables]
-        )
-
-    def _name(self, fitted: Fitted) -> str:
+    def name(self, conditioned: Conditioned) -> str:
         return "inverse distance weighting"
 
-    def _explanation(self, fitted: Fitted) -> list[str]:
-        return [f"The weights are 1/distance to the power {self.power:g} (Cressie 1993)."]
+    def sections(self, conditioned: Conditioned) -> Sections:
+        text = f"The weights are 1/distance to the power {self.method.power:g}"
+        return {Topic.METHOD: [(text, Source.CRESSIE_1993, ".")]}

@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..barriers.barriers import Barriers
-from ..data.options import as_sample_sets, option
+from ..data.neighborhood import Neighborhood
+from ..data.options import as_sample_sets
 from ..data.samples import Samples
-from ..data.transforms import Transform, TransformKind
+from ..data.strata import Strata
 from ..data.trend import Design, Trend
 from ..data.variable import Variable
-from ..fitting.modeling import Modeling
-from ..fitting.models import find_models, with_pseudo_observations
+from ..fitting.models import KrigingBuilder, find_models
+from ..fitting.preparation import Trends
 from ..kriging.equations import KrigingOptions
+from ..kriging.factorization import check_system_size
 from ..kriging.linear_model import Merge
-from ..kriging.predictor import check_models, make_kriging
+from ..kriging.predictor import check_models
+from ..pipeline.conditioned import Conditioned, fit
 from ..pipeline.fitted import Fitted
 from ..pipeline.method import Method, Neighborhoods
-from ..pipeline.preparation import Trends, find_transform
-from ..pipeline.strata import Strata
-from ..prediction.predictor import Predictor
+from ..pipeline.recipe import Recipe, Sections, Topic
 from ..prediction.stratum import Stratum
+from ..runtime.citations import Source
 from ..runtime.errors import InputError
 from ..runtime.job import Feedback, Job, as_job
 from ..variogram.coregionalization import Coregionalization
@@ -74,68 +76,15 @@ class Kriging(Method):
     condition_limit: float = 0.0
     barriers: Barriers | None = None
 
-    _has_variances = True
-    _is_gaussian = True
-    _blends = True
-
     def __post_init__(self) -> None:
         super().__post_init__()
-        option(self.transform, TransformKind, "transform")
         as_models(self.model)
 
     def fit(self, samples: Samples, *, feedback: Feedback | None = None) -> Fitted:
         """Clean and transform the samples, and find the model and the neighborhood."""
         if not isinstance(samples, Samples):
             raise InputError("Kriging takes one Samples(coordinates, values). See also Cokriging.")
-        return self._fitted([samples], several=False, job=as_job(feedback))
-
-    def _fitted(self, measured: Sequence[Samples], several: bool, job: Job) -> Fitted:
-        variables, strata = self._fit(measured, self.trend, job)
-        for stratum in strata:
-            check_models(stratum.variables, stratum.models, self._options(stratum), job)
-        return Fitted(self, measured, variables, strata, several)
-
-    def _options(self, stratum: Stratum, variances: bool = True) -> KrigingOptions:
-        return KrigingOptions(variances, self.trend_only, condition_limit=self.condition_limit)
-
-    def _transform(self, samples: Samples) -> Transform:
-        return find_transform(self.transform, self.box_cox_lambda, samples)
-
-    def _undoes_transform(self) -> bool:
-        return self.back_transform
-
-    def _maps_trend(self) -> bool:
-        return self.trend_only
-
-    def _given(self) -> Coregionalization | None:
-        return as_models(self.model)
-
-    def _models(
-        self, variables: Sequence[Variable], given: Coregionalization | None, job: Job
-    ) -> Modeling:
-        return find_models(variables, given, job, jointly=True)
-
-    def _conditioned(self, stratum: Stratum, job: Job) -> Stratum:
-        options = self._options(stratum)
-        variables = with_pseudo_observations(stratum.variables, stratum.models, options, job)
-        return replace(stratum, variables=variables)
-
-    def _predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
-        options = self._options(stratum, variances)
-        return make_kriging(stratum.variables, stratum.models, options, job.muted())
-
-    def _name(self, fitted: Fitted) -> str:
-        if self.trend_only:
-            return "generalized least squares trend estimation"
-        return kriging_name(fitted)
-
-    def _explanation(self, fitted: Fitted) -> list[str]:
-        if fitted.strata[0].models.has_cross_models:
-            return [
-                "The variables inform each other through a linear model of coregionalization "
-                "(Goovaerts 1997)."
-            ]
-        return ["Kriging is the best linear unbiased predictor under the model (Cressie 1993)."]
+        return Fitted(fit(KrigingRecipe(self), [samples], as_job(feedback)))
 
 
 @dataclass(frozen=True)
@@ -171,26 +120,72 @@ class Cokriging(Kriging):
         self, samples: Samples | Sequence[Samples], *, feedback: Feedback | None = None
     ) -> Fitted:
         """Like `Kriging.fit`, for a list of samples with different names, the main one first."""
-        job = as_job(feedback)
-        fitted = self._fitted(as_sample_sets(samples), several=True, job=job)
-        warn_of_unlike_means(self.shared_terms, fitted.variables, job)
-        joint = any(stratum.models.has_cross_models for stratum in fitted.strata)
-        if len(fitted.strata[0].variables) > 1 and not joint:
-            job.info("There are no cross variograms, so the variables do not inform each other.")
-        return fitted
+        recipe = KrigingRecipe(self)
+        return Fitted(fit(recipe, as_sample_sets(samples), as_job(feedback), several=True))
 
-    def _options(self, stratum: Stratum, variances: bool = True) -> KrigingOptions:
-        return replace(
-            super()._options(stratum, variances),
+
+class KrigingRecipe(KrigingBuilder, Recipe):
+    """The steps of kriging and cokriging, which those of indicators and simulation extend."""
+
+    blends = True
+
+    def __init__(self, method: Any) -> None:
+        super().__init__(method)
+        self.maps_trend = getattr(method, "trend_only", False)
+        self.shared_terms = getattr(method, "shared_terms", ())
+
+    def options(self, stratum: Stratum) -> KrigingOptions:
+        return KrigingOptions(
+            trend_only=self.maps_trend,
             merges=merges_of(self.shared_terms, stratum.variables),
-            allow_invalid=self.allow_invalid,
+            allow_invalid=getattr(self.method, "allow_invalid", False),
+            condition_limit=getattr(self.method, "condition_limit", 0.0),
         )
 
+    def model(
+        self, variables: Sequence[Variable], given: Coregionalization | None, job: Job
+    ) -> Stratum:
+        self.require_room(variables)
+        modeling = find_models(variables, given, job, jointly=True)
+        return Stratum(variables, modeling.models, modeling.choices)
 
-def kriging_name(fitted: Fitted, kind: str = "") -> str:
-    """Such as ``ordinary kriging``, or with a `kind`, ``simple indicator kriging``."""
-    trend = fitted.variables[0].trend
-    noun = "cokriging" if fitted.strata[0].models.has_cross_models else "kriging"
+    def require_room(self, variables: Sequence[Variable]) -> None:
+        """Refuse, before any fit, a neighborhood that puts too many samples into one system."""
+        rules = self.method.neighborhood
+        if isinstance(rules, Neighborhood) and rules == Neighborhood(rules.max_points):
+            for samples in (variable.samples for variable in variables if len(variable.samples)):
+                count = np.bincount(samples.space.components(samples.coordinates) + 1).max()
+                check_system_size(int(min(rules.max_points or count, count)), False)
+
+    def check(self, conditioned: Conditioned, job: Job) -> None:
+        strata = conditioned.strata
+        for stratum in strata:
+            check_models(stratum.variables, stratum.models, self.options(stratum), job)
+        warn_of_unlike_means(self.shared_terms, conditioned.variables, job)
+        is_joint = any(stratum.models.has_cross_models for stratum in strata)
+        if len(strata[0].variables) > 1 and not is_joint and not self.coding:
+            job.info("There are no cross variograms, so the variables do not inform each other.")
+
+    def name(self, conditioned: Conditioned) -> str:
+        if self.maps_trend:
+            return "generalized least squares trend estimation"
+        return kriging_name(conditioned)
+
+    def sections(self, conditioned: Conditioned) -> Sections:
+        text, source = (
+            "Kriging is the best linear unbiased predictor under the model",
+            Source.CRESSIE_1993,
+        )
+        if conditioned.strata[0].models.has_cross_models:
+            text = "The variables inform each other through a linear model of coregionalization"
+            source = Source.GOOVAERTS_1997
+        return {Topic.METHOD: [(text, source, ".")]}
+
+
+def kriging_name(conditioned: Conditioned, kind: str = "") -> str:
+    """Name the kriging, as ``ordinary kriging`` or, with a `kind`, ``simple indicator kriging``."""
+    trend = conditioned.variables[0].trend
+    noun = "cokriging" if conditioned.strata[0].models.has_cross_models else "kriging"
     noun = f"{kind} {noun}".strip()
     if trend.coefficients is not None:
         return f"simple {noun}"
@@ -200,7 +195,7 @@ def kriging_name(fitted: Fitted, kind: str = "") -> str:
 
 
 def merges_of(shared_terms: Sequence[Any], variables: Sequence[Variable]) -> tuple[Merge, ...]:
-    """The pairs of coefficients that are one and the same."""
+    """Return the pairs of coefficients that are one and the same."""
     merges: list[Merge] = []
     for term in shared_terms if len(variables) > 1 else ():
         if not isinstance(term, str):

@@ -10,21 +10,33 @@ from ..barriers.barriers import Barriers
 from ..data.neighborhood import Neighborhood
 from ..data.options import as_sample_sets
 from ..data.samples import Samples
+from ..data.strata import Strata
+from ..pipeline.conditioned import Conditioned, fit
 from ..pipeline.fitted import Fitted
 from ..pipeline.method import Method, Neighborhoods
-from ..pipeline.strata import Strata
+from ..pipeline.recipe import Recipe
+from ..prediction.features import WITHOUT_A_MODEL, Feature, lacking
 from ..prediction.predictor import Predictor, side_by_side
 from ..prediction.statistics import STATISTICS, StatisticsPredictor, quantile_name
 from ..prediction.stratum import Stratum
 from ..runtime.errors import InputError
 from ..runtime.job import Feedback, Job, as_job
 from ..runtime.wording import suggestion
+from ..variogram.coregionalization import Coregionalization
 from ..variogram.notation import Models, as_models
 
 NAMES = tuple(STATISTICS)
 _NEED_NO_WINDOW = {"nearest_distance", "nearest_value"}
 
 
+@lacking(
+    {
+        **WITHOUT_A_MODEL,
+        Feature.BLOCKS: "Its window is its block.",
+        Feature.TRANSFORMS: "It sums up the values as they were measured.",
+        Feature.WEIGHTS: "Most of its statistics are not linear.",
+    }
+)
 @dataclass(frozen=True)
 class NeighborhoodStatistics(Method):
     """Sums up the samples in a moving window. A prediction has a column for each statistic.
@@ -55,9 +67,6 @@ class NeighborhoodStatistics(Method):
     strata: Strata | None = None
     barriers: Barriers | None = None
 
-    _has_blocks = False
-    _has_weights = False
-
     def __post_init__(self) -> None:
         super().__post_init__()
         if not self.names:
@@ -75,29 +84,44 @@ class NeighborhoodStatistics(Method):
         self, samples: Samples | Sequence[Samples], *, feedback: Feedback | None = None
     ) -> Fitted:
         """Clean the samples. A list gives the columns of each in turn."""
-        job, measured = as_job(feedback), as_sample_sets(samples)
-        variables, strata = self._fit(measured, None, job)
-        if variables[0].is_global and not set(self.statistics) <= _NEED_NO_WINDOW:
-            job.warn(
-                "Every window holds all samples. Set RADIUS or MAX_POINTS for local statistics."
-            )
-        return Fitted(self, measured, variables, strata, several=True)
+        return Fitted(fit(_Recipe(self), as_sample_sets(samples), as_job(feedback), several=True))
 
-    def _automatic(
+
+class _Recipe(Recipe):
+    def __init__(self, method: NeighborhoodStatistics) -> None:
+        super().__init__(method)
+        self.columns = len(method.names)
+
+    def given_models(self) -> Coregionalization | None:
+        """Its model only ranks neighbors."""
+        return None
+
+    def automatic_neighborhood(
         self, samples: Sequence[Samples], rules: Neighborhood, joint: bool
     ) -> Neighborhood:
         if math.isfinite(rules.radius):  # The radius is the window that was asked for.
             return replace(rules, automatic=False)
-        return super()._automatic(samples, rules, joint)
+        return super().automatic_neighborhood(samples, rules, joint)
 
-    def _predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
-        models, predictors = as_models(self.model), []
+    def check(self, conditioned: Conditioned, job: Job) -> None:
+        if (
+            conditioned.variables[0].is_global
+            and not set(self.method.statistics) <= _NEED_NO_WINDOW
+        ):
+            job.warn(
+                "Every window holds all samples. Set RADIUS or MAX_POINTS for local statistics."
+            )
+
+    def predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
+        method, models, predictors = self.method, as_models(self.method.model), []
         for variable in stratum.variables:
             model = None
             if models and variable.neighborhood.variogram_distance:
                 model = models.select([variable.name]).direct(variable.name)
-            predictors.append(StatisticsPredictor(variable, self.statistics, self.quantiles, model))
+            predictors.append(
+                StatisticsPredictor(variable, method.statistics, method.quantiles, model)
+            )
         return side_by_side(predictors)
 
-    def _name(self, fitted: Fitted) -> str:
+    def name(self, conditioned: Conditioned) -> str:
         return "moving-window statistics"

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import inspect
 import sys
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from ..data.neighborhood import Neighborhood
 from ..data.samples import Samples
 from ..data.trend import Trend
 from ..pipeline.method import Method
+from ..prediction.features import Feature, gaps_of
 from ..runtime.errors import InputError
 from ..runtime.job import Feedback
 from ..variogram.notation import Models
@@ -31,8 +34,8 @@ class KrigingRegressor:
         dimensions: How many columns of ``X`` are coordinates, from 1 to 3. None takes two, or the
             only one.
         geographic: The first two columns are longitude and latitude.
-        method: Any other method with one result, such as `InverseDistance`, in place of kriging
-            and its arguments.
+        method: Any other method with one result, such as `AutomaticMap`, in place of kriging
+            and its arguments. A grid search reaches its settings as ``method__minimum``.
         feedback: Receives the messages of `fit` and `predict`.
 
     Attributes:
@@ -73,15 +76,15 @@ class KrigingRegressor:
         self.feedback = feedback
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The arguments of the constructor, by name."""
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+        """The arguments of the constructor; if `deep`, also theirs, such as ``trend__degree``."""
+        parameters = {
+            name: getattr(self, name) for name in inspect.signature(type(self)).parameters
+        }
+        return {**parameters, **_nested(parameters)} if deep else parameters
 
     def set_params(self, **parameters: Any) -> KrigingRegressor:
-        """Change arguments of the constructor. They count from the next `fit` on."""
-        known = self.get_params()
-        for name in parameters.keys() - known.keys():
-            raise InputError(f"KrigingRegressor has no {name}. It has: {', '.join(known)}.")
-        vars(self).update(parameters)
+        """Change arguments, also nested ones. They count from the next `fit` on."""
+        vars(self).update(_changed(self.get_params(deep=False), parameters, "KrigingRegressor"))
         return self
 
     def fit(self, X: Any, y: Any) -> KrigingRegressor:
@@ -92,11 +95,10 @@ class KrigingRegressor:
         method: Any = self.method or Kriging(
             self.model, self.value_transform, self.trend, self.neighborhood, self.box_cox_lambda
         )
-        if covariates:
-            if not hasattr(method, "trend"):
-                raise InputError(
-                    f"{type(method).__name__} takes no covariates. Leave them out of X."
-                )
+        if covariates and Feature.COVARIATES in gaps_of(method):
+            raise InputError(f"{type(method).__name__} takes no covariates. Leave them out of X.")
+        # A method without a trend, as the automatic map is, takes all covariates by itself.
+        if covariates and hasattr(method, "trend"):
             trend = method.trend or Trend()
             named = trend.covariates or tuple(covariates)
             method = replace(method, trend=replace(trend, covariates=named))
@@ -140,7 +142,7 @@ class KrigingRegressor:
         )
 
     def __repr__(self) -> str:
-        given = (f"{name}={value!r}" for name, value in self.get_params().items() if value)
+        given = (f"{name}={value!r}" for name, value in self.get_params(False).items() if value)
         return f"{type(self).__name__}({', '.join(given)})"
 
     def _split(
@@ -153,6 +155,48 @@ class KrigingRegressor:
             )
         others = enumerate(table[:, count:].T, 1)
         return table[:, :count], {f"covariate_{number}": column for number, column in others}
+
+
+def _settings(name: str, value: Any) -> Any:
+    """Return a parameter as settings that hold parameters in turn, or None if it is none such."""
+    settings = (
+        {"trend": Trend(), "neighborhood": Neighborhood()}.get(name) if value is None else value
+    )
+    return settings if isinstance(settings, (Method, Trend, Neighborhood)) else None
+
+
+def _fields(settings: Any) -> dict[str, Any]:
+    return {each.name: getattr(settings, each.name) for each in fields(settings)}
+
+
+def _nested(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    nested = {}
+    for name, value in parameters.items():
+        if settings := _settings(name, value):
+            inner = _fields(settings)
+            nested.update({f"{name}__{k}": v for k, v in {**inner, **_nested(inner)}.items()})
+    return nested
+
+
+def _changed(current: Mapping[str, Any], changes: Mapping[str, Any], owner: str) -> dict[str, Any]:
+    """Return the `current` parameters with some changed. Frozen settings are replaced."""
+    result, inner = dict(current), defaultdict[str, dict[str, Any]](dict)
+    for key, value in changes.items():
+        name, _, rest = key.partition("__")
+        if name not in current:
+            raise InputError(f"{owner} has no {name}. It has: {', '.join(current)}.")
+        if rest:
+            inner[name][rest] = value
+        else:
+            result[name] = value
+    for name, nested in inner.items():
+        settings = _settings(name, result[name])
+        if settings is None:
+            raise InputError(f"The {name} of {owner} has no settings to change. Give it first.")
+        result[name] = replace(
+            settings, **_changed(_fields(settings), nested, type(settings).__name__)
+        )
+    return result
 
 
 def _table(X: Any) -> np.ndarray:

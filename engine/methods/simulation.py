@@ -13,12 +13,11 @@ from ..data.indicators import Order
 from ..data.neighborhood import Neighborhood
 from ..data.options import option, require_whole
 from ..data.samples import Samples
-from ..kriging.equations import KrigingOptions
-from ..kriging.predictor import make_kriging
+from ..pipeline.conditioned import Conditioned
 from ..pipeline.method import Method
-from ..pipeline.realizations import FittedSimulation
 from ..prediction.predictor import Predictor
 from ..prediction.stratum import Stratum
+from ..runtime.citations import Sentence, Source
 from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.wording import counted
@@ -28,7 +27,7 @@ from ..simulation.paths import Path
 from ..simulation.sequential import Settings
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.notation import Models, as_models
-from .kriging import merges_of
+from .kriging import KrigingRecipe
 
 
 class Simulation(Method):
@@ -42,8 +41,6 @@ class Simulation(Method):
     shared_terms: Sequence[Any]
     allow_invalid: bool
 
-    _has_variances = True
-
     def __post_init__(self) -> None:
         super().__post_init__()
         require_whole(self.realizations, "number of realizations")
@@ -53,47 +50,58 @@ class Simulation(Method):
         if self.seed is not None:
             require_whole(self.seed, "seed")
 
-    def _settings(self, stratum: Stratum, order: Order | None) -> Settings:
-        seed = secrets.randbelow(2**31 - 1) if self.seed is None else self.seed
-        path = option(self.path, Path, "path")
-        options = self._options(stratum)
-        return Settings(self.realizations, seed, path, order, self.local_trend_from, options)
 
-    def _options(self, stratum: Stratum) -> KrigingOptions:
-        merges = merges_of(self.shared_terms, stratum.variables)
-        return KrigingOptions(merges=merges, allow_invalid=self.allow_invalid)
+class SimulationRecipe(KrigingRecipe):
+    """The steps that both simulations share. Their kriging serves validation and weights."""
 
-    def _require_model(self) -> Coregionalization:
-        given = self._given()
-        if given is None or not given.is_complete:
-            raise InputError(
-                "Without samples, nothing can be fitted. Give a model, such as 1 Sph(500)."
-            )
-        return given
+    blends = False
 
-    def _neighborhoods(
+    def __init__(self, method: Simulation) -> None:
+        super().__init__(method)
+        self.seed = secrets.randbelow(2**31 - 1) if method.seed is None else method.seed
+
+    def settings(self, conditioned: Conditioned) -> Settings:
+        method, options = self.method, self.options(conditioned.strata[0])
+        path = option(method.path, Path, "path")
+        order = None if self.order == Order.NONE else self.order
+        return Settings(
+            method.realizations, self.seed, path, order, method.local_trend_from, options
+        )
+
+    def neighborhoods(
         self, samples: Sequence[Samples], joint: bool, job: Job
     ) -> list[Neighborhood]:
         """The choice depends on the number of targets, so it waits for them."""
-        return self._asked_neighborhoods(len(samples))
+        return self.asked_neighborhoods(len(samples))
 
-    def _given(self) -> Coregionalization | None:
-        return as_models(self.model)
+    def check(self, conditioned: Conditioned, job: Job) -> None:
+        """The simulation checks its models when it starts."""
 
-    def _predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
+    def predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
         samples = [variable.samples for variable in stratum.variables]
         variables = []
         for variable in stratum.variables:
             rules = Neighborhood(edges=variable.neighborhood.edges)
             rules = kriging_neighborhood(samples, rules, stratum.models.has_cross_models)
             variables.append(replace(variable, neighborhood=rules))
-        return make_kriging(variables, stratum.models, self._options(stratum), job.muted())
+        return super().predictor(replace(stratum, variables=variables), True, job)
 
-    def _explanation(self, fitted: Any) -> list[str]:
-        return [
-            f"We drew {counted(self.realizations, 'realization')} along a {self.path} path, with "
-            f"the seed {fitted.seed} (Gómez-Hernández and Journel 1993)."
-        ]
+    def on_path(self) -> Sentence:
+        text = (
+            f"We drew {counted(self.method.realizations, 'realization')} along a "
+            f"{self.method.path} path, with the seed {self.seed}"
+        )
+        return text, Source.GOMEZ_1993, "."
+
+
+def require_model(method: Simulation) -> Coregionalization:
+    """Return the complete model that a simulation without samples needs."""
+    given = as_models(method.model)
+    if given is None or not given.is_complete:
+        raise InputError(
+            "Without samples, nothing can be fitted. Give a model, such as 1 Sph(500)."
+        )
+    return given
 
 
 def no_samples(name: str) -> Samples:
@@ -101,5 +109,5 @@ def no_samples(name: str) -> Samples:
     return Samples(np.empty((0, 2)), np.empty(0), name)
 
 
-def conditionality(fitted: FittedSimulation) -> str:
-    return "conditional" if any(len(one) for one in fitted.samples) else "unconditional"
+def conditionality(conditioned: Conditioned) -> str:
+    return "conditional" if any(map(len, conditioned.samples)) else "unconditional"

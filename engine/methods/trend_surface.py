@@ -8,18 +8,20 @@ from typing import Any
 
 from ..barriers.barriers import Barriers
 from ..data.neighborhood import Neighborhood
-from ..data.options import as_sample_sets, option
+from ..data.options import as_sample_sets
 from ..data.samples import Samples
-from ..data.transforms import Transform, TransformKind
+from ..data.strata import Strata
 from ..data.trend import Trend
+from ..fitting.preparation import Trends
 from ..kriging.intervals import spread_around_trend
 from ..kriging.trend_surface import TrendPredictor
+from ..pipeline.conditioned import Conditioned, fit
 from ..pipeline.fitted import Fitted
 from ..pipeline.method import Method, Neighborhoods
-from ..pipeline.preparation import Trends, find_transform
-from ..pipeline.strata import Strata
+from ..pipeline.recipe import Recipe, Sections, Topic
 from ..prediction.predictor import Predictor, side_by_side
 from ..prediction.stratum import Stratum
+from ..runtime.citations import Source
 from ..runtime.job import Feedback, Job, as_job
 from .kriging import merges_of
 
@@ -55,50 +57,39 @@ class TrendSurface(Method):
     shared_terms: Sequence[Any] = ()
     barriers: Barriers | None = None
 
-    _has_variances = True
-    _is_gaussian = True
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        option(self.transform, TransformKind, "transform")
-
     def fit(
         self, samples: Samples | Sequence[Samples], *, feedback: Feedback | None = None
     ) -> Fitted:
         """Clean and transform the samples. A list gives a column for each."""
-        measured = as_sample_sets(samples)
-        variables, strata = self._fit(measured, self.trend, as_job(feedback))
-        return Fitted(self, measured, variables, strata, not isinstance(samples, Samples))
+        several = not isinstance(samples, Samples)
+        return Fitted(fit(_Recipe(self), as_sample_sets(samples), as_job(feedback), several))
 
-    def _automatic(
+
+class _Recipe(Recipe):
+    def automatic_neighborhood(
         self, samples: Sequence[Samples], rules: Neighborhood, joint: bool
     ) -> Neighborhood:
         return replace(rules, automatic=False)
 
-    def _transform(self, samples: Samples) -> Transform:
-        return find_transform(self.transform, self.box_cox_lambda, samples)
-
-    def _undoes_transform(self) -> bool:
-        return self.back_transform
-
-    def _conditioned(self, stratum: Stratum, job: Job) -> Stratum:
+    def observed(self, stratum: Stratum, job: Job) -> Stratum:
         return replace(stratum, variables=[spread_around_trend(v) for v in stratum.variables])
 
-    def _predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
-        merges = merges_of(self.shared_terms, stratum.variables)
+    def predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
+        merges = merges_of(self.method.shared_terms, stratum.variables)
         if merges:
             return TrendPredictor(stratum.variables, merges)
         return side_by_side([TrendPredictor([variable]) for variable in stratum.variables])
 
-    def _name(self, fitted: Fitted) -> str:
-        trend = fitted.variables[0].trend
+    def name(self, conditioned: Conditioned) -> str:
+        trend = conditioned.variables[0].trend
         if trend.is_constant:
             return "averaging (a constant mean)"
         return "trend surface analysis" if trend.degree or trend.terms else "linear regression"
 
-    def _explanation(self, fitted: Fitted) -> list[str]:
-        kind = "ordinary" if fitted.samples[0].error_variances is None else "weighted"
-        return [
+    def sections(self, conditioned: Conditioned) -> Sections:
+        kind = "ordinary" if conditioned.samples[0].error_variances is None else "weighted"
+        text = (
             f"The coefficients were estimated by {kind} least squares, which takes the residuals "
-            "to be independent (Christensen 1996)."
-        ]
+            "to be independent"
+        )
+        return {Topic.METHOD: [(text, Source.CHRISTENSEN_1996, ".")]}

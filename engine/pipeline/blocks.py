@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data.samples import Samples
+from ..data.strata import Strata, stratum_numbers
 from ..data.targets import Targets
 from ..data.variable import Variable
 from ..geometry.support import GAUSS_POINTS, Support
@@ -16,8 +17,6 @@ from ..prediction.stratum import Stratum
 from ..runtime.job import Job
 from ..runtime.libraries import spatial
 from ..variogram.model import VariogramModel
-from .places import stratum_numbers
-from .strata import Strata
 
 # Polygons times neighbors cubed: about half a minute of factoring.
 _MOST_WORK = 1e11

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
+from ..data.strata import SAMPLE_SETS, stratum_numbers
 from ..data.targets import Targets
 from ..data.transforms import Transform
+from ..kriging.conditioned import TransformedModel
 from ..kriging.intervals import TiedSites, tied_rows
 from ..prediction.block_averages import without_noise
 from ..prediction.components import in_the_domain, strata_by_component, warn_of_divided_areas
@@ -21,16 +23,23 @@ from ..runtime.job import Job
 from ..simulation.block_points import BlockPoints
 from ..simulation.ensemble import Ensemble, default_neighborhood
 from ..simulation.hypercube import Marginals, stratify
+from ..simulation.sequential import Settings
 from ..simulation.spectral.ensemble import SpectralEnsemble
 from . import blocks, review
-from .method import log_neighborhood
-from .places import stratum_numbers
-from .strata import SAMPLE_SETS
+from .conditioned import Conditioned
+from .recipe import log_neighborhood
 
-if TYPE_CHECKING:
-    from .realizations import FittedSimulation
-
+# The share of the progress bar that setting up the simulation gets.
 _SETUP_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class DrawingPlan:
+    """How realizations are drawn. `marginals` is None unless they form a Latin hypercube."""
+
+    settings: Settings
+    marginals: Sequence[Any] | None = None
+    is_spectral: bool = False
 
 
 class Drawing:
@@ -43,36 +52,40 @@ class Drawing:
 
     def __init__(
         self,
-        fitted: FittedSimulation,
+        conditioned: Conditioned,
+        plan: DrawingPlan,
         targets: Targets,
         cells: np.ndarray | None,
         noun: str,
         job: Job,
     ) -> None:
-        self.targets, self._fitted, self._job = targets, fitted, job
-        self._transforms = fitted._transforms()
-        if not fitted.method._undoes_transform():
+        self.targets, self._conditioned, self._job = targets, conditioned, job
+        self._transforms = conditioned.transforms
+        if not conditioned.recipe.undoes_transform:
             self._transforms = [Transform()] * len(self._transforms)
         self._is_linear = all(transform.is_identity for transform in self._transforms)
         self._blocks = None
         self._simulated = targets
-        space = fitted.variables[0].samples.space
+        space = conditioned.variables[0].samples.space
         if targets.support and (
             targets.support.is_area or not self._is_linear or space.has_barriers
         ):
-            blocks.warn_of_sparse_points(targets, fitted.strata[0], job)
+            blocks.warn_of_sparse_points(targets, conditioned.strata[0], job)
             warn_of_divided_areas(targets, space, job)
             self._blocks = BlockPoints(in_the_domain(targets, space), space)
             self._simulated, cells = self._blocks.points, None
-            strata = fitted.method.strata
+            strata = conditioned.regions
             if strata and strata is not SAMPLE_SETS:
                 numbers = stratum_numbers(strata, self._simulated.coordinates)
                 self._simulated = replace(self._simulated, strata=numbers)
         setup = job.part(0.02, _SETUP_SHARE)
-        automatic = fitted.neighborhood.automatic
-        regions, numbered = fitted._predictors.conditioned(setup), self._simulated
+        automatic = conditioned.variables[0].neighborhood.automatic
+        regions, numbered = (
+            [cast(TransformedModel, model).observed(setup) for model in conditioned.models],
+            self._simulated,
+        )
         kind: type[Ensemble | SpectralEnsemble] = SpectralEnsemble
-        if not fitted._is_spectral:
+        if not plan.is_spectral:
             kind, regions = Ensemble, self._searching(regions)
         if space.has_barriers:
             regions, numbered, is_cut_off = strata_by_component(regions, numbered, space)
@@ -80,7 +93,7 @@ class Drawing:
             regions,
             numbered,
             cells,
-            replace(fitted._settings, stretched=automatic),
+            replace(plan.settings, stretched=automatic),
             setup.part(1, 1),
         )
         failures = self._ensemble.failures
@@ -94,11 +107,11 @@ class Drawing:
         tally.report(job, noun)
         self._ties = self._ties_under_targets()
         self._marginals = None
-        if fitted._marginals is not None:
-            self._marginals = self._find_marginals(fitted._marginals, job.part(_SETUP_SHARE, 0.15))
+        if plan.marginals is not None:
+            self._marginals = self._find_marginals(plan.marginals, job.part(_SETUP_SHARE, 0.15))
 
     def __iter__(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        bounds = review.bounds_check(self._fitted)
+        bounds = review.bounds_check(self._conditioned)
         for scores in self._scores(self._job.part(0.15, 1)):
             for k, rows, lower, upper in self._ties:
                 scores[k, rows] = np.clip(scores[k, rows], lower, upper)
@@ -114,12 +127,12 @@ class Drawing:
 
     def _searching(self, strata: Sequence[Stratum]) -> list[Stratum]:
         """The strata with any automatic neighborhood chosen for this many targets."""
-        fitted = self._fitted
-        samples = [variable.samples for variable in fitted.variables]
+        conditioned = self._conditioned
+        samples = [variable.samples for variable in conditioned.variables]
         joint = any(stratum.models.has_cross_models for stratum in strata)
         models = [model for stratum in strata for model in stratum.models.models.values()]
         chosen = {}
-        for asked in dict.fromkeys(variable.neighborhood for variable in fitted.variables):
+        for asked in dict.fromkeys(variable.neighborhood for variable in conditioned.variables):
             rules, more = asked, ""
             if asked.automatic:
                 rules = default_neighborhood(samples, len(self._simulated), asked, joint)
@@ -140,7 +153,7 @@ class Drawing:
     def _ties_under_targets(self) -> list[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
         """For each variable with ties: its number, the targets on a tie, and their bounds."""
         found = []
-        for stratum in self._fitted.strata:
+        for stratum in self._conditioned.strata:
             for k, variable in enumerate(stratum.variables):
                 if len(tied_rows(variable)):
                     found.append((k, *TiedSites(variable, stratum.models).under(self._simulated)))
@@ -168,7 +181,7 @@ class Drawing:
         if self._blocks is None:
             return np.array([one.inverse(row) for one, row in zip(self._transforms, scores)])
         values, numbers = np.full(scores.shape, np.nan), self._simulated.strata
-        for stratum in self._fitted.strata:
+        for stratum in self._conditioned.strata:
             own = slice(None) if numbers is None else numbers == stratum.number
             for k, variable in enumerate(stratum.variables):
                 model = stratum.models.direct(variable.name)
@@ -179,17 +192,17 @@ class Drawing:
     def _find_marginals(self, given: Sequence[Any], job: Job) -> Marginals:
         if not len(given):
             return self._kriged_marginals(job)
-        fitted, targets = self._fitted, self.targets
+        conditioned, targets = self._conditioned, self.targets
         table = np.array(
             [
                 one(targets.coordinates) if callable(one) else np.full(len(targets), float(one))
                 for one in given
             ]
         )
-        if fitted.method.strata is SAMPLE_SETS and len(table) == 2 * len(fitted.variables):
-            own = 2 * np.clip(np.asarray(targets.strata), 0, len(fitted.variables) - 1)
+        if conditioned.regions is SAMPLE_SETS and len(table) == 2 * len(conditioned.variables):
+            own = 2 * np.clip(np.asarray(targets.strata), 0, len(conditioned.variables) - 1)
             table = np.take_along_axis(table, np.array([own, own + 1]), axis=0)
-        needed = 2 * len(fitted.strata[0].variables)
+        needed = 2 * len(conditioned.strata[0].variables)
         if len(table) != needed:
             raise InputError(
                 f"The marginals need a mean and a variance for each variable: {needed} in all."
@@ -202,7 +215,7 @@ class Drawing:
 
     def _kriged_marginals(self, job: Job) -> Marginals:
         """Kriging from the samples alone gives the distribution that the realizations share."""
-        kriging = self._fitted._predictors.on_model_scale(job.part(0, 0))
+        kriging = self._conditioned.kriging(job.part(0, 0))
         estimates = predict_all(kriging, self.targets, job)
         if estimates.variances is None or estimates.failures[self._failures == 0].any():
             raise InputError(

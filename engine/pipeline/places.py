@@ -1,4 +1,4 @@
-"""Where to predict: points, areas or the cells of a grid, and how they become targets."""
+"""Turns the points, areas or cells that a user asks for into targets."""
 
 from __future__ import annotations
 
@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from ..data.areas import Areas, polygon_parts
-from ..data.cells import Cells
+from ..data.cells import Cells, cell_targets
+from ..data.records import Records
 from ..data.samples import Samples, as_coordinates
+from ..data.strata import Strata, stratum_numbers
 from ..data.targets import Targets
 from ..geometry.grid import Grid, Window
 from ..geometry.support import Support, discretize_polygons
 from ..runtime.errors import InputError
-from .strata import Strata
 
 
 def as_support(block: Any, dimensions: int, grid: Grid | None = None) -> Support | None:
@@ -63,7 +64,7 @@ class Locator:
 
     def in_window(self, cells: Cells, window: Window) -> tuple[np.ndarray, Iterator[Targets]]:
         """The numbers of the window's cells that get a value, and their targets at each level."""
-        rows, flat = cells._targets(window)
+        rows, flat = cell_targets(cells, window)
         arrays = self._arrays((cells.grid.rows, cells.grid.columns))
         columns = {name: array[window].ravel()[rows] for name, array in arrays.items()}
         flat = replace(flat, covariates={**flat.covariates, **columns}, support=self.support)
@@ -125,16 +126,13 @@ class Locator:
         if self.strata and strata is None:
             strata = stratum_numbers(self.strata, coordinates)
         covariates = {**targets.covariates, **columns}
-        return replace(targets, covariates=covariates, strata=strata, inside=inside or None)
-
-
-def stratum_numbers(strata: Strata, coordinates: np.ndarray) -> np.ndarray:
-    """-1 also for a point that has no place."""
-    located = np.isfinite(coordinates).all(axis=1)
-    numbers = np.full(len(coordinates), -1)
-    if located.any():
-        numbers[located] = strata.locate(coordinates[located])
-    return numbers
+        return replace(
+            targets,
+            covariates=covariates,
+            strata=strata,
+            inside=inside or None,
+            in_time=isinstance(self.samples, Records),
+        )
 
 
 def _read(name: str, function: Callable[[np.ndarray], Any], coordinates: np.ndarray) -> np.ndarray:

@@ -3,30 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..data.areas import Areas
-from ..data.cells import Cells
+from ..data.cells import Cells, as_cells
 from ..data.indicators import Order, class_probabilities
 from ..data.samples import as_coordinates
 from ..data.targets import Covariates, Targets
 from ..geometry.grid import Grid
-from ..prediction.back_transform import Request
+from ..prediction.distribution import Request
 from ..runtime import memory
 from ..runtime.job import Feedback, Job, as_job, slices
 from ..simulation.ensemble import check_size, peak_bytes
-from ..simulation.sequential import Settings
 from ..simulation.spectral import ensemble as spectral
 from . import review
-from .drawing import Drawing
+from .conditioned import Conditioned
+from .drawing import Drawing, DrawingPlan
 from .fitted import Fitted
 from .places import Locator
-from .predicting import locator, targets_at
+from .predicting import Query, layout_of, locator, targets_at
 from .results import Prediction, Tile, arrays_of, on_cells
-from .strata import with_variables
 
 _CELLS_AT_ONCE = 250_000
 
@@ -46,17 +45,20 @@ class Realization:
     classes: np.ndarray | None = None
 
 
-@dataclass(frozen=True, eq=False)
 class FittedSimulation(Fitted):
     """A `Fitted` simulation. Its `predict` gives all realizations, and `realizations` each in turn.
 
     Its `validate` and `weights` are those of kriging with the same model.
     """
 
-    _settings: Settings = field(default_factory=Settings, repr=False)
-    _marginals: Sequence[Any] | None = field(default=None, repr=False)
-    """None unless the realizations form a Latin hypercube."""
-    _is_spectral: bool = field(default=False, repr=False)
+    def __init__(self, conditioned: Conditioned, plan: DrawingPlan) -> None:
+        super().__init__(conditioned)
+        self._plan, self._settings = plan, plan.settings
+
+    @property
+    def order(self) -> Order:
+        """For the fronts: how indicators are corrected into probabilities."""
+        return self._conditioned.recipe.order
 
     @property
     def seed(self) -> int:
@@ -107,16 +109,18 @@ class FittedSimulation(Fitted):
                 if not number:
                     results[name] = np.empty((*array.shape, self._settings.realizations))
                 results[name][..., number] = array
-        results.update(_summary(results["values"], request, self.several))
+        results.update(_summary(results["values"], request, self._conditioned.several))
         if not isinstance(places, (Grid, Cells)):
             results["coordinates"] = started.targets.coordinates
         names = tuple(variable.name for variable in self.strata[0].variables)
-        return Prediction(names, class_names=self.class_names, **results)
+        cells = as_cells(places) if isinstance(places, (Grid, Cells)) else None
+        layout = layout_of(self._conditioned, request, cells)
+        return Prediction(names, class_names=self.class_names, layout=layout, **results)
 
     def tiles(self, cells: Grid | Cells, **arguments: Any) -> Iterator[Tile]:  # type: ignore[override]
         """Each cell depends on those before it, so a simulation has one tile for each level."""
         whole = self.predict(cells, **arguments)
-        chosen = Cells(cells) if isinstance(cells, Grid) else cells
+        chosen = as_cells(cells)
         if not len(chosen.levels):
             yield Tile(chosen.grid.whole, 0, whole)
         for level in range(len(chosen.levels)):
@@ -125,29 +129,31 @@ class FittedSimulation(Fitted):
 
     def start(self, places: Any, covariates: Covariates, block: Any, job: Job) -> Realizations:
         """For the fronts: `realizations`, with the targets that they are drawn at."""
-        fitted = self._in_dimensions(_dimensions(places))
+        conditioned, query = self._in_dimensions(_dimensions(places)), Query(covariates, block)
         if not isinstance(places, (Grid, Cells)):
-            targets = targets_at(fitted, places, covariates, block, job)
-            drawing = Drawing(fitted, targets, None, "locations", job)
-            return Realizations(fitted, drawing, np.arange(len(targets)), (len(targets),))
-        cells = Cells(places) if isinstance(places, Grid) else places
+            targets = targets_at(conditioned, places, query, job)
+            drawing = Drawing(conditioned, self._plan, targets, None, "locations", job)
+            return Realizations(self, drawing, np.arange(len(targets)), (len(targets),))
+        cells = as_cells(places)
         shape = len(cells.levels) or 1, cells.grid.rows, cells.grid.columns
         check_size(shape[0] * shape[1] * shape[2], len(self.variables), self._settings.realizations)
-        own = locator(fitted, covariates, block, cells.grid)
-        self._require_memory(cells, own, job)
-        rows, targets = _all_cells(cells, own, job.part(0, 0.02))
+        finder = locator(conditioned, query, cells.grid, job)
+        self._require_memory(cells, finder, job)
+        rows, targets = _all_cells(cells, finder, job.part(0, 0.02))
         indices = job.part(0.02, 0.02).run(
             lambda: np.column_stack(np.unravel_index(rows, shape)).astype(np.int32)
         )
         on_a_plane = targets.coordinates.shape[1] > 1
-        drawing = Drawing(fitted, targets, indices if on_a_plane else None, "cells", job)
-        return Realizations(fitted, drawing, rows, shape if len(cells.levels) else shape[1:])
+        drawing = Drawing(
+            conditioned, self._plan, targets, indices if on_a_plane else None, "cells", job
+        )
+        return Realizations(self, drawing, rows, shape if len(cells.levels) else shape[1:])
 
     def _require_memory(self, cells: Cells, places: Locator, job: Job) -> None:
         """Cells that get no value take little, so they are counted if all cells would not fit."""
         grid, levels = cells.grid, len(cells.levels) or 1
         sizes = len(self.variables), self._settings.realizations
-        estimate = spectral.peak_bytes if self._is_spectral else peak_bytes
+        estimate = spectral.peak_bytes if self._plan.is_spectral else peak_bytes
         if estimate(levels * grid.rows * grid.columns, *sizes) <= memory.available():
             return
         count = 0
@@ -160,17 +166,16 @@ class FittedSimulation(Fitted):
             "Use a larger cell size (CELL_SIZE), a smaller extent or a mask.",
         )
 
-    def _in_dimensions(self, dimensions: int | None) -> FittedSimulation:
+    def _in_dimensions(self, dimensions: int | None) -> Conditioned:
         """Without samples, the places say how many coordinates there are."""
         if dimensions is None or any(len(variable.samples) for variable in self.variables):
-            return self
+            return self._conditioned
         nowhere = np.empty((0, dimensions))
         variables = [
             replace(variable, samples=replace(variable.samples, coordinates=nowhere))
             for variable in self.variables
         ]
-        strata = with_variables(self.strata, self.method.strata, variables)
-        return replace(self, variables=variables, strata=strata)
+        return self._conditioned.with_variables(variables)
 
 
 class Realizations:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ..geometry.grid import Window
+from .labels import Labeled, ResultLayout, as_dataset, as_frame, labeled
 
 _PER_TARGET = (
     "values",
@@ -57,6 +59,27 @@ class Prediction:
     class_names: Mapping[int, str] = field(default_factory=dict)
     coordinates: np.ndarray | None = None
     quantiles: np.ndarray | None = None
+    layout: ResultLayout = field(default_factory=ResultLayout, repr=False)
+    """For the fronts: what the axes of the arrays stand for."""
+
+    def to_frame(self) -> Any:
+        """A table with a row for each place, its coordinates, and a column for each result.
+
+        It is a ``GeoDataFrame`` if the samples have a CRS and GeoPandas is installed, and else a
+        pandas ``DataFrame``. The columns are named as in the toolbox: ``pred``, ``var``, ``q95``.
+        """
+        return as_frame(self._labeled())
+
+    def to_xarray(self) -> Any:
+        """An xarray ``Dataset`` with an array for each result, its coordinates, and any CRS.
+
+        A grid has the dimensions ``y`` and ``x``, after any ``z`` or ``time``. Points have
+        ``place``.
+        """
+        return as_dataset(self._labeled())
+
+    def _labeled(self) -> Labeled:
+        return labeled(arrays_of(self), self.names, self.coordinates, self.layout)
 
     @property
     def standard_errors(self) -> np.ndarray | None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,12 +12,11 @@ from ..data.samples import Samples
 from ..data.targets import Targets
 from ..data.transforms import Logarithm
 from ..data.variable import Variable
-from ..prediction.estimates import Tally
+from ..prediction.estimates import Estimates, Tally
+from ..prediction.features import Feature
 from ..runtime.errors import InputError
 from ..runtime.job import Job
-
-if TYPE_CHECKING:
-    from .fitted import Fitted
+from .conditioned import Conditioned
 
 # Predictions this share of the data's range beyond it are worth a warning.
 _FAR_OUTSIDE = 0.25
@@ -47,13 +45,42 @@ def warn_of_far_targets(targets: Targets, samples: Samples, job: Job) -> None:
         )
 
 
-def bounds_check(fitted: Fitted) -> BoundsCheck:
+class Review:
+    """Gathers the batches of a prediction with so many `columns`, and then speaks of them all."""
+
+    def __init__(self, conditioned: Conditioned, columns: int) -> None:
+        self._conditioned = conditioned
+        self.tally, self._bounds = Tally(columns), bounds_check(conditioned)
+
+    def add(self, estimates: Estimates) -> None:
+        self.tally.add(estimates)
+        self._bounds.add(estimates.values.T)
+
+    def conclude(self, noun: str, allow_empty: bool, job: Job) -> None:
+        conditioned, recipe = self._conditioned, self._conditioned.recipe
+        self.tally.report(job, noun, allow_empty)
+        # A bounded distribution keeps to its bounds, and limits hide the range of the samples.
+        has_limits = any(samples.censored is not None for samples in conditioned.samples)
+        is_comparable = recipe.offers(Feature.QUANTILES) and not recipe.has_own_distribution
+        if is_comparable and not has_limits and len(conditioned.samples) == len(self.tally.lowest):
+            if recipe.undoes_transform:
+                compare_ranges(self.tally, conditioned.samples, job)
+                warn_of_vanishing_values(self.tally, conditioned.variables, job)
+            else:
+                compare_ranges(self.tally, [v.samples for v in conditioned.variables], job)
+        self._bounds.warn(job)
+
+
+def bounds_check(conditioned: Conditioned) -> BoundsCheck:
     """Only results on the scale of the measurements have bounds that the samples tell."""
-    method = fitted.method
-    if not method._is_gaussian or len(fitted.samples) != len(fitted.strata[0].variables):
-        return BoundsCheck([])
-    is_plain = all(transform.is_identity for transform in fitted._transforms())
-    return BoundsCheck(fitted.samples if is_plain or method._undoes_transform() else [])
+    recipe, samples = conditioned.recipe, conditioned.samples
+    is_checked = (
+        recipe.offers(Feature.QUANTILES)
+        and not recipe.has_own_distribution
+        and len(samples) == len(conditioned.strata[0].variables)
+        and (recipe.undoes_transform or not conditioned.is_transformed)
+    )
+    return BoundsCheck(samples if is_checked else [], recipe.offers(Feature.TRANSFORMS))
 
 
 def compare_ranges(tally: Tally, measured: Sequence[Samples], job: Job) -> None:

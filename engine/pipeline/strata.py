@@ -1,4 +1,4 @@
-"""Strata: regions that each have their own samples, models and predictor.
+"""Divides the variables among the strata, and finds the models of each.
 
 In model text, a stratum's variogram has the stratum's label as its name, or ``label.variable``
 where there are several variables.
@@ -7,13 +7,13 @@ where there are several variables.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Optional
 
 import numpy as np
 
+from ..data.strata import SAMPLE_SETS, Strata
 from ..data.variable import Variable
-from ..fitting.modeling import Modeling
 from ..prediction.stratum import Stratum
 from ..runtime.errors import InputError
 from ..runtime.job import Job
@@ -21,30 +21,7 @@ from ..runtime.rewording import in_stratum, reworded
 from ..runtime.wording import counted
 from ..variogram.coregionalization import Coregionalization
 
-ModelFinder = Callable[[Sequence[Variable], Optional[Coregionalization], Job], Modeling]
-
-
-@dataclass(frozen=True, eq=False)
-class Strata:
-    """Regions that are each predicted from their own samples, with their own model.
-
-    Args:
-        labels: The name of each stratum.
-        locate: Takes (n, d) coordinates, and gives the (n,) number of the label of each, from 0,
-            or -1 for a point in no stratum.
-
-    Example:
-        >>> banks = Strata(["west", "east"], lambda points: (points[:, 0] > 500).astype(np.int64))
-        >>> models = "variogram(west): 1 Exp(90); variogram(east): 2 Exp(50);"
-        >>> method = Kriging(models, strata=banks)
-    """
-
-    labels: Sequence[str]
-    locate: Callable[[np.ndarray], np.ndarray]
-
-
-SAMPLE_SETS = Strata((), lambda coordinates: np.full(len(coordinates), -1))
-"""As in gstat: each set of samples is a stratum of one variable, and targets come with numbers."""
+ModelFinder = Callable[[Sequence[Variable], Optional[Coregionalization], Job], Stratum]
 
 
 def fit_strata(
@@ -63,8 +40,7 @@ def fit_strata(
         label: str,
         number: int,
     ) -> Stratum:
-        found = find_models(own, models, step)
-        return Stratum(own, found.models, found.choices, label, number)
+        return replace(find_models(own, models, step), label=label, number=number)
 
     if strata is None:
         return [fitted(variables, given, job, "", 0)]
@@ -117,7 +93,7 @@ def all_models(fitted: Sequence[Stratum]) -> Coregionalization:
         for pair, model in stratum.models.models.items():
             first, second = (_qualified(stratum.label, n, len(stratum.variables)) for n in pair)
             models[first, second] = model
-    if not fitted[0].label and len(models) == 1:
+    if not fitted[0].label and len(models) == len(fitted[0].variables) == 1:
         return Coregionalization.independent({"": next(iter(models.values()))})
     return Coregionalization(models)
 

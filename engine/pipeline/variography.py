@@ -13,6 +13,7 @@ from ..data.trend import Trend
 from ..data.variable import Variable
 from ..fitting.modeling import overview_variograms
 from ..fitting.models import find_models, with_pseudo_observations
+from ..fitting.preparation import Trends, find_transform, prepare
 from ..fitting.reml import fit_reml, log_likelihood
 from ..fitting.residuals import Residuals, residuals_of
 from ..kriging import intervals as ties
@@ -23,7 +24,6 @@ from ..runtime.job import Job
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
 from ..variogram.sample import Estimator
-from .preparation import Trends, find_transform, prepare
 
 __all__ = ["Residuals", "Variography", "fit_by_likelihood", "overview_variograms", "residuals"]
 

@@ -1,166 +1,153 @@
-"""From Gaussian estimates on the model's scale to means, limits and chances in the user's units."""
+"""From Gaussian estimates on the model's scale to distributions in the user's units."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from ..data.targets import Targets
 from ..data.transforms import Logarithm, Transform
 from ..geometry.support import Support
-from ..runtime.errors import InputError
 from ..runtime.libraries import special
-from .block_averages import average_over_blocks
+from .block_averages import DrawnAverages, JointDistribution, average_over_blocks
+from .distribution import Distribution, Forecast
 from .estimates import Estimates
-from .predictor import GaussianPredictor
-
-Columns = dict[str, np.ndarray]
-"""One variable's (T,) ``values`` and ``variances``, and any further layers."""
 
 
-@dataclass(frozen=True)
-class Request:
-    """What a prediction is asked for beside its values.
+@dataclass(frozen=True, eq=False)
+class TransformedGaussian:
+    """The `Distribution` at points of a variable that is Gaussian after a `transform`.
 
-    A `confidence` level adds the layers ``lower`` and ``upper``. A `threshold`, in the user's
-    units, adds ``exceedance``: the probability that the first variable is above it. Each of the
-    probabilities in `quantiles` adds a layer too.
+    The `estimates` have one column, on the scale of the model. Unless `undo` is set, the results
+    stay on that scale, and only a threshold is transformed. Without a transform, it serves blocks
+    too.
     """
 
-    variances: bool = True
-    confidence: float | None = None
-    threshold: float | None = None
-    quantiles: tuple[float, ...] = ()
+    estimates: Estimates
+    transform: Transform
+    undo: bool = True
 
-    def __post_init__(self) -> None:
-        if self.confidence is not None and not 0 < self.confidence < 1:
-            raise InputError(
-                "The confidence level must lie between 0 and 100%. In Python, write 0.9 for 90%."
-            )
-        if self.threshold is not None and not np.isfinite(self.threshold):
-            raise InputError("The threshold must be a finite number.")
-        if not all(0 < probability < 1 for probability in self.quantiles):
-            raise InputError(
-                "QUANTILES are probabilities between 0 and 1, such as 0.05, 0.5, 0.95."
-            )
-
-    @property
-    def probabilities(self) -> dict[str, float]:
-        """Of the quantiles and the limits, by the names of their layers."""
-        found = {quantile_layer(k): share for k, share in enumerate(self.quantiles)}
-        if self.confidence is not None:
-            found.update(lower=(1 - self.confidence) / 2, upper=(1 + self.confidence) / 2)
-        return found
-
-    @property
-    def needs_distribution(self) -> bool:
-        return bool(self.probabilities) or self.threshold is not None
-
-    @property
-    def needs_spread(self) -> bool:
-        return self.variances or self.needs_distribution
-
-
-def quantile_layer(number: int) -> str:
-    return f"quantile {number}"
-
-
-class BackTransformed:
-    """A `Predictor` that answers a `request` from another's Gaussian estimates.
-
-    The variables went through these `transforms`. Unless `undo` is set, the results stay on the
-    scale of the model, and only the threshold is transformed. With `as_spots`, a point gets its
-    mean over the noise, as the trend alone must.
-    """
-
-    def __init__(
-        self,
-        predictor: GaussianPredictor,
-        transforms: Sequence[Transform],
-        request: Request,
-        undo: bool = True,
-        as_spots: bool = False,
-    ) -> None:
-        self.names, self.batch_size = predictor.names, predictor.batch_size
-        self._predictor, self._transforms, self._request = predictor, transforms, request
-        self._undo, self._as_spots = undo, as_spots
-
-    def predict(self, targets: Targets) -> Estimates:
-        estimates = self._predictor.predict(targets)
-        if estimates.variances is None:
-            pairs = zip(self._transforms, estimates.values.T)
-            values = np.column_stack([transform.inverse(column) for transform, column in pairs])
-            return replace(estimates, values=values)
-        if self._as_spots and targets.support is None:
-            targets = replace(targets, support=Support.spot())
-        columns = [self._column(estimates, targets, k) for k in range(len(self.names))]
-        layers = {name: np.column_stack([c[name] for c in columns]) for name in columns[0]}
-        values, variances = layers.pop("values"), layers.pop("variances")
-        covariances = estimates.covariances
-        if covariances is not None and self._undo:
-            covariances = _rescaled(covariances, variances, self._transforms)
-        return Estimates(values, estimates.failures, variances, covariances, layers)
-
-    def _column(self, estimates: Estimates, targets: Targets, k: int) -> Columns:
-        transform, request = self._transforms[k], self._request
-        columns = at_points(estimates, k, transform, request, self._undo)
-        if targets.support is None or transform.is_identity:
-            return columns
-        if not self._undo and request.threshold is None:
-            return columns
-        rows = np.flatnonzero(np.isfinite(estimates.values + estimates.variances)[:, k])
-        averages = average_over_blocks(
-            self._predictor,
-            targets.take(rows),
-            k,
-            transform,
-            request.probabilities,
-            request.threshold,
-        )
-        for name in columns if self._undo else ["exceedance"]:
-            columns[name] = columns[name].copy()
-            columns[name][rows] = averages[name]
-        return columns
-
-
-def at_points(
-    estimates: Estimates, k: int, transform: Transform, request: Request, undo: bool
-) -> Columns:
-    """The results for variable k at points, or at any targets if there is no transform."""
-    mean = estimates.values[:, k]
-    unknown = np.full(estimates.values.shape, np.nan)
-    variance = (unknown if estimates.variances is None else estimates.variances)[:, k]
-    columns = {"values": mean, "variances": variance}
-    if undo and estimates.variances is None:
-        columns["values"] = transform.inverse(mean)
-    elif undo and not transform.is_identity:
-        lagrange = estimates.layers.get("lagrange", unknown)[:, k]
+    @cached_property
+    def means(self) -> np.ndarray:
+        mean, variance = self._moments
+        if not self.undo or self.transform.is_identity:
+            return mean
+        if self.estimates.variances is None:
+            return self.transform.inverse(mean)
         # The prediction varies less than the variable, by σ² - 2μ. Spreading it by that much
         # before the inverse makes its mean unbiased.
-        means = transform.moments(mean, variance - 2 * lagrange)[0]
+        means = self.transform.moments(mean, variance - 2 * self._layer("lagrange"))[0]
         # A trend surface through as many samples as it has terms has no variance to spread by.
-        columns["values"] = np.where(np.isnan(variance), transform.inverse(mean), means)
-        if isinstance(transform, Logarithm):
-            factor = transform.inverse(variance - 2 * lagrange) - 2 * np.exp(-lagrange) + 1
-            columns["variances"] = columns["values"] ** 2 * np.maximum(factor, 0)
-        else:
-            columns["variances"] = transform.moments(mean, variance)[1]
-    floor, ceiling = (estimates.layers.get(name, unknown)[:, k] for name in ("floor", "ceiling"))
-    for name, probability in request.probabilities.items():
-        limit = mean + special.ndtri(probability) * np.sqrt(variance)
-        limit = np.where(limit < floor, floor, np.where(limit > ceiling, ceiling, limit))
-        columns[name] = transform.inverse(limit) if undo else limit
-    if request.threshold is not None:
-        above = transform.score_above(request.threshold)
+        return np.where(np.isnan(variance), self.transform.inverse(mean), means)
+
+    @cached_property
+    def variances(self) -> np.ndarray | None:
+        if self.estimates.variances is None:
+            return None
+        mean, variance = self._moments
+        if not self.undo or self.transform.is_identity:
+            return variance
+        if not isinstance(self.transform, Logarithm):
+            return self.transform.moments(mean, variance)[1]
+        lagrange = self._layer("lagrange")
+        factor = self.transform.inverse(variance - 2 * lagrange) - 2 * np.exp(-lagrange) + 1
+        return self.means**2 * np.maximum(factor, 0)
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        mean, variance = self._moments
+        floor, ceiling = self._layer("floor")[:, None], self._layer("ceiling")[:, None]
+        scores = mean[:, None] + special.ndtri(probabilities) * np.sqrt(variance)[:, None]
+        scores = np.where(scores < floor, floor, np.where(scores > ceiling, ceiling, scores))
+        return self.transform.inverse(scores) if self.undo else scores
+
+    def exceedance(self, threshold: float) -> np.ndarray:
+        mean, variance = self._moments
+        above = self.transform.score_above(threshold)
         gap = mean - above
         certain = np.where(gap > 0, np.inf, -np.inf)
         with np.errstate(divide="ignore", invalid="ignore"):
             score = np.where(variance == 0, certain, gap / np.sqrt(variance))
+        floor, ceiling = self._layer("floor"), self._layer("ceiling")
         score = np.where(above >= ceiling, -np.inf, np.where(above <= floor, np.inf, score))
-        columns["exceedance"] = special.ndtr(score)
-    return columns
+        return special.ndtr(score)
+
+    @property
+    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the variance on the scale of the model."""
+        mean, variances = self.estimates.values[:, 0], self.estimates.variances
+        return mean, mean * np.nan if variances is None else variances[:, 0]
+
+    def _layer(self, name: str) -> np.ndarray:
+        layer = self.estimates.layers.get(name)
+        return np.full(len(self.estimates.values), np.nan) if layer is None else layer[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class _BlockScores(TransformedGaussian):
+    """Blocks that stay on the scale of the model. A threshold still refers to their `averages`."""
+
+    averages: Any = None
+
+    def exceedance(self, threshold: float) -> np.ndarray:
+        return self.averages().exceedance(threshold)
+
+
+class BackTransformed:
+    """A `Forecaster` over a predictor of variables that went through these `transforms`.
+
+    `undo` is that of `TransformedGaussian`. With `as_spots`, a point gets its mean over the noise,
+    as the trend alone must.
+    """
+
+    def __init__(
+        self,
+        predictor: Any,
+        transforms: Sequence[Transform],
+        undo: bool = True,
+        as_spots: bool = False,
+    ) -> None:
+        self.names, self.batch_size = predictor.names, predictor.batch_size
+        self._predictor, self._transforms = predictor, transforms
+        self._undo, self._as_spots = undo, as_spots
+
+    def predict(self, targets: Targets) -> Forecast:
+        estimates = self._predictor.predict(targets)
+        if self._as_spots and targets.support is None:
+            targets = replace(targets, support=Support.spot())
+        distributions = [
+            self._distribution(estimates.column(k), targets, k) for k in range(len(self.names))
+        ]
+        covariances = estimates.covariances
+        is_undone = self._undo and not all(each.is_identity for each in self._transforms)
+        if covariances is not None and is_undone:
+            variances = np.column_stack([np.asarray(each.variances) for each in distributions])
+            covariances = _rescaled(covariances, variances, self._transforms)
+        return Forecast(distributions, estimates.failures, covariances, estimates.variances)
+
+    def jointly(self, targets: Targets, variable: int) -> JointDistribution:
+        scores, transform = self._predictor.jointly(targets, variable), self._transforms[variable]
+        variances = np.einsum("tqq->tq", scores.covariances) + scores.noise[:, None]
+        means = transform.moments(scores.means, variances - 2 * scores.lagrange)[0]
+        return JointDistribution(scores, transform, means)
+
+    def _averages(self, estimates: Estimates, targets: Targets, k: int) -> DrawnAverages:
+        """A block that has a value but no variance gets the inverse transform of that value."""
+        has_spread = np.isfinite(estimates.values + estimates.variances)[:, 0]
+        jointly = partial(self.jointly, variable=k)
+        averages = average_over_blocks(jointly, targets, np.flatnonzero(has_spread))
+        plain = self._transforms[k].inverse(estimates.values[:, 0])
+        return replace(averages, means=np.where(has_spread, averages.means, plain))
+
+    def _distribution(self, estimates: Estimates, targets: Targets, k: int) -> Distribution:
+        transform = self._transforms[k]
+        if targets.support is None or transform.is_identity or estimates.variances is None:
+            return TransformedGaussian(estimates, transform, self._undo)
+        averages = partial(self._averages, estimates, targets, k)
+        return averages() if self._undo else _BlockScores(estimates, transform, False, averages)
 
 
 def _rescaled(

@@ -7,8 +7,9 @@ variance, limits and exceedance come from a fixed set of joint draws of the poin
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -18,7 +19,6 @@ from ..runtime.algebra import product
 from ..runtime.job import slices
 from ..runtime.libraries import special
 from .estimates import Joint
-from .predictor import GaussianPredictor
 
 # A small block is all but determined by the one direction that is integrated without noise.
 _SMALL_BLOCK_POINTS = 16
@@ -31,49 +31,81 @@ _TABLE_ROWS = 1025
 _LARGEST = 1e100
 
 
+@dataclass(frozen=True, eq=False)
+class JointDistribution:
+    """The Q points of each of T blocks: Gaussian `scores`, whose `transform` gives their values.
+
+    The (T, Q) `means` are those of the values.
+    """
+
+    scores: Joint
+    transform: Transform
+    means: np.ndarray
+
+    def average(self, shares: np.ndarray) -> DrawnAverages:
+        """Return the distribution of the averages in which the points have these (T, Q) shares."""
+        means = np.einsum("tq,tq->t", np.where(shares > 0, self.means, 0.0), shares)
+        count = draw_count(shares.shape[1])
+        if (np.abs(means) >= _LARGEST).any():  # The caller reports values that overflow.
+            means = np.where(np.abs(means) >= _LARGEST, np.inf, means)
+            return DrawnAverages(means, np.full((len(means), count), np.nan))
+        return DrawnAverages(means, draw_averages(self.scores, shares, self.transform, count))
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnAverages:
+    """A `Distribution` that is given by its (T,) `means` and by (T, N) `draws`."""
+
+    means: np.ndarray
+    draws: np.ndarray
+
+    @property
+    def variances(self) -> np.ndarray:
+        chances = _design(self.draws.shape[1])[1]
+        return (self.draws - (self.draws @ chances)[:, None]) ** 2 @ chances
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        draws, below = self._ranked
+        return np.column_stack([interpolate(chance, below, draws) for chance in probabilities])
+
+    def exceedance(self, threshold: float) -> np.ndarray:
+        draws, below = self._ranked
+        above = 1 - interpolate(threshold, draws, below)
+        above[threshold < draws[:, 0]] = 1.0
+        above[threshold >= draws[:, -1]] = 0.0
+        return np.where(np.isnan(draws[:, 0]), np.nan, above)
+
+    @cached_property
+    def _ranked(self) -> tuple[np.ndarray, np.ndarray]:
+        """The draws in increasing order, and the probability below each."""
+        order = np.argsort(self.draws, axis=1)
+        chances = _design(self.draws.shape[1])[1][order]
+        below = np.cumsum(chances, axis=1) - chances / 2
+        return np.take_along_axis(self.draws, order, axis=1), below
+
+
+def shares_of(targets: Targets) -> np.ndarray:
+    """Return the (T, Q) shares that the points of blocks have in their averages."""
+    weights = np.ones((1, 1)) if targets.support is None else targets.support.weights
+    return np.broadcast_to(weights, (len(weights), len(targets))).T
+
+
 def average_over_blocks(
-    predictor: GaussianPredictor,
-    targets: Targets,
-    variable: int,
-    transform: Transform,
-    quantiles: Mapping[str, float],
-    threshold: float | None,
-) -> dict[str, np.ndarray]:
-    """The (T,) ``values`` and ``variances``; any ``exceedance``, and `quantiles` by name."""
-    shares = np.ones((1, 1)) if targets.support is None else targets.support.weights
-    size = len(shares)
-    count = draw_count(size)
-    names = ("values", "variances", "exceedance", *quantiles)
-    result = {name: np.full(len(targets), np.nan) for name in names}
-    for part in batches_of_blocks(len(targets), size):
-        joint = predictor.jointly(targets.take(part), variable)
-        own = np.broadcast_to(shares, (size, len(targets)))[:, part].T
-        variances = np.einsum("tqq->tq", joint.covariances) + joint.noise[:, None]
-        points = transform.moments(joint.means, variances - 2 * joint.lagrange)[0]
-        mean = np.einsum("tq,tq->t", np.where(own > 0, points, 0.0), own)
-        result["values"][part] = mean
-        if not (np.abs(mean) < _LARGEST).all():
-            result["values"][part] = np.where(np.abs(mean) < _LARGEST, mean, np.inf)
-            continue  # The caller reports values that overflow.
-        draws, chances = draw_averages(joint, own, transform, count)
-        result["variances"][part] = (draws - (draws @ chances)[:, None]) ** 2 @ chances
-        if not quantiles and threshold is None:
-            continue
-        order = np.argsort(draws, axis=1)
-        draws = np.take_along_axis(draws, order, axis=1)
-        below = np.cumsum(chances[order], axis=1) - chances[order] / 2
-        for name, probability in quantiles.items():
-            result[name][part] = interpolate(probability, below, draws)
-        if threshold is not None:
-            above = 1 - interpolate(threshold, draws, below)
-            above[threshold < draws[:, 0]] = 1.0
-            above[threshold >= draws[:, -1]] = 0.0
-            result["exceedance"][part] = above
-    return result
+    jointly: Callable[[Targets], JointDistribution], targets: Targets, rows: np.ndarray
+) -> DrawnAverages:
+    """Return the distribution of the blocks in some `rows`. The others get NaN."""
+    size = shares_of(targets).shape[1]
+    means = np.full(len(targets), np.nan)
+    draws = np.full((len(targets), draw_count(size)), np.nan)
+    for batch in batches_of_blocks(len(rows), size):
+        blocks = targets.take(rows[batch])
+        averages = jointly(blocks).average(shares_of(blocks))
+        means[rows[batch]], draws[rows[batch]] = averages.means, averages.draws
+    return DrawnAverages(means, draws)
 
 
 def draw_count(points: int) -> int:
-    """For a block of so many points."""
+    """Return the number of draws for a block of so many points."""
     return _DRAWS_IN_SMALL_BLOCKS if points <= _SMALL_BLOCK_POINTS else _DRAWS_IN_LARGE_BLOCKS
 
 
@@ -99,10 +131,8 @@ def without_noise(transform: Transform, scores: np.ndarray, noise: float) -> np.
     return table[row] + (place - row) * np.diff(table)[row]
 
 
-def draw_averages(
-    joint: Joint, shares: np.ndarray, transform: Transform, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """(T, count) averages in the user's units, and the (count,) probabilities of the draws.
+def draw_averages(joint: Joint, shares: np.ndarray, transform: Transform, count: int) -> np.ndarray:
+    """Draw (T, count) averages in the user's units. `_design` gives the probability of each.
 
     Along the direction in which the average changes fastest, the draws are evenly spaced quantiles
     instead of random numbers. That direction carries most of the variance, and adds no noise.
@@ -117,8 +147,7 @@ def draw_averages(
     direction = np.einsum("tq,tqr->tr", shares * slopes / slopes.max(axis=1, keepdims=True), roots)
     direction /= np.maximum(np.linalg.norm(direction, axis=1, keepdims=True), 1e-300)
 
-    quantiles = _WIDENING * special.ndtri((np.arange(count) + 0.5) / count)
-    chances = np.exp(quantiles**2 / 2 * (1 / _WIDENING**2 - 1))
+    quantiles = _design(count)[0]
     normals = _normals(shares.shape[1], count)
     scores = product(roots.reshape(-1, len(normals)), normals).reshape(*shares.shape, count)
     along = np.einsum("tqr,tr->tq", roots, direction)
@@ -128,7 +157,14 @@ def draw_averages(
         values = np.array([without_noise(transform, *pair) for pair in zip(scores, joint.noise)])
     else:
         values = without_noise(transform, scores, joint.noise[0])
-    return np.einsum("tq,tqn->tn", shares, values), chances / chances.sum()
+    return np.einsum("tq,tqn->tn", shares, values)
+
+
+def _design(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the draws' scores along the main direction, and the probability of each draw."""
+    quantiles = _WIDENING * special.ndtri((np.arange(count) + 0.5) / count)
+    chances = np.exp(quantiles**2 / 2 * (1 / _WIDENING**2 - 1))
+    return quantiles, chances / chances.sum()
 
 
 @lru_cache(maxsize=4)

@@ -1,4 +1,7 @@
-"""Parts: pieces of water with no path between them. Each is predicted from its own samples."""
+"""Components: pieces of the domain that barriers cut off from each other.
+
+Each is predicted from its own samples.
+"""
 
 from __future__ import annotations
 
@@ -10,10 +13,10 @@ import numpy as np
 
 from ..data.targets import Targets
 from ..geometry.space import Space
-from ..runtime.errors import InputError
 from ..runtime.job import Job
-from .estimates import CAUSES, Estimates, Failure, Joint, TargetWeights
+from .estimates import Estimates, Failure, TargetWeights
 from .predictor import Predictor
+from .routing import Route, Routed
 from .stratum import Stratum
 
 # An area is worth a warning if this share of its water lies in other parts.
@@ -31,50 +34,34 @@ def split(stratum: Stratum) -> dict[int, Stratum]:
     return result
 
 
-class ByComponent:
-    """A `GaussianPredictor` that has one for each part. ``build(stratum, job=job)`` makes those."""
+class ByComponent(Routed):
+    """Has a predictor for each component, which ``build(stratum, job=job)`` makes."""
+
+    unserved = Failure.NO_PATH
 
     def __init__(self, stratum: Stratum, build: Callable[..., Predictor], job: Job) -> None:
         self._stratum, self._space = stratum, stratum.variables[0].samples.space
-        self._parts = split(stratum)
+        self._components = split(stratum)
         self._predictors: dict[int, Any] = {}
-        for index, (part, own) in enumerate(self._parts.items()):
-            step = job.part(index / len(self._parts), (index + 1) / len(self._parts))
-            self._predictors[part] = build(own, job=step)
+        for index, (number, component) in enumerate(self._components.items()):
+            step = job.part(index / len(self._components), (index + 1) / len(self._components))
+            self._predictors[number] = build(component, job=step)
         predictors = list(self._predictors.values()) or [build(stratum, job=job)]
         self.names = predictors[0].names
-        self.batch_size = min(one.batch_size for one in predictors)
+        self.batch_size = min(predictor.batch_size for predictor in predictors)
 
-    def predict(self, targets: Targets) -> Estimates:
-        pieces = []
-        for part, rows in self._members(targets):
-            is_alone = sum(len(v.samples) for v in self._parts[part].variables) == 1
+    def routes(self, targets: Targets) -> Iterator[Route]:
+        numbers = self._space.components(targets.coordinates)
+        for number in np.unique(numbers).tolist():
+            if number not in self._components:
+                continue
+            is_alone = sum(len(v.samples) for v in self._components[number].variables) == 1
             if targets.left_out is None or not is_alone:
-                pieces.append((rows, self._predictors[part].predict(targets.take(rows))))
-        return Estimates.failed(len(targets), len(self.names), Failure.NO_PATH).overlaid(pieces)
-
-    def jointly(self, targets: Targets, variable: int) -> Joint:
-        """Of blocks that `predict` has a value for."""
-        return Joint.gathered(
-            [
-                (rows, self._predictors[part].jointly(targets.take(rows), variable))
-                for part, rows in self._members(targets)
-            ]
-        )
+                rows = np.flatnonzero(numbers == number)
+                yield rows, self._predictors[number], targets.take(rows)
 
     def weights(self, target: Targets) -> TargetWeights:
-        """The weights at one target."""
-        target = in_the_domain(target, self._space)
-        for part, _ in self._members(target):
-            found = self._predictors[part].weights(target)
-            rows = found.rows.copy()
-            for k, variable in enumerate(self._parts[part].variables):
-                own = found.variables == k
-                rows[own] = self._stratum.variables[k].samples.rows_of(
-                    variable.samples.ids[rows[own]]
-                )
-            return replace(found, rows=rows)
-        raise InputError(f"The location has no weights: {CAUSES[Failure.NO_PATH]}")
+        return super().weights(in_the_domain(target, self._space))
 
     def of_samples(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, Any, np.ndarray]]:
         """For some of the first variable's samples, part by part: their places among the `rows`,
@@ -82,16 +69,10 @@ class ByComponent:
         """
         ids = self._stratum.variables[0].samples.ids[rows]
         for part, predictor in self._predictors.items():
-            samples = self._parts[part].variables[0].samples
+            samples = self._components[part].variables[0].samples
             own = samples.rows_of(ids)
             if len(samples) > 1 and (own >= 0).any():
                 yield np.flatnonzero(own >= 0), predictor, own[own >= 0]
-
-    def _members(self, targets: Targets) -> Iterator[tuple[int, np.ndarray]]:
-        numbers = self._space.components(targets.coordinates)
-        for part in np.unique(numbers).tolist():
-            if part in self._predictors:
-                yield part, np.flatnonzero(numbers == part)
 
 
 def for_each_component(stratum: Stratum, build: Callable[..., Predictor], job: Job) -> Any:
@@ -120,7 +101,7 @@ class InOneComponent:
     def predict(self, targets: Targets) -> Estimates:
         if targets.support is None or targets.support.is_spot:
             return self._predictor.predict(targets)
-        numbers, weights = _parts_inside(targets, self._space)
+        numbers, weights = _components_inside(targets, self._space)
         centers = self._space.components(targets.coordinates)
         # Blocks that keep their common shape are much quicker.
         is_whole = ((numbers == centers) | (weights == 0)).all(axis=0)
@@ -143,10 +124,10 @@ def in_the_domain(targets: Targets, space: Space) -> Targets:
     support = targets.support
     if not space.has_barriers or support is None or support.is_spot or not len(targets):
         return targets
-    numbers, weights = _parts_inside(targets, space)
+    numbers, weights = _components_inside(targets, space)
     parts = centers = space.components(targets.coordinates)
     if support.is_area:
-        parts = _main_parts(numbers, weights)
+        parts = _main_components(numbers, weights)
     weights = weights * (numbers == parts)
     offsets = np.broadcast_to(support.offsets, (*weights.shape, support.offsets.shape[2]))
     coordinates = targets.coordinates.copy()
@@ -172,9 +153,9 @@ def warn_of_divided_areas(targets: Targets, space: Space, job: Job) -> None:
         or not len(targets)
     ):
         return
-    numbers, weights = _parts_inside(targets, space)
+    numbers, weights = _components_inside(targets, space)
     wet = weights * (numbers >= 0)
-    elsewhere = (wet * (numbers != _main_parts(numbers, weights))).sum(axis=0)
+    elsewhere = (wet * (numbers != _main_components(numbers, weights))).sum(axis=0)
     divided = int((elsewhere > _DIVIDED * wet.sum(axis=0)).sum())
     if divided:
         job.warn(
@@ -211,14 +192,14 @@ def strata_by_component(
     return result or list(strata), replace(targets, strata=numbers), is_cut_off
 
 
-def _parts_inside(targets: Targets, space: Space) -> tuple[np.ndarray, np.ndarray]:
+def _components_inside(targets: Targets, space: Space) -> tuple[np.ndarray, np.ndarray]:
     """The (Q, T) parts and weights of the points of blocks."""
     numbers = space.components(targets.points(space).coordinates).reshape(-1, len(targets))
     weights = np.ones((1, 1)) if targets.support is None else targets.support.weights
     return numbers, np.broadcast_to(weights, numbers.shape)
 
 
-def _main_parts(numbers: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _main_components(numbers: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The (T,) part that holds most of each block, or -1."""
     parts = np.unique(np.append(numbers, -1))
     shares = np.array([(weights * (numbers == part)).sum(axis=0) * (part >= 0) for part in parts])

@@ -1,79 +1,118 @@
-"""The predictive distribution at each target, from which every result is read."""
+"""Predictive distributions, and the one place where limits and chances are read from them."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from ..runtime.libraries import special
+from ..runtime.errors import InputError
+from .estimates import Estimates
 
-SCORES = np.linspace(-4, 4, 33)
-"""The standard normal scores at which quantiles are kept. Between them, they are linear."""
-CHANCES = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
-_STEP = SCORES[1] - SCORES[0]
+MODEL_VARIANCES = "model variances"
+"""The name of the layer with the kriging variances, before any transform is undone."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a prediction is asked for beside its values.
+
+    A `confidence` level adds the layers ``lower`` and ``upper``. A `threshold`, in the user's
+    units, adds ``exceedance``: the probability that the first variable is above it. Each of the
+    probabilities in `quantiles` adds a layer too.
+    """
+
+    variances: bool = True
+    confidence: float | None = None
+    threshold: float | None = None
+    quantiles: tuple[float, ...] = ()
+    model_variances: bool = False
+    """Adds the layer `MODEL_VARIANCES`, if the method has a scale on which it is Gaussian."""
+
+    def __post_init__(self) -> None:
+        if self.confidence is not None and not 0 < self.confidence < 1:
+            raise InputError(
+                "The confidence level must lie between 0 and 100%. In Python, write 0.9 for 90%."
+            )
+        if self.threshold is not None and not np.isfinite(self.threshold):
+            raise InputError("The threshold must be a finite number.")
+        if not all(0 < probability < 1 for probability in self.quantiles):
+            raise InputError(
+                "QUANTILES are probabilities between 0 and 1, such as 0.05, 0.5, 0.95."
+            )
+
+    @property
+    def probabilities(self) -> dict[str, float]:
+        """The probabilities of the quantiles and the limits, by the names of their layers."""
+        found = {quantile_layer(k): share for k, share in enumerate(self.quantiles)}
+        if self.confidence is not None:
+            found.update(lower=(1 - self.confidence) / 2, upper=(1 + self.confidence) / 2)
+        return found
+
+    @property
+    def needs_distribution(self) -> bool:
+        return bool(self.probabilities) or self.threshold is not None
+
+    @property
+    def needs_spread(self) -> bool:
+        return self.variances or self.needs_distribution
+
+
+def quantile_layer(number: int) -> str:
+    return f"quantile {number}"
+
+
+class Distribution(Protocol):
+    """What is known of one variable at T targets, in the units of the results."""
+
+    @property
+    def means(self) -> np.ndarray:
+        """The (T,) predictions."""
+
+    @property
+    def variances(self) -> np.ndarray | None:
+        """The (T,) variances of their errors, or None if there are none."""
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        """Return the (T, P) values that have these probabilities below them."""
+
+    def exceedance(self, threshold: float) -> np.ndarray:
+        """Return the (T,) chances that the truth lies above a threshold."""
 
 
 @dataclass(frozen=True, eq=False)
-class Distribution:
-    """At T targets: a (T, K) `table` of the quantiles at `SCORES`, and the (T,) `means`.
+class Forecast:
+    """The `distributions` of m variables at T targets, with the (T, m) causes of missing ones.
 
-    The table runs on past the bounds `low` and `high`, which take all that lies beyond them. So
-    the chance of lying on a bound changes smoothly from place to place.
+    Cokriging adds the errors' (T, m, m) `covariances`, and any kriging its (T, m)
+    `model_variances`.
     """
 
-    table: np.ndarray
-    means: np.ndarray
-    low: float = -np.inf
-    high: float = np.inf
+    distributions: Sequence[Distribution]
+    failures: np.ndarray
+    covariances: np.ndarray | None = None
+    model_variances: np.ndarray | None = None
 
-    @classmethod
-    def of(cls, table: np.ndarray, low: float = -np.inf, high: float = np.inf) -> Distribution:
-        values = np.clip(table, low, high)
-        # Summing the departures from the median keeps a certain value exact.
-        middle = values[:, len(SCORES) // 2]
-        means = middle + np.einsum("tk,k->t", values - middle[:, None], CHANCES)
-        return cls(table, np.clip(means, low, high), low, high)
-
-    @property
-    def bounded(self) -> np.ndarray:
-        """The table within its bounds."""
-        return np.clip(self.table, self.low, self.high)
-
-    def take(self, rows: np.ndarray) -> Distribution:
-        return replace(self, table=self.table[rows], means=self.means[rows])
-
-    @property
-    def variances(self) -> np.ndarray:
-        return np.einsum("tk,k->t", (self.bounded - self.means[:, None]) ** 2, CHANCES)
-
-    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
-        """A (T, P) array."""
-        scores = special.ndtri(np.asarray(probabilities, dtype=float))[None]
-        return np.clip(at_scores(self.table, scores), self.low, self.high)
-
-    def scores_of(self, values: np.ndarray | float, inclusive: bool = True) -> np.ndarray:
-        """The normal score of the chance to be at most, or else below, each of (T,) values."""
-        table, column = self.table, np.reshape(values, (-1, 1))
-        is_passed = np.less_equal if inclusive else np.less
-        passed = is_passed(table, column).sum(axis=1)
-        passed[np.broadcast_to(is_passed(self.high, column[:, 0]), passed.shape)] = len(SCORES)
-        passed[np.broadcast_to(~is_passed(self.low, column[:, 0]), passed.shape)] = 0
-        left = np.clip(passed - 1, 0, len(SCORES) - 2)
-        start, end = (table[np.arange(len(table)), left + step] for step in (0, 1))
-        share = (column[:, 0] - start) / np.where(end > start, end - start, 1.0)
-        scores = SCORES[left] + _STEP * share
-        scores = np.where(passed == 0, -np.inf, np.where(passed == len(SCORES), np.inf, scores))
-        return np.where(np.isnan(self.means), np.nan, scores)
-
-    def exceedance(self, threshold: float) -> np.ndarray:
-        return special.ndtr(-self.scores_of(threshold))
-
-
-def at_scores(table: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """The quantiles of a (T, K) table at (T or 1, P) normal scores."""
-    places = (np.clip(np.nan_to_num(scores), SCORES[0], SCORES[-1]) - SCORES[0]) / _STEP
-    left = np.minimum(places.astype(np.intp), len(SCORES) - 2)
-    cells = left + len(SCORES) * np.arange(len(table))[:, None]
-    start = table.take(cells)
-    return start + (places - left) * (table.take(cells + 1) - start)
+    def answer(self, request: Request) -> Estimates:
+        """Read from the distributions what a request asks for."""
+        distributions, wanted = self.distributions, request.probabilities
+        layers = {}
+        if wanted:
+            probabilities = np.array([*wanted.values()])
+            table = np.stack([each.quantiles(probabilities) for each in distributions], axis=1)
+            layers = {name: table[:, :, k] for k, name in enumerate(wanted)}
+        if request.threshold is not None:
+            chances = [each.exceedance(request.threshold) for each in distributions]
+            layers["exceedance"] = np.column_stack(chances)
+        if request.model_variances and self.model_variances is not None:
+            layers[MODEL_VARIANCES] = self.model_variances
+        variances = [v for each in distributions if (v := each.variances) is not None]
+        return Estimates(
+            np.column_stack([each.means for each in distributions]),
+            self.failures,
+            np.column_stack(variances) if variances else None,
+            self.covariances,
+            layers,
+        )

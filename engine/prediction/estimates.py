@@ -9,6 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from ..data.samples import Samples
 from ..runtime.errors import InputError, SingularError
 from ..runtime.job import Job
 
@@ -94,6 +95,16 @@ class Estimates:
             layers={name: layer[:, own] for name, layer in self.layers.items()},
         )
 
+    def take(self, rows: np.ndarray) -> Estimates:
+        """Return the estimates at some targets."""
+        return Estimates(
+            self.values[rows],
+            self.failures[rows],
+            None if self.variances is None else self.variances[rows],
+            None if self.covariances is None else self.covariances[rows],
+            {name: layer[rows] for name, layer in self.layers.items()},
+        )
+
     def overlaid(self, pieces: Sequence[tuple[np.ndarray | slice, Estimates]]) -> Estimates:
         """This prediction with each piece written, in place, into its rows."""
         arrays = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "layers"}
@@ -157,13 +168,12 @@ class Joint:
 
 @dataclass(frozen=True, eq=False)
 class TargetWeights:
-    """The samples used at one target: their `variables` and `rows`, with (K, m) `weights`.
+    """The K `samples` of each variable in turn that are used at one target, with (K, m) `weights`.
 
     `multipliers` holds the (m,) Lagrange multipliers, by variable and trend term.
     """
 
-    variables: np.ndarray
-    rows: np.ndarray
+    samples: Sequence[Samples]
     weights: np.ndarray
     multipliers: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)
 

@@ -58,7 +58,7 @@ class InverseDistancePredictor:
         weights = np.zeros(rows.shape[1])
         for share, own in self._at_nodes(target, rows, rows < 0) if rows.size else ():
             weights += share * own[0] / own.sum()
-        return TargetWeights(np.zeros(rows.shape[1], dtype=np.int64), rows[0], weights[:, None])
+        return TargetWeights([self._variable.samples.take(rows[0])], weights[:, None])
 
     def _weigh(self, targets: Targets, rows: np.ndarray, unused: np.ndarray) -> np.ndarray:
         values = self._variable.samples.values[rows]

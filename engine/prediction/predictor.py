@@ -73,12 +73,18 @@ def compact_batches(coordinates: np.ndarray, size: int) -> list[np.ndarray]:
     return [order[part] for part in slices(len(order), size)]
 
 
+def batches_in_time(coordinates: np.ndarray, size: int) -> list[np.ndarray]:
+    """Like `compact_batches`, in the order of time."""
+    order = np.concatenate([np.empty(0, np.intp), *compact_batches(coordinates[:, :2], size)])
+    order = order[np.argsort(coordinates[order, 2], kind="stable")]
+    return [order[part] for part in slices(len(order), size)]
+
+
 def predict_all(predictor: Predictor, targets: Targets, job: Job) -> Estimates:
     nodes = len(targets.support.weights) if targets.support else 1
     own_shapes = targets.support and not targets.support.is_shared
     size = min(predictor.batch_size, 4096) // (nodes // (4 if own_shapes else 16) or 1)
-    # A predictor whose targets share their samples in another way says so, as one in time does.
-    batches = getattr(predictor, "batches", compact_batches)(targets.coordinates, size)
+    batches = (batches_in_time if targets.in_time else compact_batches)(targets.coordinates, size)
     results = job.distribute(
         partial(predict_batch, predictor), map(targets.take, batches), len(batches)
     )
@@ -116,8 +122,7 @@ class SideBySide:
         found = [predictor.weights(target) for predictor in self.predictors]
         columns = np.eye(len(found))
         return TargetWeights(
-            np.concatenate([np.full(len(one.rows), k) for k, one in enumerate(found)]),
-            np.concatenate([one.rows for one in found]),
+            [samples for one in found for samples in one.samples],
             np.vstack([one.weights * column for one, column in zip(found, columns)]),
             {
                 key: value * column
@@ -131,23 +136,6 @@ def side_by_side(predictors: Sequence[Predictor]) -> Predictor:
     return predictors[0] if len(predictors) == 1 else SideBySide(predictors)
 
 
-class Stratified:
-    """A predictor of its own, or None, for each stratum of the targets."""
-
-    def __init__(self, predictors: Sequence[Predictor | None], names: list[str]) -> None:
-        self.predictors, self.names = list(predictors), names
-        self.batch_size = min((p.batch_size for p in predictors if p), default=16)
-
-    def predict(self, targets: Targets) -> Estimates:
-        pieces = []
-        for stratum in np.unique(targets.strata if targets.strata is not None else []):
-            predictor = self.predictors[stratum] if 0 <= stratum < len(self.predictors) else None
-            if predictor:
-                rows = np.flatnonzero(targets.strata == stratum)
-                pieces.append((rows, predictor.predict(targets.take(rows))))
-        return Estimates.failed(len(targets), len(self.names), Failure.NO_STRATUM).overlaid(pieces)
-
-
 class OrderCorrected:
     """A `Predictor` of probabilities from one of indicators."""
 
@@ -156,8 +144,12 @@ class OrderCorrected:
         self.names, self.batch_size = predictor.names, predictor.batch_size
 
     def predict(self, targets: Targets) -> Estimates:
-        raw = self._predictor.predict(targets)
-        values = correct_order(raw.values.T, self._order).T
-        # Where the indicators constrain each other, one that fails takes the others with it.
-        failures = np.where(np.isnan(values), raw.failures.max(axis=1, keepdims=True), raw.failures)
-        return replace(raw, values=values, failures=failures)
+        return order_corrected(self._predictor.predict(targets), self._order)
+
+
+def order_corrected(indicators: Estimates, order: Order) -> Estimates:
+    """Make kriged indicators into probabilities."""
+    values, failures = correct_order(indicators.values.T, order).T, indicators.failures
+    # Where the indicators constrain each other, one that fails takes the others with it.
+    failures = np.where(np.isnan(values), failures.max(axis=1, keepdims=True), failures)
+    return replace(indicators, values=values, failures=failures)

@@ -25,3 +25,7 @@ class Stratum:
     choices: Mapping[str, Choice] = field(default_factory=dict)
     label: str = ""
     number: int = 0
+
+    def number_of(self, name: str) -> int:
+        """Return the place of the variable with this name among the `variables`."""
+        return [variable.name for variable in self.variables].index(name)

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..data.neighborhood import Neighborhood
-from ..data.records import Hide, Records
+from ..data.records import Hide, Records, validated_rows
 from ..kriging import intervals as ties
 from ..kriging.equations import KrigingOptions
 from ..prediction.components import ByComponent, components_of_samples, for_each_component
@@ -28,15 +28,15 @@ from ..runtime.wording import counted
 from ..search.defaults import GLOBAL_UP_TO, LOCAL_POINTS
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
-from .conditioning import with_pseudo_observations
 from .families import Family
+from .intervals import with_pseudo_observations
 from .likelihood import RecordLikelihood
 from .predictors import TimedVariable, TimePredictor, time_predictor
 
 _FEWEST_RECORDS, _FEWEST_STATIONS, _FEWEST_AT_ONCE = 12, 3, 3
 _KAPPAS = 0.5, 1.5
 _SPACE_TIME = Family.SEPARABLE, Family.PRODUCT_SUM, Family.METRIC, Family.SUM_METRIC
-_VALIDATED, _RECORDS_IN_A_RUN = 2800, 70
+_VALIDATED = 2800
 _ENOUGH_RECORDS, _PERIODS, _FEWEST_TIMES_IN_A_PERIOD = 250_000, 4, 20
 _ROWS_AT_ONCE = 200
 # A space-time model must beat each time by itself by this share to be worth its cost.
@@ -85,9 +85,7 @@ def choose(
     """The candidates that the approach allows, with the chosen one first."""
     records = variable.samples
     _require_enough(records, approach)
-    can_pool = (
-        len(records) >= _FEWEST_AT_ONCE * len(records.moments) or approach == Approach.EACH_TIME
-    )
+    can_pool = _has_enough_at_once(records) or approach == Approach.EACH_TIME
     families = _SPACE_TIME if approach != Approach.EACH_TIME and len(records.moments) > 1 else ()
     known = _for_fitting(ties.first_pseudo_observations(variable))
     likelihoods = {
@@ -118,17 +116,14 @@ def choose(
     return [best, *rest]
 
 
-def validated_rows(records: Records, most: int) -> np.ndarray:
-    """At most so many rows, from runs of whole times that are evenly spread."""
-    if len(records) <= most:
-        return np.arange(len(records))
-    count = max(most // _RECORDS_IN_A_RUN, 1)
-    starts = ((np.arange(count) + 0.5) / count * (len(records) - _RECORDS_IN_A_RUN)).astype(
-        np.int64
-    )
-    moments = records.moment_numbers[starts[:, None] + np.arange(_RECORDS_IN_A_RUN // 2)]
-    rows = np.flatnonzero(np.isin(records.moment_numbers, moments))
-    return np.sort(np.random.default_rng(0).permutation(rows)[:most])
+def may_pool(records: Records, approach: Approach) -> bool:
+    """Tell whether the choice may be to krige each time by itself."""
+    is_open = approach == Approach.AUTOMATIC and _has_enough_at_once(records)
+    return is_open or approach == Approach.EACH_TIME
+
+
+def _has_enough_at_once(records: Records) -> bool:
+    return len(records) >= _FEWEST_AT_ONCE * len(records.moments)
 
 
 def held_out(

@@ -50,8 +50,8 @@ class RecordLikelihood:
         if trend.coefficients is not None:
             values, design = values - np.array(trend.coefficients) @ design, design[:0]
         if len(design) and trend.intercept:
-            values, design = without_levels(records.parts, values, design)
-        blocks = _blocks_in(records.in_parts(), records, by_time)
+            values, design = without_levels(records.components, values, design)
+        blocks = _blocks_in(records.in_components(), records, by_time)
         self._variance = _residual_variance(values, design, blocks)
         self._density = density = GaussianLikelihood(values / self._variance**0.5, design, blocks)
         ends = (records.positions.take(rows, 1) for rows in (density.first, density.second))

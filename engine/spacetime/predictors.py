@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -18,9 +19,11 @@ from ..data.variable import Variable
 from ..geometry.space_time import ALWAYS
 from ..kriging.equations import KrigingOptions
 from ..kriging.linear_model import Group, LinearModel
+from ..kriging.piecewise import Piece, PiecewiseKriging, krige_pieces
 from ..kriging.predictor import make_kriging
-from ..prediction.estimates import Estimates, Failure, Joint
-from ..prediction.predictor import batch_size_for, compact_batches
+from ..prediction.estimates import Estimates, Failure, TargetWeights
+from ..prediction.predictor import batch_size_for, batches_in_time, compact_batches
+from ..prediction.routing import Route, Routed
 from ..runtime import limits
 from ..runtime.indexing import packed, row_counts
 from ..runtime.job import Job, slices
@@ -34,13 +37,13 @@ from .search import CorrelatedSearch
 from .series import NearSeries
 from .windows import Windows
 
-Part = TypeVar("Part")
+Period = TypeVar("Period")
 
 # An automatic local neighborhood takes so many records for their correlation: beside the series of
 # stations, and where there are none.
 _BESIDE_SERIES, _ALONE = 32, 48
 
-_PARTS_KEPT = 3
+_PERIODS_KEPT = 3
 # A part is set up for each batch, so a batch is large, and is predicted in pieces.
 _CELLS_IN_A_BATCH = 256**2
 _TARGETS_IN_A_TABLE = 2048
@@ -85,21 +88,11 @@ class TimePredictor:
             return [Hide.STATIONS]
         return [Hide.STATIONS, Hide.RECORDS]
 
-    def jointly(self, targets: Targets, variable: int) -> Joint:
-        raise NotImplementedError
-
     def _predict(self, targets: Targets) -> Estimates:
         raise NotImplementedError
 
     def _at(self, rows: np.ndarray) -> Targets:
         return Targets(self._records.coordinates, self._records.covariates).take(rows)
-
-
-def batches_in_time(coordinates: np.ndarray, size: int) -> list[np.ndarray]:
-    """Like `compact_batches`, in the order of time."""
-    order = np.concatenate([np.empty(0, np.intp), *compact_batches(coordinates[:, :2], size)])
-    order = order[np.argsort(coordinates[order, 2], kind="stable")]
-    return [order[part] for part in slices(len(order), size)]
 
 
 def time_predictor(
@@ -126,33 +119,37 @@ def windows_for(variable: TimedVariable) -> Windows | None:
     return windows if windows.suit(records) and not rules.min_points else None
 
 
-class _InParts(TimePredictor, Generic[Part]):
+class _ByPeriod(TimePredictor, Routed, Generic[Period]):
     """Sets up a part for each period of time as its targets come, and keeps the last few."""
 
-    _kept: tuple[tuple[int, Part], ...] = ()
+    unserved = Failure.NO_SAMPLES
+    _kept: tuple[tuple[int, Period], ...] = ()
+
+    def _predict(self, targets: Targets) -> Estimates:
+        return Routed.predict(self, targets)
 
     def _numbers(self, times: np.ndarray) -> np.ndarray:
         """The part for each time, or -1."""
         raise NotImplementedError
 
-    def _build(self, number: int) -> Part:
+    def _build(self, number: int) -> Period:
         raise NotImplementedError
 
     def held_out_batches(self, rows: np.ndarray, size: int) -> list[np.ndarray]:
         return [some for _, some in _grouped(self._numbers(self._records.times[rows]))]
 
-    def _parts(self, times: np.ndarray) -> Iterator[tuple[np.ndarray, int, Part]]:
+    def _periods(self, times: np.ndarray) -> Iterator[tuple[np.ndarray, int, Period]]:
         """The places of the times that share a part, its number, and the part."""
         for number, rows in _grouped(self._numbers(times)):
             if number >= 0:
                 part = dict(self._kept).get(number)
                 if part is None:
                     part = self._build(number)
-                    self._kept = (*self._kept, (number, part))[-_PARTS_KEPT:]
+                    self._kept = (*self._kept, (number, part))[-_PERIODS_KEPT:]
                 yield rows, number, part
 
 
-class EachTime(_InParts[Any]):
+class EachTime(_ByPeriod[Any]):
     """Kriging in space from the records at the very time of the target."""
 
     def _numbers(self, times: np.ndarray) -> np.ndarray:
@@ -169,15 +166,17 @@ class EachTime(_InParts[Any]):
         variable = Variable(samples, self._variable.trend, rules)
         return make_kriging([variable], self._models, self._options, Job().muted())
 
-    def _predict(self, targets: Targets) -> Estimates:
-        flat = replace(targets, coordinates=targets.coordinates[:, :2])
+    def routes(self, targets: Targets) -> Iterator[Route]:
+        flat = replace(targets, coordinates=targets.coordinates[:, :2], in_time=False)
         nodes = len(targets.support.weights) if targets.support else 1
-        pieces = [
-            (rows[some], part.predict(flat.take(rows[some])))
-            for rows, _, part in self._parts(targets.coordinates[:, 2])
-            for some in compact_batches(flat.coordinates[rows], part.batch_size // nodes)
-        ]
-        return _gathered(len(targets), pieces)
+        for rows, _, predictor in self._periods(targets.coordinates[:, 2]):
+            for batch in compact_batches(flat.coordinates[rows], predictor.batch_size // nodes):
+                yield rows[batch], predictor, flat.take(rows[batch])
+
+    def weights(self, target: Targets) -> TargetWeights:
+        weights = super().weights(target)
+        records = self._records.at(self._records.rows_of(weights.samples[0].ids))
+        return replace(weights, samples=[records])
 
     def distinct_hides(self) -> list[Hide]:
         return [Hide.STATIONS]
@@ -187,21 +186,16 @@ class EachTime(_InParts[Any]):
             return _gathered(len(rows), [])
         return self._predict(replace(self._at(rows), left_out=self._records.ids[rows, None]))
 
-    def jointly(self, targets: Targets, variable: int) -> Joint:
-        flat = replace(targets, coordinates=targets.coordinates[:, :2])
-        parts = self._parts(targets.coordinates[:, 2])
-        return Joint.gathered([(rows, part.jointly(flat.take(rows), 0)) for rows, _, part in parts])
 
-
-class _System:
+class _System(PiecewiseKriging):
     """All the records of one window, solved."""
 
     def __init__(
         self, variable: TimedVariable, models: Coregionalization, options: KrigingOptions
     ) -> None:
-        self.records = variable.samples
+        self.names, self.records = [variable.name], variable.samples
         model = LinearModel([variable], models)
-        self.equations = TimeEquations(model, models.direct(variable.name), options)
+        self.equations: TimeEquations = TimeEquations(model, models.direct(variable.name), options)
         self.group = Group(slice(None), model.solve_all(), None)
 
     def predict(self, targets: Targets) -> Estimates:
@@ -218,14 +212,15 @@ class _System:
                     pieces.append((rows, found))
                     is_left[rows] = False
         left = np.flatnonzero(is_left)
-        for part in slices(len(left), max(_COVARIANCES_AT_ONCE // len(self.records), 200)):
-            rest = targets.take(left[part])
-            found = self.equations.predict(self.group, rest, self.equations.prior(rest))
-            pieces.append((left[part], found))
+        pieces.append((left, super().predict(targets.take(left))))
         return _gathered(len(targets), pieces)
 
+    def pieces(self, targets: Targets) -> Iterator[Piece]:
+        for batch in slices(len(targets), max(_COVARIANCES_AT_ONCE // len(self.records), 200)):
+            yield Piece(replace(self.group, targets=batch))
 
-class ByWindow(_InParts[_System]):
+
+class ByWindow(_ByPeriod[_System]):
     """Kriging from all records in a window of time, so that a map has no seams."""
 
     def __init__(
@@ -255,18 +250,16 @@ class ByWindow(_InParts[_System]):
             records = self._records.at(np.arange(rows.start, rows.stop))
         return _System(replace(self._variable, samples=records), self._models, self._options)
 
-    def _predict(self, targets: Targets) -> Estimates:
-        parts = self._parts(targets.coordinates[:, 2])
-        return _gathered(
-            len(targets), [(rows, one.predict(targets.take(rows))) for rows, _, one in parts]
-        )
+    def routes(self, targets: Targets) -> Iterator[Route]:
+        for rows, _, system in self._periods(targets.coordinates[:, 2]):
+            yield rows, system, targets.take(rows)
 
     def distinct_hides(self) -> list[Hide]:
         return [*super().distinct_hides(), *([Hide.GAPS] if self._levels else [])]
 
     def held_out(self, rows: np.ndarray, hide: Hide) -> Estimates:
         pieces = []
-        for some, number, system in self._parts(self._records.times[rows]):
+        for some, number, system in self._periods(self._records.times[rows]):
             keys = system.records.keys(hide)
             if hide == Hide.GAPS:
                 keys = np.where(system.records.times == ALWAYS, -1, keys)
@@ -275,16 +268,8 @@ class ByWindow(_InParts[_System]):
             pieces.append((some, found))
         return _gathered(len(rows), pieces)
 
-    def jointly(self, targets: Targets, variable: int) -> Joint:
-        return Joint.gathered(
-            [
-                (rows, one.equations.jointly(one.group, targets.take(rows), 0))
-                for rows, _, one in self._parts(targets.coordinates[:, 2])
-            ]
-        )
 
-
-class Local(TimePredictor):
+class Local(TimePredictor, PiecewiseKriging):
     """Kriging from each target's most correlated records.
 
     An automatic neighborhood ranks them without the model's lasting terms, and adds the series of
@@ -307,14 +292,16 @@ class Local(TimePredictor):
         size = self._search.typical_count()
         limits.SYSTEM_SAMPLES.check(size)
         self.batch_size = batch_size_for(size * (40 + size + size**2 / 60) / 2)
-        self._linear = LinearModel([variable], self._models)
-        self._equations = TimeEquations(self._linear, model, options)
-        parts = self._equations.covariance, self._linear.sites, self._linear.own_variances
-        self._linear.matrices = StationMatrices(*parts, self._records, model)
+        matrices = partial(StationMatrices, records=self._records, model=model)
+        self._linear = LinearModel([variable], self._models, matrices=matrices)
+        self.equations = TimeEquations(self._linear, model, options)
 
-    def _groups(
+    def _predict(self, targets: Targets) -> Estimates:
+        return PiecewiseKriging.predict(self, targets)
+
+    def pieces(
         self, targets: Targets, hidden: np.ndarray | None = None, hide: Hide = Hide.RECORDS
-    ) -> Iterator[Group]:
+    ) -> Iterator[Piece]:
         points, numbers = targets.coordinates, np.arange(len(targets))
         if self._series and hidden is None:
             points, numbers = self._series.stand_ins(points)
@@ -328,28 +315,11 @@ class Local(TimePredictor):
         # Few and near targets share few records, whose covariances then fit in a small table.
         for some in batches_in_time(targets.coordinates, _TARGETS_IN_A_TABLE):
             for group in self._linear.groups(rows[some]):
-                yield replace(group, targets=some[group.targets])
-
-    def _predict(
-        self, targets: Targets, hidden: np.ndarray | None = None, hide: Hide = Hide.RECORDS
-    ) -> Estimates:
-        pieces = []
-        for group in self._groups(targets, hidden, hide):
-            some = targets.take(group.targets)
-            found = self._equations.predict(group, some, self._equations.prior(some))
-            pieces.append((group.targets, found))
-        return _gathered(len(targets), pieces)
+                yield Piece(replace(group, targets=some[group.targets]))
 
     def held_out(self, rows: np.ndarray, hide: Hide) -> Estimates:
-        return self._predict(self._at(rows), rows, hide)
-
-    def jointly(self, targets: Targets, variable: int) -> Joint:
-        return Joint.gathered(
-            [
-                (group.targets, self._equations.jointly(group, targets.take(group.targets), 0))
-                for group in self._groups(targets)
-            ]
-        )
+        targets = self._at(rows)
+        return krige_pieces(self.equations, targets, self.pieces(targets, rows, hide))
 
 
 def _grouped(keys: np.ndarray, fewest: int = 1) -> Iterator[tuple[Any, np.ndarray]]:
@@ -362,3 +332,12 @@ def _grouped(keys: np.ndarray, fewest: int = 1) -> Iterator[tuple[Any, np.ndarra
 
 def _gathered(count: int, pieces: list[Any]) -> Estimates:
     return Estimates.failed(count, 1, Failure.NO_SAMPLES).overlaid(pieces)
+
+
+def require_room(variable: TimedVariable, by_time: bool) -> None:
+    """Refuse a neighborhood that puts too many records into one system. It needs no model."""
+    records, rules = variable.samples, variable.neighborhood
+    systems = records.components * len(records.moments) + by_time * records.moment_numbers
+    count = int(np.unique(systems, return_counts=True)[1].max())
+    if not rules.automatic and not np.isfinite(rules.radius):
+        limits.SYSTEM_SAMPLES.check(min(rules.max_points or count, count))

@@ -20,7 +20,7 @@ from ..runtime.wording import counted
 from .predictors import TimedVariable
 
 
-def as_records(samples: Samples, times: Any, unit: str, job: Job) -> tuple[Records, Clock]:
+def as_records(samples: Samples, times: Any, unit: str, job: Job) -> Records:
     """`times` has an entry for each sample. Samples without one are left out, and counted."""
     if not isinstance(samples, Samples):
         raise InputError("Give one Samples(coordinates, values), and the time of each sample.")
@@ -40,19 +40,18 @@ def as_records(samples: Samples, times: Any, unit: str, job: Job) -> tuple[Recor
     if not is_known.all():
         skipped = counted(int((~is_known).sum()), "sample")
         job.warn(f"Skipped {skipped} of {samples.name} with no time. Fill it in to use them.")
-    records = Records.of(samples.take(is_known), numbers[is_known])
+    records = Records.of(samples.take(is_known), numbers[is_known], clock)
     first, last = clock.labels(records.moments[[0, -1]])
     job.info(
         f"{records.name} has {counted(len(records), 'record')} at "
         f"{counted(len(records.station_rows), 'place')} and "
         f"{counted(len(records.moments), 'time')}, from {first} to {last}."
     )
-    return records, clock
+    return records
 
 
 def as_variable(
     measured: Records,
-    clock: Clock,
     transform: Transform,
     trend: Trend,
     duplicates: Duplicates,
@@ -61,10 +60,10 @@ def as_variable(
     if not transform.is_identity:
         job.info(f"Working on {transform.label(measured.name)}.")
     scores = measured.with_values(transform.forward(just_beyond(measured)))
-    records = _merged(scores, clock, duplicates, trend, job).in_order()
-    slips = job.run(lambda: _inspected(measured))
-    slips.warn(job)
-    ids = tuple(measured.ids[slips.outliers].tolist())
+    records = _merged(scores, duplicates, trend, job).in_order()
+    inspection = job.run(lambda: _inspected(measured))
+    inspection.warn(job)
+    ids = tuple(measured.ids[inspection.outliers].tolist())
     return TimedVariable(records, _in_space(trend), transform=transform, outliers=ids)
 
 
@@ -73,13 +72,13 @@ def _in_space(trend: Trend) -> Trend:
     return replace(trend, degree=0, terms=tuple(trend.monomials(2)))
 
 
-def _merged(records: Records, clock: Clock, policy: Duplicates, trend: Trend, job: Job) -> Records:
+def _merged(records: Records, policy: Duplicates, trend: Trend, job: Job) -> Records:
     firsts = site_numbers(records.positions)
     repeats = np.flatnonzero(firsts != np.arange(len(records)))
     if not len(repeats):
         return records
     x, y, _ = records.coordinates[repeats[0]]
-    (when,) = clock.labels(records.times[repeats[:1]])
+    (when,) = records.clock.labels(records.times[repeats[:1]])
     found = (
         f"{records.name} has {counted(len(repeats), 'duplicate record')} with the place and time "
         f"of an earlier one, such as ({x:.10g}, {y:.10g}) at {when}."

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,17 @@ import numpy as np
 from ..data.samples import SampleLookup, Samples, thinned
 from ..data.transforms import Transform
 from ..data.trend import Trend
-from ..pipeline.preparation import prepare
-from ..prediction.scoring import LEVELS, pinball
+from ..fitting.preparation import prepare
+from ..prediction.conditioned import SCORED, Hidden
+from ..prediction.estimates import Estimates
+from ..prediction.features import Feature, gaps_of
 from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.libraries import special
 from ..runtime.wording import counted
-from .folds import Hiding
-from .result import Validation, assign_folds
+from .cross_validation import as_validation, predict_hidden
+from .folds import ValidationPlan, assign_folds
+from .result import Validation
 from .sampled_area import among_samples
 
 _MOST_SCORED = 20_000
@@ -33,29 +37,26 @@ SIGNIFICANCE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """The `hidden` samples, and for each fold: its rows of those, and the samples to fit to."""
+    """The `hidden` samples with their folds, and the samples that are `known` to the methods."""
 
-    hidden: Samples
-    folds: Sequence[tuple[np.ndarray, Samples]]
+    hidden: Hidden
+    known: Samples
     how: str
 
     @classmethod
-    def by_folds(cls, samples: Samples, hiding: Hiding, job: Job) -> Trials:
-        """Unless `hiding` has a number of folds, few samples get ten, and many five.
+    def by_folds(cls, samples: Samples, plan: ValidationPlan, job: Job) -> Trials:
+        """Unless the `plan` has a number of folds, few samples get ten, and many five.
 
         Unless it has places, the map is taken to cover the hull of the samples.
         """
-        if hiding.places is None:
-            hiding = replace(hiding, places=among_samples(samples, None)[0])
-        usual = _FOLDS_FOR_FEW if len(samples) <= _FEW_SAMPLES else _FOLDS_FOR_MANY
-        hiding = replace(hiding, folds=hiding.folds or min(usual, len(samples)))
-        numbers, how = hiding.assign(samples, samples, job)
-        rows = thinned(len(samples), _MOST_SCORED)
-        folds = [
-            (np.flatnonzero(numbers[rows] == number), samples.take(numbers != number))
-            for number in np.unique(numbers[rows])
-        ]
-        return cls(samples.take(rows), folds, f"{how} Every method was fitted anew for each fold.")
+        if plan.places is None:
+            plan = replace(plan, places=among_samples(samples, None)[0])
+        if plan.folds is None or (isinstance(plan.folds, Integral) and not plan.folds):
+            usual = _FOLDS_FOR_FEW if len(samples) <= _FEW_SAMPLES else _FOLDS_FOR_MANY
+            plan = replace(plan, folds=min(usual, len(samples)))
+        folds = plan.assign(samples, samples, job)
+        hidden = Hidden(samples, thinned(len(samples), _MOST_SCORED), folds.numbers)
+        return cls(hidden, samples, f"{folds.how} Every method was fitted anew for each fold.")
 
     @classmethod
     def by_test(cls, samples: Samples, test: Samples, job: Job) -> Trials:
@@ -66,7 +67,44 @@ class Trials:
                 "know, which flatters those that pass through them. Remove them from INPUT or TEST."
             )
         how = f"Every method predicted {counted(len(test), 'test sample')} that it had not seen."
-        return cls(test, [(np.arange(len(test)), samples)], how)
+        return cls(Hidden(test, np.arange(len(test)), np.ones(len(test), np.int64)), samples, how)
+
+
+@dataclass(frozen=True, eq=False)
+class _Contender:
+    """A `Refittable` method that is fitted from scratch to the `known` samples.
+
+    Hidden samples are taken out of those, unless they are a test set of their own.
+    """
+
+    method: Any
+    known: Samples
+    has_test_set: bool
+    can_rejoin = False
+
+    def refitted(self, hidden: Samples, whole_sites: bool, job: Job) -> _Contender:
+        if self.has_test_set:
+            return self
+        return replace(self, known=self.known.take(~np.isin(self.known.ids, hidden.ids)))
+
+    def held_out(self, hidden: Hidden, job: Job) -> Estimates:
+        samples = hidden.samples.take(hidden.rows)
+        has_limits = Feature.QUANTILES not in gaps_of(self.method)
+        prediction = self.method.fit(self.known, feedback=job.part(0, 0.8)).predict(
+            samples.coordinates,
+            covariates=samples.covariates,
+            quantiles=SCORED.quantiles if has_limits else (),
+            feedback=job.part(0.8, 1),
+        )
+        values = prediction.values.reshape(len(samples), -1)
+        if values.shape[1] > 1:
+            raise InputError("It gives several results at each place, and one is compared.")
+        failures = np.zeros(values.shape, dtype=np.int8)
+        if not has_limits:
+            return Estimates(values, failures)
+        quantiles = prediction.quantiles.reshape(len(samples), -1)
+        layers = {name: quantiles[:, k : k + 1] for k, name in enumerate(SCORED.probabilities)}
+        return Estimates(values, failures, prediction.variances.reshape(-1, 1), layers=layers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,24 +126,28 @@ class Standing:
 
 
 def cleaned(samples: Samples, duplicates: str, trend: Trend, job: Job) -> Samples:
-    """One sample at each place, so that none is predicted from its twin. It warns of slips."""
+    """One sample at each place, so that none is predicted from its twin. It warns of outliers."""
     samples.require_variation(5)
     return prepare([samples], [Transform()], duplicates, trend, job)[0].samples
 
 
 def compare(methods: Mapping[str, Any], trials: Trials, job: Job) -> list[Standing]:
     """The methods by their RMSE on the samples that all could predict, and then any that failed."""
-    hidden, found, failed = trials.hidden, {}, []
+    hidden, found, failed = trials.hidden.samples.take(trials.hidden.rows), {}, []
     is_scored = (
         np.ones(len(hidden), dtype=bool) if hidden.censored is None else hidden.censored == 0
     )
     for index, (name, method) in enumerate(methods.items()):
         step = job.muted().part(index / len(methods), (index + 1) / len(methods))
         try:
-            found[name] = _predictions(method, trials, step)
+            contender = _Contender(method, trials.known, trials.known is not trials.hidden.samples)
+            found[name] = predict_hidden(contender, trials.hidden, trials.hidden.folds, step)[0]
         except InputError as error:
             failed.append(Standing(name, None, str(error)))
-    predicted = {name: np.isfinite(own).all(axis=1) for name, own in found.items()}
+    predicted = {
+        name: np.isfinite([own.values, *own.layers.values()]).all(axis=(0, 2))
+        for name, own in found.items()
+    }
     most = max((int(own.sum()) for own in predicted.values()), default=0)
     for name, own in predicted.items():
         if own.sum() < max(_LEAST_PREDICTED * most, 1):
@@ -124,46 +166,17 @@ def compare(methods: Mapping[str, Any], trials: Trials, job: Job) -> list[Standi
             "lie beyond a detection limit or some method could not predict them."
         )
     scored = hidden.take(is_scored)
-    standings = [
-        _standing(name, scored, own[is_scored], methods[name]._is_gaussian)
-        for name, own in found.items()
-    ]
+    standings = [_standing(name, scored, own.take(is_scored)) for name, own in found.items()]
     return [*_ranked(standings, scored), *failed]
 
 
-def _predictions(method: Any, trials: Trials, job: Job) -> np.ndarray:
-    """For each hidden sample, the prediction and then its quantiles at `LEVELS`."""
-    table = np.empty((len(trials.hidden), 1 + len(LEVELS)))
-    levels = LEVELS if method._is_gaussian else ()
-    for index, (rows, rest) in enumerate(trials.folds):
-        step = job.part(index / len(trials.folds), (index + 1) / len(trials.folds))
-        some = trials.hidden.take(rows)
-        found = method.fit(rest, feedback=step.part(0, 0.8)).predict(
-            some.coordinates,
-            covariates=some.covariates,
-            quantiles=levels,
-            feedback=step.part(0.8, 1),
-        )
-        table[rows] = found.values[:, None]
-        if found.quantiles is not None:
-            table[rows, 1:] = found.quantiles
-    return table
-
-
-def _standing(name: str, samples: Samples, table: np.ndarray, has_limits: bool) -> Standing:
-    observed, unknown = samples.values, np.full(len(samples), np.nan)
-    validation = Validation(
-        observed,
-        table[:, 0],
-        unknown,
-        unknown,
-        np.ones(len(samples), dtype=np.int64),
-        samples.ids,
-        samples.coordinates,
-        scores=pinball(observed[:, None] - table[:, 1:]),
-    )
-    inside = (table[:, 1] <= observed) & (observed <= table[:, -1])
-    return Standing(name, validation, coverage=float(inside.mean()) if has_limits else math.nan)
+def _standing(name: str, samples: Samples, estimates: Estimates) -> Standing:
+    validation = as_validation(samples, samples.values, estimates)
+    if estimates.variances is None:
+        return Standing(name, validation)
+    lowest, *_, highest = (estimates.layers[layer][:, 0] for layer in SCORED.probabilities)
+    inside = (lowest <= samples.values) & (samples.values <= highest)
+    return Standing(name, validation, coverage=float(inside.mean()))
 
 
 def _ranked(standings: Sequence[Standing], samples: Samples) -> list[Standing]:

@@ -1,218 +1,174 @@
-"""Cross validation of any fitted method, in the user's units."""
+"""The one driver of every validation and comparison. Its results are in the user's units."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from numbers import Integral
+from typing import Protocol, cast
 
 import numpy as np
 
-from ..data.censoring import NOTE_ON_VALIDATION, just_beyond
+from ..data.censoring import NOTE_ON_VALIDATION
+from ..data.records import Records, validated_rows
 from ..data.samples import Samples, thinned
-from ..data.targets import Targets
-from ..data.truncation import within
 from ..data.variable import Variable
-from ..kriging.intervals import intervals
-from ..pipeline.places import stratum_numbers
-from ..pipeline.strata import fit_strata, with_variables
-from ..prediction.back_transform import Request, at_points
-from ..prediction.estimates import Estimates, Tally
-from ..prediction.predictor import Predictor
+from ..prediction.conditioned import SCORED, ZSCORES, Hidden
+from ..prediction.estimates import Estimates, Failure, Tally
+from ..prediction.scoring import pinball
 from ..runtime.errors import InputError
 from ..runtime.job import Job
-from .folds import NO_MATCH, Hiding
-from .optimism import remark_on_flattery
-from .result import Validation, assign_folds, hidden_ids, predict_held_out, without
-
-if TYPE_CHECKING:
-    from ..pipeline.fitted import Fitted
+from .folds import Folds, ValidationPlan, assign_folds, points_of
+from .optimism import probes_of, remark_on_optimism
+from .result import Validation
 
 # Each refit costs as much as the fit. Few samples need many groups, to lose few at a time.
 _MOST_REFITS, _FEWEST_REFITS, _FEW_SAMPLES = 10, 5, 100
-_PER_SAMPLE = ("observed", "predicted", "variances", "zscores")
 
 
-def validate(fitted: Fitted, hiding: Hiding, allow_empty: bool, job: Job) -> Validation:
-    first = fitted.variables[0].samples
-    if len(first) < 2:
-        first.require_variation(2)
-    if fitted.coding:
-        hiding = replace(hiding, whole_sites=True)  # The other indicators would give it away.
-    numbers, how = hiding.assign(first, fitted.samples[0], job.part(0, 0.05))
-    if first.censored is not None:
-        how += NOTE_ON_VALIDATION
-    job = job.part(0.05, 1)
-    folds = None if len(np.unique(numbers)) == len(first) else numbers
-    rows = thinned(len(first), hiding.limit or len(first))
-    groups = _refit_groups(fitted, numbers, folds, hiding)
-    pieces, held_out, tally = [], [], Tally(1)
-    refitted = len(groups) > 0
-    for index, group in enumerate(groups or [rows]):
-        step = job.part(index / (len(groups) or 1), (index + 1) / (len(groups) or 1))
-        own, trained = np.intersect1d(group, rows), fitted
-        if not len(own):
-            continue
-        if groups:
-            try:
-                trained = _refitted(fitted, group, hiding.whole_sites, step.muted().part(0, 0.8))
-            except InputError as error:
-                refitted = False
-                job.warn(
-                    "The model could not be fitted without some hidden samples, so those were "
-                    f"predicted with the model of all samples, which flatters it. {error}"
-                )
-            step = step.muted().part(0.8, 1)
-        estimates = _held_out(trained, own, folds, hiding.whole_sites, step)
-        held_out.append(estimates)
-        tally.add(estimates.column(0))
-        pieces.append((own, _in_units(trained, fitted, own, estimates)))
-    tally.report(job, "samples", allow_empty)
-    if hiding.follows_the_map and folds is not None and NO_MATCH not in how:
-        remark = remark_on_flattery(fitted, hiding, held_out, job.muted().part(1, 1))
-        if remark:
+class Refittable(Protocol):
+    """What the driver asks of a method that predicts hidden samples."""
+
+    @property
+    def can_rejoin(self) -> bool:
+        """Whether a model that was fitted without some samples can still predict from them."""
+
+    def held_out(self, hidden: Hidden, job: Job) -> Estimates:
+        """Do as `ConditionedModel.held_out` does, in all strata."""
+
+    def refitted(self, hidden: Samples, whole_sites: bool, job: Job) -> Refittable:
+        """Return the method with the choices that it makes without these samples."""
+
+
+class Validated(Refittable, Protocol):
+    """A method that is fitted to its `samples`, which it models as `variables`."""
+
+    @property
+    def samples(self) -> Sequence[Samples]: ...
+
+    @property
+    def variables(self) -> Sequence[Variable]: ...
+
+    @property
+    def has_fitted_model(self) -> bool:
+        """Whether any of the model comes from the samples, and not from the settings."""
+
+    @property
+    def has_indicators(self) -> bool:
+        """Whether the variables are indicators of one measured variable."""
+
+    def hideable(self, k: int) -> np.ndarray:
+        """Return the rows of variable k that can be hidden each by itself."""
+
+    def observed(self, k: int) -> np.ndarray:
+        """Return the values of variable k in the units of the results: (n,), or (n, columns)."""
+
+    def model_variances(self, points: np.ndarray, job: Job) -> Estimates | None:
+        """Return the estimates at some points with their `MODEL_VARIANCES`, if it can tell."""
+
+
+def cross_validate(model: Validated, plan: ValidationPlan, job: Job) -> Validation:
+    if not (isinstance(plan.field, Integral) and 0 <= plan.field < len(model.samples)):
+        raise InputError(
+            f"field is a number from 0 to {len(model.samples) - 1}, not {plan.field!r}."
+        )
+    samples, given = model.variables[plan.field].samples, model.samples[plan.field]
+    if len(samples) < 2:
+        samples.require_variation(2)
+    folds = plan.assign(samples, given, job.part(0, 0.05))
+    refits = plan.refit and model.has_fitted_model
+    is_single = folds.are_single and (model.can_rejoin or not refits)
+    if folds.are_single and not is_single and len(samples) > _MOST_REFITS:
+        folds = ValidationPlan(_MOST_REFITS, seed=plan.seed).assign(samples, given, job)
+    rows = model.hideable(plan.field) if is_single else np.arange(len(samples))
+    if folds.hide is None:
+        rows = rows[thinned(len(rows), plan.limit or len(rows))]
+    else:
+        rows = validated_rows(cast(Records, samples), plan.limit or len(samples))
+    # The other indicators at a place would give its value away.
+    whole_sites = plan.whole_sites or model.has_indicators
+    numbers = None if is_single else folds.numbers
+    hidden = Hidden(samples, rows, numbers, whole_sites, model.has_indicators, folds.hide)
+    groups = _refit_groups(samples, folds, model.can_rejoin, plan.seed) if refits else None
+    estimates, refitted = predict_hidden(model, hidden, groups, job.part(0.05, 1))
+
+    tally = Tally(1)
+    tally.add(estimates.column(0))
+    tally.report(job, "records" if isinstance(samples, Records) else "samples", plan.allow_empty)
+    how = folds.how + (NOTE_ON_VALIDATION if samples.censored is not None else "")
+    if folds.match_the_map and not folds.are_single:
+        places = probes_of(samples, points_of(plan.places, samples.dimensions))
+        mapped = model.model_variances(places, job.muted().part(1, 1))
+        if remark := mapped and remark_on_optimism(mapped, estimates, plan.field):
             job.warn(remark)
             how += f" {remark}"
-    in_order = np.argsort(np.concatenate([own for own, _ in pieces]))
-    arrays = {
-        name: np.concatenate([getattr(piece, name) for _, piece in pieces])[in_order]
-        for name in _PER_SAMPLE
-    }
+    observed = model.observed(plan.field)[rows]
+    result = as_validation(samples.take(rows), observed, estimates, model.has_indicators)
+    return replace(result, folds=folds.numbers[rows], refitted=refitted, how=how)
+
+
+def predict_hidden(
+    model: Refittable, hidden: Hidden, groups: np.ndarray | None, job: Job
+) -> tuple[Estimates, bool]:
+    """Predict the hidden rows, and tell whether all had a model that was fitted without them.
+
+    The (n,) `groups` of samples are left out of one new fit each. Without them, nothing is fitted.
+    """
+    if groups is None:
+        return model.held_out(hidden, job), False
+    pieces, refitted, numbers = [], True, np.unique(groups[hidden.rows])
+    for index, number in enumerate(numbers):
+        step = job.muted().part(index / len(numbers), (index + 1) / len(numbers))
+        left_out, trained = hidden.samples.take(groups == number), model
+        try:
+            trained = model.refitted(left_out, hidden.whole_sites, step.part(0, 0.8))
+        except InputError as error:
+            refitted = False
+            job.warn(
+                "The model could not be fitted without some hidden samples, so those were "
+                f"predicted with the model of all samples, which flatters it. {error}"
+            )
+        members = np.flatnonzero(groups[hidden.rows] == number)
+        some = replace(hidden, rows=hidden.rows[members])
+        pieces.append((members, trained.held_out(some, step.part(0.8, 1))))
+    columns = pieces[0][1].values.shape[1]
+    return Estimates.failed(len(hidden.rows), columns, Failure.NONE).overlaid(pieces), refitted
+
+
+def as_validation(
+    samples: Samples, observed: np.ndarray, estimates: Estimates, are_indicators: bool = False
+) -> Validation:
+    """Score the answers to `SCORED` against the `observed` values, whose shape the result has."""
+    columns = 1 if observed.ndim == 1 else observed.shape[1]
+    truth = observed.reshape(len(samples), columns)
+    if samples.censored is not None:
+        truth = np.where(samples.censored[:, None], np.nan, truth)
+    values = estimates.values[:, :columns]
+    unknown = np.full(values.shape, np.nan)
+    if are_indicators:
+        scores = (truth - values) ** 2
+    elif estimates.variances is None:
+        scores = np.abs(truth - values)
+    else:
+        quantiles = np.hstack([estimates.layers[name][:, :1] for name in SCORED.probabilities])
+        # Where there is no spread, as for a surface through all its samples, the value counts.
+        scores = pinball(truth - np.where(np.isnan(quantiles), values, quantiles))[:, None]
+    variances = unknown if estimates.variances is None else estimates.variances
+    arrays = truth, values, variances, estimates.layers.get(ZSCORES, unknown), scores
+    truth, values, variances, zscores, scores = (
+        a[:, :columns].reshape(observed.shape) for a in arrays
+    )
+    folds = np.ones(len(samples), dtype=np.int64)
     return Validation(
-        **arrays,
-        folds=numbers[rows],
-        ids=first.ids[rows],
-        coordinates=first.coordinates[rows],
-        refitted=refitted,
-        how=how,
+        truth, values, variances, zscores, folds, samples.ids, samples.coordinates, scores=scores
     )
 
 
-def _refit_groups(
-    fitted: Fitted, numbers: np.ndarray, folds: np.ndarray | None, hiding: Hiding
-) -> list[np.ndarray]:
-    """The rows that are left out of each new fit: whole folds. None if nothing was fitted."""
-    first = fitted.variables[0].samples
-    if not hiding.refit or not fitted._has_fitted_model():
-        return []
-    if folds is None:
-        count = _MOST_REFITS if len(first) <= _FEW_SAMPLES else _FEWEST_REFITS
-        numbers = assign_folds(first, min(count, len(first)), hiding.seed)
-    groups = numbers % _MOST_REFITS
-    return [np.flatnonzero(groups == group) for group in np.unique(groups)]
-
-
-def _refitted(fitted: Fitted, rows: np.ndarray, whole_sites: bool, job: Job) -> Fitted:
-    """The method on all samples, with the transforms and models that it finds without `rows`."""
-    method = fitted.method
-    hidden = hidden_ids([variable.samples for variable in fitted.variables], whole_sites)[rows]
-    measured = [_in_own_units(fitted, k) for k in range(len(fitted.variables))]
-    transforms = [method._transform(rest) for rest in without(measured, hidden)]
-    variables = [
-        replace(old, samples=replace(one, values=new.forward(just_beyond(one))), transform=new)
-        for old, one, new in zip(fitted.variables, measured, transforms)
-    ]
-    training = _with_samples(variables, without([one.samples for one in variables], hidden))
-    found = fit_strata(training, method.strata, method._given(), method._models, job)
-    # A stratum with too few samples left to fit keeps the model that it had.
-    by_number = {stratum.number: stratum for stratum in (*fitted.strata, *found)}
-    return fitted._with(variables, with_variables([*by_number.values()], method.strata, variables))
-
-
-def _in_own_units(fitted: Fitted, k: int) -> Samples:
-    """A variable's samples, one at each place, with the transform undone."""
-    samples, transform = fitted.variables[k].samples, fitted.variables[k].transform
-    if transform.is_identity:
-        return samples
-    given = fitted.samples[k]
-    own = given.take(given.rows_of(samples.ids))
-    # The inverse would round a value that was never averaged with a duplicate.
-    unmerged = transform.forward(just_beyond(own)) == samples.values
-    return replace(
-        samples, values=np.where(unmerged, own.values, transform.inverse(samples.values))
-    )
-
-
-def _with_samples(variables: Sequence[Variable], samples: Sequence[Samples]) -> list[Variable]:
-    return [replace(variable, samples=one) for variable, one in zip(variables, samples)]
-
-
-def _held_out(
-    fitted: Fitted, rows: np.ndarray, folds: np.ndarray | None, whole_sites: bool, job: Job
-) -> Estimates:
-    """The estimates at some samples of the first variable, on the scale of the model."""
-    samples = [variable.samples for variable in fitted.variables]
-
-    def build(rest: Sequence[Samples], step: Job) -> Predictor:
-        if rest is samples:
-            return fitted._predictors.on_model_scale(step)
-        variables = _with_samples(fitted.variables, rest)
-        strata = with_variables(fitted.strata, fitted.method.strata, variables)
-        return fitted._with(variables, strata)._predictors.on_model_scale(step)
-
-    first, covariates = samples[0], {}
-    for one in reversed(samples):
-        aligned = np.array_equal(one.coordinates, first.coordinates)
-        for name, column in one.covariates.items():
-            covariates[name] = column if aligned else np.full(len(first), np.nan)
-    targets = Targets(first.coordinates, covariates, left_out=first.ids[:, None]).take(rows)
-    if fitted.method.strata:
-        targets = replace(
-            targets, strata=stratum_numbers(fitted.method.strata, targets.coordinates)
-        )
-    return predict_held_out(build, samples, targets, folds, job, whole_sites)
-
-
-def _in_units(
-    trained: Fitted, fitted: Fitted, rows: np.ndarray, estimates: Estimates
-) -> Validation:
-    """Of the first variable; or with a column for each indicator or statistic."""
-    has_columns = fitted.coding or not fitted.method._has_weights
-    if len(fitted.samples) > 1 or not has_columns:
-        return _column(trained, fitted, rows, estimates.column(0), 0)
-    columns = [
-        _column(trained, fitted, rows, estimates.column(k), k if fitted.coding else 0)
-        for k in range(estimates.values.shape[1])
-    ]
-    stacked = {n: np.column_stack([getattr(one, n) for one in columns]) for n in _PER_SAMPLE}
-    return replace(columns[0], **stacked)  # type: ignore[arg-type]
-
-
-def _column(
-    trained: Fitted, fitted: Fitted, rows: np.ndarray, estimates: Estimates, k: int
-) -> Validation:
-    """The validation of variable k, from its estimates alone."""
-    variable, method = trained.variables[k], trained.method
-    samples = variable.samples.take(rows)
-    numbers = stratum_numbers(method.strata, samples.coordinates) if method.strata else 0
-    errors = np.zeros(len(samples))
-    for stratum in trained.strata:
-        model = stratum.models.get(variable.name, variable.name)
-        errors += (numbers == stratum.number) * (model.error if model else 0.0)
-    if trained.model is None:
-        samples = replace(samples, error_variances=None)  # They are mere weights here.
-    result = Validation.of(samples, estimates, np.zeros(len(rows)), errors)
-    result = replace(result, zscores=_with_ties(result, replace(variable, samples=samples), errors))
-    if method._undoes_transform() and not variable.transform.is_identity:
-        columns = at_points(estimates, 0, variable.transform, Request(), undo=True)
-        result = replace(
-            result,
-            observed=_in_own_units(fitted, k).values[rows],
-            predicted=columns["values"],
-            variances=columns["variances"],
-        )
-    if samples.censored is None:
-        return result
-    return replace(result, observed=np.where(samples.censored, np.nan, result.observed))
-
-
-def _with_ties(result: Validation, variable: Variable, errors: np.ndarray) -> np.ndarray:
-    """The z-scores, where that of a tie is drawn within its interval so that all are Gaussian."""
-    samples = variable.samples
-    lower, upper = intervals(variable)
-    own = 0.0 if samples.error_variances is None else samples.error_variances
-    variances = result.variances + errors + own
-    spread = np.sqrt(np.where(variances > 0, variances, np.nan))
-    shares = np.random.default_rng(0).random(len(samples))
-    drawn = within(result.predicted, spread, lower, upper, shares)
-    return np.where(lower < upper, (drawn - result.predicted) / spread, result.zscores)
+def _refit_groups(samples: Samples, folds: Folds, can_rejoin: bool, seed: int) -> np.ndarray:
+    """Return the group of each sample. A group holds whole folds, and one new fit omits it."""
+    if not can_rejoin:
+        return folds.numbers
+    if not folds.are_single:
+        return folds.numbers % _MOST_REFITS
+    count = _MOST_REFITS if len(samples) <= _FEW_SAMPLES else _FEWEST_REFITS
+    return assign_folds(samples, min(count, len(samples)), seed) % _MOST_REFITS

@@ -1,22 +1,15 @@
-"""Cross validation: predict samples from the others."""
+"""The result of a cross validation, and its measures."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..data.samples import NO_ID, Samples, canonical_order, shared_sites
-from ..data.targets import Targets
-from ..prediction.estimates import Estimates, Failure, Tally
-from ..prediction.predictor import Predictor, predict_all
-from ..runtime.errors import InputError
+from ..data.samples import Samples
+from ..prediction.estimates import Estimates, Tally
 from ..runtime.job import Job
 from ..runtime.libraries import special
-
-Builder = Callable[[Sequence[Samples], Job], Predictor]
-"""Sets up a method, with all its settings, on these samples of its variables."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +29,8 @@ class Validation:
         coordinates: The (n, d) places of the samples.
         refitted: Whether the model and the transform were fitted without the hidden samples.
         how: Says in words how the samples were hidden.
-        scores: Each sample's continuous ranked probability score, for the automatic map.
+        scores: Each sample's continuous ranked probability score. It is the absolute error for a
+            method without variances, and the Brier score for an indicator.
     """
 
     observed: np.ndarray
@@ -125,78 +119,3 @@ class Validation:
 def _mean(values: np.ndarray) -> float:
     values = values[np.isfinite(values)]
     return float(values.mean()) if len(values) else float("nan")
-
-
-def assign_folds(samples: Samples, count: int, seed: int = 0, spatial: bool = False) -> np.ndarray:
-    """(n,) fold numbers from 1: one per sample if `count` is 0, else random or compact folds."""
-    if count == 0:
-        return np.arange(1, len(samples) + 1)
-    if not 2 <= count <= len(samples):
-        raise InputError(
-            f"The number of folds must be 0 (leave one out) or from 2 to the {len(samples):,} "
-            f"samples, not {count}."
-        )
-    folds = np.empty(len(samples), dtype=np.int64)
-    if not spatial:
-        shuffled = np.random.default_rng(seed).permutation(canonical_order(samples))
-        folds[shuffled] = np.arange(len(samples)) % count + 1
-        return folds
-    positions = samples.positions
-    pending = [(canonical_order(samples), 1, count)]
-    while pending:
-        rows, first, parts = pending.pop()
-        folds[rows] = first
-        if parts > 1:
-            axis = np.ptp(positions[:, rows], axis=1).argmax()
-            rows = rows[np.argsort(positions[axis, rows], kind="stable")]
-            half = parts // 2
-            cut = len(rows) * half // parts
-            pending += [(rows[:cut], first, half), (rows[cut:], first + half, parts - half)]
-    return folds
-
-
-def predict_held_out(
-    build: Builder,
-    samples: Sequence[Samples],
-    targets: Targets,
-    folds: np.ndarray | None,
-    job: Job,
-    whole_sites: bool = False,
-) -> Estimates:
-    """Predict at samples of the first variable, each without its fold.
-
-    `targets` describes all of those samples, or the subset whose ids are its `left_out`. `folds`
-    has a number for every sample; without it, each is left out in turn. With `whole_sites`, the
-    other variables' samples at the same place are left out too.
-    """
-    ids = hidden_ids(samples, whole_sites)
-    rows = np.arange(len(ids))
-    if targets.left_out is not None:
-        rows = samples[0].rows_of(targets.left_out[:, 0])
-    if folds is None:
-        hiding = replace(targets, support=None, left_out=ids[rows])
-        return predict_all(build(samples, job.part(0, 0.2)), hiding, job.part(0.2, 1))
-    pieces, numbers = [], np.unique(folds[rows])
-    for index, number in enumerate(numbers):
-        step = job.part(index / len(numbers), (index + 1) / len(numbers))
-        rest = without(samples, ids[folds == number])
-        predictor = build(rest, (step.muted() if index else step).part(0, 0.5))
-        own = np.flatnonzero(folds[rows] == number)
-        some = replace(targets.take(own), left_out=None)
-        pieces.append((own, predict_all(predictor, some, step.part(0.5, 1))))
-    return Estimates.failed(len(targets), len(predictor.names), Failure.NONE).overlaid(pieces)
-
-
-def hidden_ids(samples: Sequence[Samples], whole_sites: bool) -> np.ndarray:
-    """For each sample of the first variable, the (m,) ids that are hidden with it, or `NO_ID`."""
-    ids = np.full((len(samples[0]), len(samples)), NO_ID, dtype=np.int64)
-    ids[:, 0] = samples[0].ids
-    for k, other in enumerate(samples[1:] if whole_sites else [], 1):
-        rows = shared_sites(samples[0], other)
-        ids[rows >= 0, k] = other.ids[rows[rows >= 0]]
-    return ids
-
-
-def without(samples: Sequence[Samples], ids: np.ndarray) -> list[Samples]:
-    """Each variable's samples, less those in its column of `ids`."""
-    return [one.take(~np.isin(one.ids, ids[:, k])) for k, one in enumerate(samples)]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qgstat.engine as qg
-from qgstat.engine.methods.collocated import CollocatedCokriging
+from qgstat.engine.methods.collocated_cokriging import CollocatedCokriging
 from support.data import MEUSE, MEUSE_AREA, MEUSE_DIST, Log, field, meuse, reference
 from support.processing import band_names, cell_centers, load, pixels, points, shapes
 

@@ -213,11 +213,11 @@ def test_values_do_not_leak_through_a_barrier():
 
 def test_its_predictor_can_be_sent_to_a_cluster(lognormal):
     from qgstat.engine.data.targets import Targets
-    from qgstat.engine.prediction.back_transform import Request
+    from qgstat.engine.prediction.distribution import Request
     from support.data import quiet
 
     fitted, places, _ = lognormal
-    copy = pickle.loads(pickle.dumps(fitted._answering(Request(), quiet())))
+    copy = pickle.loads(pickle.dumps(fitted._conditioned.predictor(Request(), quiet())))
     assert copy.predict(Targets(places)).values[:, 0] == pytest.approx(
         fitted.predict(places).values
     )

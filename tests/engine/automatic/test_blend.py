@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import qgstat.engine as qg
-from qgstat.engine.automatic.blend import Sites, fit_blend
+from qgstat.engine.automatic.blend import SampleSites, fit_blend
 from qgstat.engine.automatic.bounds import Bounds
 from qgstat.engine.automatic.member import averaged_model
+from qgstat.engine.automatic.quantile_table import QuantileTable
 from qgstat.engine.data.variable import Variable
-from qgstat.engine.prediction.distribution import Distribution
 from qgstat.engine.prediction.scoring import LEVELS, pinball
 from qgstat.engine.variogram.choice import Candidate, Choice
 from support.data import field, quiet
@@ -17,7 +17,7 @@ UNBOUNDED = Bounds(-np.inf, np.inf)
 
 
 def blend_of(samples):
-    return fit_blend(Variable(samples), UNBOUNDED, Sites.of(samples), quiet())
+    return fit_blend(Variable(samples), UNBOUNDED, SampleSites.of(samples), quiet())
 
 
 @pytest.mark.parametrize(("seed", "skew"), [(0, 0.1), (1, 0.1), (2, 0.7), (2, 1.0)])
@@ -30,7 +30,7 @@ def test_the_scales_get_the_tenths_with_the_least_left_out_loss(seed, skew):
         quantiles = member.errors.quantiles(left_out.means, left_out.spreads, near)
         tables.append(member.scale.inverse(quantiles))
     shares = np.arange(11) / 10
-    mixtures = [Distribution.of(share * tables[0] + (1 - share) * tables[1]) for share in shares]
+    mixtures = [QuantileTable.of(share * tables[0] + (1 - share) * tables[1]) for share in shares]
     values = samples.values
     crps = np.array([pinball(values[:, None] - m.quantiles(LEVELS)).mean() for m in mixtures])
     squares = np.array([np.mean((values - mixture.means) ** 2) for mixture in mixtures])

@@ -8,6 +8,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import qgstat.engine as qg
+from qgstat.engine.methods.space_time_kriging import residual_records
 from qgstat.engine.runtime.job import Job
 from qgstat.engine.spacetime.variogram import space_time_variogram
 from qgstat.engine.variogram.lags import Lags
@@ -54,7 +55,7 @@ def both_ponds():
 def test_the_variogram_has_the_lengths_of_the_paths(jitter):
     samples, times = in_lake()
     times = times + jitter * np.random.default_rng(0).random(len(times))
-    records = qg.SpaceTimeKriging(barriers=LAKE)._residuals(samples, times, Job().muted())[1]
+    records = residual_records(qg.SpaceTimeKriging(barriers=LAKE), samples, times, Job().muted())[1]
     bounds = (0, 500, 1000, 1500, 2500)
     found = space_time_variogram(records, Lags(bounds=bounds), (0, 1), Job().muted())
     places, numbers = np.unique(samples.coordinates, axis=0, return_inverse=True)

@@ -9,12 +9,16 @@ from qgstat.engine.data.targets import Targets
 from qgstat.engine.data.variable import Variable
 from qgstat.engine.geometry.edges import Edges
 from qgstat.engine.geometry.support import Support
+from qgstat.engine.kriging.conditioned import Builder, TransformedModel
 from qgstat.engine.kriging.equations import KrigingOptions
 from qgstat.engine.kriging.predictor import KrigingPredictor, make_kriging
 from qgstat.engine.kriging.trend_surface import TrendPredictor, fit_trend
+from qgstat.engine.prediction.conditioned import Hidden
 from qgstat.engine.prediction.estimates import Failure
 from qgstat.engine.prediction.predictor import predict_all
-from qgstat.engine.validation.result import assign_folds, predict_held_out
+from qgstat.engine.prediction.stratum import Stratum
+from qgstat.engine.validation.folds import assign_folds
+from qgstat.engine.variogram.coregionalization import Coregionalization
 from qgstat.engine.variogram.notation import parse_models
 from support import twins
 from support.data import field, grid_points, log_metal, quiet
@@ -110,6 +114,17 @@ def test_any_combination_of_options_equals_the_bordered_system(seed):
         assert found.layers["lagrange"][t] == pytest.approx(lagrange, rel=1e-6, abs=1e-7)
 
 
+def held_out(build, variables, models, folds, whole_sites=False):
+    class Given(Builder):
+        def predictor(self, stratum, variances, job):
+            return build([variable.samples for variable in stratum.variables], job)
+
+    samples = variables[0].samples
+    hidden = Hidden(samples, np.arange(len(samples)), folds, whole_sites)
+    model = TransformedModel(Stratum(variables, models), Given())
+    return model._without(hidden, 0, hidden.rows, quiet())
+
+
 @pytest.mark.parametrize("whole_sites", [False, True])
 @pytest.mark.parametrize("seed", range(30))
 def test_leaving_one_out_equals_solving_again(seed, whole_sites):
@@ -124,13 +139,12 @@ def test_leaving_one_out_equals_solving_again(seed, whole_sites):
 
     samples = [variable.samples for variable in variables]
     targets = Targets(samples[0].coordinates, samples[0].covariates)
-    closed = predict_held_out(build, samples, targets, None, quiet(), whole_sites)
-    slow = predict_held_out(
+    closed = held_out(build, variables, models, None, whole_sites)
+    slow = held_out(
         build,
-        samples,
-        targets,
+        variables,
+        models,
         np.minimum(np.arange(len(targets)), 3) * (np.arange(len(targets)) < 6),
-        quiet(),
         whole_sites,
     )
     for name in ("values", "variances"):
@@ -310,8 +324,7 @@ def test_weighted_least_squares_equals_the_textbook():
         return TrendPredictor([replace(variable, samples=samples[0])])
 
     closed, slow = (
-        predict_held_out(build, [variable.samples], Targets(points + 5000), f, quiet())
-        for f in (None, np.arange(40))
+        held_out(build, [variable], Coregionalization({}), f) for f in (None, np.arange(40))
     )
     assert closed.values == pytest.approx(slow.values) and closed.variances == pytest.approx(
         slow.variances

@@ -9,7 +9,7 @@ from qgstat.engine.geometry.space import Space
 from qgstat.engine.geometry.support import discretize_polygons
 from qgstat.engine.kriging.equations import KrigingOptions
 from qgstat.engine.kriging.predictor import KrigingPredictor
-from qgstat.engine.prediction.back_transform import Request, at_points
+from qgstat.engine.prediction.back_transform import TransformedGaussian
 from qgstat.engine.prediction.estimates import Estimates
 from qgstat.engine.variogram.notation import parse_models
 from support.twins import covariance
@@ -53,8 +53,8 @@ TABLE = NormalScores.of(np.random.default_rng(1).gamma(2, size=300))
 )
 def test_back_transformed_means_are_unbiased(transform, trend):
     estimates, truth = experiment(trend)
-    found = at_points(estimates, 0, transform, Request(), undo=True)
-    assert is_zero_on_average(found["values"] - transform.inverse(truth))
+    found = TransformedGaussian(estimates, transform)
+    assert is_zero_on_average(found.means - transform.inverse(truth))
     assert not is_zero_on_average(
         transform.inverse(estimates.values[:, 0]) - transform.inverse(truth)
     )
@@ -63,12 +63,10 @@ def test_back_transformed_means_are_unbiased(transform, trend):
 @pytest.mark.parametrize("trend", [Trend(), Trend(coefficients=(2,))], ids=["ordinary", "simple"])
 def test_lognormal_variances_and_limits_are_honest(trend):
     estimates, scores = experiment(trend)
-    found, truth = (
-        at_points(estimates, 0, Logarithm(), Request(confidence=0.9), True),
-        np.exp(scores),
-    )
-    assert is_zero_on_average((found["values"] - truth) ** 2 - found["variances"])
-    assert is_zero_on_average(((found["lower"] < truth) & (truth < found["upper"])) - 0.9)
+    distribution, truth = TransformedGaussian(estimates, Logarithm()), np.exp(scores)
+    lower, upper = distribution.quantiles(np.array([0.05, 0.95])).T
+    assert is_zero_on_average((distribution.means - truth) ** 2 - distribution.variances)
+    assert is_zero_on_average(((lower < truth) & (truth < upper)) - 0.9)
 
 
 @pytest.mark.parametrize("block", [None, 40])

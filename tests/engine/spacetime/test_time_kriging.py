@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import qgstat.engine as qg
 from qgstat.engine.data.records import Records
 from qgstat.engine.data.targets import Targets
-from qgstat.engine.prediction.back_transform import Request
+from qgstat.engine.prediction.distribution import Request
 from qgstat.engine.runtime.job import Job
 from qgstat.engine.spacetime.search import CorrelatedSearch
 from support.data import Log, quiet
@@ -239,7 +239,7 @@ def test_zeros_keep_their_share_under_normal_scores(model):
     "settings", [{}, {"neighborhood": qg.Neighborhood(8)}, {"method": "each time"}]
 )
 def test_a_predictor_can_be_sent_to_a_worker(settings):
-    predictor = fit(*network(0, days=70), **settings)._predictors.answering(Request(), quiet())
+    predictor = fit(*network(0, days=70), **settings)._conditioned.predictor(Request(), quiet())
     targets = Targets(np.array([[5.0, 5.0, 3.0]]))
     copy = pickle.loads(pickle.dumps(predictor))
     assert copy.predict(targets).values == predictor.predict(targets).values

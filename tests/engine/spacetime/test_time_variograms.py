@@ -18,7 +18,7 @@ from support.space_time import MODEL, R_MODELS, covariances, network, track
 
 
 def of(samples, times, lags=None, time_lags=4):
-    records = as_records(samples, times, "days", quiet())[0]
+    records = as_records(samples, times, "days", quiet())
     return space_time_variogram(records, lags or Lags(), time_lags, quiet())
 
 

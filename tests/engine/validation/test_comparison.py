@@ -5,7 +5,7 @@ from scipy import stats
 import qgstat.engine as qg
 from qgstat.engine.prediction.scoring import LEVELS, pinball
 from qgstat.engine.validation.comparison import Trials, chances_of_excess, compare
-from qgstat.engine.validation.folds import Hiding
+from qgstat.engine.validation.folds import ValidationPlan
 from support.data import Log, field, quiet
 
 
@@ -29,7 +29,7 @@ def test_the_score_is_near_the_closed_form_crps_of_a_gaussian():
 def test_a_method_that_fails_is_named_and_costs_the_others_nothing():
     points, values = field(0, 40)
     job = quiet()
-    trials = Trials.by_folds(qg.Samples(points, values - 10), Hiding(3), job)
+    trials = Trials.by_folds(qg.Samples(points, values - 10), ValidationPlan(3), job)
     standings = compare(
         {"log": qg.Kriging(transform="log"), "IDW": qg.InverseDistance()}, trials, job
     )

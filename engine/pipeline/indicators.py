@@ -9,11 +9,20 @@ import numpy as np
 from ..data.indicators import Coding, Order
 from ..data.options import option
 from ..data.samples import Samples
+from ..prediction.features import Feature
+from ..runtime.citations import Sentence, Source
 from ..runtime.errors import InputError
 from ..runtime.job import Job
 
 # Codes of classes are whole numbers as a rule, and are few, each with several samples.
 _FEW_CLASSES, _MOST_FRACTIONAL_CODES, _LEAST_SAMPLES_PER_CLASS = 10, 20, 3
+
+
+OF_INDICATORS = {
+    Feature.QUANTILES: "Its results are probabilities or classes already.",
+    Feature.TRANSFORMS: "No transform changes which samples lie above a threshold.",
+}
+"""What the methods of indicators lack."""
 
 
 def find_coding(
@@ -80,8 +89,11 @@ def covers_all(coding: Coding, samples: Samples) -> bool:
     return bool(np.isin(samples.values, list(coding.classes or ())).all())
 
 
-def indicator_sentences(coding: Coding, order: Order) -> list[str]:
-    """For the description of a method."""
+def indicator_sentences(coding: Coding | None, order: Order) -> list[Sentence]:
+    """Say how values were coded as indicators, unless they came as such."""
+    sentences: list[Sentence]
+    if coding is None:
+        return []
     if coding.thresholds:
         listed = ", ".join(f"{threshold:g}" for threshold in coding.thresholds)
         sentences = [f"The values were coded as indicators of being at most {listed}."]
@@ -89,7 +101,11 @@ def indicator_sentences(coding: Coding, order: Order) -> list[str]:
         sentences = [f"The classes {', '.join(coding.names)} were coded as indicators."]
     if order != Order.NONE:
         sentences.append(
-            f"Kriged indicators were made into probabilities by the {order.name.lower()} order "
-            "correction (Deutsch and Journel 1992)."
+            (
+                f"Kriged indicators were made into probabilities by the {order.name.lower()} "
+                "order correction",
+                Source.DEUTSCH_1992,
+                ".",
+            )
         )
     return sentences

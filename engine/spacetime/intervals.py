@@ -51,7 +51,7 @@ def with_pseudo_observations(
     answers = job.part(0, 0.2).map(
         lambda some: search.find(records.coordinates[some], some), batches, len(batches)
     )
-    parts = records.parts
+    parts = records.components
     for answer, some in zip(answers, batches):
         own = packed(answer, (answer >= 0) & (parts[answer] == parts[some, None]))
         rows[some, : own.shape[1]] = own

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,16 +11,16 @@ import numpy as np
 from ..data.censoring import bounds_of
 from ..data.samples import SampleLookup
 from ..data.targets import Targets
-from ..prediction.back_transform import Request
-from ..prediction.block_averages import batches_of_blocks
-from ..prediction.distribution import SCORES, Distribution
-from ..prediction.estimates import Estimates, Failure, Joint
+from ..prediction.block_averages import JointDistribution, batches_of_blocks, shares_of
+from ..prediction.distribution import Distribution, Forecast
+from ..prediction.estimates import Failure, Joint
 from ..runtime.job import Job, slices
-from .averages import average
+from .averages import average, joined
 from .blend import Blend
 from .drift import Drift
 from .error_size import ErrorSize, Near
 from .kinds import Amounts
+from .quantile_table import SCORES, QuantileTable
 from .scales import Scale
 
 _POINTS_AT_ONCE = 4096
@@ -42,7 +42,7 @@ class _Amount:
         samples = blend.samples
         self.search, self._bounds = blend.search, blend.bounds
         self.members = [
-            _Member(weight, m.scale, m.drift, m.errors, m.kriging._predictors.on_model_scale(job))
+            _Member(weight, m.scale, m.drift, m.errors, m.kriging.predictor(True, job))
             for m, weight in zip(blend.members, blend.weights)
         ]
         self._constant = 0.0 if self.members else samples.values[0]
@@ -69,7 +69,7 @@ class _Amount:
             table += member.weight * member.scale.inverse(scores)
         return table
 
-    def distribution(self, table: np.ndarray, coordinates: np.ndarray) -> Distribution:
+    def distribution(self, table: np.ndarray, coordinates: np.ndarray) -> QuantileTable:
         """From a `table`. On a sample, it keeps to what was measured."""
         found = self._bounds.confine(table)
         rows = self._lookup.rows_under(coordinates)
@@ -77,7 +77,7 @@ class _Amount:
         known = np.clip(found.table[on], self._lower[own], self._upper[own])
         found.table[on], found.means[on] = (
             known,
-            Distribution.of(known, found.low, found.high).means,
+            QuantileTable.of(known, found.low, found.high).means,
         )
         return found
 
@@ -85,41 +85,44 @@ class _Amount:
         return self.members[0].kriging.jointly(targets, 0) if self.members else None
 
 
-class BlendPredictor:
-    """A `Predictor` that answers a `request` for the fields with these `names`."""
+class BlendForecaster:
+    """A `Forecaster` of the fields with these `names`, from the `blends` of each.
+
+    A field that has no blends gets no values.
+    """
 
     def __init__(
-        self,
-        names: Sequence[str],
-        blends: Sequence[Blend],
-        kind: Amounts,
-        request: Request,
-        job: Job,
+        self, names: Sequence[str], blends: Mapping[str, Sequence[Blend]], kind: Amounts, job: Job
     ) -> None:
         self.names = list(names)
-        self._amounts = [_Amount(blend, job) for blend in blends]
-        self._space = blends[0].samples.space
-        self._kind, self._request = kind, request
-        sizes = [one.kriging.batch_size for amount in self._amounts for one in amount.members]
-        self.batch_size = max(min(sizes, default=_POINTS_AT_ONCE) // len(blends), 256)
+        self._mapped = [k for k, name in enumerate(names) if name in blends]
+        every = [blend for k in self._mapped for blend in blends[names[k]]]
+        self._amounts = [_Amount(blend, job) for blend in every]
+        self._space, self._kind = every[0].samples.space, kind.of_fields(self._mapped)
+        sizes = [member.kriging.batch_size for amount in self._amounts for member in amount.members]
+        self.batch_size = max(min(sizes, default=_POINTS_AT_ONCE) // len(every), 256)
 
-    def predict(self, targets: Targets) -> Estimates:
+    def predict(self, targets: Targets) -> Forecast:
         results, failures = self.distributions(targets)
-        request, reported = self._request, self._kind.reported
-        wanted = request.probabilities
-        quantiles = np.stack(
-            [one.quantiles(np.array([*wanted.values()])) for one in results], axis=1
-        )
-        layers = {name: reported(quantiles[:, :, k]) for k, name in enumerate(wanted)}
-        if request.threshold is not None:
-            chances = [one.exceedance(request.threshold) for one in results]
-            layers["exceedance"] = np.column_stack(chances)
-        values = reported(np.column_stack([one.means for one in results]))
-        variances = np.column_stack([one.variances for one in results])
-        causes = np.where(np.isnan(values), failures.max(axis=1, keepdims=True), Failure.NONE)
-        return Estimates(values, causes.astype(np.int8), variances, layers=layers)
+        unknown = QuantileTable.of(np.full((len(targets), len(SCORES)), np.nan))
+        distributions: list[Distribution] = [unknown] * len(self.names)
+        causes = np.full((len(targets), len(self.names)), Failure.NO_STRATUM, dtype=np.int8)
+        for k, result in zip(self._mapped, results):
+            distributions[k] = self._kind.reported(result)
+            causes[:, k] = np.where(np.isnan(result.means), failures.max(axis=1), Failure.NONE)
+        return Forecast(distributions, causes)
 
-    def distributions(self, targets: Targets) -> tuple[list[Distribution], np.ndarray]:
+    def jointly(self, targets: Targets, variable: int) -> JointDistribution:
+        """The variables are the amounts, of which each direction has two."""
+        points = self._inside(targets)[0][variable]
+        shares = shares_of(targets)
+        joint = self._amounts[variable].jointly(targets)
+        if joint is None:
+            zeros = np.zeros(shares.shape)
+            joint = Joint(zeros, np.zeros((*zeros.shape, zeros.shape[1])), zeros, zeros[:, 0])
+        return joined(points, shares, joint)
+
+    def distributions(self, targets: Targets) -> tuple[list[QuantileTable], np.ndarray]:
         """The distribution of each field, and for each amount the (T,) causes of missing ones."""
         if targets.support is None:
             mapped, failures = self._at_points(targets)
@@ -127,7 +130,7 @@ class BlendPredictor:
         parts = batches_of_blocks(len(targets), len(targets.support.weights))
         pieces = [self._over_areas(targets.take(part)) for part in parts]
         mapped = [
-            Distribution(
+            QuantileTable(
                 np.vstack([one.table for one in own]), np.hstack([one.means for one in own])
             )
             for own in zip(*(piece for piece, _ in pieces))
@@ -135,7 +138,7 @@ class BlendPredictor:
         failures = np.vstack([causes for _, causes in pieces])
         return self._kind.results(mapped, are_averages=True), failures
 
-    def _at_points(self, points: Targets) -> tuple[list[Distribution], np.ndarray]:
+    def _at_points(self, points: Targets) -> tuple[list[QuantileTable], np.ndarray]:
         kriged, failures = zip(*(amount.krige(points) for amount in self._amounts))
         tables = np.empty((len(kriged), len(points), len(SCORES)))
         for part in slices(len(points), _POINTS_AT_ONCE):
@@ -149,14 +152,18 @@ class BlendPredictor:
         mapped = [amount.distribution(table, points.coordinates) for amount, table in pairs]
         return self._kind.at_points(mapped), np.column_stack(failures)
 
-    def _over_areas(self, targets: Targets) -> tuple[list[Distribution], np.ndarray]:
-        weights = targets.support.weights if targets.support else np.ones((1, 1))
-        shape = len(weights), len(targets)
-        shares = np.broadcast_to(weights, shape).T
+    def _inside(self, targets: Targets) -> tuple[list[QuantileTable], np.ndarray]:
+        """Return each amount's distribution at the T × Q points of blocks, and the failures."""
+        shares = shares_of(targets).T
         mapped, failures = self._at_points(replace(targets.points(self._space), support=None))
-        by_area = np.arange(shares.size).reshape(shape).T.ravel()
+        by_area = np.arange(shares.size).reshape(shares.shape).T.ravel()
+        failures = (failures.reshape(*shares.shape, -1) * (shares > 0)[:, :, None]).max(axis=0)
+        return [table.take(by_area) for table in mapped], failures
+
+    def _over_areas(self, targets: Targets) -> tuple[list[QuantileTable], np.ndarray]:
+        mapped, failures = self._inside(targets)
         averages = [
-            average(one.take(by_area), shares, amount.jointly(targets))
-            for one, amount in zip(mapped, self._amounts)
+            average(points, shares_of(targets), amount.jointly(targets))
+            for points, amount in zip(mapped, self._amounts)
         ]
-        return averages, (failures.reshape(*shape, -1) * (shares.T > 0)[:, :, None]).max(axis=0)
+        return averages, failures

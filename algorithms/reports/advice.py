@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..data.censoring import censored_count
-from ..validation.result import Validation
-from .blend import Blend
-from .kinds import Directions
-from .wording import covariates_used, has_structure
-
-if TYPE_CHECKING:
-    from ..methods.automatic_map import FittedMap
+from ...engine.automatic.blend import Blend
+from ...engine.automatic.kinds import Directions
+from ...engine.automatic.wording import covariates_used, has_structure
+from ...engine.data.censoring import censored_count
+from ...engine.methods.automatic_map import FittedMap
+from ...engine.validation.result import Validation
 
 # By the least R² for each.
 _VERDICTS = (

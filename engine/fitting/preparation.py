@@ -70,18 +70,18 @@ def prepare(
         merged.append(merge_duplicates(scores, policy, step, own.classes))
     if isinstance(trend, Trend) and trend.coefficients is not None:
         trends = _dealt_out(trend, trend.coefficients, merged)
-    slips = _find_slips(measured, merged, job, repeated)
+    outliers = _find_outliers(measured, merged, job, repeated)
     return [
         Variable(one, own, transform=transform, outliers=ids)
-        for one, own, transform, ids in zip(merged, trends, transforms, slips)
+        for one, own, transform, ids in zip(merged, trends, transforms, outliers)
     ]
 
 
-def _find_slips(
+def _find_outliers(
     measured: Sequence[Samples], merged: Sequence[Samples], job: Job, repeated: bool
 ) -> list[tuple[int, ...]]:
     """Warn of what is odd as measured, and give the ids of the `merged` samples at those places."""
-    slips = []
+    outliers = []
     warned_of: set[tuple[float, ...]] = set()
     for one, kept in zip(measured, merged):
         found = inspect(one, values=not repeated)
@@ -91,8 +91,8 @@ def _find_slips(
         rows = (
             shared_sites(one.take(found.outliers), kept) if len(found.outliers) else found.outliers
         )
-        slips.append(tuple(np.unique(kept.ids[rows]).tolist()))
-    return slips
+        outliers.append(tuple(np.unique(kept.ids[rows]).tolist()))
+    return outliers
 
 
 def _dealt_out(trend: Trend, known: Sequence[float], samples: Sequence[Samples]) -> list[Trend]:

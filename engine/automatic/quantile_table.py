@@ -1,0 +1,79 @@
+"""A predictive distribution of any shape, as a table of quantiles at each target."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..runtime.libraries import special
+
+SCORES = np.linspace(-4, 4, 33)
+"""The standard normal scores at which quantiles are kept. Between them, they are linear."""
+CHANCES = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
+_STEP = SCORES[1] - SCORES[0]
+
+
+@dataclass(frozen=True, eq=False)
+class QuantileTable:
+    """At T targets: a (T, K) `table` of the quantiles at `SCORES`, and the (T,) `means`.
+
+    The table runs on past the bounds `low` and `high`, which take all that lies beyond them. So
+    the chance of lying on a bound changes smoothly from place to place.
+    """
+
+    table: np.ndarray
+    means: np.ndarray
+    low: float = -np.inf
+    high: float = np.inf
+
+    @classmethod
+    def of(cls, table: np.ndarray, low: float = -np.inf, high: float = np.inf) -> QuantileTable:
+        values = np.clip(table, low, high)
+        # Summing the departures from the median keeps a certain value exact.
+        middle = values[:, len(SCORES) // 2]
+        means = middle + np.einsum("tk,k->t", values - middle[:, None], CHANCES)
+        return cls(table, np.clip(means, low, high), low, high)
+
+    @property
+    def bounded(self) -> np.ndarray:
+        """The table within its bounds."""
+        return np.clip(self.table, self.low, self.high)
+
+    def take(self, rows: np.ndarray) -> QuantileTable:
+        return replace(self, table=self.table[rows], means=self.means[rows])
+
+    @property
+    def variances(self) -> np.ndarray:
+        return np.einsum("tk,k->t", (self.bounded - self.means[:, None]) ** 2, CHANCES)
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        """A (T, P) array."""
+        scores = special.ndtri(np.asarray(probabilities, dtype=float))[None]
+        return np.clip(at_scores(self.table, scores), self.low, self.high)
+
+    def scores_of(self, values: np.ndarray | float, inclusive: bool = True) -> np.ndarray:
+        """The normal score of the chance to be at most, or else below, each of (T,) values."""
+        table, column = self.table, np.reshape(values, (-1, 1))
+        is_passed = np.less_equal if inclusive else np.less
+        passed = is_passed(table, column).sum(axis=1)
+        passed[np.broadcast_to(is_passed(self.high, column[:, 0]), passed.shape)] = len(SCORES)
+        passed[np.broadcast_to(~is_passed(self.low, column[:, 0]), passed.shape)] = 0
+        left = np.clip(passed - 1, 0, len(SCORES) - 2)
+        start, end = (table[np.arange(len(table)), left + step] for step in (0, 1))
+        share = (column[:, 0] - start) / np.where(end > start, end - start, 1.0)
+        scores = SCORES[left] + _STEP * share
+        scores = np.where(passed == 0, -np.inf, np.where(passed == len(SCORES), np.inf, scores))
+        return np.where(np.isnan(self.means), np.nan, scores)
+
+    def exceedance(self, threshold: float) -> np.ndarray:
+        return special.ndtr(-self.scores_of(threshold))
+
+
+def at_scores(table: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """The quantiles of a (T, K) table at (T or 1, P) normal scores."""
+    places = (np.clip(np.nan_to_num(scores), SCORES[0], SCORES[-1]) - SCORES[0]) / _STEP
+    left = np.minimum(places.astype(np.intp), len(SCORES) - 2)
+    cells = left + len(SCORES) * np.arange(len(table))[:, None]
+    start = table.take(cells)
+    return start + (places - left) * (table.take(cells + 1) - start)

@@ -10,9 +10,9 @@ from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QGridLayout, QGroupBox, QLabel, QSizePolicy
 
 from ..algorithms.host.translation import tr
+from ..algorithms.listing.topics import INPUT_IDS
 from ..algorithms.parameters.lags import ESTIMATORS
 from ..algorithms.parameters.transform import KINDS
-from ..algorithms.running.messages import all_ids
 from ..algorithms.sources.features import is_lines, is_polygonal
 from ..engine.runtime.rewording import naming
 from .layer_checks import LayerChecks
@@ -22,7 +22,7 @@ def with_form_labels(message: str) -> str:
     """A message of the engine's that names only the settings of this form."""
     labels = {"CUTOFF": tr("Cutoff"), "WIDTH": tr("Lag width"), "TRANSFORM": tr("Transform")}
     labels.update(COVARIATES=tr("Covariates"), BARRIERS=tr("Barriers"))
-    return naming(message, {**dict.fromkeys(all_ids()), **labels})
+    return naming(message, {**dict.fromkeys(INPUT_IDS), **labels})
 
 
 def combo(options: Any) -> QComboBox:

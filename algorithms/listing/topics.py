@@ -57,6 +57,8 @@ _MEMBERS = {
     """,
 }
 _USUAL = {name: topic for topic, names in _MEMBERS.items() for name in names.split()}
+INPUT_IDS = frozenset(_USUAL) - {"CRS"}
+"""The ids of the inputs of all algorithms, but for CRS, which is a word too."""
 
 # Where an algorithm uses an id in a sense of its own.
 _EXCEPTIONS = {

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping
-from functools import cache
 from typing import Any
-
-from qgis.core import QgsProcessingParameterDefinition
 
 from ...engine.runtime.rewording import Reword, naming
 from ..host.compatibility import plain
-from ..listing.topics import without_topic
+from ..listing.topics import INPUT_IDS, without_topic
 from ..sources.inputs import Inputs
 
+_OUTPUT_ID = re.compile(r"\bOUTPUT_[A-Z]+\b")
 _REMARK = re.compile(r" \((?:unset|empty): [^)]*\)")
 
 # What lowers the use of memory, in an algorithm that has the parameter.
@@ -58,7 +56,7 @@ def wording(algorithm: Any, parameters: Mapping[str, Any], sources: Inputs) -> R
 def _with_labels(
     message: str, algorithm: Any, overruled: Mapping[str, str], users_words: Collection[str]
 ) -> str:
-    names: dict[str, str | None] = dict.fromkeys(all_ids())
+    names: dict[str, str | None] = dict.fromkeys([*INPUT_IDS, *_OUTPUT_ID.findall(message)])
     names.update({one.name(): label_of(one) for one in algorithm.parameterDefinitions()})
     for word in ("CRS", *users_words):
         names.pop(word, None)
@@ -72,14 +70,3 @@ def _with_labels(
         return f"“{label}”, {name}" if is_enclosed else f"“{label}” ({name})"
 
     return naming(message, names, write)
-
-
-@cache
-def all_ids() -> frozenset[str]:
-    """The ids of the parameters of all algorithms, but for CRS, which is a word too."""
-    from ..catalog import ALGORITHMS
-
-    declared = (one for kind in ALGORITHMS for one in kind().declare())
-    return frozenset(
-        one.name() for one in declared if isinstance(one, QgsProcessingParameterDefinition)
-    ) - {"CRS"}

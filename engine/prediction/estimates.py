@@ -36,27 +36,29 @@ CAUSES = {
     Failure.NO_COVARIATE: "a covariate is missing there, or has a class that no sample has.",
     Failure.NO_STRATUM: "they lie in no stratum that has samples and a model.",
     Failure.NO_SAMPLES: (
-        "too few samples are in their neighborhood. Raise the search radius (RADIUS) or lower the "
-        "minimum number of points (MIN_POINTS)."
+        "too few samples are in their neighborhood. Raise the search radius (RADIUS), or lower "
+        "the minimum number of points (MIN_POINTS)."
     ),
     Failure.TREND: (
         "the trend makes the system singular there: the samples are too few or collinear, or a "
-        "covariate is constant among them. Use a larger neighborhood or a simpler trend."
+        "covariate is constant among them. Use a larger neighborhood (MAX_POINTS), or choose a "
+        "simpler trend (TREND_DEGREE)."
     ),
     Failure.SINGULAR: (
         "the kriging system is singular, because samples (nearly) coincide or the model is too "
-        "smooth for their spacing. Add a nugget to the model."
+        "smooth for their spacing. Add a nugget to the model (MODEL)."
     ),
     Failure.UNSTABLE: (
         "the kriging system is nearly singular (ill-conditioned) and would give wild values, "
-        "because the model is smoother than nearby samples are. Add a nugget, or use Sph or Exp."
+        "because the model is smoother than nearby samples are. Add a nugget or use Sph or Exp "
+        "(MODEL)."
     ),
     Failure.CONDITION: (
         "the condition number of the system is above the limit. Add a nugget or raise the limit."
     ),
     Failure.INVALID_MODEL: (
         "the model is invalid for these samples: it is not positive definite, and gives a singular "
-        "system or a negative variance. Use another model, such as Sph or Exp."
+        "system or a negative variance. Use another model (MODEL), such as Sph or Exp."
     ),
     Failure.UNDEFINED: "the statistic is undefined there, as the skewness of equal values is.",
     Failure.NO_PATH: (

@@ -120,9 +120,7 @@ def numbers_of(key, results, folder):
     return (columns if key.endswith("atfeatures") else pixels)(results["OUTPUT"])
 
 
-@pytest.mark.parametrize(
-    "key", [kind.key for kind in ALGORITHMS if kind.distributes and "areal" not in kind.key]
-)
+@pytest.mark.parametrize("key", [kind.key for kind in ALGORITHMS if kind.distributes])
 def test_every_algorithm_gives_on_a_cluster_what_it_gives_on_threads(
     run, cluster, monkeypatch, tmp_path, key
 ):

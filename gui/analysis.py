@@ -34,11 +34,13 @@ from ..engine.variogram.surface import VariogramMap, centered_grid, variogram_ma
 from . import editing
 from .preview import Sheet
 
+# The places of these two fitting methods in the form, after the four weightings.
 REML, AUTOMATIC = len(Weighting), len(Weighting) + 1
 """The fitting methods after the four weightings."""
 
+# These round numbers of samples keep the window quick, since pairs grow with their square.
 _MOST_IN_A_CLOUD, _MOST_IN_A_MAP, _MOST_VALIDATED = 1500, 6000, 3000
-# Of a smooth model, as a share of the highest dot.
+# A smooth model gets a nugget of this share of the highest dot, which keeps kriging stable.
 _LEAST_NUGGET = 1e-3
 
 
@@ -46,7 +48,7 @@ _LEAST_NUGGET = 1e-3
 class Analysis:
     layers: SampleLayers
     method: Cokriging
-    """With the form's transform, trend and barriers, and no model yet."""
+    """This has the form's transform, trend and barriers, and no model yet."""
     variables: list[Variable]
     settings: Estimation
     residuals: list[Samples]
@@ -71,7 +73,7 @@ def read(
     rasters: Sequence[RasterSource] = (),
     barriers: Sequence[Any] = (),
 ) -> SampleLayers:
-    """The samples are placed among the barriers here, which is too slow to repeat for each fit."""
+    """Read the samples, and place them among any barriers, which is too slow for each fit."""
     covariates = Covariates(frame)
     for raster in map(RasterLayer, rasters):
         frame.warn_of_missing_crs(raster.crs, raster.name, job)
@@ -86,13 +88,13 @@ def read(
 def analyze(
     layers: SampleLayers, form: dict[str, Any], job: Job, sheet: Sheet | None = None
 ) -> Analysis:
-    """The sample variograms for the values in the form. An earlier `sheet` of the layers stays."""
+    """Estimate the sample variograms that the form asks for. An earlier `sheet` is kept."""
     transform = WORDS[form["TRANSFORM"]]
     trend = Trend(form["TREND_DEGREE"], covariates=layers.covariates.names)
     barriers = getattr(layers.samples[0].space, "barriers", None)
     angles = parse_list(form["DIRECTIONS"], "Directions")
-    if doubt := doubt_about_list(form["DIRECTIONS"], angles):
-        job.warn(f"Directions {doubt}")
+    if ambiguity := doubt_about_list(form["DIRECTIONS"], angles):
+        job.warn(f"Directions {ambiguity}")
     lags = Lags(form["CUTOFF"], form["WIDTH"])
     settings = Estimation(lags, as_directions(angles), Estimator(form["ESTIMATOR"]))
     variables = Variography(transform, trend, barriers=barriers).prepare(layers.samples, job)
@@ -128,10 +130,14 @@ def fit(
 
 
 def _steadied(models: Coregionalization, analysis: Analysis, job: Job) -> Coregionalization:
-    """A smooth curve whose nugget was fitted to about 0 gets a small one, or kriging would fail."""
+    """Give a small nugget to a smooth curve whose own was fitted to about 0, for kriging's sake."""
     for name in analysis.names:
         model = models.direct(name)
-        dots = [one.gamma for one in analysis.variograms if one.variables == (name, name)]
+        dots = [
+            variogram.gamma
+            for variogram in analysis.variograms
+            if variogram.variables == (name, name)
+        ]
         least = float(f"{_LEAST_NUGGET * np.abs(np.concatenate(dots)).max():.2g}")
         terms = model.structures
         is_smooth = all(s.is_smooth for s in terms if s.family.has_range and s.partial_sill)
@@ -146,7 +152,7 @@ def _steadied(models: Coregionalization, analysis: Analysis, job: Job) -> Coregi
 
 
 def validate(analysis: Analysis, models: Coregionalization, job: Job) -> Validation:
-    """Leave-one-out for the first variable, on the scale of the model."""
+    """Cross validate the first variable, leaving one out, on the scale of the model."""
     fitted = replace(analysis.method, model=models).fit(analysis.layers.samples, feedback=job)
     return fitted.validate(limit=_MOST_VALIDATED, feedback=job)
 
@@ -154,13 +160,13 @@ def validate(analysis: Analysis, models: Coregionalization, job: Job) -> Validat
 def preview(
     analysis: Analysis, models: Coregionalization, job: Job
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The predictions and standard errors of the first variable, in the units of its field."""
+    """Return the first variable's predictions and standard errors, in the units of its field."""
     method, quiet = replace(analysis.method, model=models, back_transform=True), job.muted()
     return analysis.sheet.predict(method.fit(analysis.layers.samples, feedback=quiet), quiet)
 
 
 def cloud(analysis: Analysis, job: Job) -> tuple[Samples, Cloud]:
-    """Of the first variable, and of a fixed random share of its samples where they are many."""
+    """Return the first variable's cloud, from a fixed random share of many samples."""
     some = analysis.residuals[0].take(thinned(len(analysis.residuals[0]), _MOST_IN_A_CLOUD))
     return some, variogram_cloud(
         some, Estimation(analysis.settings.lags, analysis.settings.directions), job

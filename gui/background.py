@@ -95,7 +95,7 @@ class Background(QObject):
         self.changed.emit()
 
     def cancel(self, *kinds: str) -> None:
-        """These kinds, or all."""
+        """Cancel the tasks of these kinds, or all if none is named."""
         for kind in kinds or list(self._current):
             if kind in self._current:
                 self._current.pop(kind).cancel()

@@ -19,7 +19,7 @@ from .layer_checks import LayerChecks
 
 
 def with_form_labels(message: str) -> str:
-    """A message of the engine's that names only the settings of this form."""
+    """Reword a message of the engine so that it names only the settings of this form."""
     labels = {"CUTOFF": tr("Cutoff"), "WIDTH": tr("Lag width"), "TRANSFORM": tr("Transform")}
     labels.update(COVARIATES=tr("Covariates"), BARRIERS=tr("Barriers"))
     return naming(message, {**dict.fromkeys(INPUT_IDS), **labels})
@@ -49,7 +49,7 @@ def _has_outlines(layer: Any) -> bool:
 
 
 class DataForm(QGroupBox):
-    """Its values are parameters of the algorithm samplevariogram."""
+    """The form, whose values are parameters of the algorithm samplevariogram."""
 
     samples_changed = pyqtSignal()
     lags_changed = pyqtSignal()
@@ -125,7 +125,7 @@ class DataForm(QGroupBox):
         }
 
     def fill(self, parameters: dict[str, Any]) -> None:
-        """Without signals."""
+        """Set the form's values without emitting any signal."""
         self.blockSignals(True)
         self.layer.setLayer(parameters["INPUT"])
         self.fields.deselectAllOptions()

@@ -14,7 +14,7 @@ Pair = tuple[str, str]
 
 
 def value_of(structure: Structure, name: str) -> float | None:
-    """None where the structure has no such number."""
+    """Return one of a structure's numbers, or None if it has no such number."""
     if name in ANISOTROPY_NAMES:
         return (
             getattr(structure.anisotropy or Anisotropy(), name)
@@ -68,15 +68,15 @@ def with_lock(
 
 
 def with_family(
-    models: Coregionalization, pair: Pair, index: int, code: str, reach: float
+    models: Coregionalization, pair: Pair, index: int, code: str, effective_range: float
 ) -> Coregionalization:
-    """The new type levels off about where the old one did, or else at `reach`."""
+    """Change a term's type. It levels off where it did, or else at the `effective_range`."""
     family = FAMILIES[code]
 
     def edit(s: Structure) -> Structure:
         if not family.has_range:
             return Structure(code, s.partial_sill, fixed=s.fixed & {"partial_sill"})
-        distance = (s.has_sill and s.range * s.family.reach) or reach
+        distance = (s.has_sill and s.range * s.family.reach) or effective_range
         if not family.has_sill:
             sill = s.partial_sill / (distance if family.range_is_exponent else 1)
             return Structure(code, sill, 1.0, anisotropy=s.anisotropy)
@@ -92,13 +92,13 @@ def without(models: Coregionalization, pair: Pair, index: int) -> Coregionalizat
     return _edited(models, pair, index, lambda s: None, True)
 
 
-def with_structure(models: Coregionalization, reach: float) -> Coregionalization:
-    """Add a nugget where there is none, else a small spherical term that levels off at `reach`."""
+def with_structure(models: Coregionalization, effective_range: float) -> Coregionalization:
+    """Add a nugget if there is none, and else a small spherical term of this range."""
     first = next(iter(models.models.values()))
     has_nugget = any(s.is_nugget for s in first.structures)
     result = {}
     for pair, model in models.models.items():
-        sill = 0.1 * float(model.semivariance(reach)) if pair[0] == pair[1] else 0.0
-        term = Structure("Sph", sill, reach) if has_nugget else Structure("Nug", sill)
+        sill = 0.1 * float(model.semivariance(effective_range)) if pair[0] == pair[1] else 0.0
+        term = Structure("Sph", sill, effective_range) if has_nugget else Structure("Nug", sill)
         result[pair] = VariogramModel((*model.structures, term))
     return Coregionalization(result).rounded()

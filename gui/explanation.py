@@ -15,8 +15,11 @@ from ..engine.variogram.sample import Kind
 from . import analysis as computing
 from .analysis import Analysis
 
+# A curve that leaves the dots by this share is explained. The nearest third of the lags, which
+# decides most of a map, is judged apart. Both are judgments.
 _NOTICEABLE = 0.15
 _NEAR_SHARE = 1 / 3
+# The place of the default least squares fit among the form's methods.
 _LEAST_SQUARES = 0
 
 
@@ -35,7 +38,7 @@ class Gap:
 
 
 def explain(analysis: Analysis, models: Coregionalization, job: Job) -> str:
-    """Empty if there is one curve for each set of dots, and it follows them."""
+    """Explain the curves, or return an empty string if one follows each set of dots."""
     return " ".join(
         filter(None, (_two_curves(analysis, models), _departure(analysis, models, job)))
     )
@@ -55,16 +58,16 @@ def _two_curves(analysis: Analysis, models: Coregionalization) -> str:
 
 def _departure(analysis: Analysis, models: Coregionalization, job: Job) -> str:
     gaps = [gap for name in analysis.names for gap in gaps_of(analysis, models, name)]
-    gap = max(gaps, key=lambda one: one.size, default=None)
+    gap = max(gaps, key=lambda gap: gap.size, default=None)
     if gap is None or gap.size < _NOTICEABLE:
         return ""
     where = tr("Up to {border:,.6g} {unit}") if gap.is_near else tr("Beyond {border:,.6g} {unit}")
-    found = tr("{where}, the curve of {name} lies {size:.0%} below the dots.")
+    finding = tr("{where}, the curve of {name} lies {size:.0%} below the dots.")
     if gap.ratio > 1:
-        found = tr("{where}, the curve of {name} lies {size:.0%} above the dots.")
+        finding = tr("{where}, the curve of {name} lies {size:.0%} above the dots.")
     where = where.format(border=float(f"{gap.border:.2g}"), unit=analysis.layers.frame.unit)
     sentences = [
-        found.format(where=where, name=analysis.labels[gap.name], size=gap.size),
+        finding.format(where=where, name=analysis.labels[gap.name], size=gap.size),
         tr(
             "It is fitted to the samples themselves, by likelihood, and not to the dots. That "
             "favors the closest pairs, which decide the map."
@@ -76,22 +79,28 @@ def _departure(analysis: Analysis, models: Coregionalization, job: Job) -> str:
 
 
 def gaps_of(analysis: Analysis, models: Coregionalization, name: str) -> list[Gap]:
-    """Near and far, over all directions, with each dot weighted by its pairs."""
+    """Compare the curve with the near and the far dots, each weighted by its pairs."""
     rows = []
-    for one in analysis.variograms:
-        if one.variables == (name, name) and one.kind == Kind.SEMIVARIANCE and len(one):
+    for variogram in analysis.variograms:
+        if (
+            variogram.variables == (name, name)
+            and variogram.kind == Kind.SEMIVARIANCE
+            and len(variogram)
+        ):
             # A dot between the two curves of an anisotropic model is on the model.
-            drawn = np.array(curves(one, models.direct(name), one.distance))
-            nearest = np.clip(one.gamma, drawn.min(axis=0), drawn.max(axis=0))
-            rows.append([one.distance, one.pairs * one.gamma, one.pairs * nearest])
+            drawn = np.array(curves(variogram, models.direct(name), variogram.distance))
+            nearest = np.clip(variogram.gamma, drawn.min(axis=0), drawn.max(axis=0))
+            rows.append(
+                [variogram.distance, variogram.pairs * variogram.gamma, variogram.pairs * nearest]
+            )
     if not rows:
         return []
     distance, dots, curve = np.hstack(rows)
     border = _NEAR_SHARE * float(distance.max())
     return [
-        Gap(name, float(curve[part].sum() / dots[part].sum()), is_near, border)
-        for is_near, part in ((True, distance <= border), (False, distance > border))
-        if dots[part].sum() > 0
+        Gap(name, float(curve[is_in].sum() / dots[is_in].sum()), is_near, border)
+        for is_near, is_in in ((True, distance <= border), (False, distance > border))
+        if dots[is_in].sum() > 0
     ]
 
 
@@ -113,7 +122,9 @@ def _likely_cause(analysis: Analysis, gap: Gap) -> str:
 def _comparison(analysis: Analysis, models: Coregionalization, job: Job) -> str:
     try:
         by_dots = computing.fit(analysis, models, _LEAST_SQUARES, job)
-        own, other = (computing.validate(analysis, one, job).rmse for one in (models, by_dots))
+        by_likelihood, other = (
+            computing.validate(analysis, candidate, job).rmse for candidate in (models, by_dots)
+        )
     except Canceled:
         raise
     except QGstatError:
@@ -121,4 +132,4 @@ def _comparison(analysis: Analysis, models: Coregionalization, job: Job) -> str:
     return tr(
         "Its RMSE is {own:.4g}, against {other:.4g} for a least squares fit to the dots, which "
         "Fit gives."
-    ).format(own=own, other=other)
+    ).format(own=by_likelihood, other=other)

@@ -14,7 +14,7 @@ from ..algorithms.host.translation import tr
 
 class LayerChecks(QgsCheckableComboBox):
     changed = pyqtSignal()
-    """Other layers are checked than before. Layers that merely come and go are no change."""
+    """This is emitted when other layers are checked, and not when layers merely come and go."""
 
     def __init__(self, accepts: Callable[[Any], bool]) -> None:
         super().__init__()
@@ -27,8 +27,8 @@ class LayerChecks(QgsCheckableComboBox):
         self._refresh()
 
     def layers(self) -> list[Any]:
-        found = map(QgsProject.instance().mapLayer, self._checked)
-        return [layer for layer in found if layer is not None]
+        checked = map(QgsProject.instance().mapLayer, self._checked)
+        return [layer for layer in checked if layer is not None]
 
     def set_layers(self, layers: Sequence[Any]) -> None:
         self._list([layer.id() for layer in layers])
@@ -41,7 +41,7 @@ class LayerChecks(QgsCheckableComboBox):
         layers = filter(self._accepts, QgsProject.instance().mapLayers().values())
         self.blockSignals(True)
         self.clear()
-        for row, layer in enumerate(sorted(layers, key=lambda one: one.name().lower())):
+        for row, layer in enumerate(sorted(layers, key=lambda layer: layer.name().lower())):
             self.addItem(layer.name(), layer.id())
             if layer.id() in checked:
                 self.setItemCheckState(row, Qt.CheckState.Checked)

@@ -117,7 +117,7 @@ class ModelEditor(QGroupBox):
     def apply(
         self, edit: Callable[[Coregionalization], Coregionalization], rewrite: bool = True
     ) -> None:
-        """An edit that gives no valid model is explained, and changes nothing."""
+        """Apply an edit. One that gives no valid model is explained, and changes nothing."""
         if self.models is None:
             return
         try:

@@ -37,7 +37,9 @@ from .explanation import explain
 from .views import Handle
 from .window import Window
 
+# Work starts after this pause, which is longer than that between two keystrokes.
 _PAUSE_MILLISECONDS = 250
+# A round number of lines that the map canvas still draws quickly.
 _MOST_HIGHLIGHTED = 5000
 
 
@@ -112,7 +114,7 @@ class Modeler(Window):
             self.tabs.currentWidget().figure.savefig(staging.path(path), dpi=200)
 
     def algorithm_call(self, simulate: bool) -> tuple[str, dict[str, Any]]:
-        """The algorithm that uses this model, and its parameters."""
+        """Return the algorithm that uses this model, and its parameters."""
         given = self.form.parameters()
         parameters = {key: given[key] for key in ("INPUT", "FIELDS", "TRANSFORM", "TREND_DEGREE")}
         for key in ("COVARIATES", "BARRIERS"):
@@ -153,7 +155,7 @@ class Modeler(Window):
     def _note(self, kind: str, messages: list[str]) -> None:
         self._notes[kind] = [with_form_labels(message) for message in messages]
         self.notes.setText(
-            "\n".join(dict.fromkeys(text for own in self._notes.values() for text in own))
+            "\n".join(dict.fromkeys(text for notes in self._notes.values() for text in notes))
         )
 
     def _start_over(self) -> None:
@@ -183,8 +185,8 @@ class Modeler(Window):
             return
         frame = Frame(layer.crs(), core.QgsProject.instance().transformContext())
         source = VectorSource.of_layer(layer)
-        rasters = [RasterSource(one) for one in covariates]
-        outlines = [VectorSource.of_layer(one) for one in barriers]
+        rasters = [RasterSource(raster) for raster in covariates]
+        outlines = [VectorSource.of_layer(outline) for outline in barriers]
 
         def read_and_analyze(job: Job) -> Analysis:
             layers = analysis.read(
@@ -194,17 +196,17 @@ class Modeler(Window):
 
         self.background.start("analyze", read_and_analyze, self._analyzed)
 
-    def _analyzed(self, found: Analysis) -> None:
-        self.analysis, self._surface, self._cloud = found, None, None
+    def _analyzed(self, current: Analysis) -> None:
+        self.analysis, self._surface, self._cloud = current, None, None
         self.background.cancel("view")
         self.editor.longest_lag = float(
-            max(one.distance.max(initial=0) for one in found.variograms)
+            max(variogram.distance.max(initial=0) for variogram in current.variograms)
         )
-        self.variogram_view.show_lags(found)
-        self.label_scores(found.variables[0].label)
+        self.variogram_view.show_lags(current)
+        self.label_scores(current.variables[0].label)
         opened, self._opened = self._opened, None
-        if opened and opened.is_complete and set(opened.names) == set(found.names):
-            self._fitted(opened.select(found.names))
+        if opened and opened.is_complete and set(opened.names) == set(current.names):
+            self._fitted(opened.select(current.names))
         elif self.editor.models is None:
             self._fit(analysis.AUTOMATIC)
         else:
@@ -228,7 +230,7 @@ class Modeler(Window):
         self._set_by_likelihood(by_likelihood)
 
     def _set_by_likelihood(self, is_so: bool) -> None:
-        """Such a curve need not follow the dots, which then is explained."""
+        """Note whether the fit is by likelihood, and if so explain any gap to the dots."""
         self._is_by_likelihood = is_so
         self.background.cancel("explain")
         self._explained("")
@@ -283,32 +285,34 @@ class Modeler(Window):
                 self._validated,
             )
 
-    def _validated(self, found: Validation) -> None:
-        self._validation = found
-        self._show_scores(0, found)
+    def _validated(self, validation: Validation) -> None:
+        self._validation = validation
+        self._show_scores(0, validation)
         if self.previewing.isChecked() and self.analysis and self.editor.models:
             self.background.start(
                 "preview",
                 partial(analysis.preview, self.analysis, self.editor.models),
-                partial(self.preview_view.show_preview, self.analysis, validation=found),
+                partial(self.preview_view.show_preview, self.analysis, validation=validation),
             )
 
-    def _show_scores(self, row: int, found: Validation | None) -> None:
+    def _show_scores(self, row: int, validation: Validation | None) -> None:
         for column, name in enumerate(("rmse", "me", "msdr")):
             self.scores.setItem(
-                row, column, QTableWidgetItem(f"{getattr(found, name):.4g}" if found else "")
+                row,
+                column,
+                QTableWidgetItem(f"{getattr(validation, name):.4g}" if validation else ""),
             )
 
     def _fill_view(self) -> None:
-        """The map and the cloud are computed when first they are looked at."""
-        found, view = self.analysis, self.tabs.currentWidget()
-        if found and view is self.map_view:
+        """Show the map or the cloud, which are computed when they are first looked at."""
+        current, view = self.analysis, self.tabs.currentWidget()
+        if current and view is self.map_view:
             if self._surface:
-                self.map_view.show_map(self._surface, found, self.editor.models)
+                self.map_view.show_map(self._surface, current, self.editor.models)
             else:
-                self.background.start("view", partial(analysis.surface, found), self._mapped)
-        elif found and view is self.cloud_view and not self._cloud:
-            self.background.start("view", partial(analysis.cloud, found), self._clouded)
+                self.background.start("view", partial(analysis.surface, current), self._mapped)
+        elif current and view is self.cloud_view and not self._cloud:
+            self.background.start("view", partial(analysis.cloud, current), self._clouded)
 
     def _mapped(self, surface: VariogramMap) -> None:
         self._surface = surface

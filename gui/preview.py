@@ -12,7 +12,9 @@ from ..engine import Fitted
 from ..engine.geometry.grid import Grid
 from ..engine.runtime.job import Job
 
+# Round numbers of cells that fill a small panel, and are quick enough to follow a drag.
 _CELLS, _MOST_ALONG_A_SIDE = 6000, 200
+# The map extends this share beyond the samples, so that no dot is cut off.
 _MARGIN = 0.04
 
 
@@ -43,8 +45,8 @@ class Sheet:
         return cls(grid, covariates)
 
     def predict(self, fitted: Fitted, job: Job) -> tuple[np.ndarray, np.ndarray]:
-        """The first variable's predictions and standard errors, as (rows, columns) arrays."""
-        found = fitted.predict(self.grid, covariates=self.covariates, feedback=job)
+        """Return the first variable's (rows, columns) predictions and standard errors."""
+        prediction = fitted.predict(self.grid, covariates=self.covariates, feedback=job)
         shape = self.grid.rows, self.grid.columns, -1
-        errors = np.asarray(found.standard_errors)
-        return found.values.reshape(shape)[..., 0], errors.reshape(shape)[..., 0]
+        errors = np.asarray(prediction.standard_errors)
+        return prediction.values.reshape(shape)[..., 0], errors.reshape(shape)[..., 0]

@@ -17,6 +17,7 @@ from ..engine.runtime.figures import ACCENT, INK, literal
 from .analysis import Analysis
 from .views import View
 
+# More dots would hide the small map under them.
 _MOST_DOTS = 1000
 
 
@@ -42,7 +43,7 @@ class PreviewView(View):
     def show_preview(
         self, analysis: Analysis, layers: tuple[np.ndarray, np.ndarray], validation: Validation
     ) -> None:
-        """The `layers` are the predictions and their standard errors."""
+        """Draw the `layers`, which are the predictions and their standard errors."""
         self.figure.clear()
         *panels, scatter = self.figure.subplots(1, 3)
         name = analysis.names[0]

@@ -49,7 +49,7 @@ def save(
         **{key: parameters[key] for key in _KEPT},
     }
     used = {
-        key: [_reference(one, path) for one in parameters[key]]
+        key: [_reference(used_layer, path) for used_layer in parameters[key]]
         for key in _LAYERS
         if parameters[key]
     }
@@ -91,8 +91,8 @@ def save(
     if numbers:
         terms = Trend(parameters["TREND_DEGREE"]).monomials(2)
         trend = ", X=" + "&".join([*terms, *numbers])
-    for name, own in zip(analysis.names, values):
-        lines.append(f"data({quote(name)}): '{file}', {position}, {own}{trend}, average;")
+    for name, value in zip(analysis.names, values):
+        lines.append(f"data({quote(name)}): '{file}', {position}, {value}{trend}, average;")
     lines.append(str(models))
     lines += [
         f"set {key.lower()} = {parameters[key]!r};"
@@ -108,7 +108,7 @@ def save(
 
 
 def _reference(layer: Any, path: Path) -> dict[str, str]:
-    """How to find a layer again. A file in or below the folder of `path` may move along with it."""
+    """Note how to find a layer again. A file in or below the folder of `path` may move with it."""
     file, table = file_of(layer)
     if file and path.absolute().parent in Path(file).parents:
         file = Path(file).relative_to(path.absolute().parent).as_posix()
@@ -120,25 +120,29 @@ def _as_texts(reference: Any) -> dict[str, str]:
 
 
 def _referred(reference: dict[str, str], key: str, path: Path) -> Any:
-    """The layer of that id, or else of that file, which is loaded if need be, or of that name."""
+    """Find a layer by its id, or else by its file, loading it if need be, or by its name."""
     project, (kind, provider) = core.QgsProject.instance(), _LAYERS[key]
     name, table = reference.get("name", ""), reference.get("table", "")
     file = path.absolute().parent / reference.get("file", "")
-    layers = [one for one in project.mapLayers().values() if isinstance(one, kind)]
-    found = [one for one in layers if one.id() == reference.get("id")]
-    found += [one for one in layers if Path(file_of(one)[0]) == file and file_of(one)[1] == table]
-    if not found and os.path.isfile(file):
-        parts = {"path": str(file), **({"layerName": table} if table else {})}
-        layer = kind(core.QgsProviderRegistry.instance().encodeUri(provider, parts), name, provider)
+    layers = [layer for layer in project.mapLayers().values() if isinstance(layer, kind)]
+    matches = [layer for layer in layers if layer.id() == reference.get("id")]
+    matches += [
+        layer for layer in layers if Path(file_of(layer)[0]) == file and file_of(layer)[1] == table
+    ]
+    if not matches and os.path.isfile(file):
+        address = {"path": str(file), **({"layerName": table} if table else {})}
+        layer = kind(
+            core.QgsProviderRegistry.instance().encodeUri(provider, address), name, provider
+        )
         if layer.isValid():
             return project.addMapLayer(layer)
-    found += [one for one in layers if one.name() == name]
-    if not found:
+    matches += [layer for layer in layers if layer.name() == name]
+    if not matches:
         raise InputError(
             f"{path.name} uses the layer {name}, which is missing. Add a layer of that name to the "
             "project, and open the file again."
         )
-    return found[0]
+    return matches[0]
 
 
 def _column(size: int, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -148,7 +152,7 @@ def _column(size: int, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def load(path: Path, job: Job) -> tuple[dict[str, Any], Coregionalization | None]:
-    """The parameters and models of a saved file, or of any command file with data in one table."""
+    """Read the parameters and models of a saved file, or of a command file with one table."""
     program, header = Program(), _HEADER.search(read_text(path))
     read_commands(path, program)
     if header and int(header[1]) > FORMAT_VERSION:
@@ -157,7 +161,9 @@ def load(path: Path, job: Job) -> tuple[dict[str, Any], Coregionalization | None
         raise InputError(f"{path} defines no data(id).")
     try:
         extra = json.loads(header[2]) if header else {}
-        references = {key: [_as_texts(one) for one in extra.get(key, [])] for key in _LAYERS}
+        references = {
+            key: [_as_texts(reference) for reference in extra.get(key, [])] for key in _LAYERS
+        }
     except (ValueError, TypeError):
         raise FileError(f"The first line of {path} is damaged. Remove it.") from None
     first, settings = next(iter(program.variables.values())).options, program.settings
@@ -170,7 +176,10 @@ def load(path: Path, job: Job) -> tuple[dict[str, Any], Coregionalization | None
         "CUTOFF": settings["cutoff"],
         "WIDTH": settings["width"],
         **{key: extra[key] for key in (*_KEPT, "TREND_DEGREE") if key in extra},
-        **{key: [_referred(one, key, path) for one in references[key]] for key in _LAYERS},
+        **{
+            key: [_referred(reference, key, path) for reference in references[key]]
+            for key in _LAYERS
+        },
     }
     layer = core.QgsProject.instance().mapLayer(extra.get("layer", ""))
     parameters["INPUT"] = layer if layer is not None else _layer_of(program, path, extra, job)
@@ -178,7 +187,7 @@ def load(path: Path, job: Job) -> tuple[dict[str, Any], Coregionalization | None
 
 
 def _layer_of(program: Program, path: Path, extra: dict[str, Any], job: Job) -> Any:
-    """A new layer of the command file's data."""
+    """Add a new layer of the command file's data to the project."""
     session, columns, places = Session(program, path, Staging(), job), {}, None
     shapes = {(d.options["log"], d.options["d"] or 0, d.file) for d in program.variables.values()}
     for k, (name, data) in enumerate(program.variables.items()):

@@ -27,6 +27,7 @@ from .analysis import Analysis
 from .canvas import FigureCanvasQTAgg
 from .editing import Pair
 
+# A click this near grabs a handle. It is a little more than the handle's own size.
 _GRAB_PIXELS = 12
 _MARKERS = "o^vDP*"
 
@@ -45,7 +46,7 @@ class View(FigureCanvasQTAgg):
 
 @dataclass(frozen=True)
 class Handle:
-    """Stands at the reach and the cumulative sill of one structure."""
+    """A square to drag, at the effective range and the cumulative sill of one structure."""
 
     pair: Pair
     index: int
@@ -86,7 +87,7 @@ def _handles(
 def _draw_model(
     axes: Any, variograms: list[SampleVariogram], model: VariogramModel, handles: list[Handle]
 ) -> list[Any]:
-    """Returns the lines. Directions that share a panel share a curve, unless theirs differ."""
+    """Draw a model, and return its lines. Directions share a curve, unless theirs differ."""
     lines, distances = [], np.linspace(1e-6, 1, 300) * axes.get_xlim()[1]
     differ = len(variograms) > 1 and (model.anisotropy or variograms[0].kind == Kind.PSEUDO)
     for k, variogram in enumerate(variograms if differ else variograms[:1]):
@@ -106,7 +107,7 @@ class VariogramView(View):
         self.panels: list[Any] = []
         self.handles: list[list[Handle]] = []
         self._variograms: list[list[SampleVariogram]] = []
-        """Those of each panel."""
+        """These are the variograms of each panel."""
         self._lines: list[Any] = []
         self._held: tuple[Any, Handle] | None = None
         self.mpl_connect("button_press_event", self._press)
@@ -122,40 +123,42 @@ class VariogramView(View):
         super().say(text)
 
     def show_lags(self, analysis: Analysis) -> None:
-        """A panel for each direction. Several variables get a matrix, with directions in color."""
+        """Draw a panel for each direction, or for several variables a matrix with colors."""
         self.say("")
         variograms, unit = analysis.variograms, analysis.layers.frame.unit
         if len(analysis.names) == 1 or len(analysis.settings.directions) < 2:
-            self._variograms = [[one] for one in variograms]
+            self._variograms = [[variogram] for variogram in variograms]
             self.panels = draw_panels(self.figure, variograms, None, unit, analysis.labels)
             return
         self._variograms = list(by_variables(variograms).values())
-        blanks = [replace(own[0].take(np.arange(0)), direction=None) for own in self._variograms]
+        blanks = [
+            replace(of_pair[0].take(np.arange(0)), direction=None) for of_pair in self._variograms
+        ]
         self.panels = draw_panels(self.figure, blanks, None, unit, analysis.labels)
-        longest = 1.05 * max(one.distance.max(initial=0) for one in variograms) or 1.0
-        for axes, own in zip(self.panels, self._variograms):
+        longest = 1.05 * max(variogram.distance.max(initial=0) for variogram in variograms) or 1.0
+        for axes, of_pair in zip(self.panels, self._variograms):
             axes.set_xlim(0, longest)
-            for k, one in enumerate(own):
+            for k, variogram in enumerate(of_pair):
                 axes.plot(
-                    one.distance,
-                    one.gamma,
+                    variogram.distance,
+                    variogram.gamma,
                     _MARKERS[k % len(_MARKERS)],
                     color=class_color(k),
                     markersize=4,
-                    label=direction_label(one),
+                    label=direction_label(variogram),
                 )
         entries = self.panels[0].get_legend_handles_labels()
         self.figure.legend(*entries, loc="upper right", title=tr("Direction"), fontsize=9)
 
     def show_models(self, models: Coregionalization | None) -> None:
-        """The handles of a panel are on the curve of its first direction."""
+        """Draw the models. The handles of a panel are on the curve of its first direction."""
         for line in self._lines:
             line.remove()
         self._lines, self.handles = [], []
         for axes, variograms in zip(self.panels, self._variograms):
-            own, first = models.models if models else {}, variograms[0]
-            pair = first.variables if first.variables in own else first.variables[::-1]
-            longest, model = axes.get_xlim()[1], own.get(pair)
+            by_pair, first = models.models if models else {}, variograms[0]
+            pair = first.variables if first.variables in by_pair else first.variables[::-1]
+            longest, model = axes.get_xlim()[1], by_pair.get(pair)
             self.handles.append(_handles(first, pair, model, longest) if model else [])
             if model and (model.has_sill or first.kind != Kind.COVARIANCE):
                 self._lines += _draw_model(axes, variograms, model, self.handles[-1])
@@ -196,7 +199,7 @@ class MapView(View):
     def show_map(
         self, surface: VariogramMap, analysis: Analysis, models: Coregionalization | None
     ) -> None:
-        """An ellipse marks where each structure levels off."""
+        """Draw the variogram map, with an ellipse where each structure levels off."""
         self.figure.clear()
         name = analysis.names[0]
         axes = draw_map(self.figure, surface, analysis.labels[name], analysis.layers.frame.unit)

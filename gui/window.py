@@ -34,7 +34,7 @@ _BUTTONS = {
 
 
 def _row(*widgets: Any) -> QtWidgets.QHBoxLayout:
-    """None is a stretch."""
+    """Lay widgets out in a row, where None stands for a stretch."""
     row = QtWidgets.QHBoxLayout()
     for widget in widgets:
         row.addStretch() if widget is None else row.addWidget(widget)
@@ -93,9 +93,9 @@ class Window(QtWidgets.QWidget):
         plots.addWidget(self.preview_view, 2)
         plots.addWidget(self.notes)
         splitter = QtWidgets.QSplitter()
-        for part, stretch in ((left, 0), (right, 1)):
-            part.layout().setContentsMargins(0, 0, 0, 0)
-            splitter.addWidget(part)
+        for pane, stretch in ((left, 0), (right, 1)):
+            pane.layout().setContentsMargins(0, 0, 0, 0)
+            splitter.addWidget(pane)
             splitter.setStretchFactor(splitter.count() - 1, stretch)
         splitter.setSizes([520, 760])
         buttons = list(self.buttons.values())
@@ -105,6 +105,6 @@ class Window(QtWidgets.QWidget):
         self.resize(1280, 760)
 
     def label_scores(self, scale: str) -> None:
-        """`scale` names the validated values, such as log(zinc), whose units the errors have."""
+        """Head the scores with the `scale` whose units the errors have, such as log(zinc)."""
         rmse = tr("RMSE of {}").format(scale) if scale else tr("RMSE")
         self.scores.setHorizontalHeaderLabels([rmse, tr("Mean error"), tr("MSDR")])

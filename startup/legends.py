@@ -70,7 +70,7 @@ class Legends(QObject):
 
 
 def _heading(layer: Any, view: Any) -> str:
-    """Empty where QGIS's own heading should stay."""
+    """Return a legend's heading, or an empty string where QGIS's own should stay."""
     renderer, provider = layer.renderer(), layer.dataProvider()
     if not layer.customProperty(STYLED) or renderer is None:
         return ""
@@ -89,7 +89,7 @@ def _heading(layer: Any, view: Any) -> str:
     return re.sub(r"^[^:]*(: |$)", "", name) or " "
 
 
-def _as_date(found: re.Match[str]) -> str:
-    """The band of a netCDF file gets the name that it has in a GeoTIFF."""
-    moment = datetime(1970, 1, 1) + timedelta(**{found[2]: float(found[1])})
-    return moment.date().isoformat() if found[2] == "days" else f"{moment.isoformat()}Z"
+def _as_date(match: re.Match[str]) -> str:
+    """Give the band of a netCDF file the name that it has in a GeoTIFF."""
+    moment = datetime(1970, 1, 1) + timedelta(**{match[2]: float(match[1])})
+    return moment.date().isoformat() if match[2] == "days" else f"{moment.isoformat()}Z"

@@ -9,6 +9,7 @@ from qgis.PyQt.QtCore import QDateTime, QObject, Qt, pyqtSlot
 
 from ..algorithms.layers.marks import FRAMES
 
+# The seconds in a day.
 _DAY = 86_400
 
 
@@ -52,7 +53,7 @@ def _moment(seconds: float) -> QDateTime:
 
 
 def _interval(seconds: float) -> Any:
-    """In the largest unit that fits. Months and years then follow the calendar."""
+    """Return an interval in the largest unit that fits, so that months follow the calendar."""
     units, days = core.QgsUnitTypes.TemporalUnit, seconds / _DAY
     if 365 <= days <= 366:
         return core.QgsInterval(1, units.TemporalYears)

@@ -23,7 +23,7 @@ _MENU = "&QGstat"
 
 
 class Plugin:
-    """`iface` is None under qgis_process, which calls `initProcessing` alone."""
+    """The plugin. `iface` is None under qgis_process, which calls `initProcessing` alone."""
 
     def __init__(self, iface: Any) -> None:
         self.iface = iface
@@ -119,7 +119,7 @@ class Plugin:
         self.provider = self.action = self.modeler = self.translator = None
 
     def _has(self, package: str) -> bool:
-        """Whether a package is installed. If not, the message bar says how to add it."""
+        """Tell whether a package is installed. If not, the message bar says how to add it."""
         if find_spec(package) is None:
             from ..engine.runtime.libraries import installation_advice
 

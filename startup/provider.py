@@ -17,7 +17,7 @@ _RASTER_EXTENSIONS = (
 
 
 class Provider(QgsProcessingProvider):
-    """With `may_stand_in`, the real algorithms are imported only when one is first used."""
+    """The provider. With `may_stand_in`, the real algorithms are imported only on first use."""
 
     def __init__(self, may_stand_in: bool = False) -> None:
         super().__init__()

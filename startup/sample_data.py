@@ -14,9 +14,9 @@ EXAMPLES = ROOT / "examples"
 
 
 def data_sets() -> dict[str, Path]:
-    """The folder of each, by its name in the menu."""
-    folders = sorted(one for one in EXAMPLES.glob("*") if one.is_dir() and _files(one))
-    return {"Meuse": EXAMPLES, **{one.name.capitalize(): one for one in folders}}
+    """Return the folder of each data set, by its name in the menu."""
+    folders = sorted(folder for folder in EXAMPLES.glob("*") if folder.is_dir() and _files(folder))
+    return {"Meuse": EXAMPLES, **{folder.name.capitalize(): folder for folder in folders}}
 
 
 def load(name: str, iface: Any) -> None:

@@ -58,7 +58,7 @@ def notes_path() -> Path:
 
 
 def recall() -> list[StandIn]:
-    """Empty unless the notes were made from the same files, by the same QGIS, in its language."""
+    """Return the stand-ins, if the notes are from the same files, QGIS version and language."""
     try:
         noted = json.loads(notes_path().read_text("utf-8"))
         if noted["signature"] == _signature():
@@ -71,7 +71,9 @@ def recall() -> list[StandIn]:
 def remember(algorithms: list[Any]) -> None:
     """Note the registered `algorithms`. Where that fails, the next start is merely slower."""
     with suppress(OSError, ValueError, LookupError, TypeError):
-        notes = json.loads(json.dumps([_note(one) for one in algorithms], default=plain))
+        notes = json.loads(
+            json.dumps([_note(algorithm) for algorithm in algorithms], default=plain)
+        )
         for algorithm, note in zip(algorithms, notes):
             stand_in = StandIn(note)
             stand_in.initAlgorithm()
@@ -82,22 +84,25 @@ def remember(algorithms: list[Any]) -> None:
 
 
 def declarations(algorithm: Any) -> list[Any]:
-    """All that a script can ask of an algorithm's parameters and outputs."""
-    parameters = [one.toVariantMap() for one in algorithm.parameterDefinitions()]
-    outputs = [(one.type(), one.name(), one.description()) for one in algorithm.outputDefinitions()]
+    """Return all that a script can ask of an algorithm's parameters and outputs."""
+    parameters = [parameter.toVariantMap() for parameter in algorithm.parameterDefinitions()]
+    outputs = [
+        (output.type(), output.name(), output.description())
+        for output in algorithm.outputDefinitions()
+    ]
     return [parameters, outputs]
 
 
 def _note(algorithm: Any) -> dict[str, Any]:
     parameters, outputs = declarations(algorithm)
     # These bring their own outputs.
-    destinations = [one.name() for one in algorithm.destinationParameterDefinitions()]
+    destinations = [parameter.name() for parameter in algorithm.destinationParameterDefinitions()]
     return {
         **{name: getattr(algorithm, name) for name in ("key", "title", "keywords")},
         "section": algorithm.section.name,
         "paragraphs": algorithm.paragraphs(),
         "parameters": parameters,
-        "outputs": [one for one in outputs if one[1] not in destinations],
+        "outputs": [output for output in outputs if output[1] not in destinations],
     }
 
 
@@ -105,8 +110,8 @@ def _signature() -> str:
     files = []
     for source in _SOURCES:
         for folder, _, names in os.walk(ROOT / source):
-            for name in (one for one in names if one.endswith((".py", ".qm"))):
-                found = os.stat(os.path.join(folder, name))
-                files.append((folder, name, found.st_size, found.st_mtime_ns))
+            for name in (entry for entry in names if entry.endswith((".py", ".qm"))):
+                status = os.stat(os.path.join(folder, name))
+                files.append((folder, name, status.st_size, status.st_mtime_ns))
     checksum = zlib.crc32(repr(sorted(files)).encode())
     return f"{core.Qgis.version()} {core.QgsApplication.locale()} {checksum:08x}"

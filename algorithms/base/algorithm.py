@@ -46,7 +46,7 @@ class Algorithm(Listing):
 
     def _verdict(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         # QGIS cannot open every text file that a run can read.
-        stand_ins = {
+        placeholders = {
             definition.name(): QgsVectorLayer("Point", "text", "memory")
             for definition in self.parameterDefinitions()
             if definition.type() == "source" and is_text_file(parameters.get(definition.name()))
@@ -55,8 +55,8 @@ class Algorithm(Listing):
         for definition in self.parameterDefinitions():
             value = parameters.get(definition.name())
             if definition.type() == "field" and isinstance(value, str) and ";" in value:
-                stand_ins[definition.name()] = value.replace(";", ",")
-        is_sound, message = super().checkParameterValues({**parameters, **stand_ins}, context)
+                placeholders[definition.name()] = value.replace(";", ",")
+        is_sound, message = super().checkParameterValues({**parameters, **placeholders}, context)
         if not is_sound:
             return False, message
         sources = Inputs(self, parameters, context)
@@ -119,12 +119,12 @@ class Algorithm(Listing):
         return run.results
 
     def _written_layers(self, results: dict[str, Any]) -> list[str]:
-        found = []
+        paths = []
         for output in self.outputDefinitions():
             if output.type() in ("outputRaster", "outputVector", "outputMultilayer"):
                 value = results.get(output.name(), [])
-                found += value if isinstance(value, list) else [value]
-        return found
+                paths += value if isinstance(value, list) else [value]
+        return paths
 
 
 def _explained(error: Exception, algorithm: Algorithm, reword: Reword) -> str:

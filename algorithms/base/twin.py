@@ -11,7 +11,10 @@ from .algorithm import Algorithm
 
 
 class Twin(Algorithm):
-    """The twin at features extends the raster one, and sets only its names and `destination`."""
+    """An algorithm that writes a raster, and has a twin that predicts at features.
+
+    The twin extends it, and sets only its names and `destination`.
+    """
 
     distributes = True
     destination: ClassVar[type[ToRaster] | type[ToFeatures]] = ToRaster

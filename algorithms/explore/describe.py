@@ -27,6 +27,7 @@ _LABELS = (
     "Count", "Minimum", "First quartile", "Median", "Third quartile", "Maximum", "Mean",
     "Standard deviation", "Variance", "Skewness", "Kurtosis",
 )  # fmt: skip
+# Round numbers of suspects that keep the log and the report readable. The output layer has all.
 _MOST_LOGGED, _MOST_REPORTED = 10, 100
 
 
@@ -107,20 +108,20 @@ class Describe(Algorithm):
             job.part(0.5, 0.5),
         )
         styles.present(run, "OUTPUT", f"{name} statistics")
-        found = inspect(layers.samples[0], everywhere=True)
-        _list_suspects(run, layers.table, found)
+        inspection = inspect(layers.samples[0], everywhere=True)
+        _list_suspects(run, layers.table, inspection)
         with report(run, f"Description of {name}") as page:
             if page:
                 page.paragraph(f"{advice} {caveat}".strip())
                 page.table(["Statistic", name], zip(_LABELS, summary.values()))
-                _add_suspects(page, found)
+                _add_suspects(page, inspection)
                 add_distribution(page, values, name, data.weights)
                 add_pattern(page, data, name)
                 page.methods(methods.description(variable, "".join(run.fields("WEIGHT_FIELD"))))
 
 
-def _list_suspects(run: Run, table: Table, found: Inspection) -> None:
-    suspects, measured = found.suspects, found.samples
+def _list_suspects(run: Run, table: Table, inspection: Inspection) -> None:
+    suspects, measured = inspection.suspects, inspection.samples
     run.results["SUSPECTS"] = len(suspects)
     for suspect in suspects[:_MOST_LOGGED]:
         run.job.info(f"Suspect: {sample_name(measured, suspect.row)} {suspect.reason}")
@@ -136,8 +137,8 @@ def _list_suspects(run: Run, table: Table, found: Inspection) -> None:
     styles.present(run, "OUTPUT_SUSPECTS", f"Suspect samples of {measured.name}", styles.rings)
 
 
-def _add_suspects(page: Page, found: Inspection) -> None:
-    suspects = found.suspects
+def _add_suspects(page: Page, inspection: Inspection) -> None:
+    suspects = inspection.suspects
     if not suspects:
         page.paragraph("No sample stands out from its neighbors, or lies far from all others.")
         return
@@ -146,7 +147,7 @@ def _add_suspects(page: Page, found: Inspection) -> None:
         "well be right, and none is removed."
     )
     rows = [
-        [f"{sample_name(found.samples, suspect.row)} {suspect.reason}"]
+        [f"{sample_name(inspection.samples, suspect.row)} {suspect.reason}"]
         for suspect in suspects[:_MOST_REPORTED]
     ]
     page.table(["Suspect samples, the oddest first"], rows)

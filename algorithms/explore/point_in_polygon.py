@@ -61,12 +61,12 @@ class PointInPolygon(Algorithm):
         names = []
         for number, layer in enumerate(run.layers("POLYGONS")):
             shapes = Table(layer, [], job.part(0.3, 0.5))
-            found = Regions(read_shapes(shapes, frame, job), frame).locate(table.points)
-            new = layers.mask & (found >= 0)
+            holders = Regions(read_shapes(shapes, frame, job), frame).locate(table.points)
+            new = layers.mask & (holders >= 0)
             layers[new], polygons[new], ids[new] = (
                 number,
-                found[new],
-                shapes.feature_ids[found[new]],
+                holders[new],
+                shapes.feature_ids[holders[new]],
             )
             names.append(layer.name())
         job.info(f"{counted(layers.count(), 'point')} of {len(table):,} lie in a polygon.")

@@ -28,7 +28,9 @@ _CRITERIA = (
     "New sites: least doubt about a threshold",
     "Existing stations: least loss if given up",
 )
-_DOUBT, _LOSS = 1, 2
+# The places of two criteria among the options above.
+_MISCLASSIFICATION, _LOSS = 1, 2
+# A round number of sites, about a day's work in the field.
 _DEFAULT_COUNT = 10
 # More numbered dots would hide each other.
 _MOST_NUMBERED = 100
@@ -112,14 +114,16 @@ class SuggestSamples(Algorithm):
                 "Without values, no model can be fitted. Choose the samples' FIELD, or give a "
                 "MODEL with all its numbers, such as 1 Sph(500)."
             )
-        if criterion == _DOUBT and not (run.is_set("FIELD") and run.is_set("THRESHOLD")):
+        if criterion == _MISCLASSIFICATION and not (
+            run.is_set("FIELD") and run.is_set("THRESHOLD")
+        ):
             raise InputError("Doubt about a threshold needs THRESHOLD, and samples with a FIELD.")
         if run.number("CELL_SIZE") == 0:
             raise InputError("CELL_SIZE must be above 0. Clear it to have one chosen.")
         if criterion != _LOSS:
             NEW_SITES.check(run.integer("COUNT"))
         idle = {
-            "THRESHOLD": criterion != _DOUBT,
+            "THRESHOLD": criterion != _MISCLASSIFICATION,
             "MIN_SPACING": criterion == _LOSS,
             "ERROR_FIELD": not run.is_set("FIELD"),
         }
@@ -136,25 +140,25 @@ class SuggestSamples(Algorithm):
             measured, cells = among_barriers(shores, measured, cells, job.part(0.05, 0.1))
         _check_size(run, measured, given.places, cells)
         existing, models, fitted = _modeled(run, measured, shores, job.part(0.1, 0.2))
-        own = models.direct(existing.name)
-        model.write(run, Coregionalization.independent({"": own}))
-        network, step = Network(existing, own, cells), job.part(0.2, 0.9)
+        direct = models.direct(existing.name)
+        model.write(run, Coregionalization.independent({"": direct}))
+        network, step = Network(existing, direct, cells), job.part(0.2, 0.9)
         if kind == _LOSS:
             count = min(run.integer("COUNT") or len(existing), len(existing))
             ranking = network.rank_losses(count, step)
             sites, rows = existing.coordinates[ranking.rows], existing.ids[ranking.rows]
         else:
             criterion: Criterion = MeanVariance()
-            if fitted and kind == _DOUBT:
+            if fitted and kind == _MISCLASSIFICATION:
                 criterion = Doubt(fitted, run.number("THRESHOLD") or 0.0)
-            wet = np.flatnonzero(existing.space.components(given.places) >= 0)
+            inside = np.flatnonzero(existing.space.components(given.places) >= 0)
             count, spacing = run.integer("COUNT") or _DEFAULT_COUNT, run.number("MIN_SPACING") or 0
-            ranking = network.suggest(given.places[wet], count, spacing, criterion, step)
-            sites, rows = given.places[wet[ranking.rows]], given.rows[wet[ranking.rows]]
+            ranking = network.suggest(given.places[inside], count, spacing, criterion, step)
+            sites, rows = given.places[inside[ranking.rows]], given.rows[inside[ranking.rows]]
         _write(run, given, ranking, sites, rows, job.part(0.9, 0.92))
         label = fitted.variables[0].label if fitted else ""
-        threshold = run.number("THRESHOLD") if kind == _DOUBT else None
-        finding = Finding(ranking, sites, existing, own, label, threshold, kind == _LOSS)
+        threshold = run.number("THRESHOLD") if kind == _MISCLASSIFICATION else None
+        finding = Finding(ranking, sites, existing, direct, label, threshold, kind == _LOSS)
         job.info(finding.summary)
         write_report(run, finding)
 
@@ -171,7 +175,7 @@ def _check_size(run: Run, measured: engine.Samples, places: np.ndarray, cells: n
 def _modeled(
     run: Run, measured: engine.Samples, shores: Any, job: Job
 ) -> tuple[engine.Samples, Coregionalization, engine.Fitted | None]:
-    """The samples with one at each place, their model, and their kriging if they have values."""
+    """Return the samples with one at each place, their model, and any kriging of their values."""
     method = engine.Kriging(
         model.read(run),
         back_transform=False,
@@ -182,7 +186,7 @@ def _modeled(
     if run.is_set("FIELD"):
         fitted = method.fit(measured, feedback=job)
         return fitted.variables[0].samples, fitted.strata[0].models, fitted
-    # The values are stand-ins, so remarks on them would mislead.
+    # The values are placeholders, so remarks on them would mislead.
     checked = method.fit(measured, feedback=job.muted())
     if len(checked.variables[0].samples) < len(measured):
         job.warn("Some samples share a place, and count as one there.")
@@ -192,7 +196,7 @@ def _modeled(
 def _write(
     run: Run, given: survey.Survey, ranking: Ranking, sites: np.ndarray, rows: np.ndarray, job: Job
 ) -> None:
-    """`rows` are those of the stations or the candidates in their table."""
+    """Write the ranked sites. `rows` are those of the stations or candidates in their table."""
     is_loss, scores = run.choice("CRITERION") == _LOSS, ranking.scores
     change = "loss" if is_loss else "gain"
     columns = {

@@ -24,6 +24,8 @@ from ..running.run import Run
 if TYPE_CHECKING:
     from ...engine.commands.session import Map, Results
 
+# Round numbers of maps and of characters beyond which the Layers panel and the log would be
+# swamped.
 _MOST_LOADED, _MOST_PRINTED = 50, 4000
 
 
@@ -106,9 +108,9 @@ def _write_table(run: Run, results: Results, title: str, crs: Any) -> None:
 
 
 def _load_maps(run: Run, maps: Sequence[Map], crs: Any) -> None:
-    sources = [_loadable(run, one) for one in maps]
+    sources = [_loadable(run, written) for written in maps]
     run.results["OUTPUT_MAPS"] = sources
-    ramps = [_style(one, crs) for one in maps[:_MOST_LOADED]]
+    ramps = [_style(written, crs) for written in maps[:_MOST_LOADED]]
     for source, ramp in zip(sources, ramps):
         style_files.save(source, True, ramp, run.job)
     if not run.context.project():
@@ -116,8 +118,8 @@ def _load_maps(run: Run, maps: Sequence[Map], crs: Any) -> None:
     if len(maps) > _MOST_LOADED:
         run.job.info(f"Only the first {_MOST_LOADED} of the {len(maps):,} maps are loaded.")
     stack = Stack()
-    for depth, (source, one, ramp) in enumerate(zip(sources, maps, ramps)):
-        name = f"{one.path.name}: {one.title}"
+    for depth, (source, written, ramp) in enumerate(zip(sources, maps, ramps)):
+        name = f"{written.path.name}: {written.title}"
         run.context.addLayerToLoadOnCompletion(
             source,
             core.QgsProcessingContext.LayerDetails(name, run.context.project(), "OUTPUT_MAPS"),
@@ -126,20 +128,20 @@ def _load_maps(run: Run, maps: Sequence[Map], crs: Any) -> None:
         styles.dress(details, name, ramp, stack.place(details, depth))
 
 
-def _style(one: Map, crs: Any) -> styles.Style:
-    colors = styles.ERRORS if one.title.startswith("var(") else styles.VALUES
-    return styles.with_crs(styles.continuous(one.lowest, one.highest, colors), crs)
+def _style(written: Map, crs: Any) -> styles.Style:
+    colors = styles.ERRORS if written.title.startswith("var(") else styles.VALUES
+    return styles.with_crs(styles.continuous(written.lowest, written.highest, colors), crs)
 
 
-def _loadable(run: Run, one: Map) -> str:
-    """QGIS cannot open Idrisi's old images, so it gets a temporary copy of those."""
-    if not (one.path.suffix == ".img" and one.path.with_suffix(".doc").exists()):
-        return str(one.path)
+def _loadable(run: Run, written: Map) -> str:
+    """Return a path that QGIS can load, which for Idrisi's old images is a temporary copy."""
+    if not (written.path.suffix == ".img" and written.path.with_suffix(".doc").exists()):
+        return str(written.path)
     raster, copy = (
-        open_grid(one.path),
-        core.QgsProcessingUtils.generateTempFilename(f"{one.path.stem}.tif"),
+        open_grid(written.path),
+        core.QgsProcessingUtils.generateTempFilename(f"{written.path.stem}.tif"),
     )
-    with RasterWriter(Path(copy), raster.grid, [one.title], RasterFormat()) as writer:
+    with RasterWriter(Path(copy), raster.grid, [written.title], RasterFormat()) as writer:
         writer.write(raster.grid.whole, raster.read()[None])
         writer.finish(run.job)
     return copy

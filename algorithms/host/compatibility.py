@@ -28,7 +28,7 @@ _UNSET = getattr(core, "QgsUnsetAttributeValue", ())
 
 
 def make_field(name: str, kind: type) -> QgsField:
-    """A field for Python's float, int or str, or for Qt's QDate or QDateTime."""
+    """Make a field for Python's float, int or str, or for Qt's QDate or QDateTime."""
     return QgsField(name, _FIELD_TYPES[kind])
 
 
@@ -70,14 +70,14 @@ def set_time_field(layer: Any, field: str, seconds: float) -> None:
 
 
 def plain(value: Any) -> Any:
-    """An attribute as a Python value, with None for NULL."""
+    """Return an attribute as a Python value, with None for NULL."""
     if isinstance(value, QtCore.QVariant):
         value = None if value.isNull() else value.value()
     return None if isinstance(value, _UNSET) else value
 
 
 def maximum_threads(context: Any = None) -> int:
-    """The user's limit in QGIS's options and in a run's context, or 0 if there is none."""
+    """Return the user's limit in QGIS's options and in a run's context, or 0 for none."""
     limits = [core.QgsApplication.maxThreads()]
     if hasattr(context, "maximumThreads"):
         limits.append(context.maximumThreads())
@@ -97,18 +97,18 @@ def field_names(algorithm: Any, parameters: dict[str, Any], name: str, context: 
 
 
 def show_algorithm_dialog(dialog: Any) -> None:
-    """From QGIS 4.2 this is a widget, whose ``exec`` puts it into a window of its own."""
+    """Show a dialog. From QGIS 4.2 it is a widget, whose ``exec`` gives it a window."""
     dialog.show()
     if not dialog.inherits("QDialog"):
         dialog.exec()
 
 
 def filter_expression(definition: Any) -> str:
-    """The filter of a feature source's definition, which came with QGIS 3.32."""
+    """Return the filter of a feature source's definition, which came with QGIS 3.32."""
     return getattr(definition, "filterExpression", "")
 
 
 def set_sort_key(details: Any, key: int) -> None:
-    """From QGIS 3.32, a result with a higher key is loaded above the others."""
+    """Have a result with a higher key loaded above the others, which QGIS can from 3.32."""
     if Qgis.QGIS_VERSION_INT >= 33200:
         details.layerSortKey = key

@@ -15,7 +15,7 @@ _CONFIG = "processing.core.ProcessingConfig"
 
 
 def _value(name: str) -> str:
-    """An environment variable of the same name comes first, for qgis_process."""
+    """Read a setting. An environment variable of the same name comes first, for qgis_process."""
     return os.environ.get(name) or str(
         QgsSettings().value(f"Processing/Configuration/{name}") or ""
     )

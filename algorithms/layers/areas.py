@@ -17,6 +17,7 @@ from ..sources.vectors import VectorSource
 from .covariates import Covariates
 from .shapes import invalid_polygons, read_shapes, repair_note
 
+# The outermost vertices in so many directions outline the shapes closely enough for a raster.
 _DIRECTIONS = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 
 
@@ -33,7 +34,7 @@ class AreaReading:
 
 @dataclass(frozen=True, eq=False)
 class AreaLayer:
-    """`outline` holds the outermost vertices, as samples without values, to lay a raster around."""
+    """A layer of averages. Its `outline` holds the outermost vertices, to lay a raster around."""
 
     table: Table
     samples: AreaSamples

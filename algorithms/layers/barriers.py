@@ -32,7 +32,7 @@ def read_barriers(layers: Sequence[Any], frame: Frame, job: Job) -> Barriers:
 
 
 def _repaired(table: Table, job: Job) -> list[QgsGeometry]:
-    """Valid polygons, and as lines whatever collapses in the repair: a spit stays a barrier."""
+    """Return valid polygons. Whatever collapses in the repair stays a barrier, as a line."""
     result, invalid = [], []
     for number, geometry in zip(table.feature_ids.tolist(), table.geometries):
         job.check()
@@ -60,7 +60,7 @@ def _repaired(table: Table, job: Job) -> list[QgsGeometry]:
 
 
 def _chained(geometries: Sequence[QgsGeometry]) -> list[QgsGeometry]:
-    """Lines joined end to end, so that a shore in many pieces becomes the ring that it is."""
+    """Join lines end to end, so that a shore in many pieces becomes the ring that it is."""
     pieces: list[QgsGeometry] = []
     for geometry in geometries:
         straight = QgsGeometry(geometry)

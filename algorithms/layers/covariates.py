@@ -16,13 +16,15 @@ from ..sources.crs import Frame
 from ..sources.features import Table, label_of, sorted_labels
 from ..sources.rasters import RasterLayer
 
+# More classes than this suggest a measured quantity. A covariate that lacks more than this share of
+# the samples is not filled in. Both numbers are judgments.
 _MOST_CLASSES = 200
 _MOST_GAPS = 0.2
 
 
 @dataclass
 class _Covariate:
-    """With both a field and a raster, the field serves the samples and the raster the targets."""
+    """One covariate. If it has both, a field serves the samples and a raster the targets."""
 
     name: str
     column: str | None
@@ -55,7 +57,7 @@ class _Covariate:
 
 
 class Covariates:
-    """Those of one run, which starts with none. `missing` is the missing-value code."""
+    """The covariates of one run, which starts with none. `missing` is the missing-value code."""
 
     def __init__(self, frame: Frame, missing: float | None = None) -> None:
         self._frame, self._missing = frame, missing
@@ -70,15 +72,17 @@ class Covariates:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(one.name for one in self._all)
+        return tuple(covariate.name for covariate in self._all)
 
     @property
     def fields(self) -> list[str]:
-        return [one.column for one in self._all if one.column]
+        return [covariate.column for covariate in self._all if covariate.column]
 
     @property
     def target_fields(self) -> list[str]:
-        return [one.column for one in self._all if one.column and not one.raster]
+        return [
+            covariate.column for covariate in self._all if covariate.column and not covariate.raster
+        ]
 
     @property
     def classes(self) -> dict[str, dict[float, str]]:
@@ -90,74 +94,84 @@ class Covariates:
 
     def at_samples(self, table: Table, points: np.ndarray, job: Job) -> dict[str, np.ndarray]:
         columns = {}
-        for one in self._all:
-            if one.column:
-                values = one.from_table(table, one.column, learn=True)
-            elif one.raster:
-                values = one.from_raster(one.raster, points, self._frame, learn=True)
-            columns[one.name] = values = self._cleaned(one, values)
-            if not one.is_class:
-                warn_of_missing_codes(values[np.isfinite(values)], one.name, job)
-            if one.column and one.raster:
-                mapped = one.from_raster(one.raster, points, self._frame, learn=False)
-                if _disagree(values, self._cleaned(one, mapped), one.is_class):
+        for covariate in self._all:
+            if covariate.column:
+                values = covariate.from_table(table, covariate.column, learn=True)
+            elif covariate.raster:
+                values = covariate.from_raster(covariate.raster, points, self._frame, learn=True)
+            columns[covariate.name] = values = self._cleaned(covariate, values)
+            if not covariate.is_class:
+                warn_of_missing_codes(values[np.isfinite(values)], covariate.name, job)
+            if covariate.column and covariate.raster:
+                mapped = covariate.from_raster(covariate.raster, points, self._frame, learn=False)
+                if _disagree(values, self._cleaned(covariate, mapped), covariate.is_class):
                     job.warn(
-                        f"The raster {one.raster.name} disagrees with the field {one.column} at "
-                        "the samples, so the map may be far off. Check that both hold the same "
-                        "thing in the same unit, or give the raster alone."
+                        f"The raster {covariate.raster.name} disagrees with the field "
+                        f"{covariate.column} at the samples, so the map may be far off. Check "
+                        "that both hold the same thing in the same unit, or give the raster alone."
                     )
         return columns
 
     def without_gaps(
         self, columns: dict[str, np.ndarray], is_located: np.ndarray, job: Job
     ) -> dict[str, np.ndarray]:
-        """For covariates that are merely offered, so that none costs a sample."""
+        """Fill in or drop covariates that are merely offered, so that none costs a sample."""
         filled = {}
-        for one in self._all:
-            values = columns[one.name]
+        for covariate in self._all:
+            values = columns[covariate.name]
             known = np.sort(values[is_located & np.isfinite(values)])
             gaps, total = int(is_located.sum()) - len(known), int(is_located.sum())
-            found = f"The covariate {one.name} has no value at {gaps:,} of {total:,} samples"
+            finding = (
+                f"The covariate {covariate.name} has no value at {gaps:,} of {total:,} samples"
+            )
             if gaps > _MOST_GAPS * total or not len(known):
-                job.warn(f"{found}, so it is left out. Check its extent and its CRS.")
+                job.warn(f"{finding}, so it is left out. Check its extent and its CRS.")
                 continue
             if gaps:
-                job.warn(f"{found}. Its typical value stands in there.")
+                job.warn(f"{finding}. Its typical value stands in there.")
             typical = known[len(known) // 2]
-            if one.is_class:
+            if covariate.is_class:
                 typical = np.bincount(known.astype(np.intp)).argmax()
-            filled[one.name] = np.where(np.isfinite(values), values, typical)
+            filled[covariate.name] = np.where(np.isfinite(values), values, typical)
         self.keep(filled)
         return filled
 
     def keep(self, names: Collection[str]) -> None:
-        """Forget all others, which then are not read at the targets."""
-        self._all = [one for one in self._all if one.name in names]
+        """Keep only the covariates with these names. The others are not read at the targets."""
+        self._all = [covariate for covariate in self._all if covariate.name in names]
 
     def at_targets(self, table: Table | None = None) -> dict[str, Any]:
-        """As a method's ``predict`` takes them: rasters as functions, and fields as arrays."""
+        """Return the covariates for ``predict``: rasters as functions, and fields as arrays."""
         columns: dict[str, Any] = {}
-        for one in self._all:
-            if one.raster:
-                columns[one.name] = partial(self._from_raster, one, one.raster)
-            elif one.column and table is not None:
-                columns[one.name] = self._cleaned(one, one.from_table(table, one.column, False))
+        for covariate in self._all:
+            if covariate.raster:
+                columns[covariate.name] = partial(self._from_raster, covariate, covariate.raster)
+            elif covariate.column and table is not None:
+                columns[covariate.name] = self._cleaned(
+                    covariate, covariate.from_table(table, covariate.column, False)
+                )
         return columns
 
-    def _from_raster(self, one: _Covariate, raster: RasterLayer, points: np.ndarray) -> np.ndarray:
-        return self._cleaned(one, one.from_raster(raster, points, self._frame, learn=False))
+    def _from_raster(
+        self, covariate: _Covariate, raster: RasterLayer, points: np.ndarray
+    ) -> np.ndarray:
+        return self._cleaned(
+            covariate, covariate.from_raster(raster, points, self._frame, learn=False)
+        )
 
-    def _cleaned(self, one: _Covariate, values: np.ndarray) -> np.ndarray:
+    def _cleaned(self, covariate: _Covariate, values: np.ndarray) -> np.ndarray:
         if self._missing is None:
             return values
-        if one.is_class:
-            codes = [code for label, code in one.codes.items() if is_missing(label, self._missing)]
+        if covariate.is_class:
+            codes = [
+                code for label, code in covariate.codes.items() if is_missing(label, self._missing)
+            ]
             return np.where(np.isin(values, codes), np.nan, values)
         return np.where(is_code(values, self._missing), np.nan, values)
 
 
 def is_missing(label: str | None, code: float | None) -> bool:
-    """Whether the name of a class spells the missing-value code, as 0, 0.0 and 0,0 do for 0."""
+    """Tell whether a class's name spells the missing-value code, as 0.0 and 0,0 do for 0."""
     if label is None or code is None:
         return False
     try:
@@ -167,7 +181,7 @@ def is_missing(label: str | None, code: float | None) -> bool:
 
 
 def _disagree(given: np.ndarray, mapped: np.ndarray, classes: bool) -> bool:
-    """Whether most classes differ, or the numbers by more than their own spread."""
+    """Tell whether most classes differ, or the numbers by more than their own spread."""
     both = np.isfinite(given) & np.isfinite(mapped)
     given, mapped = given[both], mapped[both]
     if len(given) < 3:

@@ -20,7 +20,7 @@ def _identity(path: str) -> str:
 
 
 def shows(file: tuple[str, str], output: str) -> bool:
-    """Whether the layer of this `file_of` shows an output: a path, or ``path|layername=table``."""
+    """Tell whether the layer with this `file_of` shows an output, which is a path or a table."""
     own_path, own_table = file
     path, _, table = output.partition("|layername=")
     is_same_table = table.lower() in ("", (own_table or Path(own_path).stem).lower())

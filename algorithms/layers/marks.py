@@ -7,4 +7,4 @@ ONE_OF_SEVERAL = "qgstat/presented"
 """One of several layers that show the same output."""
 
 FRAMES = "qgstat/frames"
-"""Of a series: its start, its end and its usual step, in seconds with spaces between them."""
+"""The start, the end and the usual step of a series, in seconds with spaces between them."""

@@ -9,7 +9,7 @@ _NUMBERED = re.compile(r".* \(run (\d+), [^()]*\)")
 
 
 class Names:
-    """The layers of a run keep their plain names, unless the project has one of these already.
+    """Names the layers of a run. They keep their plain names unless one of these is taken.
 
     Then they all get the same suffix, such as ``(run 2, Kriging)``.
     """
@@ -37,11 +37,11 @@ class Names:
     def _free_suffix(self, project: Any, first: Any) -> str:
         layers = project.mapLayers().values() if project else ()
         taken = {
-            one.name()
-            for one in layers
-            if one is not first and not {one.source(), one.id()} & self.sources
+            layer.name()
+            for layer in layers
+            if layer is not first and not {layer.source(), layer.id()} & self.sources
         }
         if not taken & self.wanted:
             return ""
-        numbers = [int(found[1]) for found in map(_NUMBERED.fullmatch, taken) if found]
+        numbers = [int(match[1]) for match in map(_NUMBERED.fullmatch, taken) if match]
         return f" (run {max(numbers, default=1) + 1}, {self._algorithm})"

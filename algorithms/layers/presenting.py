@@ -19,6 +19,7 @@ from .stacking import Stack
 
 Style = Callable[[Any], None]
 
+# More layers than this would swamp the Layers panel.
 _MOST_LAYERS = 12
 
 
@@ -75,9 +76,9 @@ def present(run: Run, output: str, title: str, style: Style | None = None) -> No
     details = run.context.layerToLoadOnCompletionDetails(destination)
     outputs = sorted(
         run.algorithm.destinationParameterDefinitions(),
-        key=lambda one: (one.type() != "sink", one.name() != "OUTPUT_EXCEEDANCE"),
+        key=lambda other: (other.type() != "sink", other.name() != "OUTPUT_EXCEEDANCE"),
     )
-    depth = [one.name() for one in outputs].index(output)
+    depth = [other.name() for other in outputs].index(output)
     name = title if details.name in ("", output, definition.description()) else None
     shared.names.sources.add(destination)
     shared.names.wanted.update([name] if name else [])
@@ -106,11 +107,11 @@ def present_more(run: Run, output: str, layers: Sequence[tuple[str, Style]]) -> 
             return
         # An earlier run onto the same file left layers whose names and styles no longer fit.
         earlier = [
-            one
-            for one in project.mapLayers().values()
-            if one is not first
-            and one.source() == first.source()
-            and one.customProperty(ONE_OF_SEVERAL)
+            layer
+            for layer in project.mapLayers().values()
+            if layer is not first
+            and layer.source() == first.source()
+            and layer.customProperty(ONE_OF_SEVERAL)
         ]
         first.setCustomProperty(ONE_OF_SEVERAL, bool(layers))
         for name, style in reversed(layers):
@@ -119,7 +120,7 @@ def present_more(run: Run, output: str, layers: Sequence[tuple[str, Style]]) -> 
             style(copy)
             place(copy)
             copy.triggerRepaint()
-        project.removeMapLayers([one.id() for one in earlier])
+        project.removeMapLayers([layer.id() for layer in earlier])
 
     styler.steps.append(add)
 

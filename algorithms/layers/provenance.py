@@ -14,6 +14,7 @@ from ..running.messages import label_of
 from ..running.run import Run
 from .writing import is_temporary, sink_destination
 
+# About so many characters fit on a line in a list of reports.
 _LONGEST_SUMMARY = 90
 _LAYERS = ("source", "raster", "layer", "multilayer")
 # The title of a report has these already.
@@ -31,26 +32,26 @@ class Setting:
 
 
 def settings_of(run: Run) -> list[Setting]:
-    """The inputs, and every parameter that is not at its default."""
-    found = []
+    """Return the inputs, and every parameter that is not at its default."""
+    settings = []
     for definition in run.algorithm.parameterDefinitions():
         name = definition.name()
         if name == "SEED" and "SEED" in run.results:
             seed = str(run.results["SEED"])
-            found.append(Setting(name, label_of(definition), seed, [seed]))
+            settings.append(Setting(name, label_of(definition), seed, [seed]))
         elif not definition.isDestination() and run.is_set(name):
             shown, arguments = _value(run, definition)
             if arguments:
-                found.append(Setting(name, label_of(definition), shown, arguments))
-    return found
+                settings.append(Setting(name, label_of(definition), shown, arguments))
+    return settings
 
 
 def _value(run: Run, definition: Any) -> tuple[str, list[str]]:
-    """There are no arguments for a value that is the default."""
+    """Return a value as it is shown, and its arguments, of which a default has none."""
     name, kind, default = definition.name(), definition.type(), definition.defaultValue()
     if kind in _LAYERS:
-        layers = run.sources.found(name)
-        return ", ".join(one.name for one in layers), [one.address for one in layers]
+        layers = run.sources.of_parameter(name)
+        return ", ".join(layer.name for layer in layers), [layer.address for layer in layers]
     if kind == "enum":
         chosen = run.choices(name) if definition.allowMultiple() else [run.choice(name)]
         arguments = [] if default in (chosen, *chosen) else [",".join(map(str, chosen))]
@@ -93,52 +94,52 @@ def _crs_text(crs: Any) -> str:
 
 
 def summary(settings: list[Setting]) -> str:
-    return "; ".join(f"{one.label}: {' '.join(one.shown.split())}" for one in settings)
+    return "; ".join(f"{setting.label}: {' '.join(setting.shown.split())}" for setting in settings)
 
 
 def heading(title: str, settings: list[Setting]) -> str:
-    """The title with the input."""
-    layer = next((one.shown for one in settings if one.name == "INPUT"), "")
+    """Return the title with the name of the input."""
+    layer = next((setting.shown for setting in settings if setting.name == "INPUT"), "")
     return f"{title}, from {layer}" if layer and not title.endswith(layer) else title
 
 
 def choices(settings: list[Setting]) -> list[Setting]:
-    """Those that the heading does not tell."""
-    return [one for one in settings if one.name not in _IN_THE_TITLE]
+    """Return the settings that the heading does not tell."""
+    return [setting for setting in settings if setting.name not in _IN_THE_TITLE]
 
 
 def full_title(title: str, settings: list[Setting]) -> str:
-    """The heading with the settings in short, so that the reports of two runs differ in a list."""
+    """Return the heading with the settings in short, so that two runs differ in a list."""
     title = heading(title, settings)
-    parts = [summary([one]) for one in choices(settings)]
-    text = "; ".join(parts)
+    pieces = [summary([setting]) for setting in choices(settings)]
+    text = "; ".join(pieces)
     if len(text) > _LONGEST_SUMMARY:
         checksum = zlib.crc32(text.encode())
-        while len("; ".join(parts)) > _LONGEST_SUMMARY:
-            parts.remove(max(parts, key=len))
-        text = "; ".join([*parts, f"other settings: #{checksum:08x}"])
+        while len("; ".join(pieces)) > _LONGEST_SUMMARY:
+            pieces.remove(max(pieces, key=len))
+        text = "; ".join([*pieces, f"other settings: #{checksum:08x}"])
     return f"{title} ({text})" if text else title
 
 
 def command(run: Run, settings: list[Setting]) -> str:
-    """A temporary output gets a file name in the current folder."""
-    found = words(settings)
+    """Return the command that repeats a run. Temporary outputs go to the current folder."""
+    arguments = words(settings)
     for definition in run.algorithm.destinationParameterDefinitions():
         name = definition.name()
         if name in run.results:
             file = f"{name.lower()}.{definition.defaultFileExtension()}"
-            found.append(
+            arguments.append(
                 f"{name}={file if is_temporary(run, name) else sink_destination(run, name)}"
             )
-    return f"qgis_process run {run.algorithm.id()} -- {joined(found)}"
+    return f"qgis_process run {run.algorithm.id()} -- {joined(arguments)}"
 
 
 def words(settings: list[Setting]) -> list[str]:
-    return [f"{one.name}={argument}" for one in settings for argument in one.arguments]
+    return [f"{setting.name}={argument}" for setting in settings for argument in setting.arguments]
 
 
 def joined(arguments: list[str]) -> str:
-    """As one line for this platform's shell."""
+    """Join arguments into one line for this platform's shell."""
     return " ".join(map(_quoted, arguments))
 
 
@@ -149,8 +150,12 @@ def _quoted(word: str) -> str:
 
 
 def caveats(run: Run, settings: list[Setting]) -> list[str]:
-    """What the command cannot say."""
-    layers = {one.name: one for setting in settings for one in run.sources.found(setting.name)}
+    """Return sentences on what the command cannot repeat."""
+    layers = {
+        layer.name: layer
+        for setting in settings
+        for layer in run.sources.of_parameter(setting.name)
+    }
     return [
         f"The layer {name} {layer.caveat}. Export it to a file, and put that in the command."
         for name, layer in layers.items()

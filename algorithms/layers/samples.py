@@ -45,7 +45,7 @@ class Reading:
     weight_field: str | None = None
     """A further field for the first table to hold."""
     time_field: str | None = None
-    """Another."""
+    """A field of times for the tables to hold."""
     lenient: bool = False
     """Leaves out a field that cannot be used, and keeps the samples that lack a covariate."""
 
@@ -123,7 +123,7 @@ def read_samples(
 
 
 def read_coordinates(table: Table, frame: Frame, reading: Reading, job: Job) -> np.ndarray:
-    """(n, 2), or (n, 3) if the reading is 3-D, in the frame's CRS."""
+    """Return (n, 2) coordinates in the frame's CRS, or (n, 3) if the reading is 3-D."""
     frame.warn_of_missing_crs(table.source.sourceCrs(), table.name, job)
     plane = frame.receive(table.points[:, :2], table.source.sourceCrs())
     if reading.z_field:
@@ -140,7 +140,7 @@ def read_coordinates(table: Table, frame: Frame, reading: Reading, job: Job) -> 
 def _class_codes(
     table: Table, field: str, missing: float | None
 ) -> tuple[np.ndarray, dict[float, str]]:
-    """Each row's code, from 1 or NaN, and the name of each code."""
+    """Return each row's code, from 1 or NaN, and the name of each code."""
     labels = table.labels(field)
     known = [label for label in sorted_labels(labels) if not is_missing(label, missing)]
     codes = {label: float(code) for code, label in enumerate(known, 1)}
@@ -151,7 +151,7 @@ def _class_codes(
 def _measurements(
     table: Table, field: str, reading: Reading, job: Job
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Each row's value or NaN, and the sides of any detection limits."""
+    """Return each row's value or NaN, and the sides of any detection limits."""
     if reading.censored is None:
         values, sides = table.numbers(field), None
     else:
@@ -170,30 +170,30 @@ def _with_limits(samples: Samples, reading: Reading, job: Job) -> Samples:
     sides = samples.censored
     if sides is None:
         return samples
-    found = (
+    finding = (
         f"{samples.name} has {counted(censored_count(samples), 'value')} beyond a detection limit: "
         f"{summary_of_limits(samples)}."
     )
     if reading.censored == Censored.REFUSE:
         raise InputError(
-            f"{found} Skipping such values would bias the map. Set CENSORED to use them as "
+            f"{finding} Skipping such values would bias the map. Set CENSORED to use them as "
             "intervals, or to replace them by half the limit."
         )
     if reading.censored == Censored.INTERVAL:
-        job.info(f"{found} They are used as intervals.")
+        job.info(f"{finding} They are used as intervals.")
         return samples
     if (samples.values[sides < 0] <= 0).any():
         raise InputError(
-            f"{found} Half of a limit that is not positive does not lie below it. Set CENSORED to "
-            "use them as intervals."
+            f"{finding} Half of a limit that is not positive does not lie below it. Set CENSORED "
+            "to use them as intervals."
         )
     above = ", and those above one by the limit itself" if (sides > 0).any() else ""
-    job.info(f"{found} Those below a limit are replaced by half of it{above}.")
+    job.info(f"{finding} Those below a limit are replaced by half of it{above}.")
     return replace(samples, values=samples.values / np.where(sides < 0, 2, 1), censored=None)
 
 
 def _free_name(name: str, earlier: Sequence[Samples]) -> str:
-    taken = {one.name.lower() for one in earlier}
+    taken = {samples.name.lower() for samples in earlier}
     names = [name, *(f"{name}_{number}" for number in range(2, len(taken) + 2))]
     return next(candidate for candidate in names if candidate.lower() not in taken)
 
@@ -208,7 +208,7 @@ def _usable(
     errors: np.ndarray | None,
     job: Job,
 ) -> Samples:
-    """The rows that have all they need. Each reason for skipping is counted."""
+    """Return the rows that have all they need, and count each reason for skipping."""
     needs = {
         "a null or empty geometry": coordinates[:, :2].sum(axis=1),
         f"a NULL, empty or missing value of {name}": values,
@@ -223,9 +223,9 @@ def _usable(
             skipped.append(f"{counted(int(lacking.sum()), 'feature')} with {reason}")
         keep &= ~lacking
     if not keep.any():
-        found = " and ".join(skipped) or "no features"
+        reasons = " and ".join(skipped) or "no features"
         raise InputError(
-            f"{table.name} has no usable samples of {name}: it has {found}. Check the field, and "
+            f"{table.name} has no usable samples of {name}: it has {reasons}. Check the field, and "
             "any selection or filter."
         )
     if skipped:

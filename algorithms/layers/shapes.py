@@ -22,7 +22,7 @@ Shape = list[list[np.ndarray]]
 
 
 def read_shapes(table: Table, frame: Frame, job: Job) -> list[Shape]:
-    """One shape for each feature, in the frame's CRS; an empty one where there is no geometry."""
+    """Return each feature's shape in the frame's CRS, which is empty if it has no geometry."""
     if is_points(table.source):
         raise InputError(f"{table.name} holds points. Give lines or polygons.")
     crs = table.source.sourceCrs()
@@ -104,20 +104,22 @@ class Regions:
     def __init__(self, shapes: Sequence[Shape], frame: Frame) -> None:
         rings = [[ring for part in shape for ring in part] for shape in shapes]
         self._polygons, self._space = Polygons(rings), frame.space
-        self.vertices = np.vstack([np.empty((0, 2)), *(ring for own in rings for ring in own)])
+        self.vertices = np.vstack(
+            [np.empty((0, 2)), *(ring for of_shape in rings for ring in of_shape)]
+        )
 
     def _turns(self) -> tuple[int, ...]:
         return (0, 360, -360) if self._space.geographic else (0,)
 
     def locate(self, points: np.ndarray) -> np.ndarray:
-        """The number of the first shape that holds each point, or -1."""
-        found = np.full(len(points), -1)
+        """Return the number of the first shape that holds each point, or -1."""
+        numbers = np.full(len(points), -1)
         for turn in self._turns():
-            rows = np.flatnonzero((found < 0) & np.isfinite(points[:, :2]).all(axis=1))
-            found[rows] = self._polygons.locate(points[rows, :2] + (turn, 0))
-        return found
+            rows = np.flatnonzero((numbers < 0) & np.isfinite(points[:, :2]).all(axis=1))
+            numbers[rows] = self._polygons.locate(points[rows, :2] + (turn, 0))
+        return numbers
 
     def memberships(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Every (point, shape) with the point in the shape."""
-        found = [self._polygons.memberships(points[:, :2] + (turn, 0)) for turn in self._turns()]
-        return np.concatenate([f[0] for f in found]), np.concatenate([f[1] for f in found])
+        """Return every (point, shape) with the point in the shape."""
+        pairs = [self._polygons.memberships(points[:, :2] + (turn, 0)) for turn in self._turns()]
+        return np.concatenate([f[0] for f in pairs]), np.concatenate([f[1] for f in pairs])

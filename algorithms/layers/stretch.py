@@ -15,7 +15,7 @@ _LEAST_AT_BOTTOM, _LEAST_AT_TOP = 0.002, 0.15
 
 
 def stops(low: float, high: float, values: np.ndarray, count: int) -> list[float]:
-    """`count` rising values from `low` to `high`, for a map of which `values` is a sample.
+    """Return `count` rising values from `low` to `high`, for a map that `values` samples.
 
     They are evenly spaced unless the map is skewed. Then they are round numbers on the scale
     log(1 + k u), where u is the share of the range, and k = (1 - 2m) / m² puts the median's share
@@ -49,5 +49,5 @@ def _logarithmic(positions: np.ndarray, median: float) -> np.ndarray:
 
 
 def _rounded(value: float, gap: float) -> float:
-    """Moved by at most a sixth of the `gap` to its neighbor."""
+    """Round a value, moving it by at most a sixth of the `gap` to its neighbor."""
     return round(value, -math.floor(math.log10(gap / 3))) if gap > 0 else value

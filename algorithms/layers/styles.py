@@ -22,12 +22,12 @@ from .presenting import present_more as present_more
 VALUES = VIRIDIS
 ERRORS = ("#fff7ec", "#fdd49e", "#fc8d59", "#d7301f", "#7f0000")
 PROBABILITIES = ("#2c7bb6", "#abd9e9", "#ffffbf", "#fdae61", "#d7191c")
-"""Of exceeding a threshold, from 0 to 1: red is a high risk."""
+"""The colors of the chance to exceed a threshold, from 0 to 1: red is a high risk."""
 PROBABILITIES_BELOW = PROBABILITIES[::-1]
-"""Of staying at or below a threshold. Red is a high risk of exceeding it here too."""
+"""The colors of the chance to stay at or below a threshold. Red is a high risk here too."""
 CLASS_PROBABILITIES = ("#f7fbff", "#c6dbef", "#6baed6", "#2171b5", "#08306b")
 DIRECTIONS = ("#d7af3c", "#c8505a", "#8c5ac8", "#3c96a0", "#d7af3c")
-"""From 0° to 360°, which have the same color."""
+"""The colors from 0° to 360°, which both have the same one."""
 BELOW, ABOVE = "#2166ac", "#d6604d"
 _CLASSES = (
     "#4e79a7", "#f28e2b", "#59a14f", "#e15759", "#76b7b2",
@@ -43,14 +43,16 @@ _FIXED_TOPS: dict[tuple[str, ...], float] = {
 }
 # Later versions of QGIS have moved this enum.
 _PLACEMENT = getattr(core.Qgis, "LabelPlacement", None) or core.QgsPalLayerSettings.Placement
+# A legend shows at least so many digits, and takes smaller shares of a value for rounding.
 _LEGEND_DIGITS = 4
 _NOISE = 1e-9
 _LINE_WIDTH = 0.9  # In millimeters. A hairline does not show its color.
+# So many cells and bands are enough to place the colors, and are quick to read.
 _SAMPLED_SIDE, _SAMPLED_BANDS = 200, 12
 
 
 def with_crs(style: Style, crs: Any) -> Style:
-    """`style`, and `crs` for a layer that has none."""
+    """Return a style that also gives `crs` to a layer that has none."""
 
     def both(layer: Any) -> None:
         if not layer.crs().isValid():
@@ -72,7 +74,7 @@ def _ramp(colors: tuple[str, ...]) -> Any:
 
 
 def _digits(values: Sequence[float]) -> int:
-    """How many significant digits tell the values of a legend apart, and keep whole numbers."""
+    """Return how many digits tell the values of a legend apart, and keep whole numbers."""
     largest = max(map(abs, values))
     fewest = max(_LEGEND_DIGITS, len(f"{largest:.0f}")) if largest < 1e9 else _LEGEND_DIGITS
     for digits in range(fewest, 15):
@@ -87,7 +89,7 @@ def labels_of(values: Sequence[float]) -> list[str]:
 
 
 def _without_noise(values: np.ndarray) -> np.ndarray:
-    """Rounded to the digits that the largest of them can be trusted to."""
+    """Round values to the digits that the largest of them can be trusted to."""
     largest = np.abs(values).max(initial=0) or 1.0
     step = 10.0 ** math.floor(math.log10(largest * _NOISE))
     return np.round(values / step) * step + 0.0  # The sum turns -0 into 0.
@@ -96,7 +98,7 @@ def _without_noise(values: np.ndarray) -> np.ndarray:
 def color_stops(
     low: float, high: float, values: np.ndarray, colors: tuple[str, ...]
 ) -> list[float]:
-    """The value of each color, for a map from `low` to `high` of which `values` is a sample."""
+    """Return the value of each color, for a map from `low` to `high` that `values` samples."""
     if colors in _FIXED_TOPS:
         return np.linspace(0, _FIXED_TOPS[colors], len(colors)).tolist()
     low, high = float(np.nan_to_num(low)), float(np.nan_to_num(high))
@@ -106,21 +108,21 @@ def color_stops(
 
 
 def _sampled(layer: Any, bands: Sequence[int]) -> np.ndarray:
-    """The values of some evenly spread cells, in some of these bands."""
-    provider, found = layer.dataProvider(), [np.empty(0)]
+    """Return the values of some evenly spread cells, in some of these bands."""
+    provider, pieces = layer.dataProvider(), [np.empty(0)]
     size = min(layer.width(), _SAMPLED_SIDE), min(layer.height(), _SAMPLED_SIDE)
     for band in bands[:: math.ceil(len(bands) / _SAMPLED_BANDS)]:
         block = provider.block(band, layer.extent(), *size)
         if block.isValid() and block.convert(core.Qgis.DataType.Float64):
             values = np.frombuffer(bytes(block.data()), np.float64)
-            found.append(values[values != provider.sourceNoDataValue(band)])
-    return np.concatenate(found)
+            pieces.append(values[values != provider.sourceNoDataValue(band)])
+    return np.concatenate(pieces)
 
 
 def continuous(
     low: float, high: float, colors: tuple[str, ...], band: int = 1, all_bands: bool = False
 ) -> Style:
-    """One band of a raster, from `low` to `high`. With `all_bands`, the scale suits them all."""
+    """Style one band, from `low` to `high`. With `all_bands`, the scale suits them all."""
     is_constant = not high > low and colors not in _FIXED_TOPS
 
     def style(layer: Any) -> None:
@@ -158,7 +160,7 @@ def continuous(
 
 
 def _number_format(low: float, high: float) -> Any:
-    """For the ends of a ramp, which follow the user's later changes of its range."""
+    """Return the format of the ends of a ramp, which follow later changes of its range."""
     largest = max(abs(low), abs(high))
     digits = _digits([low, (low + high) / 2, high])
     if 1e-3 <= largest < 1e9:
@@ -185,7 +187,7 @@ def paletted(names: Mapping[int, str]) -> Style:
 def graduated(
     field: str, values: np.ndarray, colors: tuple[str, ...] = VALUES, hollow: bool = False
 ) -> Style:
-    """Features in five classes with equally many distinct values, so that ties merge no classes.
+    """Style features in five classes with equally many distinct values, whatever the ties.
 
     With fewer values than that, each is a class. Probabilities and directions get equal intervals.
     `hollow` polygons leave a raster below in view, and so do those that would all get one color.
@@ -243,7 +245,7 @@ def categorized(field: str, names: Mapping[int, str]) -> Style:
 
 
 def contours(level: str, variable: str, names: Sequence[str]) -> Style:
-    """Thin lines that carry their level. Of several variables, the first one's are shown."""
+    """Style thin lines that carry their level. Of several variables, the first is shown."""
 
     def style(layer: Any) -> None:
         categories = []
@@ -261,7 +263,7 @@ def contours(level: str, variable: str, names: Sequence[str]) -> Style:
 
 
 def numbered(field: str) -> Style:
-    """Large white dots that carry the number in a field, to stand out on any map."""
+    """Style large white dots that carry the number in a field, to stand out on any map."""
 
     def style(layer: Any) -> None:
         symbol = core.QgsMarkerSymbol.createSimple(
@@ -274,7 +276,7 @@ def numbered(field: str) -> Style:
 
 
 def rings(layer: Any) -> None:
-    """A style of red rings, through which the samples below stay in view."""
+    """Style a layer as red rings, through which the samples below stay in view."""
     symbol = core.QgsMarkerSymbol.createSimple(
         {"color": "0,0,0,0", "size": "5", "outline_color": "#e31a1c", "outline_width": "0.7"}
     )
@@ -297,7 +299,7 @@ def _label(layer: Any, field: str, placement: Any) -> None:
 
 
 def bubbles(field: str, values: np.ndarray) -> Style:
-    """Points with their area for the size of a value, and their color for its sign."""
+    """Style points with their area for the size of a value, and their color for its sign."""
     largest = float(np.fmax.reduce(np.abs(values), axis=None, initial=0)) or 1.0
     column = core.QgsExpression.quotedColumnRef(field)
 

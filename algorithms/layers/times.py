@@ -30,12 +30,13 @@ from .presenting import Style
 
 # Samples at the place of an earlier one, from this share on, are worth a pointer.
 _MANY_REPEATS = 0.1
+# So many features show whether a field holds dates, and are quick to read.
 _FEATURES_TRIED = 20
 _NAMES_OF_TIMES = frozenset({"date", "time", "year", "month", "day", "datetime", "timestamp"})
 
 
 def time_values(table: Table, field: str, rows: np.ndarray | None = None) -> list[Any]:
-    """A field's values in some rows or all, with Python's dates for Qt's."""
+    """Return a field's values in some rows or all, with Python's dates for Qt's."""
     values = table.values(field)
     if rows is not None:
         values = [values[row] for row in rows.tolist()]
@@ -51,7 +52,7 @@ def time_values(table: Table, field: str, rows: np.ndarray | None = None) -> lis
 
 
 def _warn_of_moved_times(values: list[Any], field: str, table: Table) -> None:
-    """A time in the first hour of summer time may have been written as the hour before."""
+    """Warn of times in the first hour of summer time, which Qt may have moved there."""
     local = {
         value
         for value in values
@@ -59,13 +60,11 @@ def _warn_of_moved_times(values: list[Any], field: str, table: Table) -> None:
         and value.isValid()
         and value.timeSpec() == Qt.TimeSpec.LocalTime
     }
-    doubtful = [
-        time for time in local if time.offsetFromUtc() > time.addSecs(-3600).offsetFromUtc()
-    ]
-    if doubtful:
-        first = _as_python(min(doubtful))
+    suspect = [time for time in local if time.offsetFromUtc() > time.addSecs(-3600).offsetFromUtc()]
+    if suspect:
+        first = _as_python(min(suspect))
         table.job.warn(
-            f"The field {field} of {table.name} has {counted(len(doubtful), 'time')} in the first "
+            f"The field {field} of {table.name} has {counted(len(suspect), 'time')} in the first "
             f"hour of this computer's summer time, from {first:%Y-%m-%d %H:%M}. "
             "Qt 6 moves the times of the skipped hour there, so these may be an hour late. Store "
             "the times with their zone, or as text."
@@ -87,7 +86,7 @@ def _as_python(value: Any) -> Any:
 
 
 def time_column(clock: Clock, times: np.ndarray) -> Any:
-    """Times as the values of a field: dates, date-times in UTC, or numbers."""
+    """Return times as the values of a field: dates, date-times in UTC, or numbers."""
     if not clock.is_dated:
         return times
     moments = _as_qt(clock, times)
@@ -96,11 +95,11 @@ def time_column(clock: Clock, times: np.ndarray) -> Any:
 
 def _as_qt(clock: Clock, times: np.ndarray) -> list[QDateTime]:
     milliseconds = np.round(clock.seconds(times) * 1000).astype(np.int64).tolist()
-    return [QDateTime.fromMSecsSinceEpoch(one, Qt.TimeSpec.UTC) for one in milliseconds]
+    return [QDateTime.fromMSecsSinceEpoch(count, Qt.TimeSpec.UTC) for count in milliseconds]
 
 
 def with_band_periods(style: Style, clock: Clock, times: np.ndarray) -> Style:
-    """`style`, and for dated bands the period of each: from its time to that of the next."""
+    """Return a style that also gives each dated band a period, up to the next one's time."""
     if not clock.is_dated:
         return style
     starts = _as_qt(clock, times)
@@ -118,7 +117,7 @@ def with_band_periods(style: Style, clock: Clock, times: np.ndarray) -> Style:
 
 
 def with_time_field(style: Style, field: str, clock: Clock, times: np.ndarray) -> Style:
-    """`style`, and the Temporal Controller's filter if the field is one of dates.
+    """Return a style that also filters by a field of dates in the Temporal Controller.
 
     A feature shows from its time on, for the shortest step between the `times`.
     """
@@ -136,7 +135,7 @@ def with_time_field(style: Style, field: str, clock: Clock, times: np.ndarray) -
 
 
 def _note_frames(layer: Any, clock: Clock, times: np.ndarray) -> None:
-    """The plugin sets up the Temporal Controller from this."""
+    """Note a series' frames on its layer, from which the Temporal Controller is set up."""
     seconds = np.unique(clock.seconds(times[np.isfinite(times)]))
     if len(seconds) > 1:
         steps = np.diff(seconds)

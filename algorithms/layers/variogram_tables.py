@@ -25,20 +25,26 @@ _OPTIONAL = ("variable1", "variable2", "direction", "lag_from", "lag_to", "dip",
 
 
 def to_columns(variograms: Sequence[SampleVariogram], unit: str) -> Columns:
-    rows = [one for one in variograms for _ in range(len(one))]
+    rows = [variogram for variogram in variograms for _ in range(len(variogram))]
     return {
-        "variable1": [one.variables[0] for one in rows],
-        "variable2": [one.variables[1] for one in rows],
-        "direction": np.array([one.direction for one in rows], dtype=float),
-        **{name: np.concatenate([getattr(one, name) for one in variograms]) for name in _NUMBERS},
-        "dip": np.array([None if one.direction is None else one.dip for one in rows], dtype=float),
-        "kind": [one.kind.value for one in rows],
+        "variable1": [variogram.variables[0] for variogram in rows],
+        "variable2": [variogram.variables[1] for variogram in rows],
+        "direction": np.array([variogram.direction for variogram in rows], dtype=float),
+        **{
+            name: np.concatenate([getattr(variogram, name) for variogram in variograms])
+            for name in _NUMBERS
+        },
+        "dip": np.array(
+            [None if variogram.direction is None else variogram.dip for variogram in rows],
+            dtype=float,
+        ),
+        "kind": [variogram.kind.value for variogram in rows],
         "unit": [unit] * len(rows),
     }
 
 
 def read_variograms(source: Any, job: Job) -> tuple[list[SampleVariogram], str]:
-    """The variograms in a table, and the unit of their distances."""
+    """Return the variograms in a table, and the unit of their distances."""
     if source.fields().lookupField("time_lag") >= 0:
         raise InputError(
             f"{source.sourceName()} is a variogram in space and time, whose time lags must not be "
@@ -102,7 +108,7 @@ def read_variograms(source: Any, job: Job) -> tuple[list[SampleVariogram], str]:
 
 
 def to_columns_in_time(variogram: SpaceTimeVariogram, unit: str, time_unit: str) -> Columns:
-    """The same table, with ``time_lag`` and ``time_unit``."""
+    """Return the columns of `to_columns`, with ``time_lag`` and ``time_unit``."""
     numbers = {name: getattr(variogram, name) for name in _NUMBERS}
     in_space = SampleVariogram(**numbers, variables=(variogram.name, variogram.name))
     in_time = {"time_lag": variogram.time_lag, "time_unit": [time_unit] * len(in_space)}
@@ -110,7 +116,7 @@ def to_columns_in_time(variogram: SpaceTimeVariogram, unit: str, time_unit: str)
 
 
 def read_variogram_in_time(source: Any, job: Job) -> tuple[SpaceTimeVariogram, str, str]:
-    """The variogram in a table, the unit of its distances, and that of its time lags."""
+    """Return the variogram in a table, the unit of its distances, and that of its time lags."""
     required, words = (*_REQUIRED, "time_lag"), ("variable1", "unit", "time_unit")
     present = [name for name in (*required, *words) if source.fields().lookupField(name) >= 0]
     if not set(required) <= set(present):
@@ -129,10 +135,10 @@ def read_variogram_in_time(source: Any, job: Job) -> tuple[SpaceTimeVariogram, s
         job.warn(f"Skipped {skipped} of {table.name} without pairs, a lag or a gamma.")
 
     def word(field: str, default: str) -> str:
-        found = set(table.labels(field)) - {None} if field in present else set()
-        if len(found) > 1:
+        values = set(table.labels(field)) - {None} if field in present else set()
+        if len(values) > 1:
             raise InputError(f"{table.name} mixes several values of {field}. Filter it to one.")
-        return from_text(str(found.pop())) if found else default
+        return from_text(str(values.pop())) if values else default
 
     variogram = SpaceTimeVariogram(
         lag_from=np.full(usable.sum(), np.nan),

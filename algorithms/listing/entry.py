@@ -40,7 +40,7 @@ class Listing(QgsProcessingAlgorithm):
     keywords: str = ""
 
     def declare(self) -> Iterable[Any]:
-        """The parameters and outputs, in the dialog's order."""
+        """Return the parameters and outputs, in the dialog's order."""
         raise NotImplementedError
 
     def name(self) -> str:
@@ -79,8 +79,16 @@ class Listing(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         declared = list(self.declare())
-        outputs = [one for one in declared if isinstance(one, QgsProcessingOutputDefinition)]
-        parameters = [one for one in declared if not isinstance(one, QgsProcessingOutputDefinition)]
+        outputs = [
+            definition
+            for definition in declared
+            if isinstance(definition, QgsProcessingOutputDefinition)
+        ]
+        parameters = [
+            definition
+            for definition in declared
+            if not isinstance(definition, QgsProcessingOutputDefinition)
+        ]
         for parameter in arranged(parameters, self.key):
             self.addParameter(parameter)
         for output in outputs:

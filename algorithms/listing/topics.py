@@ -75,7 +75,7 @@ TOPICS = (*_MEMBERS, _OTHER, _OUTPUTS)
 
 
 def topic_of(parameter_name: str, algorithm_name: str = "") -> str:
-    """One of the `TOPICS`. The name of an algorithm, such as ``kriging``, refines the answer."""
+    """Return a parameter's entry in `TOPICS`, which may depend on the algorithm."""
     if parameter_name.startswith("OUTPUT") or parameter_name == "REPORT":
         return _OUTPUTS
     exceptions = _EXCEPTIONS.get(algorithm_name, {})
@@ -83,13 +83,13 @@ def topic_of(parameter_name: str, algorithm_name: str = "") -> str:
 
 
 def arranged(parameters: Sequence[Any], algorithm_name: str) -> list[Any]:
-    """The main inputs, then the advanced ones topic by topic, then the outputs.
+    """Order the main inputs first, then the advanced ones topic by topic, then the outputs.
 
     QGIS's dialogs have no headings, so each advanced label gets its topic in front.
     """
-    outputs = [one for one in parameters if one.isDestination()]
-    inputs = [one for one in parameters if not one.isDestination()]
-    ordered = [one for one in inputs if not one.flags() & _ADVANCED]
+    outputs = [parameter for parameter in parameters if parameter.isDestination()]
+    inputs = [parameter for parameter in parameters if not parameter.isDestination()]
+    ordered = [parameter for parameter in inputs if not parameter.flags() & _ADVANCED]
     by_topic: dict[str, list[Any]] = {topic: [] for topic in TOPICS}
     for parameter in inputs:
         if parameter.flags() & _ADVANCED:

@@ -47,7 +47,7 @@ def parameters() -> list[Any]:
 
 
 def read(run: Run, frame: Frame, target_fields: Sequence[str] | None) -> Covariates:
-    """`target_fields` are the fields of the targets, or None if there are no targets."""
+    """Read the covariates. `target_fields` are the targets' fields, or None without targets."""
     covariates = Covariates(frame, run.number("MISSING_VALUE"))
     if not run.declares("COVARIATES"):
         return covariates

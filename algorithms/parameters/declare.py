@@ -111,7 +111,7 @@ def flag(name: str, label: str, hint: str, default: bool = False) -> Any:
 
 
 def choice(name: str, label: str, hint: str, options: Sequence[str], default: int = 0) -> Any:
-    """Users' scripts hold the index, so `options` may only grow at the end."""
+    """Declare an enum. Users' scripts hold the index, so `options` may only grow at the end."""
     parameter = core.QgsProcessingParameterEnum(
         name, tr(label), [*map(tr, options)], False, default
     )
@@ -155,7 +155,7 @@ def _destination(parameter: Any, hint: str, optional: bool, on: bool) -> Any:
 def raster_output(
     name: str, label: str, hint: str, on: bool = False, optional: bool | None = None
 ) -> Any:
-    """``OUTPUT`` is required, and every other is optional; `on` switches it on in the dialog."""
+    """Declare a raster. All but ``OUTPUT`` are optional, and `on` switches one on in the dialog."""
     parameter = core.QgsProcessingParameterRasterDestination(name, tr(label))
     return _destination(parameter, hint, name != "OUTPUT" if optional is None else optional, on)
 

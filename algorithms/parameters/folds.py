@@ -20,11 +20,13 @@ _TYPES = {
     "map": "Like the map",
     "automatic": "Like the map where random ones would flatter it",
 }
+# The square of this many points stand for the places to map, a round number that is quick to
+# search.
 _POINTS_ALONG_THE_MASK = 50
 
 
 def parameters(automatic: bool = False) -> list[Any]:
-    """With `automatic`, there is that further type, and it is the default."""
+    """Declare the folds. With `automatic`, there is that further type, and it is the default."""
     labels = list(_TYPES.values())
     kind = declare.choice(
         "FOLD_TYPE",
@@ -53,7 +55,7 @@ def check(run: Run) -> None:
 
 
 def read(run: Run, layers: SampleLayers) -> dict[str, Any]:
-    """The arguments of a method's ``validate``, by their names in the engine."""
+    """Return the arguments of a method's ``validate``, by their names in the engine."""
     places = _masked_places(run, layers) if run.is_set("MASK") else None
     return {"fold_type": _type(run), "places": places, "seed": run.integer("SEED")}
 
@@ -63,7 +65,7 @@ def _type(run: Run) -> str:
 
 
 def _masked_places(run: Run, layers: SampleLayers) -> np.ndarray:
-    """Points all over the mask; in 3-D, at the heights of the samples."""
+    """Return points all over the mask, which in 3-D lie at the heights of the samples."""
     job, frame = run.job.part(0, 0), layers.frame
     table = Table(run.required("Source", "MASK"), [], job)
     parts = [part for shape in read_shapes(table, frame, job) for part in shape]

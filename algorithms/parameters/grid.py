@@ -27,7 +27,7 @@ _FINEST = 20_000
 
 
 def parameters(in_meters: bool = False) -> list[Any]:
-    """See `read` for `in_meters`."""
+    """Declare the raster's grid and format. See `read` for `in_meters`."""
     unset = (
         "Unset, it is that of the samples. Choose a projected one to map longitude and latitude in "
         "meters."
@@ -120,7 +120,7 @@ class Canvas:
     template: RasterLayer | None
 
     def cells(self, frame: Frame) -> Cells:
-        """The cells that get a value, for a method whose samples are in `frame`."""
+        """Return the cells that get a value, for a method whose samples are in `frame`."""
         return SelectedCells(self.grid, levels=self.levels, select=partial(self._select, frame))
 
     def _select(self, frame: Frame, window: Window) -> tuple[np.ndarray, Targets]:
@@ -133,7 +133,7 @@ class Canvas:
         return rows, Targets(frame.receive_targets(centers[rows], self.frame.crs))
 
     def cell_sides(self, frame: Frame) -> np.ndarray:
-        """The (2, 2) side vectors of the middle cell, in `frame`."""
+        """Return the (2, 2) side vectors of the middle cell, in `frame`."""
         if frame.crs == self.frame.crs:
             return self.grid.steps
         middle = self.grid.at(np.array(self.grid.rows / 2), np.array(self.grid.columns / 2))
@@ -158,7 +158,7 @@ def check(run: Run) -> None:
 def read(
     run: Run, frame: Frame, coordinates: np.ndarray, job: Job, in_meters: bool = False
 ) -> Canvas:
-    """`coordinates` are the samples', (n, d) with n = 0 if there are none.
+    """Read the raster to write, around the samples' (n, d) `coordinates`, which may be none.
 
     With `in_meters`, longitude and latitude are mapped in their UTM zone if no CRS is asked for.
     """
@@ -179,22 +179,22 @@ def read(
         RasterLayer(run.required("RasterLayer", "TEMPLATE")) if run.is_set("TEMPLATE") else None
     )
     crs = template.crs if template else run.get("Crs", "TARGET_CRS")
-    own = frame if crs is None else frame.with_crs(crs)
+    target = frame if crs is None else frame.with_crs(crs)
     if in_meters and crs is None:
-        own = _in_meters(run, frame, coordinates[:, :2], job)
-    places = own.receive(coordinates[:, :2], frame.crs)
+        target = _in_meters(run, frame, coordinates[:, :2], job)
+    places = target.receive(coordinates[:, :2], frame.crs)
     places = places[np.isfinite(places).all(axis=1)]
     if len(coordinates) and not len(places):
         raise InputError(
-            f"The samples have no place in the raster's CRS, {own.crs.description()}. Choose one "
-            "for their part of the world."
+            f"The samples have no place in the raster's CRS, {target.crs.description()}. Choose "
+            "one for their part of the world."
         )
-    if not template and own.crs != frame.crs and not own.crs.isGeographic() and len(places):
-        own.check_scale(places.mean(axis=0), "the raster", job, "its cells")
+    if not template and target.crs != frame.crs and not target.crs.isGeographic() and len(places):
+        target.check_scale(places.mean(axis=0), "the raster", job, "its cells")
     mask = None
     if run.is_set("MASK"):
         table = Table(run.required("Source", "MASK"), [], job)
-        mask = Regions(read_shapes(table, own, job), own)
+        mask = Regions(read_shapes(table, target, job), target)
         if not len(mask.vertices):
             raise InputError(
                 f"The mask {table.name} has no polygons. Check its selection or filter."
@@ -203,20 +203,20 @@ def read(
         frame.warn_of_missing_crs(template.crs, template.name, job)
         grid = template.grid
     else:
-        grid = _grid(run, own, mask.vertices if mask else places, len(coordinates))
-    check_raster_formats(run, grid, own.wkt)
+        grid = _grid(run, target, mask.vertices if mask else places, len(coordinates))
+    check_raster_formats(run, grid, target.wkt)
     width, height = np.linalg.norm(grid.steps, axis=1)
     job.info(
         f"Raster: {grid.columns:,} columns and {grid.rows:,} rows, cell size {width:.10g} by "
         f"{height:.10g}."
     )
     if len(coordinates):
-        _warn_if_apart(grid.extent, own, places, job)
-    return Canvas(grid, own, levels, mask, template)
+        _warn_if_apart(grid.extent, target, places, job)
+    return Canvas(grid, target, levels, mask, template)
 
 
 def _levels(run: Run) -> tuple[float, ...]:
-    """Maps through time have a band for each time instead."""
+    """Read the heights to map. Maps through time have a band for each time instead."""
     return run.numbers("Z_LEVELS") if run.declares("Z_LEVELS") else ()
 
 
@@ -272,7 +272,7 @@ def _grid(run: Run, frame: Frame, points: np.ndarray, sample_count: int) -> Grid
 
 
 def _across_antimeridian(run: Run, frame: Frame) -> Extent | None:
-    """A projected extent's longitudes without the jump at 180°, if it has one."""
+    """Return a projected extent in longitudes without the jump at 180°, if it has that jump."""
     box = run.get("Extent", "EXTENT")
     outline = Grid.dividing(
         (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()), 20, 20

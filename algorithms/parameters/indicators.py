@@ -71,12 +71,12 @@ def check(run: Run) -> None:
 
 def count(run: Run, layers: SampleLayers) -> int:
     """How many indicators there will be. Too many classes count as one, for the fit to explain."""
-    found = len(run.numbers("THRESHOLDS") or class_names(run) or layers.classes)
-    return found if 0 < found <= MOST_INDICATORS else 1
+    count = len(run.numbers("THRESHOLDS") or class_names(run) or layers.classes)
+    return count if 0 < count <= MOST_INDICATORS else 1
 
 
 def read(run: Run, layers: SampleLayers) -> dict[str, Any]:
-    """The settings of a method, by their names in the engine."""
+    """Return the settings of a method, by their names in the engine."""
     thresholds, wanted = run.numbers("THRESHOLDS"), class_names(run)
     codes = {label: code for code, label in layers.classes.items()}
     for name in wanted:

@@ -47,7 +47,7 @@ def read_condition_limit(run: Run) -> float:
 
 
 def read_cokriging(run: Run) -> dict[str, Any]:
-    """The settings of a method, by their names in the engine."""
+    """Return the settings of a method, by their names in the engine."""
     terms = [term.strip() for term in re.findall(r"[^,;\s][^,;]*", run.text("MERGE_TERMS"))]
     if run.flag("MERGE_MEANS"):
         terms.insert(0, "intercept")

@@ -13,7 +13,7 @@ from ..running.run import Run
 from . import declare
 
 ESTIMATORS = ("Classical", "Cressie-Hawkins (robust)", "Covariogram")
-"""Those that give a model for kriging."""
+"""These are the estimators that give a model for kriging."""
 
 
 def cutoff() -> Any:
@@ -126,7 +126,7 @@ def pooling() -> Any:
 
 
 def read(run: Run) -> Estimation:
-    """From those of the parameters above that the algorithm has."""
+    """Read the settings from those of the parameters above that the algorithm has."""
     settings = Estimation(_lags(run), _directions(run) if run.declares("DIRECTIONS") else ())
     if run.declares("ESTIMATOR"):
         settings = replace(settings, estimator=Estimator(run.choice("ESTIMATOR")))
@@ -164,7 +164,7 @@ def as_directions(
     dips: tuple[float, ...] = (),
     dip_tolerance: float | None = None,
 ) -> tuple[Direction, ...]:
-    """With the default tolerances where those are None."""
+    """Make directions from angles and dips, with the default for a tolerance of None."""
     if not angles and not dips and dip_tolerance is None:
         return ()
     if tolerance is None:

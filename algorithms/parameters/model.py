@@ -70,7 +70,7 @@ def write(run: Run, models: Coregionalization, note: str = "") -> None:
 
 
 def write_fitted(run: Run, strata: Sequence[Stratum], unit: str) -> None:
-    """The models of a fitted method, if it has any."""
+    """Write the models of a fitted method, if it has any."""
     models = all_models(strata)
     if models.models:
         labels = ", ".join(variable.label for variable in strata[0].variables)

@@ -18,7 +18,7 @@ from . import barriers, declare, model, samples, transform, trend
 
 
 def parameters() -> list[Any]:
-    """The trend that a variogram's values are freed from."""
+    """Declare the trend that is taken out of a variogram's values."""
     options = ["Least squares", "Generalized least squares", "None (raw values)"]
     hint = (
         "How the trend is removed. Least squares is weighted if there is an error field. "

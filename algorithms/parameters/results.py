@@ -20,13 +20,13 @@ class Result:
     bands: Sequence[str]
     fields: Sequence[str]
     take: Callable[[Any], np.ndarray]
-    """Picks the array from a `Prediction` or a `Realization`."""
+    """This picks the array from a `Prediction` or a `Realization`."""
     colors: tuple[str, ...] = styles.VALUES
     classes: Mapping[int, str] = field(default_factory=dict)
     separate: bool = True
     """Whether each band is loaded as a layer of its own."""
     pattern: str = "{}"
-    """Makes the name of a band into that of its layer."""
+    """This makes the name of a band into that of its layer."""
     unshown: int = 0
     """How many of the last bands get no layer."""
 
@@ -42,14 +42,14 @@ class Result:
         return [self.pattern.replace("{}", band) for band in self.shown]
 
     def rows(self, source: Any) -> np.ndarray:
-        """The values, with a row for each band and a column for each place."""
+        """Return the values, with a row for each band and a column for each place."""
         return np.reshape(self.take(source), (-1, len(self.bands))).T
 
     def column(self, values: np.ndarray) -> Any:
-        """One of the `rows` as a field, with names in place of class numbers."""
+        """Return one of the `rows` as a field, with names in place of class numbers."""
         return [self.classes.get(value) for value in values.tolist()] if self.classes else values
 
 
 def field_names(names: Sequence[str], suffix: str) -> list[str]:
-    """``pred`` for one variable, and ``zinc_pred`` for each of several."""
+    """Name the fields: ``pred`` for one variable, and ``zinc_pred`` for each of several."""
     return [suffix] if len(names) == 1 else [f"{name}_{suffix}" for name in names]

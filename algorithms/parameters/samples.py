@@ -89,7 +89,7 @@ def censored(default: Censored = Censored.REFUSE) -> Any:
 
 
 def cleaning(keep: bool = False, limits: Censored = Censored.REFUSE) -> list[Any]:
-    """With `keep`, for methods that solve no kriging system, and so cannot take intervals."""
+    """Declare the cleaning. `keep` is for methods without a kriging system, or intervals."""
     options = [label for word, label in _DUPLICATES.items() if keep or word != "keep"]
     hint = "Two samples at one place would make kriging impossible."
     return [
@@ -159,5 +159,5 @@ def read(
 
 
 def _one_field(run: Run, name: str) -> str | None:
-    """None also for an algorithm that does not have this parameter."""
+    """Return a parameter's field, or None if it is unset or the algorithm does not have it."""
     return next(iter(run.fields(name)), None) if run.declares(name) else None

@@ -20,6 +20,7 @@ from ..sources.features import Table, is_polygonal, sorted_labels
 from ..sources.rasters import RasterLayer, RasterSource
 from . import barriers, declare, samples
 
+# More strata than this round number usually mean that a continuous raster was chosen by mistake.
 _MOST_STRATA = 1000
 _AUTOMATIC = (
     "How many of the nearest samples each prediction uses. 0 means all. Unset means all up to "
@@ -109,7 +110,7 @@ def strata_parameters() -> list[Any]:
 
 
 def read(run: Run, layers: SampleLayers, middle: np.ndarray | None = None) -> dict[str, Any]:
-    """The settings of a method that say which samples it uses, by their names in the engine.
+    """Return the settings that say which samples a method uses, by their names in the engine.
 
     `middle` is that of the targets, and counts only where there are no samples.
     """

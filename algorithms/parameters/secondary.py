@@ -52,26 +52,26 @@ def check(run: Run) -> None:
 
 
 def neighborhoods(run: Run, rules: Neighborhood) -> Neighborhood | list[Neighborhood]:
-    """The `rules` for all variables, or a list with those of each."""
+    """Return the `rules` for all variables, or a list with those of each."""
     if not any(map(run.is_set, _LIMITS)):
         return rules
     each = [rules] * len(run.fields("FIELDS"))
     for limit, fields in _LIMITS.items():
-        own = rules
+        of_layer = rules
         if run.is_set(limit):
             most = run.integer(limit)
             fewest = min(rules.min_points, most or rules.min_points)
-            own = replace(rules, max_points=most, min_points=fewest, automatic=False)
-        each += [own] * len(run.fields(fields))
+            of_layer = replace(rules, max_points=most, min_points=fewest, automatic=False)
+        each += [of_layer] * len(run.fields(fields))
     return [*each, rules] if run.is_set("SECONDARY_RASTER") else each
 
 
 def with_raster(run: Run, layers: SampleLayers) -> tuple[SampleLayers, str]:
-    """The layers with the raster as one more covariate, and its name. Read the trend before."""
+    """Add the raster to the layers as a covariate, and return its name. Read the trend before."""
     layer = RasterLayer(run.required("RasterLayer", "SECONDARY_RASTER"))
     layers.frame.warn_of_missing_crs(layer.crs, layer.name, run.job)
     first, *others = layers.samples
-    taken = {one.name.lower() for one in layers.samples} | set(layers.covariates.names)
+    taken = {samples.name.lower() for samples in layers.samples} | set(layers.covariates.names)
     name = layer.name
     while name in taken or name.lower() in taken:
         name += "_raster"
@@ -96,9 +96,11 @@ def with_raster(run: Run, layers: SampleLayers) -> tuple[SampleLayers, str]:
 def naming_raster(
     run: Run, models: Coregionalization | None, layers: SampleLayers, name: str
 ) -> Coregionalization | None:
-    """Models that define one variable besides the fields mean the raster by it."""
-    fields = {one.name.lower() for one in layers.samples}
-    spare = [one for one in (models.names if models else ()) if one.lower() not in fields]
+    """Rename to the raster's `name` the one variable of the models that is no field."""
+    fields = {samples.name.lower() for samples in layers.samples}
+    spare = [
+        variable for variable in (models.names if models else ()) if variable.lower() not in fields
+    ]
     if not models or len(spare) != 1 or len(models.names) == 1 or spare == [name]:
         return models
     run.job.info(f"The model's variable {spare[0]} stands for the raster {name}.")
@@ -106,10 +108,10 @@ def naming_raster(
 
 
 def without_its_layers(results: list[Result]) -> list[Result]:
-    """The raster's own bands only repeat it, with errors of 0, so they are not loaded."""
+    """Keep the raster's own bands from loading, since they only repeat it with errors of 0."""
     return [
-        replace(one, unshown=1, title=one.bands[0])
-        if len(one.bands) > 1 and one.output != "OUTPUT_COVARIANCE"
-        else one
-        for one in results
+        replace(result, unshown=1, title=result.bands[0])
+        if len(result.bands) > 1 and result.output != "OUTPUT_COVARIANCE"
+        else result
+        for result in results
     ]

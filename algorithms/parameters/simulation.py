@@ -94,7 +94,7 @@ def is_conditional(run: Run) -> bool:
 
 
 def read(run: Run) -> dict[str, Any]:
-    """The settings of a method, by their names in the engine."""
+    """Return the settings of a method, by their names in the engine."""
     return {
         "realizations": run.integer("REALIZATIONS"),
         "seed": run.integer("SEED") if run.is_set("SEED") else None,
@@ -129,7 +129,7 @@ def check_work(
 
 
 def write_choices(run: Run, fitted: FittedSimulation, unit: str) -> None:
-    """The model and the seed, with which the run can be repeated."""
+    """Write the model and the seed, with which the run can be repeated."""
     model.write_fitted(run, fitted.strata, unit)
     run.results["SEED"] = fitted.seed
     drawn = "" if run.is_set("SEED") else " It was drawn at random; set it to repeat this run."
@@ -139,7 +139,7 @@ def write_choices(run: Run, fitted: FittedSimulation, unit: str) -> None:
 def without_samples(
     run: Run, names: Sequence[str], target_fields: Sequence[str], classes: Mapping[float, str]
 ) -> SampleLayers:
-    """Empty samples of these variables, in the CRS and the dimensions of the targets."""
+    """Return empty samples of these variables, in the CRS and the dimensions of the targets."""
     frame = Frame(_target_crs(run), run.context.transformContext())
     columns = covariates.read(run, frame, target_fields)
     if columns.classes:
@@ -155,13 +155,13 @@ def without_samples(
 
 
 def _target_crs(run: Run) -> QgsCoordinateReferenceSystem:
-    found = [run.get("Crs", "CRS")]
+    candidates = [run.get("Crs", "CRS")]
     if run.declares("LOCATIONS"):
-        found.append(run.required("Source", "LOCATIONS").sourceCrs())
+        candidates.append(run.required("Source", "LOCATIONS").sourceCrs())
     else:
-        found.append(run.get("Crs", "TARGET_CRS"))
+        candidates.append(run.get("Crs", "TARGET_CRS"))
         template, mask = run.get("RasterLayer", "TEMPLATE"), run.get("Source", "MASK")
-        found.append(None if template is None else template.crs)
-        found.append(None if mask is None else mask.sourceCrs())
-        found.append(run.get("ExtentCrs", "EXTENT"))
-    return next((crs for crs in found if crs is not None), QgsCoordinateReferenceSystem())
+        candidates.append(None if template is None else template.crs)
+        candidates.append(None if mask is None else mask.sourceCrs())
+        candidates.append(run.get("ExtentCrs", "EXTENT"))
+    return next((crs for crs in candidates if crs is not None), QgsCoordinateReferenceSystem())

@@ -67,7 +67,7 @@ def check(run: Run) -> None:
 
 
 def read(run: Run, frame: Frame, job: Job, cell: np.ndarray | None = None) -> Support | None:
-    """The block around every target. `cell` is a cell's (2, 2) side vectors in the frame."""
+    """Read the block around every target. `cell` has a cell's (2, 2) sides in the frame."""
     sizes, points = [run.number(name) or 0.0 for name in _SIZES], run.integer("DISCRETIZATION")
     by_cell = cell is not None and run.flag("BLOCK_CELLS")
     if by_cell and cell is not None:
@@ -86,11 +86,13 @@ def read(run: Run, frame: Frame, job: Job, cell: np.ndarray | None = None) -> Su
 
 def _shape(run: Run, job: Job) -> Support:
     source, fields = run.required("Source", "BLOCK_SHAPE"), run.fields("BLOCK_WEIGHT_FIELD")
-    own = Frame(source.sourceCrs(), run.context.transformContext())
+    frame = Frame(source.sourceCrs(), run.context.transformContext())
     if is_polygonal(source):
-        parts = [part for shape in read_shapes(Table(source, [], job), own, job) for part in shape]
+        parts = [
+            part for shape in read_shapes(Table(source, [], job), frame, job) for part in shape
+        ]
         center, area = discretize_polygons(
-            [parts], replace(own.space, geographic=False), run.integer("DISCRETIZATION")
+            [parts], replace(frame.space, geographic=False), run.integer("DISCRETIZATION")
         )
         offsets, weights = area.offsets[:, 0] + center, area.weights[:, 0]
     else:

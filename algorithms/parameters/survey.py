@@ -21,6 +21,7 @@ from ..sources.crs import Frame
 from ..sources.features import Table
 from . import samples
 
+# Every cell is held as a candidate. This round number bounds the memory.
 CELLS = Limit(20_000_000, "cells to choose sites from", "Use a larger cell size (CELL_SIZE).", 150)
 # Fewer candidates than this do not stand for an area.
 _ENOUGH_CANDIDATES = 100
@@ -30,7 +31,7 @@ _ENOUGH_CELLS, _MOST_TRIED = 15_000, 1_500_000
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`layers` has one variable, which may have no samples, or values that are all 0.
+    """The inputs of a design. The one variable in `layers` may have no samples, or no values.
 
     `cells` (C, 2) are the area. `places` (n, 2) may become sites, and are these `rows` of any
     `candidates`.
@@ -83,8 +84,8 @@ def _samples(run: Run, job: Job) -> SampleLayers:
         if len(places):
             frame.check(places, tables[0].name, job)
         job.info(f"Read {counted(len(places), 'sample')} from {tables[0].name}.")
-    found = Samples(places, np.zeros(len(places)), geographic=frame.space.geographic, ids=rows)
-    return SampleLayers(frame, tables, [found], Covariates(frame), {})
+    located = Samples(places, np.zeros(len(places)), geographic=frame.space.geographic, ids=rows)
+    return SampleLayers(frame, tables, [located], Covariates(frame), {})
 
 
 def _crs(run: Run) -> QgsCoordinateReferenceSystem:
@@ -94,7 +95,7 @@ def _crs(run: Run) -> QgsCoordinateReferenceSystem:
 
 
 def _located(table: Table, frame: Frame, job: Job) -> tuple[np.ndarray, np.ndarray]:
-    """The points that have a place, and their rows."""
+    """Return the points that have a place, and their rows."""
     points = read_coordinates(table, frame, Reading(), job)
     rows = np.flatnonzero(np.isfinite(points).all(axis=1))
     if len(rows) < len(points):

@@ -22,7 +22,7 @@ from . import declare, samples
 
 
 def records() -> list[Any]:
-    """The samples, their value and their time."""
+    """Declare the samples, their value and their time."""
     field = declare.field(
         "TIME_FIELD",
         "Time field",
@@ -82,11 +82,11 @@ class SampleTimes:
 
     @property
     def as_read(self) -> Times:
-        """For a method's ``fit``."""
+        """Return the times in the form that a method's ``fit`` takes."""
         return self.clock.as_read(self.numbers)
 
     def wanted(self, run: Run, job: Job) -> np.ndarray:
-        """The increasing times to predict at."""
+        """Return the increasing times to predict at."""
         known = self.numbers[np.isfinite(self.numbers)]
         if run.text("TIMES"):
             return listed_times(run.text("TIMES"), known, self.clock, job)

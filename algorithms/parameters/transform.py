@@ -33,7 +33,7 @@ def parameters(back: bool = True) -> list[Any]:
 
 
 def read(run: Run) -> dict[str, Any]:
-    """The settings of a method, by their names in the engine."""
+    """Return the settings of a method, by their names in the engine."""
     settings = {
         "transform": WORDS[run.choice("TRANSFORM")],
         "box_cox_lambda": run.number("BOX_COX_LAMBDA"),

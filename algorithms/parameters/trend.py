@@ -47,7 +47,7 @@ def parameters(known: bool = True, degree: int = 0) -> list[Any]:
 
 
 def read(run: Run, columns: Covariates) -> Trend:
-    """One trend for all variables, with the known coefficients of each in turn."""
+    """Read one trend for all variables, with the known coefficients of each in turn."""
     terms = run.text("TREND_TERMS").lower().replace("^", "").replace("*", "")
     known = run.numbers("MEAN") if run.declares("MEAN") else ()
     return Trend(

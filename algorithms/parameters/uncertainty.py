@@ -15,6 +15,7 @@ from ..running.run import Run
 from . import declare
 from .results import Result, field_names
 
+# The customary confidence level, in percent.
 _DEFAULT_CONFIDENCE = 95.0
 
 
@@ -59,7 +60,7 @@ def rasters(gaussian: bool = True) -> list[Any]:
 
 
 def read(run: Run) -> dict[str, Any]:
-    """The arguments of a method's ``predict``, by their names in the engine."""
+    """Return the arguments of a method's ``predict``, by their names in the engine."""
     confidence, threshold = run.number("CONFIDENCE"), run.number("THRESHOLD")
     if confidence is not None and 0 < confidence < 1:
         raise InputError(
@@ -79,14 +80,14 @@ def read(run: Run) -> dict[str, Any]:
             confidence = None
         outputs = ("OUTPUT_VARIANCE", "OUTPUT_STDERR", "OUTPUT_COVARIANCE", "REPORT")
         variances = any(run.declares(name) and run.is_set(name) for name in outputs)
-    level = None if confidence is None else confidence / 100
-    return {"variances": variances, "confidence": level, "threshold": threshold}
+    share = None if confidence is None else confidence / 100
+    return {"variances": variances, "confidence": share, "threshold": threshold}
 
 
 def results(
     run: Run, fitted: Fitted, asked: dict[str, Any], what: str = "prediction"
 ) -> list[Result]:
-    """Each band's name tells the scale: ``lead prediction`` or ``log(lead) prediction``."""
+    """List the results. A band's name tells its scale, as in ``log(lead) prediction``."""
     names = [variable.name for variable in fitted.variables]
     scales = [variable.label for variable in fitted.variables]
     if not run.declares("BACK_TRANSFORM") or run.flag("BACK_TRANSFORM"):
@@ -98,7 +99,7 @@ def results(
         title = f"{', '.join(scales)} {label}"
         return Result(output, title, bands, fields, attrgetter(array), colors)
 
-    found = [
+    outputs = [
         result("OUTPUT", what, "pred", "values", styles.VALUES),
         result("OUTPUT_VARIANCE", "variance", "var", "variances", styles.ERRORS),
         result("OUTPUT_STDERR", "standard error", "", "standard_errors", styles.ERRORS),
@@ -106,23 +107,23 @@ def results(
     if asked["confidence"] is not None:
         for side in ("lower", "upper"):
             label = f"{side} {100 * asked['confidence']:g}% limit"
-            found.append(result(f"OUTPUT_{side.upper()}", label, side, side, styles.VALUES))
+            outputs.append(result(f"OUTPUT_{side.upper()}", label, side, side, styles.VALUES))
     if asked["threshold"] is not None:
         title = f"P({names[0]} > {asked['threshold']:g})"
         fields = field_names(names, "exceedance")[:1]
         take = attrgetter("exceedance")
-        found.append(
+        outputs.append(
             Result("OUTPUT_EXCEEDANCE", title, [title], fields, take, styles.PROBABILITIES)
         )
     if len(names) > 1:
         bands = [f"{a} and {b} error covariance" for a, b in combinations(scales, 2)]
         fields = [f"cov_{a}_{b}" for a, b in combinations(names, 2)]
-        found.append(Result("OUTPUT_COVARIANCE", bands[0], bands, fields, _covariances))
-    return found
+        outputs.append(Result("OUTPUT_COVARIANCE", bands[0], bands, fields, _covariances))
+    return outputs
 
 
 def _covariances(prediction: Prediction) -> np.ndarray:
-    """Of each pair of variables. NaN where they are kriged independently."""
+    """Return the covariance of each pair of variables, or NaN if they are kriged apart."""
     first, second = np.triu_indices(len(prediction.names), 1)
     if prediction.covariances is None:
         return np.full((*prediction.values.shape[:-1], len(first)), np.nan)

@@ -20,20 +20,20 @@ def parameter(effect: str) -> Any:
 
 
 def attach(run: Run, layers: SampleLayers) -> SampleLayers:
-    """The layers, with any weights on the variables of the first."""
+    """Return the layers, with any weights on the variables of the first."""
     if not run.is_set("WEIGHT_FIELD"):
         return layers
     (field,) = run.fields("WEIGHT_FIELD")
     column = layers.table.numbers(field)
     count = len(run.fields("FIELDS")) if run.declares("FIELDS") else 1
     weighted = []
-    for one in layers.samples[:count]:
-        lacking = int(np.isnan(column[one.ids]).sum())
+    for samples in layers.samples[:count]:
+        lacking = int(np.isnan(column[samples.ids]).sum())
         if lacking:
             raise InputError(
-                f"{layers.table.name} has {counted(lacking, 'sample')} of {one.name} without a "
-                f"weight in {field}. Run Decluster on {one.name}, or filter those samples out."
+                f"{layers.table.name} has {counted(lacking, 'sample')} of {samples.name} without a "
+                f"weight in {field}. Run Decluster on {samples.name}, or filter those samples out."
             )
-        weighted.append(replace(one, weights=column[one.ids]))
+        weighted.append(replace(samples, weights=column[samples.ids]))
     run.job.info(f"The samples are weighted by {field}.")
     return replace(layers, samples=[*weighted, *layers.samples[count:]])

@@ -51,9 +51,9 @@ class _Log(Feedback):
 
 
 class Run:
-    """Every reader returns its empty value for a parameter that is unset.
+    """The state of one run. Every reader returns its empty value for an unset parameter.
 
-    A name that the algorithm does not declare is a slip in the code, and raises `LookupError`.
+    A name that the algorithm does not declare is a mistake in the code, and raises `LookupError`.
     """
 
     def __init__(
@@ -95,7 +95,7 @@ class Run:
         return value is not None and not (isinstance(value, (str, list)) and not value)
 
     def get(self, kind: str, name: str, *more: Any) -> Any:
-        """``parameterAs<kind>``, or None."""
+        """Read a parameter with QGIS's ``parameterAs<kind>``, or return None if it is unset."""
         if not self.is_set(name):
             return None
         if kind in ("Source", "RasterLayer", "Layer"):
@@ -131,8 +131,8 @@ class Run:
     def numbers(self, name: str) -> tuple[float, ...]:
         text = self.text(name)
         numbers = parse_list(text, name)
-        if doubt := doubt_about_list(text, numbers):
-            self.job.warn(f"{name} {doubt}")
+        if ambiguity := doubt_about_list(text, numbers):
+            self.job.warn(f"{name} {ambiguity}")
         return numbers
 
     def fields(self, name: str) -> list[str]:
@@ -153,20 +153,20 @@ class Run:
         return source is not None and source.fields().lookupField(text) >= 0
 
     def required(self, kind: str, name: str) -> Any:
-        """Like `get`, for a layer that has to load."""
+        """Do what `get` does, for a layer that has to load."""
         value = self.get(kind, name)
         if value is None:
             raise InputError(f"Could not load the layer for {name}. Check its path and type.")
         return value
 
     def layers(self, name: str) -> list[Any]:
-        found, asked = self.sources.open(name, self.job.part(0, 0)), self.parameters.get(name)
-        if self.is_set(name) and len(found) < (len(asked) if isinstance(asked, list) else 1):
+        layers, asked = self.sources.open(name, self.job.part(0, 0)), self.parameters.get(name)
+        if self.is_set(name) and len(layers) < (len(asked) if isinstance(asked, list) else 1):
             raise InputError(f"Could not load every layer of {name}. Check their paths and types.")
-        return found
+        return layers
 
     def output_file(self, name: str, kind: str = "FileOutput") -> Path | None:
-        """Where to write an output, which moves into place when the run succeeds; None if off."""
+        """Return where to write an output until the run succeeds, or None if it is switched off."""
         destination = self.get(kind, name)
         if not destination:
             return None

@@ -138,7 +138,9 @@ class GaussianSimulation(Twin):
         fitted = method.fit(layers.samples, feedback=job.part(0.05, 0.15))
         simulation.write_choices(run, fitted, layers.frame.unit)
         names = [variable.name for variable in fitted.variables]
-        labels = names if method.back_transform else [one.label for one in fitted.variables]
+        labels = (
+            names if method.back_transform else [variable.label for variable in fitted.variables]
+        )
         title = f"{', '.join(labels)} realizations"
         result = Result("OUTPUT", title, labels, names, attrgetter("values"))
         gallery = destination.simulate(fitted, [result], job.part(0.15, 0.92))

@@ -108,7 +108,7 @@ class IndicatorSimulationAtFeatures(IndicatorSimulation):
 
 
 def _results(fitted: engine.FittedSimulation, method: engine.IndicatorSimulation) -> list[Result]:
-    """The main output has class numbers for classes, and else ones and zeros."""
+    """List the results. The main one has class numbers for classes, and else ones and zeros."""
     name, names = fitted.samples[0].name, [variable.name for variable in fitted.variables]
     title = f"{name} realizations"
     classes = Result(
@@ -126,7 +126,7 @@ def _results(fitted: engine.FittedSimulation, method: engine.IndicatorSimulation
 
 
 def _measured(fitted: engine.FittedSimulation, main: Result) -> np.ndarray:
-    """The samples as the main output shows them."""
+    """Return the samples as the main output shows them."""
     flags = np.array([variable.samples.values for variable in fitted.variables])
     if not main.classes:
         return flags[0]

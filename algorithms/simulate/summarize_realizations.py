@@ -25,7 +25,9 @@ from ..sources.crs import Frame
 from ..sources.features import Table
 from ..sources.rasters import RasterLayer
 
+# A round number that bounds the memory of one tile times its realizations.
 _VALUES_AT_ONCE = 4_000_000
+# More different values than this round number mean that the raster holds no classes.
 _MOST_CLASSES = 200
 _BY_POLYGON = ("OUTPUT_POLYGONS", "OUTPUT_REALIZATIONS")
 
@@ -175,9 +177,9 @@ class SummarizeRealizations(Algorithm):
                     regions.memberships(centers) if regions else (np.empty(0, np.int64),) * 2
                 )
                 areas = frame.space.areas(centers[cell], abs(np.linalg.det(cells.steps)))
-                for number, own in enumerate(stacks.values()):
+                for number, band_numbers in enumerate(stacks.values()):
                     job.progress(0.9 * done / cells.tile_count(side))
-                    values = layer.read_bands(window, own).reshape(len(own), -1)
+                    values = layer.read_bands(window, band_numbers).reshape(len(band_numbers), -1)
                     zones[number].add(zone, areas, values[:, cell])
                     if writer:
                         writer.write(
@@ -208,7 +210,7 @@ def _classes(run: Run, layer: RasterLayer) -> dict[float, str]:
 
 
 def _telling_field(columns: dict[str, np.ndarray]) -> str:
-    """The risk for a polygon's mean if it tells polygons apart, else the area at risk."""
+    """Choose the field to color by: the risk for a polygon's mean if it varies, else the area."""
     for name, values in columns.items():
         if "p_mean_above" in name and len(np.unique(values[np.isfinite(values)])) > 1:
             return name
@@ -225,8 +227,8 @@ def _write_zones(run: Run, table: Table, zones: dict[str, Zones], job: Job) -> N
     if run.is_set("OUTPUT_POLYGONS"):
         columns = {
             (p + name).replace(" ", "_"): c
-            for p, own in zones.items()
-            for name, c in own.distributions().items()
+            for p, sums in zones.items()
+            for name, c in sums.distributions().items()
         }
         names = write_extended(run, "OUTPUT_POLYGONS", table, columns, job)
         shown = _telling_field(columns)
@@ -238,8 +240,8 @@ def _write_zones(run: Run, table: Table, zones: dict[str, Zones], job: Job) -> N
         )
     each = {
         (p + name).replace(" ", "_"): v
-        for p, own in zones.items()
-        for name, v in own.by_realization().items()
+        for p, sums in zones.items()
+        for name, v in sums.by_realization().items()
     }
     count = min(map(len, each.values()))
     keys = {

@@ -19,7 +19,10 @@ from ...engine.geometry.space import Space
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 
+# A projection that distorts lengths by more than this gets a warning. UTM and national grids stay
+# far below it, and Web Mercator passes it outside the tropics.
 _TOLERATED_SCALE_ERROR = 0.05
+# The width of a UTM zone, in degrees of longitude.
 _ZONE_WIDTH = 6
 
 
@@ -49,7 +52,7 @@ class Frame:
         return Frame(crs, self.transform_context) if crs.isValid() else self
 
     def local(self, points: np.ndarray) -> Frame:
-        """The UTM zone of (n, 2) longitudes and latitudes on Earth that fit one; or else itself."""
+        """Return the UTM zone that (n, 2) longitudes and latitudes fit in, or else this frame."""
         if not self.crs.isGeographic() or self.crs.celestialBodyName() not in ("", "Earth"):
             return self
         center = self.space.center(points)
@@ -61,7 +64,7 @@ class Frame:
         return self.with_crs(QgsCoordinateReferenceSystem(f"EPSG:{code}"))
 
     def receive(self, points: np.ndarray, crs: QgsCoordinateReferenceSystem) -> np.ndarray:
-        """(n, 2) points of another CRS in this one; NaN where they have no place in it."""
+        """Transform (n, 2) points of another CRS into this one, or to NaN if they have no place."""
         if crs.isValid() and self.crs.isValid() and crs != self.crs and len(points):
             transform = QgsCoordinateTransform(crs, self.crs, self.transform_context)
             if not transform.isValid():
@@ -75,7 +78,7 @@ class Frame:
         return points
 
     def receive_targets(self, points: np.ndarray, crs: QgsCoordinateReferenceSystem) -> np.ndarray:
-        """Like `receive`, with NaN beyond the poles too."""
+        """Do what `receive` does, and give NaN beyond the poles too."""
         points = self.receive(points, crs)
         if self.crs.isGeographic():
             return np.where(np.abs(points[:, 1:2]) > 90, np.nan, points)
@@ -125,7 +128,7 @@ class Frame:
 
 
 def _transformed(points: np.ndarray, transform: QgsCoordinateTransform) -> np.ndarray:
-    """All at once, as one line in WKB. A line that fails for a bad point is halved and retried."""
+    """Transform all points as one line in WKB. A line with a bad point is halved and retried."""
     line = QgsGeometry()
     line.fromWkb(struct.pack("<BII", 1, 2, len(points)) + points.astype("<f8").tobytes())
     try:

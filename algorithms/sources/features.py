@@ -29,7 +29,7 @@ _NOWHERE = (math.nan, math.nan, math.nan)
 
 
 def iterate(source: Any, job: Job) -> Iterator[Any]:
-    """The features of a source or layer, with progress. Invalid geometries are no obstacle."""
+    """Yield the features of a source or layer, with progress, also those of invalid geometry."""
     if isinstance(source, QgsProcessingFeatureSource):
         features = source.getFeatures(
             QgsFeatureRequest(), QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
@@ -71,7 +71,7 @@ def field_index(source: Any, name: str) -> int:
 
 
 def label_of(value: Any) -> str | None:
-    """An attribute as the name of a class, with None for a missing one."""
+    """Return an attribute as the name of a class, or None if it is missing."""
     if isinstance(value, (int, float)) and not isinstance(value, bool):
         return f"{value:.15g}" if math.isfinite(value) else None
     text = "" if value is None else str(value).strip()
@@ -80,7 +80,7 @@ def label_of(value: Any) -> str | None:
 
 
 def sorted_labels(labels: Sequence[str | None]) -> list[str]:
-    """The distinct labels: numbers by value, then text."""
+    """Return the distinct labels: first the numbers by value, and then the text."""
 
     def key(label: str) -> tuple[float, str]:
         try:
@@ -143,18 +143,18 @@ class Table:
         return len(self.owners)
 
     def features(self) -> list[QgsFeature]:
-        """The features, with all their fields."""
+        """Return the features, with all their fields."""
         return self._store.features()
 
     def true_name(self, field: str) -> str:
-        """The field's name as the layer spells it."""
+        """Return the field's name as the layer spells it."""
         return self.source.fields().at(self._indices[field]).name()
 
     def values(self, field: str) -> list[Any]:
         return list(self._columns[self._indices[field]])
 
     def numbers(self, field: str) -> np.ndarray:
-        """NaN for NULL, NaN and infinite values. Text is read as numbers."""
+        """Read a field as numbers, also from text. NULL and infinite values become NaN."""
         values = self.values(field)
         if set(map(type, values)) <= {float, int, bool, type(None)}:
             numbers = np.array(values, dtype=float)
@@ -163,7 +163,7 @@ class Table:
         return parse_numbers(texts, f"The field {field} of {self.name}", self.job)
 
     def limits(self, field: str) -> tuple[np.ndarray, np.ndarray | None]:
-        """Like `numbers`, with -1 for text such as ``<0.05``, 1 for ``>100`` and else 0, if any."""
+        """Read `numbers`, and any sides of limits: -1 for ``<0.05``, 1 for ``>100``, else 0."""
         values = self.values(field)
         if str not in set(map(type, values)):
             return self.numbers(field), None
@@ -177,7 +177,7 @@ class Table:
         return [label_of(value) for value in self.values(field)]
 
     def holds_words(self, field: str) -> bool:
-        """Whether most values of a field are text that does not start like a number."""
+        """Tell whether most values of a field are text that does not start like a number."""
         labels = [label for label in self.labels(field) if label is not None]
         return 2 * sum(not label.lstrip("+-−.,<>≤≥ ")[:1].isdigit() for label in labels) > len(
             labels
@@ -185,7 +185,7 @@ class Table:
 
 
 def _clear_placeholders(feature: QgsFeature, fields: QgsFields) -> None:
-    """An unsaved feature holds words such as "Autogenerate" for what the database will fill in."""
+    """Clear the words, such as "Autogenerate", that an unsaved feature holds for its database."""
     for index, value in enumerate(feature.attributes()):
         try:
             fields.at(index).convertCompatible(value)

@@ -58,7 +58,7 @@ class Inputs:
     """
 
     def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any) -> None:
-        self._found: dict[str, list[Input]] = {}
+        self._by_parameter: dict[str, list[Input]] = {}
         self._opened: dict[str, list[Any]] = {}
         self._wants_points: set[str] = set()
         loaded = context.project().mapLayers().values() if context.project() else ()
@@ -74,46 +74,52 @@ class Inputs:
                     if definition.layerType() == _RASTERS
                     else core.QgsVectorLayer
                 )
-                self._found[name] = [_of_layer(one) for one in layers if _is_a(wanted, one)]
+                self._by_parameter[name] = [
+                    _of_layer(layer) for layer in layers if _is_a(wanted, layer)
+                ]
             elif kind in ("source", "raster", "layer") and value is not None:
-                self._found[name] = _find(definition, value, context)
+                self._by_parameter[name] = _find(definition, value, context)
             if kind == "source" and _POINTS in definition.dataTypes():
                 self._wants_points.add(name)
 
     @property
     def files(self) -> list[tuple[str, str]]:
         """The path of each file, and the name of the layer in it, if any."""
-        found = (one for own in self._found.values() for one in own)
-        return [(one.path, one.layer_name) for one in found if one.path]
+        entries = (entry for inputs in self._by_parameter.values() for entry in inputs)
+        return [(entry.path, entry.layer_name) for entry in entries if entry.path]
 
     @property
     def words(self) -> set[str]:
         """The names of the layers and of their fields."""
-        found = [one for own in self._found.values() for one in own]
-        sources = [one.source for one in found] + [s for own in self._opened.values() for s in own]
+        entries = [entry for inputs in self._by_parameter.values() for entry in inputs]
+        sources = [entry.source for entry in entries] + [
+            s for opened in self._opened.values() for s in opened
+        ]
         vectors = [source for source in sources if isinstance(source, VectorSource)]
-        return {one.name for one in found}.union(*(one.fields().names() for one in vectors))
+        return {entry.name for entry in entries}.union(
+            *(vector.fields().names() for vector in vectors)
+        )
 
-    def found(self, name: str) -> list[Input]:
-        return self._found.get(name, [])
+    def of_parameter(self, name: str) -> list[Input]:
+        return self._by_parameter.get(name, [])
 
     def vector(self, name: str) -> VectorSource | None:
-        """A parameter's source if it is a vector layer whose fields are known without reading."""
-        source = next((one.source for one in self.found(name)), None)
+        """Return a parameter's source if it is a vector layer whose fields are known already."""
+        source = next((entry.source for entry in self.of_parameter(name)), None)
         return source if isinstance(source, VectorSource) else None
 
     def open(self, name: str, job: Job) -> list[Any]:
-        """The sources of a parameter, without those that did not load."""
+        """Return the sources of a parameter, without those that did not load."""
         if name not in self._opened:
-            self._opened[name] = [self._open(name, one, job) for one in self.found(name)]
+            self._opened[name] = [self._open(name, entry, job) for entry in self.of_parameter(name)]
         return self._opened[name]
 
-    def _open(self, name: str, found: Input, job: Job) -> Any:
-        source = found.source or read_text_table(Path(found.path), job)
-        if found.text_uri:
-            warn_of_dropped_rows(found.text_uri, source, found.text_count, job)
+    def _open(self, name: str, entry: Input, job: Job) -> Any:
+        source = entry.source or read_text_table(Path(entry.path), job)
+        if entry.text_uri:
+            warn_of_dropped_rows(entry.text_uri, source, entry.text_count, job)
         if name in self._wants_points and not has_geometry(source):
-            return as_points(source, job, in_memory=found.source is None)
+            return as_points(source, job, in_memory=entry.source is None)
         return source
 
 
@@ -145,12 +151,12 @@ def _is_a(kind: Any, layer: Any) -> bool:
 
 
 def is_text_file(value: Any) -> bool:
-    """Whether a parameter's value is the path of a file of delimited text."""
+    """Tell whether a parameter's value is the path of a file of delimited text."""
     return isinstance(value, str) and value.lower().endswith(EXTENSIONS) and Path(value).is_file()
 
 
 def _is_bare_text(value: Any, layer: Any, project: Any) -> bool:
-    """Whether a path leads to text in which GDAL finds no geometry, and not to a loaded layer."""
+    """Tell whether a path leads to text in which GDAL finds no geometry, and to no loaded layer."""
     if layer is None:
         return is_text_file(value)
     is_loaded = project is not None and project.mapLayer(layer.id()) is not None
@@ -163,10 +169,10 @@ def _of_layer(layer: Any, options: Any = None, context: Any = None) -> Input:
         source = RasterSource(layer)
     else:
         source = VectorSource.of_layer(layer, options, context)
-    found = Input(source, source.name(), _address(layer), *file_of(layer), _caveat(layer, options))
+    entry = Input(source, source.name(), _address(layer), *file_of(layer), _caveat(layer, options))
     if layer.providerType() == "delimitedtext" and layer.isSpatial():
-        return replace(found, text_uri=layer.source(), text_count=layer.featureCount())
-    return found
+        return replace(entry, text_uri=layer.source(), text_count=layer.featureCount())
+    return entry
 
 
 def _address(layer: Any) -> str:

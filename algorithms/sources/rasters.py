@@ -36,9 +36,9 @@ class RasterSource:
         path, options = self.uri, []
         if "|" in path:
             registry = QgsProviderRegistry.instance()
-            parts = registry.decodeUri("gdal", path)
-            options = parts.pop("openOptions", [])
-            path = registry.encodeUri("gdal", parts)
+            settings = registry.decodeUri("gdal", path)
+            options = settings.pop("openOptions", [])
+            path = registry.encodeUri("gdal", settings)
         raster = Raster(path, options=options, without_nodata=self.without_nodata)
         if not raster.is_georeferenced:
             # QGIS hangs a plain image from the origin, where GDAL stands it on its head.
@@ -64,11 +64,11 @@ class RasterLayer:
         return np.array([self.read(window, band) for band in bands])
 
     def sample(self, points: np.ndarray, frame: Frame) -> np.ndarray:
-        """The first band at points in the frame's CRS."""
-        own = frame.with_crs(self.crs)
+        """Return the first band's values at points in the frame's CRS."""
+        of_raster = frame.with_crs(self.crs)
         west, _, east, _ = self.grid.extent
-        places = own.space.unwrapped(
-            own.receive(points[:, :2], frame.crs), np.array([(west + east) / 2])
+        places = of_raster.space.unwrapped(
+            of_raster.receive(points[:, :2], frame.crs), np.array([(west + east) / 2])
         )
         return self._masked(self.raster.sample(places), 1)
 
@@ -79,7 +79,7 @@ class RasterLayer:
 
 
 def _within(values: np.ndarray, span: QgsRasterRange) -> np.ndarray:
-    """Which values a range holds. An end that is NaN is open."""
+    """Tell which values a range holds. An end that is NaN is open."""
     kinds = QgsRasterRange.BoundsType
     low = -np.inf if np.isnan(span.min()) else span.min()
     high = np.inf if np.isnan(span.max()) else span.max()

@@ -34,7 +34,7 @@ _MAYBE_THOUSANDS = re.compile(r"0|-?[1-9][0-9]{0,2}(\.[0-9]{3})?")
 
 
 def read_text_table(path: Path, job: Job) -> VectorSource:
-    """A file of delimited text as a table. A .prj file beside it gives it a CRS."""
+    """Read a file of delimited text as a table. A .prj file beside it gives it a CRS."""
     fields, columns = core.QgsFields(), []
     for name, cells in read_columns(path, job).items():
         job.check()
@@ -56,7 +56,7 @@ def read_text_table(path: Path, job: Job) -> VectorSource:
 
 
 def _kind(cells: Sequence[str]) -> type:
-    """Numbers with only one reading get a numeric field. `Table.numbers` judges the others."""
+    """Choose a numeric field for numbers with one reading. `Table.numbers` judges the others."""
     filled = set(cells) - {""}
     if all(map(_WHOLE.fullmatch, filled)):
         return int
@@ -66,7 +66,7 @@ def _kind(cells: Sequence[str]) -> type:
 
 
 def as_points(source: VectorSource, job: Job, in_memory: bool = False) -> VectorSource:
-    """A table without geometry as points, where the names of its columns leave no doubt.
+    """Turn a table without geometry into points, if the names of its columns are unambiguous.
 
     One that is `in_memory` cannot change, so it is read again instead of being copied.
     """
@@ -104,14 +104,14 @@ def as_points(source: VectorSource, job: Job, in_memory: bool = False) -> Vector
 
 
 def _coordinate_pair(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
-    """The one name that fits each pattern, or nothing."""
+    """Return the one name that fits each pattern, or an empty list."""
     bare = {name: _UNIT.sub("", name.strip().lower()).replace(" ", "_") for name in names}
-    fits = [[name for name in names if re.fullmatch(own, bare[name])] for own in patterns]
-    return [own[0] for own in fits] if all(len(own) == 1 for own in fits) else []
+    fits = [[name for name in names if re.fullmatch(pattern, bare[name])] for pattern in patterns]
+    return [fitting[0] for fitting in fits] if all(len(fitting) == 1 for fitting in fits) else []
 
 
 def warn_of_dropped_rows(uri: str, source: VectorSource, count: int, job: Job) -> None:
-    """QGIS leaves out the rows of a delimited text layer whose coordinates it cannot read.
+    """Warn of the rows of delimited text that QGIS left out for unreadable coordinates.
 
     `count` is the number of features that the layer has.
     """

@@ -13,12 +13,12 @@ from ..host.compatibility import filter_expression, plain
 
 
 def file_of(layer: Any) -> tuple[str, str]:
-    """The path of a layer's file and the name of the layer in it. Either may be empty."""
-    parts = core.QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
-    path = plain(parts.get("path")) or ""
-    if plain(parts.get("vsiPrefix")) == "/vsimem/":  # Later versions of QGIS split this off.
+    """Return the path of a layer's file and the layer's name in it. Either may be empty."""
+    settings = core.QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    path = plain(settings.get("path")) or ""
+    if plain(settings.get("vsiPrefix")) == "/vsimem/":  # Later versions of QGIS split this off.
         path = f"/vsimem/{path}"
-    return path, plain(parts.get("layerName")) or ""
+    return path, plain(settings.get("layerName")) or ""
 
 
 @dataclass(frozen=True, eq=False)

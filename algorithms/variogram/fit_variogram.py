@@ -83,7 +83,10 @@ def _write(
                 f"The weighted sum of squared errors is {error:.6g}. Distances are in {unit}."
             )
             add_variograms(
-                page, [one for one in variograms if models.get(*one.variables)], models, unit
+                page,
+                [variogram for variogram in variograms if models.get(*variogram.variables)],
+                models,
+                unit,
             )
             if len(rivals) > 1:
                 page.heading("The model types that were tried")
@@ -163,9 +166,9 @@ class FitVariogram(Algorithm):
         for pair, (best, *_) in fits.items():
             for remark in best.remarks:
                 job.warn(f"{', '.join(dict.fromkeys(pair))}: {remark}" if len(fits) > 1 else remark)
-        models = Coregionalization({pair: found[0].model for pair, found in fits.items()})
+        models = Coregionalization({pair: ranked[0].model for pair, ranked in fits.items()})
         rivals = next(iter(fits.values())) if len(fits) == 1 else ()
-        error = sum(found[0].error for found in fits.values())
+        error = sum(ranked[0].error for ranked in fits.values())
         description = methods.least_squares_fit(models, weighting, len(rivals))
         _write(run, variograms, unit, models, error, description, rivals)
 

@@ -42,17 +42,17 @@ def _write(
     subject: str,
 ) -> None:
     job, names = run.job.part(0.9, 1), ", ".join(labels.values())
-    filled = [one for one in variograms if len(one)]
-    longest = max(one.lag_to.max() for one in filled)
+    filled = [variogram for variogram in variograms if len(variogram)]
+    longest = max(variogram.lag_to.max() for variogram in filled)
     job.info(f"{max(map(len, filled))} lags with pairs, up to {longest:.6g} {unit}.")
-    for one in variograms:
-        if not len(one):
+    for variogram in variograms:
+        if not len(variogram):
             job.warn(
-                f"{' and '.join(dict.fromkeys(one.variables))} has no pairs {direction_label(one)} "
-                "within the cutoff."
+                f"{' and '.join(dict.fromkeys(variogram.variables))} has no pairs "
+                f"{direction_label(variogram)} within the cutoff."
             )
-        elif one.is_direct and abs(one.gamma).max() == 0:
-            job.warn(f"{one.variables[0]} is constant, so its variogram is 0.")
+        elif variogram.is_direct and abs(variogram.gamma).max() == 0:
+            job.warn(f"{variogram.variables[0]} is constant, so its variogram is 0.")
     write_table(run, "OUTPUT", to_columns(filled, unit), job)
     styles.present(run, "OUTPUT", f"{names} variogram")
     with report(run, f"Sample variogram of {names}") as page:
@@ -101,9 +101,15 @@ class SampleVariogramOfPoints(Algorithm):
         layers = samples.read(run, job.part(0, 0.1))
         variables = residuals.read_variables(run, layers, job)
         values = residuals.read(run, variables, job.part(0.1, 0.15))
-        found = estimate_all(values, settings, job.part(0.15, 0.9))
+        variograms = estimate_all(values, settings, job.part(0.15, 0.9))
         subject = methods.of_variables(variables, run.choice("RESIDUALS"))
-        _write(run, found, layers.frame.unit, {one.name: one.label for one in variables}, subject)
+        _write(
+            run,
+            variograms,
+            layers.frame.unit,
+            {variable.name: variable.label for variable in variables},
+            subject,
+        )
 
 
 class RasterVariogram(Algorithm):
@@ -140,12 +146,12 @@ class RasterVariogram(Algorithm):
         west, south, east, north = layer.grid.extent
         frame.check(np.array([[west, south], [east, north]]), layer.name, job)
         check_size(layer.grid, frame.space, settings)
-        found = raster_variogram(
+        variograms = raster_variogram(
             layer.read(band=band), layer.grid, frame.space, layer.name, settings, job.part(0, 0.9)
         )
         _write(
             run,
-            found,
+            variograms,
             frame.unit,
             {layer.name: layer.name},
             f"all cells of band {band} of {layer.name}",

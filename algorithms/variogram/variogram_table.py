@@ -82,13 +82,15 @@ class VariogramTable(Algorithm):
             raise InputError(
                 "Give a model with all its numbers, such as 0.05 Nug(0) + 0.59 Sph(900)."
             )
-        ellipse = next(filter(None, (one.anisotropy for one in models.models.values())), None)
+        ellipse = next(
+            filter(None, (pair_model.anisotropy for pair_model in models.models.values())), None
+        )
         axes = (ellipse.angle, (ellipse.angle + 90) % 180) if ellipse else (0.0,)
         distances, dip = _distances(run, models), run.number("DIP") or 0.0
         kind = "covariance" if run.flag("COVARIANCE") else "semivariance"
         curves = {
-            (*pair, direction): getattr(one, kind)(distances, direction, dip)
-            for pair, one in models.models.items()
+            (*pair, direction): getattr(pair_model, kind)(distances, direction, dip)
+            for pair, pair_model in models.models.items()
             for direction in run.numbers("DIRECTIONS") or axes
         }
         keys = [key for key in curves for _ in distances]
@@ -129,8 +131,8 @@ def _distances(run: Run, models: Coregionalization) -> np.ndarray:
         raise InputError("Distances cannot be negative.")
     if len(listed):
         return listed
-    reaches = [s.range * s.family.reach for s in models.sill_matrices() if s.has_sill]
-    cutoff = run.number("CUTOFF") or 1.5 * max(reaches, default=0)
+    effective_ranges = [s.range * s.family.reach for s in models.sill_matrices() if s.has_sill]
+    cutoff = run.number("CUTOFF") or 1.5 * max(effective_ranges, default=0)
     if not cutoff:
         raise InputError("This model has no range to go by. Give the largest distance (CUTOFF).")
     return Lags(cutoff, run.number("WIDTH") or None, 100).classes(0).bounds

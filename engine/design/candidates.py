@@ -9,11 +9,12 @@ from ..runtime.job import Job, slices
 from ..runtime.libraries import spatial
 from ..search.metric import Metric
 
+# Candidates are located in batches of this round size, so that a run can be canceled between them.
 _AT_ONCE = 20_000
 
 
 class Candidates:
-    """(C, 2) `coordinates`, of which no two that are chosen may be nearer than `spacing`.
+    """The (C, 2) `coordinates` to choose from. No two that are chosen may be within `spacing`.
 
     Attributes:
         points: (C, D) the places on axes along which the model is about isotropic.
@@ -28,19 +29,19 @@ class Candidates:
         self._spacing = spacing * (1 - 1e-12)
         self.points = metric.points(coordinates).T
         self._tree = job.run(lambda: spatial.cKDTree(self.points, balanced_tree=False))
-        some = [coordinates[part] for part in slices(len(coordinates), _AT_ONCE)]
+        some = [coordinates[batch] for batch in slices(len(coordinates), _AT_ONCE)]
         self.positions = np.hstack(list(job.map(space.positions, some, len(some))))
-        self.parts = np.concatenate(list(job.map(space.components, some, len(some))))
+        self.components = np.concatenate(list(job.map(space.components, some, len(some))))
 
     def __len__(self) -> int:
         return len(self.coordinates)
 
     def nearest(self, points: np.ndarray, count: int = 1) -> np.ndarray:
-        """The rows of so many candidates for each of (k, D) points, one after the other."""
+        """Return the rows of the `count` nearest candidates to each of (k, D) points, in turn."""
         return np.ravel(self._tree.query(points, min(count, len(self)))[1])
 
     def are_clear(self, rows: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        """Which `rows` are not among the `chosen` ones, and far enough from them all."""
+        """Tell which `rows` are not among the `chosen` ones, and far enough from them all."""
         if not len(chosen):
             return np.ones(len(rows), dtype=bool)
         nearest = spatial.distance.cdist(self._flat[rows], self._flat[chosen]).min(axis=1)

@@ -1,4 +1,4 @@
-"""What a design is to make small."""
+"""The criteria that a design minimizes."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .region import Region
 
 # The share of a place's variance that new samples typically explain.
 _EXPLAINED = 0.4
-# Beyond so many standard errors from the threshold, nothing is in doubt.
+# Beyond so many standard errors from the threshold, a place is as good as never misclassified.
 _CERTAIN = 6.0
 
 
@@ -37,7 +37,7 @@ class MeanVariance:
 
 @dataclass(frozen=True, eq=False)
 class Doubt:
-    """The mean of p(1 - p), where p is the chance of exceeding the `threshold`.
+    """The risk of misclassification: the mean of p(1 - p), for the chance p above `threshold`.
 
     `fitted` kriges on the scale of the model. If a place lies d standard errors from the threshold
     and new samples explain the share ρ of its variance, p(1 - p) is expected to become
@@ -53,7 +53,7 @@ class Doubt:
         )
         gaps = kriged.values - self.fitted.variables[0].transform.score_above(self.threshold)
         variances = np.maximum(variances, 1e-12 * variances.max())
-        # In a part without samples, either side is as likely.
+        # In a component of the domain without samples, either side is as likely.
         distances = np.where(np.isnan(gaps), 0.0, np.abs(gaps) / np.sqrt(variances))
         if distances.min() > _CERTAIN:
             raise InputError(

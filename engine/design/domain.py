@@ -11,16 +11,18 @@ from ..runtime.errors import InputError
 from ..runtime.job import Job
 from .region import Region
 
+# So many cells stand for the area when the barriers are laid out. This round number bounds the
+# time.
 _CELLS_TO_PLACE = 3000
 
 
 def among_barriers(
     barriers: Barriers, samples: Samples, cells: np.ndarray, job: Job
 ) -> tuple[Samples, np.ndarray]:
-    """The samples in the water, and the (C, 2) cells that lie in it.
+    """Return the samples in the domain, and those of the (C, 2) cells that lie in it.
 
-    Water that has no sample yet counts too, since that is where one is needed most. The water is
-    the side of the polygons that has most samples, or without samples most cells.
+    A component that has no sample yet counts too, since that is where one is needed most. The
+    domain is the side of the polygons that has most samples, or without samples most cells.
     """
     some = cells[Region.of_cells(cells, _CELLS_TO_PLACE, samples.space).members]
     if barriers.polygons:

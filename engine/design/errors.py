@@ -18,36 +18,42 @@ from ..runtime.errors import InputError
 from ..runtime.job import Job, slices
 from ..variogram.model import VariogramModel
 
-# In units of the model's semivariance across the area.
+# The variance of the unknown mean, and the noise that keeps the systems stable, in units of the
+# model's semivariance across the area. A larger ratio between them would lose digits.
 _MEAN_VARIANCE = 1e4
 _JITTER = 1e-6
+# Round numbers that bound the memory of one batch.
 _PAIRS_AT_ONCE = 200_000
 _PLACES_AT_ONCE = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """(D, m) `positions` in their (m,) `parts`, with (m, n) whitened covariances with the samples.
+    """The (D, m) `positions` of places, and their (m, n) whitened covariances with the samples.
 
-    `variances` (m,) are those of their errors, without the nugget.
+    `components` (m,) numbers each one's component of the domain. `variances` (m,) are those of
+    their errors, without the nugget.
     """
 
     positions: np.ndarray
-    parts: np.ndarray
+    components: np.ndarray
     whitened: np.ndarray
     variances: np.ndarray
 
     def __len__(self) -> int:
-        return len(self.parts)
+        return len(self.components)
 
     def take(self, rows: np.ndarray | slice) -> Places:
         return Places(
-            self.positions[:, rows], self.parts[rows], self.whitened[rows], self.variances[rows]
+            self.positions[:, rows],
+            self.components[rows],
+            self.whitened[rows],
+            self.variances[rows],
         )
 
 
 class Errors:
-    """Under a `model`, after samples at (n, 2) `coordinates` with (n,) further `error_variances`.
+    """Kriging's errors under a `model`, given samples with further `error_variances`.
 
     Attributes:
         noise: What a new sample varies by beyond the smooth part of the model.
@@ -73,7 +79,7 @@ class Errors:
         self._smooth, self._space = VariogramModel(terms), space
         across = max(self._smooth.semivariance([extent], angle)[0] for angle in (0, 45, 90, 135))
         sill = self._smooth.sill if self._smooth.has_sill else across
-        self._level = _MEAN_VARIANCE * across + sill
+        self._sill = _MEAN_VARIANCE * across + sill
         self.noise, self.nugget = model.nugget + _JITTER * across, model.nugget - model.error
         self.unsampled = 2 * sill + model.nugget + self.nugget
         self._factor: DenseFactor | None = None
@@ -84,50 +90,59 @@ class Errors:
             self._factor = job.run(lambda: factored(among))
 
     def at(self, coordinates: np.ndarray, job: Job) -> Places:
-        """For many places."""
-        parts = slices(len(coordinates), _PLACES_AT_ONCE) or [slice(0)]
-        found = list(job.map(lambda part: self._located(coordinates[part]), parts, len(parts)))
-        arrays = zip(*((one.parts, one.whitened, one.variances) for one in found))
-        return Places(np.hstack([one.positions for one in found]), *map(np.concatenate, arrays))
+        """Locate any number of places, in batches."""
+        batches = slices(len(coordinates), _PLACES_AT_ONCE) or [slice(0)]
+        located = list(
+            job.map(lambda batch: self._located(coordinates[batch]), batches, len(batches))
+        )
+        arrays = zip(
+            *((places.components, places.whitened, places.variances) for places in located)
+        )
+        return Places(
+            np.hstack([places.positions for places in located]), *map(np.concatenate, arrays)
+        )
 
     def _located(self, coordinates: np.ndarray) -> Places:
         return self.at_positions(
             self._space.positions(coordinates), self._space.components(coordinates)
         )
 
-    def at_positions(self, positions: np.ndarray, parts: np.ndarray) -> Places:
+    def at_positions(self, positions: np.ndarray, components: np.ndarray) -> Places:
         plain = Places(
-            positions, parts, np.empty((len(parts), 0)), np.full(len(parts), self._level)
+            positions,
+            components,
+            np.empty((len(components), 0)),
+            np.full(len(components), self._sill),
         )
         if self._factor is None:
             return plain
         white = self._factor.forward(self.between(self._samples, plain)[:, :, None])[:, :, 0]
         variances = plain.variances - np.einsum("nm,nm->m", white, white)
-        return Places(positions, parts, np.ascontiguousarray(white.T), variances)
+        return Places(positions, components, np.ascontiguousarray(white.T), variances)
 
     def between(self, first: Places, second: Places) -> np.ndarray:
-        """The covariances between the errors at two lists of places."""
+        """Return the covariances between the errors at two lists of places."""
         result = np.empty((len(first), len(second)))
         for rows in slices(len(first), _PAIRS_AT_ONCE // max(len(second), 1)):
             separation = self._space.separation(
                 first.positions[:, rows, None], second.positions[:, None]
             )
-            np.subtract(self._level, self._smooth.at(separation), out=result[rows])
+            np.subtract(self._sill, self._smooth.at(separation), out=result[rows])
             if self._space.has_barriers:
-                result[rows] *= first.parts[rows, None] == second.parts
+                result[rows] *= first.components[rows, None] == second.components
         if first.whitened.size and second.whitened.size:
             result -= product(first.whitened, second.whitened.T)
         return result
 
     def whitening(self, sites: Places, noise: np.ndarray | None = None) -> DenseFactor:
-        """The factor of the covariances among new samples at `sites`, with any own `noise`."""
-        own = np.full(len(sites), self.noise) if noise is None else noise
-        return factored(self.between(sites, sites) + np.diag(own))
+        """Factor the covariances among new samples at `sites`, with any own `noise`."""
+        variances = np.full(len(sites), self.noise) if noise is None else noise
+        return factored(self.between(sites, sites) + np.diag(variances))
 
     def variances(
         self, sites: Places, points: Places, noise: np.ndarray | None = None
     ) -> np.ndarray:
-        """The (k + 1, M) kriging variances at `points`: now, and after each new site in turn."""
+        """Return the (k + 1, M) variances at `points`: now, and after each new site in turn."""
         result = np.zeros((len(sites) + 1, len(points)))
         cross = self.between(sites, points)
         result[1:] = self.whitening(sites, noise).forward(cross[:, :, None])[:, :, 0] ** 2

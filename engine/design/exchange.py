@@ -16,6 +16,8 @@ from .errors import Errors, Places, inverse_of
 _STEPS = (0.3, 0.3, 0.15, 0.15, 0.15, 0.08, 0.08, 0.08, 0.04, 0.04, 0.04, 0.02, 0.02)
 # A step is not tried again once it gains under this share of the score, or of the design's gain.
 _SETTLED = 3e-4
+# In each sweep a site tries so many directions, and so many of its nearest candidates. More would
+# cost time in proportion.
 _DIRECTIONS = 6
 _NEAREST = 5
 # Up to so many candidates times sites, each site tries every candidate.
@@ -37,17 +39,17 @@ class Exchange:
 
     def places(self, rows: np.ndarray) -> Places:
         candidates = self._candidates
-        return self._errors.at_positions(candidates.positions[:, rows], candidates.parts[rows])
+        return self._errors.at_positions(candidates.positions[:, rows], candidates.components[rows])
 
     def score(self, rows: np.ndarray) -> float:
-        """The sum that is left after sampling these candidates."""
+        """Return the weighted variance that is left after sampling these candidates."""
         sites, points = self.places(rows), self._points
         cross = self._errors.between(sites, points)[:, :, None]
         white = self._errors.whitening(sites).forward(cross)[:, :, 0]
         return float(self._weights @ (points.variances - np.einsum("km,km->m", white, white)))
 
     def improved(self, rows: np.ndarray, spacing: float, job: Job) -> tuple[float, np.ndarray]:
-        """The score and the rows of the best design found. Sites are about `spacing` apart."""
+        """Return the score and the rows of the best design found. Sites are `spacing` apart."""
         best, generator = (self.score(rows), rows), np.random.default_rng(0)
         unsampled, settled = float(self._weights @ self._points.variances), 0.0
         for number, share in enumerate(_STEPS):
@@ -65,8 +67,10 @@ class Exchange:
     def _sweep(
         self, rows: np.ndarray, step: float, generator: np.random.Generator, job: Job
     ) -> np.ndarray:
-        """With P the inverse of the sites' covariances and λ their kriging weights, leaving out
-        site i adds λᵢ(a) λᵢ(b) / Pᵢᵢ to the covariance of the errors at a and b.
+        """Try once to move each site by about `step`, and return the new rows.
+
+        With P the inverse of the sites' covariances and λ their kriging weights, leaving out site i
+        adds λᵢ(a) λᵢ(b) / Pᵢᵢ to the covariance of the errors at a and b.
         """
         errors, rows, sites = self._errors, rows.copy(), self.places(rows)
         inverse = inverse_of(errors.whitening(sites))
@@ -83,34 +87,38 @@ class Exchange:
             tried = self._trials(rows, i, step, tries_all, generator)
             trials, local = self.places(tried), weights[near]
             with_sites = errors.between(trials, sites)
-            own = product(with_sites, inverse)
-            freed = own[:, i] / inverse[i, i]
+            trial_weights = product(with_sites, inverse)
+            freed = trial_weights[:, i] / inverse[i, i]
             cross = errors.between(trials, self._points.take(near)) - product(with_sites, local.T)
             cross += np.outer(freed, local[:, i])
-            variances = trials.variances - (with_sites * own).sum(axis=1) + freed * own[:, i]
+            variances = (
+                trials.variances
+                - (with_sites * trial_weights).sum(axis=1)
+                + freed * trial_weights[:, i]
+            )
             variances = np.maximum(variances, 0.0) + errors.noise
             best = (product(cross**2, self._weights[near]) / variances).argmax()
             if not best:
                 continue
             # Take the site out, and put the new one in its place.
             leaving = inverse[i] / inverse[i, i]
-            coming = own[best] - own[best, i] * leaving
+            coming = trial_weights[best] - trial_weights[best, i] * leaving
             coming[i] = -1.0
             changes = np.column_stack([local[:, i], cross[best] / variances[best]])
             weights[near] = local - product(changes, np.array([leaving, coming]))
             inverse += np.outer(coming, coming / variances[best]) - np.outer(inverse[i], leaving)
             rows[i] = tried[best]
             sites.positions[:, i] = trials.positions[:, best]
-            sites.parts[i] = trials.parts[best]
+            sites.components[i] = trials.components[best]
             sites.whitened[i] = trials.whitened[best]
         return rows
 
     def _trials(
         self, rows: np.ndarray, i: int, step: float, tries_all: bool, generator: np.random.Generator
     ) -> np.ndarray:
-        """The candidates that site i may move to, after the one that it is at."""
+        """Return the candidate that site i is at, and then those that it may move to."""
         candidates = self._candidates
-        found = np.arange(len(candidates))
+        options = np.arange(len(candidates))
         if not tries_all:
             here = candidates.points[rows[i]]
             turns = (generator.random() + np.arange(_DIRECTIONS)) * (2 * np.pi / _DIRECTIONS)
@@ -118,13 +126,13 @@ class Exchange:
             if len(here) > 2:  # On the whole globe.
                 ring = generator.normal(size=(_DIRECTIONS, len(here))) / 2**0.5
             around = candidates.nearest(here + step * ring)
-            found = np.union1d(around, candidates.nearest(here[None], _NEAREST))
-        found = found[(found != rows[i]) & candidates.are_clear(found, np.delete(rows, i))]
-        return np.append(rows[i], found)
+            options = np.union1d(around, candidates.nearest(here[None], _NEAREST))
+        options = options[(options != rows[i]) & candidates.are_clear(options, np.delete(rows, i))]
+        return np.append(rows[i], options)
 
 
 def _strongest(pulls: np.ndarray, most: int) -> np.ndarray:
-    """The rows of the greatest `pulls` that are not faint. In order, they are quicker to gather."""
+    """Return the rows of the greatest `pulls` that are not faint, sorted for quick gathering."""
     rows = np.flatnonzero(pulls >= _FAINT * pulls.max())
     if len(rows) > most:
         rows = np.sort(rows[np.argpartition(-pulls[rows], most)[:most]])

@@ -24,6 +24,7 @@ from .errors import Errors, Places, inverse_of
 from .exchange import Exchange
 from .region import Region
 
+# The time grows with the cube of the sites, stations or samples. These round numbers bound it.
 NEW_SITES = Limit(1000, "new sites in one design", "Lower COUNT, or lay out a grid.")
 STATIONS = Limit(2500, "stations to rank", "Rank those of one part of the area at a time.")
 _MOST_SAMPLES = 2000
@@ -61,7 +62,7 @@ class Ranking:
 
 
 class Network:
-    """`samples`, which may be none and whose values play no part, in an area of (C, 2) `cells`."""
+    """A network of any number of `samples` in an area of (C, 2) `cells`. Values play no part."""
 
     def __init__(self, samples: Samples, model: VariogramModel, cells: np.ndarray) -> None:
         self._samples, self._model, self._cells = samples, model, cells
@@ -71,7 +72,7 @@ class Network:
     def suggest(
         self, places: np.ndarray, count: int, spacing: float, criterion: Criterion, job: Job
     ) -> Ranking:
-        """`count` of the (n, 2) `places`, at least `spacing` from each other and any sample."""
+        """Choose `count` of the (n, 2) `places`, at least `spacing` from each other and samples."""
         check_sites(count, len(self._samples), places, self._cells)
         samples, space = self._manageable(job), self._space
         allowed = self._allowed(places, spacing, samples)
@@ -102,7 +103,7 @@ class Network:
         return Ranking(allowed[rows[order]], scores, region, variances[0], variances[-1], count)
 
     def rank_losses(self, count: int, job: Job) -> Ranking:
-        """The `count` samples to give up in turn, each being the one that is then missed least.
+        """Choose `count` samples to give up in turn, each the one that is then missed least.
 
         With P the inverse of the samples' covariances and λ their kriging weights, losing sample i
         raises the mean variance by the mean of λᵢ² over Pᵢᵢ.
@@ -112,7 +113,8 @@ class Network:
         errors = self._errors(samples.take(np.arange(0)), job.part(0, 0))
         region = self._region(_PER_STATION * len(samples))
         points, sites = (
-            errors.at(one, job.part(0, 0)) for one in (region.coordinates, samples.coordinates)
+            errors.at(places, job.part(0, 0))
+            for places in (region.coordinates, samples.coordinates)
         )
         noise = errors.noise + np.broadcast_to(_error_variances(samples), len(samples))
         inverse = job.run(lambda: inverse_of(errors.whitening(sites, noise)))
@@ -128,14 +130,14 @@ class Network:
         return Ranking(order[:count], scores, region, variances[0], variances[shown], shown)
 
     def _errors(self, samples: Samples, job: Job) -> Errors:
-        own = _error_variances(samples)
-        return Errors(self._model, self._space, self._extent, samples.coordinates, own, job)
+        variances = _error_variances(samples)
+        return Errors(self._model, self._space, self._extent, samples.coordinates, variances, job)
 
     def _region(self, wanted: int) -> Region:
         return Region.of_cells(self._cells, _point_count(wanted), self._space)
 
     def _manageable(self, job: Job) -> Samples:
-        """Of very many samples, those near the area and then one in each of some squares."""
+        """Thin very many samples to those near the area, and then to one in each square."""
         samples, flat = self._samples, self._space.flat
         if len(samples) <= _MOST_SAMPLES:
             return samples
@@ -151,7 +153,7 @@ class Network:
         return kept
 
     def _allowed(self, places: np.ndarray, spacing: float, used: Samples) -> np.ndarray:
-        """The rows of distinct places that are clear of the samples."""
+        """Return the rows of the distinct places that are clear of the samples."""
         flat = self._space.flat
         positions = flat.positions(places)
         rows = np.flatnonzero(site_numbers(positions) == np.arange(len(places)))
@@ -176,7 +178,7 @@ class Network:
         count: int,
         job: Job,
     ) -> list[np.ndarray]:
-        """The greedy design and the best of those in rows, unless one is far behind."""
+        """Return the greedy design and the best of those in rows, unless one is far behind."""
         size = max(_POOL, _POOL_PER_SITE * count)
         pool = Region.of_cells(candidates.coordinates, size, self._space).members
         coarse = Region.of_cells(region.coordinates, 2 * size, self._space)
@@ -192,19 +194,19 @@ class Network:
             job.part(0, 0.7),
             (candidates, pool),
         )
-        found = [(exchange.score(pool[chosen]), pool[chosen])] if len(chosen) == count else []
+        scored = [(exchange.score(pool[chosen]), pool[chosen])] if len(chosen) == count else []
         area = candidates.metric.points(region.coordinates).T
         designs = [candidates.nearest(places) for places in starts.in_rows(area, weights, count)]
         designs = [rows for rows in designs if candidates.are_apart(rows)]
         scores = list(job.part(0.7, 1).map(exchange.score, designs, len(designs)))
-        found += sorted(zip(scores, designs), key=itemgetter(0))[:1]
-        if not found:
+        scored += sorted(zip(scores, designs), key=itemgetter(0))[:1]
+        if not scored:
             raise InputError(
                 f"Only about {len(chosen):,} sites fit at this MIN_SPACING, and COUNT is "
                 f"{count:,}. Lower either."
             )
-        best = min(score for score, _ in found)
-        return [rows for score, rows in found if score <= best + (_HOPELESS - 1) * abs(best)]
+        best = min(score for score, _ in scored)
+        return [rows for score, rows in scored if score <= best + (_HOPELESS - 1) * abs(best)]
 
 
 def check_stations(count: int, cells: np.ndarray) -> None:
@@ -245,7 +247,7 @@ def _error_variances(samples: Samples) -> np.ndarray | float:
 
 
 def _typical_spacing(points: np.ndarray, weights: np.ndarray, count: float) -> float:
-    """The distance between so many sites that share the (M, D) points which have any weight."""
+    """Return the distance between `count` sites that share the points which have any weight."""
     neighbors = min(
         max(round(len(points) * np.mean(weights > weights.mean() / 10) / count), 2), len(points)
     )
@@ -254,7 +256,7 @@ def _typical_spacing(points: np.ndarray, weights: np.ndarray, count: float) -> f
 
 
 def _eliminated(inverse: np.ndarray, squares: np.ndarray, job: Job) -> np.ndarray:
-    """All rows, from the one that is missed least. `squares` holds the means of λᵢ λⱼ."""
+    """Order all rows from the one that is missed least. `squares` holds the means of λᵢ λⱼ."""
     rows = np.arange(len(inverse))
     order: list[int] = []
     while len(rows) > 1:

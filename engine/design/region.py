@@ -8,12 +8,13 @@ import numpy as np
 
 from ..geometry.space import Space
 
+# The size of the squares is corrected at most so often, since their count need only be about right.
 _ROUNDS = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """(M, 2) `coordinates`, with (M,) `shares` of the area that sum to 1.
+    """The (M, 2) `coordinates` of points, with their (M,) `shares` of the area, which sum to 1.
 
     `members` (M,) has for each point the row of the nearest cell that it stands for.
     """
@@ -24,7 +25,7 @@ class Region:
 
     @classmethod
     def of_cells(cls, cells: np.ndarray, count: int, space: Space) -> Region:
-        """About `count` points for (C, 2) cells: the centroids of those in squares of one size."""
+        """Reduce (C, 2) cells to about `count` points, the centroids of those in equal squares."""
         areas, middle = space.areas(cells, 1.0), space.center(cells)
         if len(cells) <= count:
             return cls(cells, areas / areas.sum(), np.arange(len(cells)))

@@ -17,6 +17,7 @@ from ..runtime.job import Job
 from ..runtime.limits import Limit
 from ..variogram.coregionalization import Coregionalization
 
+# Each combination is a kriging of its own. This round number bounds the time.
 COMBINATIONS = Limit(10_000, "combinations of spacing and block", "List fewer of them.")
 
 
@@ -27,9 +28,9 @@ def standard_errors(
     neighbors: int,
     job: Job,
 ) -> np.ndarray:
-    """(spacings, blocks) for a square block midway between four samples. A block of 0 is a point.
+    """Return the (spacings, blocks) standard errors of a square block midway between samples.
 
-    It is ordinary kriging from so many `neighbors`.
+    It is ordinary kriging from so many `neighbors`. A block of size 0 is a point.
     """
     COMBINATIONS.check(len(spacings) * len(blocks))
     count = math.isqrt(neighbors) + 1
@@ -43,11 +44,11 @@ def standard_errors(
         fitted = method.fit(Samples(spacing * unit_grid, np.zeros(len(unit_grid))), feedback=quiet)
         for column, block in enumerate(blocks):
             try:
-                found = fitted.predict([[0.0, 0.0]], block=block, feedback=quiet)
+                kriged = fitted.predict([[0.0, 0.0]], block=block, feedback=quiet)
             except SingularError:
                 job.warn(f"The spacing {spacing:g} has no result: {CAUSES[Failure.SINGULAR]}")
             else:
-                errors[row, column] = np.asarray(found.standard_errors)[0]
+                errors[row, column] = np.asarray(kriged.standard_errors)[0]
     if max(blocks) > min(spacings) * neighbors**0.5:
         job.warn(
             f"Blocks wider than {neighbors**0.5:.3g} spacings hold more samples than the "

@@ -22,7 +22,7 @@ def greedy(
     job: Job,
     among: tuple[Candidates, np.ndarray] | None = None,
 ) -> np.ndarray:
-    """Up to `count` rows of `sites`: each is the one that then lowers the weighted variance most.
+    """Choose up to `count` rows of `sites`, each the one that then lowers the variance most.
 
     `among` says which candidates the sites are, if they must keep their spacing. A site c lowers
     the sum by Σ w r(c, e)² / v(c), for the errors' covariances r and its own variance v.
@@ -42,8 +42,8 @@ def greedy(
         chosen = np.append(chosen, best)
         spread = max(variances[best], errors.noise) ** 0.5
         earlier = left[:step, best]
-        own = errors.between(sites.take(chosen[-1:]), sites)[0]
-        left[step] = a = (own - product(earlier, left[:step])) / spread
+        covariances = errors.between(sites.take(chosen[-1:]), sites)[0]
+        left[step] = a = (covariances - product(earlier, left[:step])) / spread
         right[step] = b = (cross[best] - product(earlier, right[:step])) / spread
         along = product(cross, b) - product(product(right[:step], b), left[:step])
         sums -= a * (2 * along - a * (b @ b))
@@ -55,7 +55,7 @@ def greedy(
 
 
 def in_rows(points: np.ndarray, weights: np.ndarray, count: int) -> Iterator[np.ndarray]:
-    """Designs of (count, D) places in rows, straight or staggered, that share the weight equally.
+    """Yield designs of (count, D) places in straight or staggered rows of equal weight.
 
     In a rectangle they include the regular grids, which one site at a time never arrives at.
     """
@@ -69,14 +69,14 @@ def in_rows(points: np.ndarray, weights: np.ndarray, count: int) -> Iterator[np.
             ends = np.rint(np.linspace(0, count, rows + 1)).astype(np.int64)
             shares = _shares_below(points[:, across], weights)
             row_of = np.minimum(np.searchsorted(ends, shares * count, "right") - 1, rows - 1)
-            found = []
+            places = []
             for row, size in enumerate(np.diff(ends)):
-                own = row_of == row
-                if own.any():
+                in_row = row_of == row
+                if in_row.any():
                     shift = stagger * (-1) ** row
-                    found.append(_row(points[own], weights[own], along, size, shift))
-            if len(found) == rows:
-                yield np.vstack(found)
+                    places.append(_row(points[in_row], weights[in_row], along, size, shift))
+            if len(places) == rows:
+                yield np.vstack(places)
 
 
 def _shares_below(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -89,7 +89,7 @@ def _shares_below(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _row(
     points: np.ndarray, weights: np.ndarray, along: int, size: int, shift: float
 ) -> np.ndarray:
-    """The centroids of `size` equal pieces, moved along the row by `shift` pieces."""
+    """Return the centroids of `size` equal pieces, moved along the row by `shift` pieces."""
     shares = _shares_below(points[:, along], weights)
     pieces = np.minimum((shares * size).astype(np.int64), size - 1)
     totals = np.maximum(np.bincount(pieces, weights, size), 1e-300)

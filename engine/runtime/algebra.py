@@ -16,6 +16,7 @@ from .routines import integer, routine
 
 # Below this many multiplications, NumPy's plain loop ends before a call through ctypes does.
 _LEAST_MULTIPLICATIONS = 20_000
+# BLAS counts strides in doubles, and takes sizes as 32-bit integers.
 _DOUBLE_BYTES = 8
 _LARGEST_INT = 2**31 - 1
 
@@ -42,7 +43,7 @@ def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 @cache
 def numpy_has_blas() -> bool:
-    """Whether NumPy's own record of its build names a BLAS."""
+    """Tell whether NumPy's own record of its build names a BLAS."""
     build = load("numpy.__config__")
     if hasattr(build, "CONFIG"):  # NumPy 1.26 and later.
         return bool(build.CONFIG.get("Build Dependencies", {}).get("blas", {}).get("found"))
@@ -86,7 +87,7 @@ def _multiply(left: np.ndarray, right: np.ndarray, result: np.ndarray) -> None:
 
 
 def _layout(matrix: np.ndarray) -> tuple[np.ndarray, bytes, int]:
-    """The matrix or a copy that BLAS can read, whether it lies transposed, and its long stride."""
+    """Return the matrix in a form that BLAS reads, whether that is transposed, and its stride."""
     if matrix.dtype == np.float64 and matrix.flags.aligned:
         for order, lines in ((b"N", matrix), (b"T", matrix.T)):
             step, rest = divmod(lines.strides[0], _DOUBLE_BYTES)

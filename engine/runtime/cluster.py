@@ -20,6 +20,8 @@ from .version import edition
 
 _distributed = LazyModule("distributed")
 
+# Round times: how long a wrong address may keep the user waiting, how often the scheduler is asked
+# for its workers and a task for its state, and how long a transfer may hold up Cancel.
 _CONNECT_SECONDS = 5
 _ASK_EVERY_SECONDS = 1.0
 _POLL_SECONDS = 0.005
@@ -27,6 +29,7 @@ _POLL_SECONDS = 0.005
 _RESTART_SECONDS = 15.0
 # The numbers of two settings in glibc's malloc.h.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+# This is where glibc's own adjusting of the trim threshold ends.
 _KEPT_BYTES = 64 * 2**20
 
 
@@ -52,9 +55,10 @@ def _other_edition(worker: str, theirs: str, ours: str) -> InputError:
 
 @cache
 def _keep_freed_memory() -> None:
-    """Dask has glibc return each freed array to the system, which doubles the time of kriging.
+    """Keep glibc from returning each freed array to the system.
 
-    That also ends glibc's own adjusting of its thresholds, so they are set to where it would end.
+    Dask asks it to, which doubles the time of kriging. That also ends glibc's own adjusting of its
+    thresholds, so they are set to where it would end.
     """
     if platform.libc_ver()[0] == "glibc":
         library = ctypes.CDLL(None)

@@ -9,7 +9,7 @@ class QGstatError(Exception):
     """A problem that the user can act on. The fronts show its text without a traceback."""
 
     exit_code = 255
-    """Of the command line, as in the gstat manual's C.1."""
+    """The exit code of the command line, as in the gstat manual's C.1."""
 
     def exiting_with(self, code: int) -> QGstatError:
         self.exit_code = code

@@ -14,7 +14,7 @@ VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
 
 
 def literal(text: str) -> str:
-    """`text` for matplotlib, which would take what stands between dollar signs for a formula."""
+    """Escape `text`, since matplotlib takes what stands between dollar signs for a formula."""
     return text.replace("$", r"\$")
 
 

@@ -1,4 +1,4 @@
-"""Index arithmetic that stands in for loops over ragged data."""
+"""Index arithmetic that takes the place of loops over ragged data."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ def runs(starts: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def compact(indices: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct indices, and `indices` renumbered into them, without sorting.
+    """Return the distinct indices, and `indices` renumbered into them, without sorting.
 
     Entries run from -1 to size - 1. The padding, -1, stays -1.
     """
@@ -26,7 +26,7 @@ def compact(indices: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def row_counts(mask: np.ndarray) -> np.ndarray:
-    """``mask.sum(axis=1)``, which is several times slower on short rows."""
+    """Return ``mask.sum(axis=1)``, several times faster than that on short rows."""
     return (
         np.einsum("tc->t", mask.view(np.uint8)).astype(np.intp)
         if mask.shape[1] < 256

@@ -19,7 +19,10 @@ from .threads import keep_freed_memory, serial_blas, worker_count
 Batch = TypeVar("Batch")
 Result = TypeVar("Result")
 
+# Cancel is checked this often, which a user takes for at once.
 _POLL_SECONDS = 0.1
+# The time that is left is estimated after the first span, and told if it exceeds the second. Both
+# are round numbers.
 _ESTIMATE_AFTER_SECONDS = 3.0
 _LONG_RUN_SECONDS = 30.0
 
@@ -84,11 +87,11 @@ class Job(Feedback):
         self.feedback.progress(self._at(fraction))
 
     def part(self, start: float, stop: float) -> Job:
-        """A step whose progress fills this share of the bar."""
+        """Return the job of a step whose progress fills this share of the bar."""
         return replace(self, _span=(self._at(start), self._at(stop)))
 
     def muted(self) -> Job:
-        """The same job without messages, for trials whose remarks would mislead."""
+        """Return the same job without messages, for trials whose remarks would mislead."""
         return replace(self, feedback=_Muted(self.feedback))
 
     def map(
@@ -112,7 +115,7 @@ class Job(Feedback):
     def distribute(
         self, work: Callable[[Batch], Result], batches: Iterable[Batch], count: int
     ) -> Iterator[Result]:
-        """Like `map`, on the cluster if there is one. `work` may hold the engine's objects only."""
+        """Do what `map` does, on any cluster. `work` may hold only the engine's objects."""
         if self.cluster is None:
             return self.map(work, batches, count)
         return self._collect(self.cluster.submitter(work), batches, count, self.cluster.size)
@@ -158,7 +161,7 @@ class Job(Feedback):
 
 
 def as_job(feedback: Feedback | None) -> Job:
-    """The job for a public function's `feedback`. The fronts pass a job of their own."""
+    """Return the job for a public function's `feedback`. The fronts pass a job of their own."""
     return feedback if isinstance(feedback, Job) else Job(feedback or Feedback())
 
 

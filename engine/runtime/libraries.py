@@ -59,7 +59,7 @@ def _failure_to_load(package: str, error: BaseException) -> str:
 
 
 class LazyModule:
-    """Stands in for a module until one of its names is needed."""
+    """Takes the place of a module, and imports it when one of its names is first needed."""
 
     def __init__(self, name: str) -> None:
         self._name = name

@@ -40,7 +40,7 @@ def require(size: float, what: str, remedy: str) -> None:
 
 
 def available() -> float:
-    """The bytes that this process can still get, swap included. Infinite if the system is mute."""
+    """Return the bytes that this process can still get, with swap, or infinity if unknown."""
     if sys.platform == "win32":
         return _on_windows()
     if sys.platform == "linux":
@@ -53,14 +53,14 @@ def available() -> float:
 
 
 def on_linux(root: Path) -> float:
-    """The least that the machine, the process's own limits and its control groups leave."""
+    """Return the least that the machine, the process's limits and its control groups leave."""
     machine = _read(root / "proc/meminfo")
     free = _entry(machine, "MemAvailable:", math.inf) + _entry(machine, "SwapFree:", 0)
     return min([1024 * free, *_under_process_limits(root), *_in_control_groups(root)])
 
 
 def _under_process_limits(root: Path) -> Iterator[float]:
-    """What ``ulimit -v`` and ``ulimit -d`` leave."""
+    """Yield what ``ulimit -v`` and ``ulimit -d`` leave."""
     limits = _read(root / "proc/self/limits")
     status = _read(root / "proc/self/status")
     for limit, use in ("Max address space", "VmSize:"), ("Max data size", "VmData:"):
@@ -68,12 +68,12 @@ def _under_process_limits(root: Path) -> Iterator[float]:
 
 
 def _in_control_groups(root: Path) -> Iterator[float]:
-    """What a container or a batch job leaves. A limit may be set on any group above ours."""
+    """Yield what a container or a batch job leaves. Any group above ours may set a limit."""
     for controllers, group in re.findall(r"\d+:(.*?):/(.*)", _read(root / "proc/self/cgroup")):
         for controller in _CONTROL_GROUPS.keys() & controllers.split(","):
             mount, limit_file, use_file, cache_entry = _CONTROL_GROUPS[controller]
-            for level in (Path(group), *Path(group).parents):
-                folder = root / mount / level
+            for ancestor in (Path(group), *Path(group).parents):
+                folder = root / mount / ancestor
                 limit = _entry(_read(folder / limit_file), "", math.inf)
                 used = _entry(_read(folder / use_file), "", 0)
                 statistics = _read(folder / "memory.stat")
@@ -90,9 +90,9 @@ def _read(path: Path) -> str:
 
 
 def _entry(text: str, label: str, otherwise: float) -> float:
-    """The number after `label` at the start of a line. A word such as "unlimited" is none."""
-    found = re.search(rf"^{label}[ \t]*(\d+)", text, re.MULTILINE)
-    return int(found[1]) if found else otherwise
+    """Return the number after `label` at the start of a line, and `otherwise` for a word."""
+    match = re.search(rf"^{label}[ \t]*(\d+)", text, re.MULTILINE)
+    return int(match[1]) if match else otherwise
 
 
 class _MemoryStatus(ctypes.Structure):

@@ -31,18 +31,18 @@ _CONDITION = re.compile(r"(If|For|To|With|Without) ")
 def naming(
     message: str, names: Mapping[str, str | None], write: Callable[[str, bool], str] | None = None
 ) -> str:
-    """The message with the settings called by their `names`.
+    """Return the message with the settings called by their `names`.
 
     A setting whose name is None is one that the reader does not have, so advice about it is left
     out. `write` takes the id and whether it stands in parentheses, and replaces the plain name.
     """
 
-    def rename(found: re.Match[str]) -> str:
-        name = names.get(found[0])
+    def rename(match: re.Match[str]) -> str:
+        name = names.get(match[0])
         if name is None:
-            return found[0]
-        is_enclosed = found.string[found.start() - 1 : found.end() + 1] == f"({found[0]})"
-        return write(found[0], is_enclosed) if write else name
+            return match[0]
+        is_enclosed = match.string[match.start() - 1 : match.end() + 1] == f"({match[0]})"
+        return write(match[0], is_enclosed) if write else name
 
     def is_lacking(text: str) -> bool:
         settings = [word for word in _SETTING.findall(text) if word in names]
@@ -100,7 +100,7 @@ class _Reworded(Feedback):
 
 @contextmanager
 def reworded(job: Job, reword: Reword) -> Iterator[Job]:
-    """A job whose messages pass through `reword`, as does an error that leaves the block."""
+    """Give a job whose messages pass through `reword`, as does an error that leaves the block."""
     try:
         yield replace(job, feedback=_Reworded(job.feedback, reword))
     except Canceled:
@@ -111,5 +111,5 @@ def reworded(job: Job, reword: Reword) -> Iterator[Job]:
 
 
 def in_stratum(label: str) -> Reword:
-    """Says which stratum a message is about, if there are strata."""
+    """Return a function that says which stratum a message is about, if there are strata."""
     return lambda message: f"Stratum {label}: {message}" if label else message

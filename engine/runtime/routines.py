@@ -16,6 +16,7 @@ import numpy as np
 from .errors import MissingLibraryError
 from .libraries import lapack, load
 
+# Fortran takes every number by reference.
 _ZERO = ctypes.byref(ctypes.c_double(0.0))
 
 
@@ -37,7 +38,7 @@ def routine(table: str, name: str) -> Any:
 
 
 def integer(value: int) -> Any:
-    """As a routine takes it."""
+    """Return an integer by reference, as a routine takes it."""
     return ctypes.byref(ctypes.c_int(value))
 
 
@@ -67,7 +68,7 @@ def invert(upper: np.ndarray) -> None:
 
 
 def _can_call(matrix: np.ndarray, *names: str) -> bool:
-    """A routine writes wherever it is told to, so anything but a plain square array is kept off."""
+    """Tell whether this is a plain square array, since a routine writes wherever it is told to."""
     return (
         matrix.dtype == np.float64
         and matrix.flags.carray

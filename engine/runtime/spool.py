@@ -10,6 +10,7 @@ import numpy as np
 
 from .errors import write_error
 
+# A round number that a laptop can spare. Beyond it the spool moves to the disk.
 _IN_MEMORY_BYTES = 400_000_000
 
 Handle = tuple[int, tuple[int, ...], np.dtype]
@@ -40,17 +41,17 @@ class Spool:
             self._file.seek(handle[0] + start * handle[2].itemsize)
             self._file.write(np.ascontiguousarray(array, handle[2]).tobytes())
 
-    def read(self, handle: Handle, part: slice | None = None) -> np.ndarray:
-        """A stored array, or a `part` of it flattened. It is read-only."""
+    def read(self, handle: Handle, span: slice | None = None) -> np.ndarray:
+        """Return a stored array, or a `span` of it flattened. It is read-only."""
         offset, shape, kind = handle
-        start, stop = (part.start, part.stop) if part else (0, int(np.prod(shape)))
+        start, stop = (span.start, span.stop) if span else (0, int(np.prod(shape)))
         with _disk():
             self._file.seek(offset + start * kind.itemsize)
             flat = np.frombuffer(self._file.read((stop - start) * kind.itemsize), kind)
-        return flat if part else flat.reshape(shape)
+        return flat if span else flat.reshape(shape)
 
-    def read_all(self, handles: Sequence[Handle], part: slice | None = None) -> list[np.ndarray]:
-        return [self.read(handle, part) for handle in handles]
+    def read_all(self, handles: Sequence[Handle], span: slice | None = None) -> list[np.ndarray]:
+        return [self.read(handle, span) for handle in handles]
 
 
 @contextmanager

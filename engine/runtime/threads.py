@@ -21,6 +21,7 @@ _LINKED_TO_BLAS = (
     "numpy.core._multiarray_umath",
     "scipy.linalg._fblas",
 )
+# The sizes of two buffers for Windows: far more libraries than QGIS loads, and its longest path.
 _MOST_LIBRARIES = 4096
 _LONGEST_PATH = 32_768
 
@@ -47,7 +48,7 @@ def keep_freed_memory() -> None:
 
 
 def blas_controls() -> list[tuple[Any, Any]]:
-    """The getter and the setter of the thread count of each OpenBLAS that is loaded."""
+    """Return the getter and the setter of the thread count of each OpenBLAS that is loaded."""
     modules = [sys.modules.get(name) for name in _LINKED_TO_BLAS]
     paths = tuple(filter(None, (getattr(module, "__file__", None) for module in modules)))
     if sys.platform == "win32":
@@ -67,29 +68,29 @@ def _loaded_blas_on_windows(linking: tuple[str, ...]) -> tuple[str, ...]:
     size = ctypes.c_ulong()
     kernel.K32EnumProcessModules(this_process, handles, ctypes.sizeof(handles), ctypes.byref(size))
     path = ctypes.create_unicode_buffer(_LONGEST_PATH)
-    found = []
+    paths = []
     for handle in filter(None, handles):
         named = kernel.GetModuleFileNameW(ctypes.c_void_p(handle), path, len(path))
         name = os.path.basename(path.value).lower()
         if named and "blas" in name and name.endswith(".dll"):
-            found.append(path.value)
-    return tuple(found)
+            paths.append(path.value)
+    return tuple(paths)
 
 
 @cache
 def _controls(path: str) -> tuple[Any, Any] | None:
-    """OpenBLAS's getter and setter of its thread count, from its own file or one that links it."""
+    """Return OpenBLAS's getter and setter of its threads, from its file or one that links it."""
     try:
         library = ctypes.CDLL(path)
     except OSError:
         return None
     for prefix, suffix in product(("", "scipy_"), ("", "64_")):
-        found = [
+        functions = [
             getattr(library, f"{prefix}openblas_{verb}_num_threads{suffix}", None)
             for verb in ("get", "set")
         ]
-        if all(found):
-            return found[0], found[1]
+        if all(functions):
+            return functions[0], functions[1]
     return None
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 def version() -> str:
     text = (Path(__file__).parents[2] / "metadata.txt").read_text("utf-8")
-    found = re.search(r"^version=(.*)$", text, re.MULTILINE)
-    return found[1].strip() if found else ""
+    match = re.search(r"^version=(.*)$", text, re.MULTILINE)
+    return match[1].strip() if match else ""
 
 
 @cache

@@ -7,12 +7,12 @@ from collections.abc import Iterable
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
-    """``1 sample``, ``1,200 samples``."""
+    """Write a count with its noun, such as ``1 sample`` or ``1,200 samples``."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """`` Did you mean X?`` for the known word nearest to a misspelled one, or nothing."""
+    """Return `` Did you mean X?`` for the known word nearest to a misspelled one, if any is."""
     word = word.lower()
 
     def likeness(name: str) -> float:

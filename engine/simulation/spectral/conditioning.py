@@ -25,8 +25,12 @@ from ...variogram.coregionalization import Coregionalization
 from .far_field import NODES, FarField
 from .lattice import CellLattice
 
+# A tile has many more cells than the nodes that interpolate across it, and few near samples.
 _TILE_SIDE = 48
+# The covariances of one batch of samples with a tile stay in the processor's cache.
 _COVARIANCES_AT_ONCE = 100_000
+# The map's standard errors are estimated at so many cells, and a tile's interpolation is tested at
+# so many. Both are round numbers that cost little time.
 _PROBES, _TRIAL_CELLS = 100, 25
 # The error that interpolation may make, as a share of the map's smaller standard errors.
 _TOLERANCE = 0.02
@@ -84,7 +88,7 @@ class FromAllSamples:
             fields[:, :, tile] += kriged
 
     def _residuals(self, tile: Targets, dual_weights: np.ndarray) -> np.ndarray:
-        """The (R, m, T) kriged residuals. Far samples are interpolated where a trial allows it."""
+        """Return the (R, m, T) kriged residuals. Far samples are interpolated if a trial allows."""
         sites = self._model.sites[:-1]
         rows = np.flatnonzero(self._covariance.within_range(sites, tile))
         if min(len(tile) / 4, len(rows)) < NODES:
@@ -100,19 +104,19 @@ class FromAllSamples:
         return self._sums(rows[~is_far], tile, dual_weights) + field.at_cells(wanted)
 
     def _sums(self, rows: np.ndarray, targets: Targets, weights: np.ndarray) -> np.ndarray:
-        """(R, m, T) the covariances with the samples in these rows, times their (n, R) weights."""
+        """Return (R, m, T) sums of the covariances with some samples times their (n, R) weights."""
         count = weights.shape[1]
         total = np.zeros((count, self._covariance.count, len(targets)))
         # With many realizations, adding up small products would cost more than the cache saves.
-        for part in slices(len(rows), max(_COVARIANCES_AT_ONCE // len(targets), count)):
-            cross = self._covariance.to_targets(self._model.sites.take(rows[part, None]), targets)
-            flat = product(weights[rows[part]].T, cross.reshape(len(cross), -1))
+        for batch in slices(len(rows), max(_COVARIANCES_AT_ONCE // len(targets), count)):
+            cross = self._covariance.to_targets(self._model.sites.take(rows[batch, None]), targets)
+            flat = product(weights[rows[batch]].T, cross.reshape(len(cross), -1))
             total += flat.reshape(total.shape)
         return total
 
 
 class FromNeighborhoods:
-    """For more samples than one system holds: each realization is kriged like any map."""
+    """Conditions each realization by local kriging, for more samples than one system holds."""
 
     def __init__(
         self,
@@ -132,13 +136,13 @@ class FromNeighborhoods:
         self._options = replace(options, variances=False)
 
     def add(self, fields: np.ndarray, at_samples: np.ndarray, job: Job) -> None:
-        """As `FromAllSamples.add`."""
+        """Condition the `fields` in place, as `FromAllSamples.add` does."""
         ends = np.cumsum([len(variable.samples) for variable in self.variables])[:-1]
         for number, (field, drawn) in enumerate(zip(fields, at_samples.T)):
             step = job.part(number / len(fields), (number + 1) / len(fields))
             gaps = [
-                replace(v, samples=replace(v.samples, values=v.samples.values - own))
-                for v, own in zip(self.variables, np.split(drawn, ends))
+                replace(v, samples=replace(v.samples, values=v.samples.values - of_variable))
+                for v, of_variable in zip(self.variables, np.split(drawn, ends))
             ]
             kriging = make_kriging(gaps, self._models, self._options, step.muted().part(0, 0))
             estimates = predict_all(kriging, self._targets, step)

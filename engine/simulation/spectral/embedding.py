@@ -25,11 +25,15 @@ EXACT = 1e-4
 """The relative error of the semivariances up to which an embedding counts as valid."""
 # A variance that is this share of the sill comes from rounding.
 ROUNDING = 1e-10
+# A correlation below this is lost in the error that `EXACT` allows.
 _UNCORRELATED = 1e-7
+# A torus that is too small grows by this factor, which finds a valid one in few tries.
 _GROWTH = 1.5
 # How many times the nodes of the least torus an enlarged one may have: a large one, or a small one.
 _MOST_GROWTH, _MOST_SMALL_GROWTH = 2.5, 16
+# Up to so many nodes a torus is cheap, so it may grow further.
 _SMALL_TORUS = 3_000_000
+# A round number that bounds the memory of the vectors whose correlations are computed together.
 _NODES_AT_ONCE = 500_000
 # Evaluating the model at so many nodes takes about ten arrays of them.
 _BATCH_BYTES = 80 * _NODES_AT_ONCE
@@ -61,7 +65,7 @@ class Embedding:
         return _DRAW_BYTES * self.torus[0] * self.torus[1]
 
     def draw(self, generator: np.random.Generator) -> np.ndarray:
-        """One field, of the lattice's shape."""
+        """Draw one field of the lattice's shape."""
         noise = generator.standard_normal((*self.roots.shape, 2)).view(complex)[..., 0]
         noise *= self.roots
         rows = fft.ifft(noise, axis=0, overwrite_x=True)[: self.shape[0]]
@@ -71,7 +75,7 @@ class Embedding:
 def embeddings(
     structure: Structure, shape: Shape, steps: np.ndarray, job: Job
 ) -> Iterator[Embedding]:
-    """On ever larger tori, as long as those are affordable."""
+    """Yield embeddings on ever larger tori, as long as those are affordable."""
     spans = correlated_steps(structure, steps)
     sides = np.minimum(2 * np.array(shape), np.maximum(shape + spans, 2 * spans))
     most = np.clip(_SMALL_TORUS / sides.prod(), _MOST_GROWTH, _MOST_SMALL_GROWTH) * sides.prod()
@@ -84,7 +88,7 @@ def embeddings(
 
 
 def correlated_steps(structure: Structure, steps: np.ndarray) -> np.ndarray:
-    """How many rows, and how many columns, apart two nodes can be and still be correlated."""
+    """Return how many rows, and how many columns, apart two nodes are still correlated."""
     distances = structure.range * np.geomspace(1, 1e4, 200)
     correlations = np.abs(1 - structure.family.unit(distances, structure.range, structure.kappa))
     last = np.flatnonzero(correlations > _UNCORRELATED).max(initial=-1)
@@ -93,7 +97,7 @@ def correlated_steps(structure: Structure, steps: np.ndarray) -> np.ndarray:
 
 
 def isotropic_steps(structure: Structure, steps: np.ndarray) -> np.ndarray:
-    """The (2, 2) steps on a plane on which the structure is isotropic."""
+    """Return the (2, 2) steps on a plane on which the structure is isotropic."""
     if structure.anisotropy is None:
         return steps
     stretched = steps @ structure.anisotropy.matrix()[:, :2].T
@@ -103,7 +107,7 @@ def isotropic_steps(structure: Structure, steps: np.ndarray) -> np.ndarray:
 def correlations_at(
     structure: Structure, rows: np.ndarray, columns: np.ndarray, steps: np.ndarray
 ) -> np.ndarray:
-    """At offsets of so many `rows` and `columns`, which broadcast."""
+    """Return the correlations at offsets of so many `rows` and `columns`, which broadcast."""
     vectors = np.array([rows * steps[0, axis] + columns * steps[1, axis] for axis in (0, 1)])
     return 1 - structure.unit(Separation.of(vectors))
 
@@ -118,13 +122,13 @@ def require_memory(size: float, torus: Shape) -> None:
 
 
 def on_torus(structure: Structure, torus: Shape, steps: np.ndarray, job: Job) -> np.ndarray:
-    """The correlations between the first node of a torus and all nodes."""
+    """Return the correlations between the first node of a torus and all its nodes."""
     require_memory(_NODE_BYTES * torus[0] * torus[1] + _BATCH_BYTES, torus)
     rows, columns = (_wrapped(side) for side in torus)
     result = np.empty(torus)
-    for part in slices(torus[0], _NODES_AT_ONCE // torus[1]):
+    for batch in slices(torus[0], _NODES_AT_ONCE // torus[1]):
         job.check()
-        result[part] = correlations_at(structure, rows[part, None], columns, steps)
+        result[batch] = correlations_at(structure, rows[batch, None], columns, steps)
     return result
 
 

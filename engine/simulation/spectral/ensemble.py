@@ -27,7 +27,9 @@ from .embedding import require_memory
 from .lattice import CellLattice
 from .unconditional import Unconditional
 
+# One system takes memory with the square of its samples: 200 MB at this number.
 _ONE_SYSTEM_UP_TO = 5000
+# Round numbers that bound the memory of one group of realizations, and of one batch of targets.
 _VALUES_IN_MEMORY = 30_000_000
 _MOST_IN_A_GROUP = 500
 _TARGETS_AT_ONCE = 500_000
@@ -35,18 +37,19 @@ _TARGETS_AT_ONCE = 500_000
 _MOST_NODES_FOR_THREADS = 8_000_000
 # The addresses that glibc sets aside for a new thread's stack and heap.
 _THREAD_BYTES = 72 * 2**20
+# This share of the sill keeps the system of a very smooth model solvable.
 _STABILIZING_ERROR = 1e-6
 _SEQUENTIAL = "Use the sequential method (METHOD)."
 
 
 def peak_bytes(cell_count: int, variables: int, realizations: int) -> int:
-    """An estimate of the memory, without that of the torus, which is checked when it is known."""
+    """Estimate the memory, without that of the torus, which is checked once it is known."""
     values = cell_count * variables
     return 60 * cell_count + 32 * values + 8 * min(values * realizations, _VALUES_IN_MEMORY)
 
 
 class SpectralEnsemble:
-    """It offers what `Ensemble` does, for targets that are the cells of a flat grid."""
+    """Does what `Ensemble` does, for targets that are the cells of a flat grid."""
 
     def __init__(
         self,
@@ -70,20 +73,20 @@ class SpectralEnsemble:
         for stratum in strata:
             variables, models = _checked(stratum, settings, job)
             model = LinearModel(variables, models, settings.kriging.merges)
-            own = (
+            is_member = (
                 located if targets.strata is None else located & (targets.strata == stratum.number)
             )
-            self.failures[own] = Failure.NO_COVARIATE
+            self.failures[is_member] = Failure.NO_COVARIATE
             if any(variable.trend.covariates for variable in variables):
-                own = own & np.isfinite(_known_means(model, targets, job)).all(axis=0)
-            self.failures[own] = Failure.NONE
-            if own.any():
-                rows = slice(None) if own.all() else np.flatnonzero(own)
+                is_member = is_member & np.isfinite(_known_means(model, targets, job)).all(axis=0)
+            self.failures[is_member] = Failure.NONE
+            if is_member.any():
+                rows = slice(None) if is_member.all() else np.flatnonzero(is_member)
                 region = _Region(stratum, model, targets.take(rows), cells[rows, 1:], settings, job)
                 self._regions.append((rows, region))
 
     def realizations(self, job: Job) -> Iterator[np.ndarray]:
-        """Each (m, T) realization in turn. Every call gives the same ones."""
+        """Yield each (m, T) realization in turn. Every call gives the same ones."""
         count = self.settings.realizations
         most = min(_VALUES_IN_MEMORY // (self._shape[0] * self._shape[1]), _MOST_IN_A_GROUP)
         for group in slices(count, most):
@@ -126,8 +129,10 @@ class _Region:
             job.info(f"Each field is kriged from {self._kriging.variables[0].neighborhood}.")
         elif model.size:
             self._kriging = FromAllSamples(model, settings.kriging, targets, lattice, job)
-            rules = [replace(one.neighborhood, automatic=False) for one in model.variables]
-            if any(own != Neighborhood() for own in rules):
+            rules = [
+                replace(variable.neighborhood, automatic=False) for variable in model.variables
+            ]
+            if any(rule != Neighborhood() for rule in rules):
                 job.warn(
                     f"Spectral simulation conditions on all samples, up to {_ONE_SYSTEM_UP_TO:,}, "
                     "so MAX_POINTS and the other search parameters had no effect."
@@ -140,7 +145,7 @@ class _Region:
                 self._on_samples.append((k, rows, variable.samples.values[under[rows]]))
 
     def realize(self, numbers: Sequence[int], job: Job) -> np.ndarray:
-        """The (R, m, T) realizations with these numbers."""
+        """Return the (R, m, T) realizations with these numbers."""
         model = self._model
         shape = len(numbers), len(model.variables), len(self._targets)
         drawing = replace(job.part(0, 0.5), workers=self._affordable(8 * math.prod(shape), job))
@@ -169,18 +174,18 @@ class _Region:
 
 
 def _known_means(model: LinearModel, targets: Targets, job: Job) -> np.ndarray:
-    """(m, T) the known part of the trend, with NaN where a covariate is missing."""
+    """Return the (m, T) known means, with NaN where a covariate is missing."""
     means = np.empty((len(model.variables), len(targets)))
-    for part in slices(len(targets), _TARGETS_AT_ONCE):
+    for batch in slices(len(targets), _TARGETS_AT_ONCE):
         job.check()
-        means[:, part] = model.base(targets.take(part))[1]
+        means[:, batch] = model.base(targets.take(batch))[1]
     return means
 
 
 def _checked(
     stratum: Stratum, settings: Settings, job: Job
 ) -> tuple[list[Variable], Coregionalization]:
-    """The variables and their models, if they suit the method."""
+    """Return the variables and their models, after refusing any that do not suit the method."""
     variables = list(stratum.variables)
     models = stratum.models.select([variable.name for variable in variables])
     check_models(variables, models, replace(settings.kriging, allow_invalid=False), job.muted())
@@ -201,7 +206,7 @@ def _checked(
 
 
 def _steadied(variable: Variable, models: Coregionalization, job: Job) -> Variable:
-    """Under a very smooth model, the samples get a tiny error. The fields stay smooth."""
+    """Give the samples a tiny error if their model is very smooth. The fields stay smooth."""
     model, samples = models.direct(variable.name), variable.samples
     active = [s for s in model.structures if s.partial_sill and not s.family.is_constant]
     least = _STABILIZING_ERROR * sum(s.partial_sill for s in active)
@@ -213,5 +218,5 @@ def _steadied(variable: Variable, models: Coregionalization, job: Job) -> Variab
         f"The model of {variable.name} is too smooth to krige stably, so its samples got an error "
         f"variance of {least:.3g} (a millionth of its sill)."
     )
-    own = np.zeros(len(samples)) if samples.error_variances is None else samples.error_variances
-    return replace(variable, samples=replace(samples, error_variances=own + least))
+    stated = np.zeros(len(samples)) if samples.error_variances is None else samples.error_variances
+    return replace(variable, samples=replace(samples, error_variances=stated + least))

@@ -12,6 +12,7 @@ from ...data.targets import Targets
 from ...geometry.space import Space
 from ...runtime.algebra import product
 
+# The polynomial has so many nodes along each axis. Each tile tests whether that is enough.
 _ORDER = 10
 NODES = _ORDER**2
 _ROOTS = np.cos(np.pi * (np.arange(_ORDER) + 0.5) / _ORDER)
@@ -21,7 +22,7 @@ _FAR = 1.6
 
 
 class FarField:
-    """For a tile with these (T, 2) `coordinates`. Sums are wanted at its `nodes`."""
+    """Interpolates sums from its `nodes` to a tile with these (T, 2) `coordinates`."""
 
     def __init__(self, coordinates: np.ndarray, space: Space) -> None:
         self._space, middle = space, space.center(coordinates)
@@ -36,13 +37,13 @@ class FarField:
         )
 
     def is_far(self, positions: np.ndarray) -> np.ndarray:
-        """For the (D, n) positions of samples."""
+        """Tell which of the (D, n) positions of samples are far from the tile."""
         nodes = self._space.positions(self.nodes.coordinates)
         radius = self._space.separation(self._middle, nodes).distance.max()
         return self._space.separation(self._middle, positions).distance > _FAR * radius
 
     def at_cells(self, sums: np.ndarray, cells: slice = np.s_[:]) -> np.ndarray:
-        """From (..., nodes) to (..., cells)."""
+        """Interpolate (..., nodes) sums to (..., cells)."""
         along_x, along_y = self._along_x[:, cells], self._along_y[:, cells]
         if sums.size < _ORDER * NODES:
             rows = product(sums.reshape(-1, _ORDER), along_y).reshape(*sums.shape[:-1], _ORDER, -1)

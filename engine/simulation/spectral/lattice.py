@@ -9,8 +9,9 @@ from ...runtime.errors import InputError
 from ...runtime.job import Job
 from ...runtime.libraries import spatial
 
+# The lattice has six numbers, so a random choice of cells is plenty to fit it.
 _CELLS_TO_FIT = 20_000
-# How far the distances between cells may be from those on the lattice.
+# Distances between cells that are this far from those on the lattice get a warning, and a refusal.
 _NOTABLE_DISTORTION, _MOST_DISTORTION = 0.01, 0.05
 # Cells this share of a step from their nodes lie on them.
 _ON_A_NODE = 1e-4
@@ -49,7 +50,7 @@ class CellLattice:
             self._check_distortion(some, job)
 
     def locate(self, coordinates: np.ndarray) -> np.ndarray:
-        """The (n, 2) fractional rows and columns of any points."""
+        """Return the (n, 2) fractional rows and columns of any points."""
         plane = self._on_plane(coordinates)
         if self._is_exact or not len(plane):
             return self._by_steps(plane)
@@ -92,12 +93,12 @@ class CellLattice:
         even = np.einsum("nki,ij->jnk", indices[others] - indices[:, None], self.steps)
         gaps = np.linalg.norm(np.array(true.components) - even, axis=0)
         distortion = float((gaps / np.linalg.norm(even, axis=0)).max())
-        found = (
+        problem = (
             f"Spectral simulation needs evenly spaced cells, and the steps between these vary by "
             f"up to {distortion:.1%} in length or direction."
         )
         remedy = "Reproject the samples to a local CRS, or use the sequential method (METHOD)."
         if distortion > _MOST_DISTORTION:
-            raise InputError(f"{found} {remedy}")
+            raise InputError(f"{problem} {remedy}")
         if distortion > _NOTABLE_DISTORTION:
-            job.warn(f"{found} The ranges of the realizations are as far off. {remedy}")
+            job.warn(f"{problem} The ranges of the realizations are as far off. {remedy}")

@@ -27,10 +27,13 @@ from .embedding import (
     on_torus,
 )
 
+# The coarse nodes' covariances are diagonalized, which takes time with the cube of their number.
 _COARSE_NODES = 900
+# So many random pairs of nodes measure the error. It is a round number that costs little time.
 _PROBES = 300
-# First tries for the reach of the short field, as a share of the lattice's longer side.
-_SHORT_REACH, _LONG_REACH = 0.8, 4.0
+# The first tries for the short field's effective range, as a share of the lattice's longer side.
+_SHORT_RANGE, _LONG_RANGE = 0.8, 4.0
+# The range shrinks by this factor until a torus holds it, which takes few tries.
 _SHORTENING = 0.6
 # Rounding leaves nothing of eigenvalues below this share of the largest.
 _LEAST_EIGENVALUE = 1e-13
@@ -48,8 +51,8 @@ class TwoScales:
         self.shape, self._steps = shape, steps
         lengths = np.linalg.norm(isotropic_steps(structure, steps), axis=1) * shape
         self._nodes = _coarse_nodes(shape, lengths)
-        reach = lengths.max() * (_LONG_REACH if thorough else _SHORT_REACH)
-        short, self._short = _shortened(structure, shape, steps, reach, thorough, job)
+        longest = lengths.max() * (_LONG_RANGE if thorough else _SHORT_RANGE)
+        short, self._short = _shortened(structure, shape, steps, longest, thorough, job)
         among = self._between(structure, self._nodes, self._nodes)
         values, vectors = job.run(lambda: linalg.eigh(among))
         kept = values > _LEAST_EIGENVALUE * values[-1]
@@ -80,7 +83,7 @@ class TwoScales:
         return correlations_at(structure, rows, columns, self._steps)
 
     def _matched(self, structure: Structure, short: Structure) -> tuple[float, float]:
-        """The factor on the short field, and the error that is left, from pairs at all lags."""
+        """Return the short field's factor, and the error that is left, from pairs at all lags."""
         generator, shape = np.random.default_rng(0), np.array(self.shape)[:, None]
         starts = generator.integers(shape, size=(2, _PROBES))
         lags = generator.normal(size=(2, _PROBES)) * shape.max() ** generator.random(_PROBES)
@@ -88,18 +91,18 @@ class TwoScales:
         rows, columns = ends - starts
 
         def across(model: Structure) -> tuple[np.ndarray, np.ndarray]:
-            """The variance of each pair's difference, and its covariances with the nodes."""
-            own = 2 - 2 * correlations_at(model, rows, columns, self._steps)
-            first, second = (self._between(model, self._nodes, one) for one in (starts, ends))
-            return own, second - first
+            """Return the variance of each pair's difference, and its covariances with the nodes."""
+            variances = 2 - 2 * correlations_at(model, rows, columns, self._steps)
+            first, second = (self._between(model, self._nodes, side) for side in (starts, ends))
+            return variances, second - first
 
         total, cross = across(structure)
         white = product(self._whitening.T, cross)
         weights = product(self._whitening, white)
         wanted = total - (white**2).sum(axis=0)
-        own, cross = across(short)
+        variances, cross = across(short)
         among = product(self._between(short, self._nodes, self._nodes), weights)
-        given = own + (weights * (among - 2 * cross)).sum(axis=0)
+        given = variances + (weights * (among - 2 * cross)).sum(axis=0)
         units = np.maximum(total, ROUNDING / EXACT)
         wanted, given = wanted / units, given / units
         factor = max(float(wanted @ given), 0.0) / max(float(given @ given), 1e-300)
@@ -107,7 +110,7 @@ class TwoScales:
 
 
 def _coarse_nodes(shape: Shape, lengths: np.ndarray) -> np.ndarray:
-    """(2, n) rows and columns, about equally far apart along sides of these `lengths`."""
+    """Return (2, n) rows and columns, about equally far apart along sides of these `lengths`."""
     down = np.clip(np.sqrt(_COARSE_NODES * lengths[0] / lengths[1]), 3, _COARSE_NODES / 3)
     down = min(max(down, _COARSE_NODES / shape[1]), shape[0])
     rows, columns = (
@@ -118,14 +121,14 @@ def _coarse_nodes(shape: Shape, lengths: np.ndarray) -> np.ndarray:
 
 
 def _shortened(
-    structure: Structure, shape: Shape, steps: np.ndarray, reach: float, thorough: bool, job: Job
+    structure: Structure, shape: Shape, steps: np.ndarray, longest: float, thorough: bool, job: Job
 ) -> tuple[Structure, Embedding]:
-    """The structure with the longest range that has a valid embedding, and that embedding."""
-    short = replace(structure, range=min(structure.range, reach / structure.family.reach))
+    """Shorten the structure's range until it has a valid embedding, and return both."""
+    short = replace(structure, range=min(structure.range, longest / structure.family.reach))
     if not structure.family.monotone:
         short = replace(short, code="Gau")  # Waves die away too slowly for any torus.
     while True:
-        for found in islice(embeddings(short, shape, steps, job), None if thorough else 1):
-            if found.error <= EXACT:
-                return short, found
+        for embedding in islice(embeddings(short, shape, steps, job), None if thorough else 1):
+            if embedding.error <= EXACT:
+                return short, embedding
         short = replace(short, range=_SHORTENING * short.range)

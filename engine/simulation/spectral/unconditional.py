@@ -19,7 +19,7 @@ from .lattice import CellLattice
 from .off_lattice import OffLattice
 from .two_scales import TwoScales
 
-# Relative errors of the semivariances.
+# These relative errors of the semivariances get a warning, and a refusal. Both are judgments.
 _NOTABLE_ERROR, _MOST_ERROR = 0.02, 0.15
 # For each value of a draw: the sum, the term that is added to it, and two draws that wait.
 _VALUE_BYTES = 32
@@ -37,7 +37,7 @@ class _Term:
 
 @dataclass(frozen=True, eq=False)
 class Draw:
-    """(m, T) values at the `cells`, and what `Unconditional.at_samples` needs."""
+    """The (m, T) values at the `cells`, and what `Unconditional.at_samples` needs."""
 
     cells: np.ndarray
     started: list[np.ndarray]
@@ -55,8 +55,8 @@ class Unconditional:
         job: Job,
     ) -> None:
         self._lattice, self._count = lattice, len(samples)
-        coordinates = np.vstack([one.coordinates for one in samples])
-        self._owners = np.repeat(np.arange(len(samples)), [len(one) for one in samples])
+        coordinates = np.vstack([variable.coordinates for variable in samples])
+        self._owners = np.repeat(np.arange(len(samples)), [len(variable) for variable in samples])
         first, self._sites = np.unique(site_numbers(coordinates.T), return_inverse=True)
         points = job.run(lambda: lattice.locate(coordinates[first]))
         smooth = [s for s, sills in models.sill_matrices().items() if s.is_smooth and sills.any()]
@@ -66,8 +66,10 @@ class Unconditional:
             _warn_of_points_beyond(points, lattice, smooth, job)
         self._site_count = len(points)
         variances = [
-            np.zeros(len(one)) if one.error_variances is None else one.error_variances
-            for one in samples
+            np.zeros(len(variable))
+            if variable.error_variances is None
+            else variable.error_variances
+            for variable in samples
         ]
         self._own_spreads = np.sqrt(np.concatenate(variances))
         self._terms = []
@@ -89,7 +91,7 @@ class Unconditional:
         self.draw_bytes += _VALUE_BYTES * self._count * len(lattice.numbers)
 
     def draw(self, generator: np.random.Generator) -> Draw:
-        """Any thread may call this."""
+        """Draw one field. Any thread may call this."""
         numbers = self._lattice.numbers
         cells, started = np.zeros((self._count, len(numbers))), []
         for term in self._terms:
@@ -107,11 +109,11 @@ class Unconditional:
         return Draw(cells, started, noise)
 
     def at_samples(self, draw: Draw) -> np.ndarray:
-        """What the stacked samples would have measured in this draw."""
+        """Return what the stacked samples would have measured in this draw."""
         values, started = draw.noise.copy(), iter(draw.started)
         for term in self._terms:
-            for column, own in zip(term.mixing.T, started):
-                at_sites = term.off_lattice.finish(own) if term.off_lattice else own
+            for column, drawn in zip(term.mixing.T, started):
+                at_sites = term.off_lattice.finish(drawn) if term.off_lattice else drawn
                 values += column[self._owners] * at_sites[self._sites]
         return values
 
@@ -121,8 +123,10 @@ def _warn_of_points_beyond(
 ) -> None:
     steps = points - np.clip(points, 0, np.array(lattice.shape) - 1)
     beyond = np.linalg.norm(np.einsum("ni,ij->nj", steps, lattice.steps), axis=1)
-    reach = max((s.range * s.family.reach for s in smooth if s.family.is_analytic), default=0)
-    count = int(((beyond > 0) & (beyond < reach)).sum())
+    effective_range = max(
+        (s.range * s.family.reach for s in smooth if s.family.is_analytic), default=0
+    )
+    count = int(((beyond > 0) & (beyond < effective_range)).sum())
     if count:
         job.warn(
             f"The model is very smooth, and has {counted(count, 'sample')} within its range but "
@@ -132,7 +136,7 @@ def _warn_of_points_beyond(
 
 
 def _root(sills: np.ndarray) -> np.ndarray:
-    """(m, rank) columns. It is found from correlations, so that the units do not count."""
+    """Return an (m, rank) square root, found from correlations so that units do not count."""
     spreads = np.sqrt(np.diag(sills))
     units = np.where(spreads > 0, spreads, 1.0)
     values, vectors = np.linalg.eigh(sills / np.outer(units, units))
@@ -141,21 +145,21 @@ def _root(sills: np.ndarray) -> np.ndarray:
 
 
 def _source(structure: Structure, lattice: CellLattice, job: Job) -> Embedding | TwoScales:
-    """The first valid embedding, or else whatever comes nearest to the structure."""
+    """Return the first valid embedding, or else whatever comes nearest to the structure."""
     name = VariogramModel((structure,)).text(6).split(" ", 1)[1]
     best: Embedding | TwoScales | None = None
-    for tries, found in enumerate(embeddings(structure, lattice.shape, lattice.steps, job)):
-        if found.error <= EXACT:
+    for tries, embedding in enumerate(embeddings(structure, lattice.shape, lattice.steps, job)):
+        if embedding.error <= EXACT:
             how = "was enlarged until it was valid, to" if tries else "is valid on"
-            rows, columns = found.torus
+            rows, columns = embedding.torus
             job.info(f"The circulant embedding of {name} {how} {rows:,} by {columns:,} nodes.")
-            return found
-        if best is None or found.error < best.error:
-            best = found
+            return embedding
+        if best is None or embedding.error < best.error:
+            best = embedding
     candidates = [TwoScales(structure, lattice.shape, lattice.steps, False, job)]
     if candidates[0].error > _NOTABLE_ERROR and structure.family.monotone:
         candidates.append(TwoScales(structure, lattice.shape, lattice.steps, True, job))
-    in_two_scales = min(candidates, key=lambda one: one.error)
+    in_two_scales = min(candidates, key=lambda candidate: candidate.error)
     how = "its negative eigenvalues are taken as 0"
     if best is None or in_two_scales.error < best.error:
         best, how = in_two_scales, "it is drawn at a coarse and a fine scale"

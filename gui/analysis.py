@@ -20,7 +20,7 @@ from ..engine import Cokriging, Estimator, Lags, Trend, Validation
 from ..engine.data.numbers import doubt_about_list, parse_list
 from ..engine.data.samples import Samples, thinned
 from ..engine.data.variable import Variable
-from ..engine.fitting.least_squares import Weighting, fit_least_squares
+from ..engine.fitting.least_squares import Weighting, fit_least_squares, remark_on_zero_sill
 from ..engine.fitting.lmc import fit_lmc
 from ..engine.pipeline import variography
 from ..engine.pipeline.variography import Variography
@@ -123,8 +123,9 @@ def fit(
         alone = fit_least_squares(analysis.variograms, start, Weighting(method), job)
         result, remarks = Coregionalization.independent({name: alone.model}), alone.remarks
     steadied = _steadied(result, analysis, job)
+    on_the_nugget = {remark_on_zero_sill("Nug", is_unstable) for is_unstable in (False, True)}
     for remark in remarks:
-        if steadied == result or not remark.startswith("The partial sill of Nug ended"):
+        if steadied == result or remark not in on_the_nugget:
             job.warn(remark)
     return steadied
 

@@ -32,8 +32,8 @@ class _TaskFeedback(Feedback):
         return self._task.isCanceled()
 
 
-class _Task(QgsTask):
-    def __init__(self, work: Callable[[Job], Any], done: Callable[[_Task], None]) -> None:
+class _BackgroundTask(QgsTask):
+    def __init__(self, work: Callable[[Job], Any], done: Callable[[_BackgroundTask], None]) -> None:
         # Silent, which keeps each small task from raising a notification, came with QGIS 3.26.
         silent = getattr(QgsTask.Flag, "Silent", QgsTask.Flag.CanCancel)
         super().__init__(
@@ -67,15 +67,15 @@ class Background(QObject):
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
-        self._current: dict[str, _Task] = {}
-        self._alive: list[_Task] = []
+        self._current: dict[str, _BackgroundTask] = {}
+        self._alive: list[_BackgroundTask] = []
 
     @property
     def is_busy(self) -> bool:
         return bool(self._alive)
 
     def start(self, kind: str, work: Callable[[Job], Any], then: Callable[[Any], None]) -> None:
-        def done(task: _Task) -> None:
+        def done(task: _BackgroundTask) -> None:
             self._alive.remove(task)
             if self._current.get(kind) is task:
                 del self._current[kind]
@@ -88,7 +88,7 @@ class Background(QObject):
             self.changed.emit()
 
         self.cancel(kind)
-        self._current[kind] = task = _Task(work, done)
+        self._current[kind] = task = _BackgroundTask(work, done)
         self._alive.append(task)
         task.progressChanged.connect(self.progressed)
         QgsApplication.taskManager().addTask(task)

@@ -34,7 +34,7 @@ from .analysis import Analysis
 from .background import Background
 from .data_form import with_form_labels
 from .explanation import explain
-from .views import Handle
+from .views import DragHandle
 from .window import Window
 
 # Work starts after this pause, which is longer than that between two keystrokes.
@@ -263,7 +263,7 @@ class Modeler(Window):
         self._fill_view()
         self._enable()
 
-    def _drag(self, handle: Handle, x: float, y: float) -> None:
+    def _drag(self, handle: DragHandle, x: float, y: float) -> None:
         def edit(models: Coregionalization) -> Coregionalization:
             structure, sill = models.models[handle.pair].structures[handle.index], y - handle.floor
             changes = {"partial_sill": max(sill, 0.0) if handle.pair[0] == handle.pair[1] else sill}

@@ -45,7 +45,7 @@ class View(FigureCanvasQTAgg):
 
 
 @dataclass(frozen=True)
-class Handle:
+class DragHandle:
     """A square to drag, at the effective range and the cumulative sill of one structure."""
 
     pair: Pair
@@ -59,7 +59,7 @@ class Handle:
 
 def _handles(
     variogram: SampleVariogram, pair: Pair, model: VariogramModel, longest: float
-) -> list[Handle]:
+) -> list[DragHandle]:
     handles, floor = [], 0.0
     terms = sorted(
         enumerate(model.structures), key=lambda term: term[1].range * term[1].family.reach
@@ -71,7 +71,7 @@ def _handles(
                 axis = Anisotropy(variogram.direction, variogram.dip).matrix()[0]
                 per_range /= s.anisotropy.distance(Separation.of(axis[:, None]))[0]
             handles.append(
-                Handle(
+                DragHandle(
                     pair,
                     index,
                     min(s.range * per_range, longest),
@@ -85,7 +85,7 @@ def _handles(
 
 
 def _draw_model(
-    axes: Any, variograms: list[SampleVariogram], model: VariogramModel, handles: list[Handle]
+    axes: Any, variograms: list[SampleVariogram], model: VariogramModel, handles: list[DragHandle]
 ) -> list[Any]:
     """Draw a model, and return its lines. Directions share a curve, unless theirs differ."""
     lines, distances = [], np.linspace(1e-6, 1, 300) * axes.get_xlim()[1]
@@ -100,16 +100,16 @@ def _draw_model(
 
 class VariogramView(View):
     dragged = pyqtSignal(object, float, float)
-    """A `Handle`, and where it is now."""
+    """A `DragHandle`, and where it is now."""
 
     def __init__(self) -> None:
         super().__init__()
         self.panels: list[Any] = []
-        self.handles: list[list[Handle]] = []
+        self.handles: list[list[DragHandle]] = []
         self._variograms: list[list[SampleVariogram]] = []
         """These are the variograms of each panel."""
         self._lines: list[Any] = []
-        self._held: tuple[Any, Handle] | None = None
+        self._held: tuple[Any, DragHandle] | None = None
         self.mpl_connect("button_press_event", self._press)
         self.mpl_connect("motion_notify_event", self._move)
         self.mpl_connect("button_release_event", self._release)

@@ -9,7 +9,7 @@ from qgis.core import QgsGeometry, QgsPoint, QgsWkbTypes
 
 from ... import engine
 from ...engine.data.samples import site_numbers
-from ...engine.design.criteria import Criterion, Doubt, MeanVariance
+from ...engine.design.criteria import Criterion, MeanVariance, Misclassification
 from ...engine.design.domain import among_barriers
 from ...engine.design.network import NEW_SITES, Network, Ranking, check_sites, check_stations
 from ...engine.runtime.errors import InputError
@@ -150,7 +150,7 @@ class SuggestSamples(Algorithm):
         else:
             criterion: Criterion = MeanVariance()
             if fitted and kind == _MISCLASSIFICATION:
-                criterion = Doubt(fitted, run.number("THRESHOLD") or 0.0)
+                criterion = Misclassification(fitted, run.number("THRESHOLD") or 0.0)
             inside = np.flatnonzero(existing.space.components(given.places) >= 0)
             count, spacing = run.integer("COUNT") or _DEFAULT_COUNT, run.number("MIN_SPACING") or 0
             ranking = network.suggest(given.places[inside], count, spacing, criterion, step)

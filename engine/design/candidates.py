@@ -13,7 +13,7 @@ from ..search.metric import Metric
 _AT_ONCE = 20_000
 
 
-class Candidates:
+class CandidateSites:
     """The (C, 2) `coordinates` to choose from. No two that are chosen may be within `spacing`.
 
     Attributes:

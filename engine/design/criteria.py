@@ -36,7 +36,7 @@ class MeanVariance:
 
 
 @dataclass(frozen=True, eq=False)
-class Doubt:
+class Misclassification:
     """The risk of misclassification: the mean of p(1 - p), for the chance p above `threshold`.
 
     `fitted` kriges on the scale of the model. If a place lies d standard errors from the threshold
@@ -72,4 +72,4 @@ class Doubt:
         return Judge(region.shares * slopes / slopes.max(), score)
 
 
-Criterion = Union[MeanVariance, Doubt]
+Criterion = Union[MeanVariance, Misclassification]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..runtime.algebra import product
 from ..runtime.job import Job
-from .candidates import Candidates
+from .candidates import CandidateSites
 from .errors import Errors, Places, inverse_of
 
 # The steps of the sweeps in turn, as shares of the distance from a site to the next.
@@ -32,7 +32,7 @@ class Exchange:
     """Lowers the sum of the kriging variances at `points`, each times its weight."""
 
     def __init__(
-        self, errors: Errors, candidates: Candidates, points: Places, weights: np.ndarray
+        self, errors: Errors, candidates: CandidateSites, points: Places, weights: np.ndarray
     ) -> None:
         self._errors, self._candidates = errors, candidates
         self._points, self._weights = points, weights

@@ -18,7 +18,7 @@ from ..runtime.limits import Limit
 from ..search.metric import Metric
 from ..variogram.model import VariogramModel
 from . import starts
-from .candidates import Candidates
+from .candidates import CandidateSites
 from .criteria import Criterion
 from .errors import Errors, Places, inverse_of
 from .exchange import Exchange
@@ -83,7 +83,7 @@ class Network:
         now = np.minimum(points.variances + errors.nugget, errors.unsampled)
         judge = criterion.bound(region, now, job.part(0.1, 0.12))
         metric = Metric([self._model], self._cells, space.flat)
-        candidates = Candidates(places[allowed], space, metric, spacing, job.part(0.12, 0.15))
+        candidates = CandidateSites(places[allowed], space, metric, spacing, job.part(0.12, 0.15))
         exchange = Exchange(errors, candidates, points, judge.weights)
         begun = self._starts(
             errors, candidates, exchange, region, points, judge.weights, count, job.part(0.15, 0.35)
@@ -170,7 +170,7 @@ class Network:
     def _starts(
         self,
         errors: Errors,
-        candidates: Candidates,
+        candidates: CandidateSites,
         exchange: Exchange,
         region: Region,
         points: Places,

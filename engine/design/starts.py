@@ -9,7 +9,7 @@ import numpy as np
 
 from ..runtime.algebra import product
 from ..runtime.job import Job
-from .candidates import Candidates
+from .candidates import CandidateSites
 from .errors import Errors, Places
 
 
@@ -20,7 +20,7 @@ def greedy(
     weights: np.ndarray,
     count: int,
     job: Job,
-    among: tuple[Candidates, np.ndarray] | None = None,
+    among: tuple[CandidateSites, np.ndarray] | None = None,
 ) -> np.ndarray:
     """Choose up to `count` rows of `sites`, each the one that then lowers the variance most.
 

@@ -241,16 +241,20 @@ class _LagProblem:
         return (self._data.gamma - self._fitted(vector)) * self._roots
 
 
+def remark_on_zero_sill(code: str, is_unstable: bool) -> str:
+    """Say that a structure's sill was fitted to 0, and whether that makes the model unstable."""
+    remark = f"The partial sill of {code} ended on its lower bound, 0"
+    if is_unstable:
+        remark += ", which makes so smooth a model unstable in kriging: fix a small one with @"
+    return remark + "."
+
+
 def _remarks(data: LagData, model: VariogramModel, fitted: np.ndarray) -> list[str]:
     remarks = []
     for s in model.structures:
         if s.partial_sill == 0 and "partial_sill" not in s.fixed:
-            remark = f"The partial sill of {s.code} ended on its lower bound, 0"
-            if s.is_nugget and any(other.is_smooth for other in model.structures):
-                remark += (
-                    ", which makes so smooth a model unstable in kriging: fix a small one with @"
-                )
-            remarks.append(remark + ".")
+            is_unstable = s.is_nugget and any(other.is_smooth for other in model.structures)
+            remarks.append(remark_on_zero_sill(s.code, is_unstable))
         elif (
             s.has_sill
             and "range" not in s.fixed

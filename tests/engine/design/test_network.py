@@ -8,7 +8,7 @@ from scipy import special
 from scipy.spatial.distance import cdist, pdist
 
 import qgstat.engine as qg
-from qgstat.engine.design.criteria import Doubt, MeanVariance
+from qgstat.engine.design.criteria import MeanVariance, Misclassification
 from qgstat.engine.design.network import Network
 from qgstat.engine.design.region import Region
 from qgstat.engine.design.spacing import standard_errors
@@ -105,7 +105,7 @@ def test_each_station_given_up_is_the_one_that_is_then_missed_least():
 
 def test_a_design_for_a_threshold_scores_the_expected_variance_of_the_indicator():
     fitted = qg.Kriging(MODEL).fit(SAMPLES, feedback=Log())
-    design = suggest(CELLS + 1, 3, criterion=Doubt(fitted, 0.5))
+    design = suggest(CELLS + 1, 3, criterion=Misclassification(fitted, 0.5))
     now = fitted.predict(CELLS, feedback=Log())
 
     def expected(rows):

@@ -13,13 +13,15 @@ from ...engine.data.censoring import censored_count
 from ...engine.methods.automatic_map import FittedMap
 from ...engine.validation.result import Validation
 
-# By the least R² for each.
+# Each verdict holds from its R² on. The thresholds here only choose words, and are judgments.
 _VERDICTS = (
     (0.7, "so the map shows the pattern well"),
     (0.35, "so the map shows the broad pattern, but not the detail"),
     (0.1, "so the map shows only a weak pattern"),
     (-np.inf, "so the map is hardly better than the mean"),
 )
+# Advice is given for fewer samples than this, for more than these shares of limits, of nugget and
+# of the map outside the samples, and for standard errors that differ by this factor.
 _FEW_SAMPLES = 50
 _MANY_CENSORED = 0.2
 _MOSTLY_NUGGET = 0.6
@@ -28,7 +30,7 @@ _MUCH_OUTSIDE = 0.25
 
 
 def trust(fitted: FittedMap, field: int, validation: Validation, outside: float) -> list[str]:
-    """Three sentences: on the size of the errors, on the limits, and on where it is weakest.
+    """Write three sentences: on the size of the errors, on the limits, and on the weakest places.
 
     `outside` is the share of the map beyond the hull of the samples.
     """
@@ -76,46 +78,48 @@ def _on_places(validation: Validation, outside: float) -> str:
 
 def improvements(fitted: FittedMap, field: int) -> list[str]:
     blends, samples = fitted.blends_of(field), fitted.variables[field].samples
-    found = []
+    advice = []
     if len(samples) < _FEW_SAMPLES:
-        found.append(
+        advice.append(
             f"More samples would help most: {len(samples)} are few to learn a pattern from."
         )
     elif not any(map(has_structure, blends)):
-        found.append("Near samples are hardly alike, so sample much closer together.")
+        advice.append("Near samples are hardly alike, so sample much closer together.")
     elif (noise := _share_of_nugget(blends)) > _MOSTLY_NUGGET:
-        found.append(
+        advice.append(
             f"About {noise:.0%} of the error's variance is noise, or variation over very short "
             "distances, which more samples would not remove. Composite samples, more precise "
             "measurements or averages over polygons would."
         )
     else:
-        found.append(
+        advice.append(
             "More samples where the standard error is high would help: Suggest samples finds "
             "the places."
         )
     if not samples.covariates:
-        found.append("A raster of something related, such as elevation, may help as a covariate.")
+        advice.append("A raster of something related, such as elevation, may help as a covariate.")
     elif not any(map(covariates_used, blends)):
-        found.append("None of the covariates tells more than the neighbors do, so try others.")
+        advice.append("None of the covariates tells more than the neighbors do, so try others.")
     if (share := censored_count(samples) / len(samples)) > _MANY_CENSORED:
-        found.append(
+        advice.append(
             f"{share:.0%} of the values lie beyond a detection limit, so a method with a wider "
             "range would show more."
         )
-    return found
+    return advice
 
 
 def _share_of_nugget(blends: Sequence[Blend]) -> float:
     shares = [
-        one.model.nugget / np.mean(one.errors.left_out.spreads**2)
+        member.model.nugget / np.mean(member.errors.left_out.spreads**2)
         for blend in blends
-        for one in blend.members[:1]
+        for member in blend.members[:1]
     ]
     return min(float(np.mean(shares)), 1.0)
 
 
 def _short(number: float) -> str:
-    """Two significant digits, without an exponent unless it is very large or small."""
+    """Write two significant digits, without an exponent unless the number is very large or
+    small.
+    """
     rounded = float(f"{number:.2g}")
     return f"{rounded:,.10g}" if 1e-4 <= rounded < 1e9 else f"{rounded:g}"

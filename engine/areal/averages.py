@@ -13,11 +13,12 @@ from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
 from .nodes import Nodes
 
+# The covariances of one batch of pairs of nodes stay in the processor's cache.
 _PAIRS_AT_ONCE = 100_000
 
 
 class Averages:
-    """Under a point `model`, whose nugget averages out in any shape.
+    """The covariances of averages under a point `model`, whose nugget averages out in a shape.
 
     Every result is a covariance between fixed sums of points. So the matrices are as valid as the
     model is, however coarse the nodes are.
@@ -34,12 +35,12 @@ class Averages:
         self.covariance = Covariance(self.models, space, spacing)
 
     def between(self, first: Nodes, second: Nodes) -> np.ndarray:
-        """The (n, m) covariances between two lists of shapes."""
+        """Return the (n, m) covariances between two lists of shapes."""
         sums = self._to_points(first, slice(0, len(first)), second.positions)
         return sums if len(second.weights) == len(second) else (second.averaging @ sums.T).T
 
     def among(self, shapes: Nodes) -> np.ndarray:
-        """The (n, n) covariances of shapes with each other."""
+        """Return the (n, n) covariances of shapes with each other."""
         upper = np.zeros((len(shapes), len(shapes)))
         for row, start in enumerate(shapes.starts[:-1]):
             sums = self._to_points(shapes, slice(row, row + 1), shapes.positions[:, start:])[0]
@@ -48,7 +49,7 @@ class Averages:
         return upper + np.triu(upper, 1).T
 
     def within(self, shapes: Nodes) -> np.ndarray:
-        """The (n,) variances of shapes."""
+        """Return the (n,) variances of shapes."""
         variances = np.empty(len(shapes))
         for row, (start, stop) in enumerate(zip(shapes.starts, shapes.starts[1:])):
             sums = self._to_points(shapes, slice(row, row + 1), shapes.positions[:, start:stop])
@@ -56,15 +57,15 @@ class Averages:
         return variances
 
     def _to_points(self, shapes: Nodes, rows: slice, positions: np.ndarray) -> np.ndarray:
-        """The covariances of some shapes with (D, m) points."""
+        """Return the covariances of some shapes with (D, m) points."""
         start, stop = shapes.starts[rows.start], shapes.starts[rows.stop]
         starts = Sites(shapes.positions[:, start:stop, None])
         is_single = rows.stop - rows.start == 1
         sums = np.empty((rows.stop - rows.start, positions.shape[1]))
-        for part in slices(positions.shape[1], _PAIRS_AT_ONCE // (stop - start)):
-            values = self.covariance.between(starts, Sites(positions[:, None, part]))
+        for batch in slices(positions.shape[1], _PAIRS_AT_ONCE // (stop - start)):
+            values = self.covariance.between(starts, Sites(positions[:, None, batch]))
             if is_single:
-                sums[0, part] = np.einsum("q,qm->m", shapes.weights[start:stop], values)
+                sums[0, batch] = np.einsum("q,qm->m", shapes.weights[start:stop], values)
             else:
-                sums[:, part] = shapes.averaging @ values
+                sums[:, batch] = shapes.averaging @ values
         return sums

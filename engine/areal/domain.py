@@ -1,4 +1,4 @@
-"""Polygons and lines among barriers. Each stands for its largest part in the water."""
+"""Polygons and lines among barriers. Each stands for its piece in one component of the domain."""
 
 from __future__ import annotations
 
@@ -19,19 +19,23 @@ _MUCH = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
-    """For n shapes, the share that lies `ashore`, and that of their water which is `cut_off`."""
+    """What barriers cut from n shapes.
+
+    `ashore` is the share outside the domain. Of the rest, `cut_off` is the share in other
+    components than the main one.
+    """
 
     ashore: np.ndarray
     cut_off: np.ndarray
 
     @classmethod
-    def joined(cls, parts: list[Cuts]) -> Cuts:
-        return cls(*map(np.concatenate, zip(*((one.ashore, one.cut_off) for one in parts))))
+    def joined(cls, batches: list[Cuts]) -> Cuts:
+        return cls(*map(np.concatenate, zip(*((cuts.ashore, cuts.cut_off) for cuts in batches))))
 
     def warn(self, noun: str, job: Job, rows: np.ndarray | None = None) -> None:
-        """Of all shapes, or of those in some `rows`."""
+        """Warn of the cuts of all shapes, or of those in some `rows`."""
         ashore, cut_off = (
-            one if rows is None else one[rows] for one in (self.ashore, self.cut_off)
+            shares if rows is None else shares[rows] for shares in (self.ashore, self.cut_off)
         )
         divided, partly = int((cut_off > _MUCH).sum()), (ashore > _MUCH) & (ashore < 1)
         if divided:
@@ -48,30 +52,33 @@ class Cuts:
 
 
 def in_main_parts(fine: Nodes, space: Space) -> tuple[Nodes, Cuts]:
-    """Each shape's points in the part that has most of it. One without any water keeps them all."""
-    parts, owners, count = space.components(fine.coordinates), fine.owners, len(fine)
-    kinds = parts.max(initial=0) + 2
-    keys, groups = np.unique(owners * kinds + parts + 1, return_inverse=True)
-    shares = np.bincount(groups, fine.weights * (parts >= 0), len(keys))
+    """Keep each shape's points in its main component, or all if none is in the domain."""
+    components, owners, count = space.components(fine.coordinates), fine.owners, len(fine)
+    kinds = components.max(initial=0) + 2
+    keys, groups = np.unique(owners * kinds + components + 1, return_inverse=True)
+    shares = np.bincount(groups, fine.weights * (components >= 0), len(keys))
     order = np.argsort(shares, kind="stable")
     main = np.full(count, -1, dtype=np.int64)
     main[keys[order] // kinds] = keys[order] % kinds - 1
-    keep = parts == main[owners]
-    wet, kept = (np.bincount(owners, fine.weights * own, count) for own in (parts >= 0, keep))
-    cuts = Cuts(1 - wet, 1 - np.divide(kept, wet, out=np.ones(count), where=wet > 0))
+    keep = components == main[owners]
+    inside, kept = (
+        np.bincount(owners, fine.weights * is_counted, count)
+        for is_counted in (components >= 0, keep)
+    )
+    cuts = Cuts(1 - inside, 1 - np.divide(kept, inside, out=np.ones(count), where=inside > 0))
     weights = fine.weights[keep] / kept[owners[keep]]
     counts = np.bincount(owners[keep], minlength=count)
     return replace(fine, coordinates=fine.coordinates[keep], weights=weights, counts=counts), cuts
 
 
 def nearest_members(points: np.ndarray, groups: np.ndarray, middles: np.ndarray) -> np.ndarray:
-    """The row of the point nearest to the middle of each group that has any."""
+    """Return the row of the point nearest to the middle of each group that has any."""
     order = np.lexsort((np.hypot(*(points - middles[groups]).T), groups))
     return order[np.unique(groups[order], return_index=True)[1]]
 
 
 def afloat(middles: np.ndarray, points: np.ndarray, groups: np.ndarray, space: Space) -> np.ndarray:
-    """The middles of groups of points. One in another part goes to the nearest of them."""
+    """Move each group's middle to its nearest point, if the two are in different components."""
     if not space.has_barriers:
         return middles
     rows = nearest_members(points, groups, middles)

@@ -33,12 +33,18 @@ _CANDIDATES = {
     "Matérn with κ = 1.5": ("Mat(kappa=1.5)", 4.0),
     "two exponentials": ("Exp + Exp", 5.0),
 }
+# An ellipse pays the same penalty as in the automatic model of points.
 _ANISOTROPY_PENALTY = 7.0
+# Averaging blunts an ellipse, so one with its ratio raised to the first number is tried too, unless
+# that ratio is below the second already. Both are judgments.
 _SHARPENING, _LEAST_TO_SHARPEN = 1.6, 0.25
+# A model must beat pure noise by this much in -2 log L to count as structure. It is a judgment.
 _WEAK_EVIDENCE = 6.0
+# The direction of an ellipse is found from so many centroids, a round number that bounds the time.
 _CENTROIDS_FOR_A_DIRECTION = 300
-# The bounds of a reach: in spacings of the nodes, which must resolve it, and in extents.
-_SHORTEST_REACH, _LONGEST_REACH = 3.0, 5.0
+# The bounds of an effective range: in spacings of the nodes, which must resolve it, and in extents.
+_SHORTEST_RANGE, _LONGEST_RANGE = 3.0, 5.0
+# The values have unit variance, so these bounds only keep the optimizer from overflowing.
 _LOG_SILL_BOUNDS = (-14.0, 9.0)
 
 
@@ -72,26 +78,26 @@ class Deconvolution:
         self._open_errors = None if open_errors is None else open_errors[rows]
         self._extent = nodes.space.diagonal(nodes.coordinates)
         self._apart = self._extent / len(rows) ** 0.5
-        self._shortest = max(_SHORTEST_REACH * float(np.median(nodes.spacings)), self._apart / 50)
+        self._shortest = max(_SHORTEST_RANGE * float(np.median(nodes.spacings)), self._apart / 50)
 
     @serial_blas()
     def choose(self, job: Job) -> tuple[PointFit, Choice]:
-        """The best of a few candidates, and the evidence."""
+        """Return the best of a few candidates, and the evidence."""
         fits = {}
         for number, (name, (text, penalty)) in enumerate(_CANDIDATES.items()):
             job.progress(0.7 * number / len(_CANDIDATES))
             # Among barriers, it is no function of one distance, as the likelihood needs.
             if text == "Sph" and self._variable.samples.space.has_barriers:
                 continue
-            found = self._fit(parse_model(text), job)
-            fits[name] = replace(found, score=found.score + penalty)
+            fit = self._fit(parse_model(text), job)
+            fits[name] = replace(fit, score=fit.score + penalty)
         leaders = sorted(fits, key=lambda name: fits[name].score)[:2]
         for ellipse, name in product(self._ellipses(job.muted().part(0.7, 0.8)), leaders):
             text, penalty = _CANDIDATES[name]
             terms = (replace(s, anisotropy=ellipse) for s in parse_model(text).structures)
-            found = self._fit(VariogramModel(tuple(terms)), job)
-            score = found.score + penalty + _ANISOTROPY_PENALTY
-            fits[f"{name}, with the ratio {ellipse.ratio:.2f}"] = replace(found, score=score)
+            fit = self._fit(VariogramModel(tuple(terms)), job)
+            score = fit.score + penalty + _ANISOTROPY_PENALTY
+            fits[f"{name}, with the ratio {ellipse.ratio:.2f}"] = replace(fit, score=score)
         flat = self._fit(parse_model("Err"), job).score
         ranked = sorted(fits, key=lambda name: round(fits[name].score, 4))
         candidates = tuple(Candidate(n, fits[n].model, fits[n].score - flat) for n in ranked)
@@ -101,7 +107,7 @@ class Deconvolution:
 
     @serial_blas()
     def complete(self, given: VariogramModel, job: Job) -> PointFit:
-        """A complete model stays as it is. Of another, all sills and ranges that are not fixed."""
+        """Fit all sills and ranges that are not fixed, unless the model is complete already."""
         if not all(s.has_sill for s in given.structures):
             raise InputError(
                 f"Only models with a sill can be fitted to areas, and {given} has none. Give all "
@@ -118,13 +124,17 @@ class Deconvolution:
                 )
                 continue
             structures.append(s)
-        found = self._fit(VariogramModel(tuple(structures)), job)
-        if found.score >= IMPOSSIBLE:
+        fit = self._fit(VariogramModel(tuple(structures)), job)
+        if fit.score >= IMPOSSIBLE:
             raise InputError(f"The model {given} is too smooth for these areas. Add Err to it.")
-        return replace(found, model=given) if given.is_complete else found
+        return replace(fit, model=given) if given.is_complete else fit
 
     def _fit(self, start: VariogramModel, job: Job) -> PointFit:
-        """The vector holds logs: of the free reaches, the free sills, and any open factor."""
+        """Fit the free numbers of `start`.
+
+        The optimizer's vector holds the logs of the effective ranges, of the sills, and of any open
+        factor on the errors.
+        """
         terms = start.structures
         ranges = [k for k, s in enumerate(terms) if s.family.has_range and "range" not in s.fixed]
         sills = [k for k, s in enumerate(terms) if "partial_sill" not in s.fixed]
@@ -132,26 +142,28 @@ class Deconvolution:
         unit = 0.0 if self._open_errors is None else 1 / open_errors.mean()
 
         def decode(vector: np.ndarray, variance: float = 1.0) -> tuple[VariogramModel, np.ndarray]:
-            numbers, own = np.exp(vector).tolist(), list(terms)
-            for k, reach in zip(ranges, numbers):
-                own[k] = replace(own[k], range=reach * self._extent / own[k].family.reach)
-            for k, s in enumerate(own):
+            numbers, structures = np.exp(vector).tolist(), list(terms)
+            for k, relative in zip(ranges, numbers):
+                structures[k] = replace(
+                    structures[k], range=relative * self._extent / structures[k].family.reach
+                )
+            for k, s in enumerate(structures):
                 sill = s.partial_sill * (variance / self._variance)
                 if k in sills:
                     sill = variance * numbers[len(ranges) + sills.index(k)] / self._rise(s)
-                own[k] = replace(s, partial_sill=sill)
+                structures[k] = replace(s, partial_sill=sill)
             factor = unit * numbers[-1] if unit else 0.0
-            return VariogramModel(tuple(own)), self._errors + factor * open_errors
+            return VariogramModel(tuple(structures)), self._errors + factor * open_errors
 
         lowest = math.log(min(self._shortest / self._extent, 1.0))
-        bounds = [(lowest, math.log(_LONGEST_REACH))] * len(ranges)
+        bounds = [(lowest, math.log(_LONGEST_RANGE))] * len(ranges)
         bounds += [_LOG_SILL_BOUNDS] * (len(sills) + bool(unit))
         starts = [
             np.r_[
                 np.maximum(rung - 2.0 * np.arange(len(ranges))[::-1], lowest),
-                [level] * (len(bounds) - len(ranges)),
+                [log_sill] * (len(bounds) - len(ranges)),
             ]
-            for rung, level in product(np.linspace(lowest + 0.5, 0.5, 5), (-2.0, -0.5, 1.0))
+            for rung, log_sill in product(np.linspace(lowest + 0.5, 0.5, 5), (-2.0, -0.5, 1.0))
         ]
         first = min(starts, key=lambda vector: self._likelihood.deviance(decode, vector, job))
         best = self._likelihood.maximize(decode, first, bounds, job)
@@ -159,13 +171,13 @@ class Deconvolution:
         return PointFit(decode(best.vector, self._variance)[0].rounded(), factor, best.deviance)
 
     def _rise(self, s: Structure) -> float:
-        """Sills are coded by what they add between near shapes, which a range hardly changes."""
+        """Return what a unit sill adds between near shapes, which codes it apart from its range."""
         if not (s.family.has_range and s.family.monotone):
             return 1.0
         return max(float(s.family.unit(np.array([2 * self._apart]), s.range, s.kappa)[0]), 1e-9)
 
     def _ellipses(self, job: Job) -> list[Anisotropy]:
-        """Any anisotropy that the centroids show, and a stronger one, since averaging blunts it."""
+        """Return any ellipse that the centroids show, and a stronger one: averaging blunts it."""
         samples = self._variable.samples
         if len(samples) < FEW_SAMPLES:
             return []
@@ -174,15 +186,15 @@ class Deconvolution:
         near = np.argsort(samples.space.flat.distances(samples.coordinates[0], samples.coordinates))
         some = samples.take(np.union1d(near[:half], np.arange(len(samples))[:half]))
         try:
-            found = choose_model(replace(self._variable, samples=some), job).model.anisotropy
+            ellipse = choose_model(replace(self._variable, samples=some), job).model.anisotropy
         except InputError:  # These few may be constant, though all are not.
             return []
-        if found is None or found.ratio < _LEAST_TO_SHARPEN:
-            return [found] if found else []
-        return [found, replace(found, ratio=found.ratio**_SHARPENING)]
+        if ellipse is None or ellipse.ratio < _LEAST_TO_SHARPEN:
+            return [ellipse] if ellipse else []
+        return [ellipse, replace(ellipse, ratio=ellipse.ratio**_SHARPENING)]
 
     def _remarks(self, best: Candidate, noisy: float) -> tuple[str, ...]:
-        """`noisy` is the score of a model with an error in each sample."""
+        """Word the warnings. `noisy` is the score of a model with an error in each sample."""
         samples, remarks = self._variable.samples, []
         if best.score > -_WEAK_EVIDENCE:
             remark = (

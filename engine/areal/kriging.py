@@ -28,11 +28,12 @@ from .averages import Averages
 from .nodes import Nodes
 from .selection import ShapeSearch
 
+# Round numbers that bound the memory of one batch of targets, and of the solved systems.
 _TARGETS_AT_ONCE = 1000
 _KEPT_SYSTEMS = 1000
 # Targets are padded to the nodes of the largest one, and the checks on them take copies.
 _PADDED_NODE_BYTES = 100
-# Nodes of samples times targets.
+# A batch has about so many nodes of samples times targets, so that Cancel need not wait long.
 _WORK_PER_BATCH = 3e7
 
 
@@ -48,7 +49,7 @@ class _ShapeMatrices(Matrices):
     averages: Averages
     nodes: Nodes
 
-    def one(self, rows: np.ndarray, full: bool = False) -> np.ndarray:
+    def single(self, rows: np.ndarray, full: bool = False) -> np.ndarray:
         return self.averages.among(self.nodes.take(rows)) + np.diag(self.own_variances[rows])
 
 

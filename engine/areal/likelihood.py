@@ -21,36 +21,39 @@ from ..variogram.anisotropy import Anisotropy
 from ..variogram.model import VariogramModel
 from .nodes import Nodes
 
+# Every pair of shapes needs a table of distances, so more shapes than this are taken in blocks,
+# whose total bounds the time.
 _EXACT_UP_TO = 250
 _BLOCKS = BlockSizes(first=120, block=50, given=25, total=1200)
 # Each tabulated distance is this many times the one before.
 _RATIO = 1.03
 # This share of the values' variance keeps a smooth model's matrix positive definite.
 _JITTER = 1e-7
+# A fit stops when a step gains less than this in -2 log L, far below any penalty.
 _TOLERANCE = 3e-3
 
 Decoder = Callable[[np.ndarray], tuple[VariogramModel, np.ndarray]]
-"""From an optimizer's vector, the point model and the (n,) error variances of the samples."""
+"""A decoder turns an optimizer's vector into a point model and (n,) error variances."""
 
 
 class ArealLikelihood:
-    """Of (n,) `values` of about unit variance, in random order, with the (p, n) unknown trend."""
+    """The likelihood of (n,) shuffled `values` of about unit variance, with a (p, n) trend."""
 
     def __init__(self, nodes: Nodes, values: np.ndarray, design: np.ndarray) -> None:
         self._nodes = nodes
         self._blocks = [Block(np.arange(len(nodes)))]
         if len(nodes) > _EXACT_UP_TO:
             self._blocks = list(split(nodes.space.positions(nodes.centers), _BLOCKS))
-        self._density = GaussianLikelihood(values, design, self._blocks)
-        self.samples_used = len(np.unique(self._density.diagonal))
+        self._gaussian = GaussianLikelihood(values, design, self._blocks)
+        self.samples_used = len(np.unique(self._gaussian.diagonal))
         least = 1e-7 * nodes.space.diagonal(nodes.coordinates)
         self._shortest = max(np.quantile(nodes.radii, 0.1) / 100, least)
         self._tables: dict[Anisotropy | None, tuple[np.ndarray, Any]] = {}
 
     def deviance(self, decode: Decoder, vector: np.ndarray, job: Job) -> float:
-        """-2 log L, up to a constant."""
+        """Return -2 log L, up to a constant."""
         job.check()
-        return self._density.deviance(*self._moments(*decode(vector), job)).value
+        return self._gaussian.deviance(*self._moments(*decode(vector), job)).value
 
     def maximize(
         self, decode: Decoder, start: np.ndarray, bounds: list[tuple[float, float]], job: Job
@@ -58,31 +61,33 @@ class ArealLikelihood:
         def objective(vector: np.ndarray) -> tuple[float, np.ndarray]:
             job.check()
             moments = self._moments(*decode(vector), job)
-            found = self._density.deviance(*moments, derivatives=True)
+            deviance = self._gaussian.deviance(*moments, derivatives=True)
             slopes = np.empty(len(vector))
             for k, nearby in enumerate(vector + STEP * np.eye(len(vector))):
                 covariances, variances = self._moments(*decode(nearby), job)
-                change = np.einsum("i,i", covariances - moments[0], found.by_covariance)
-                slopes[k] = (change + (variances - moments[1]) @ found.by_variance) / STEP
-            return found.value, slopes
+                change = np.einsum("i,i", covariances - moments[0], deviance.by_covariance)
+                slopes[k] = (change + (variances - moments[1]) @ deviance.by_variance) / STEP
+            return deviance.value, slopes
 
-        return minimize(objective, start, bounds, self._density.freedom, _TOLERANCE)
+        return minimize(objective, start, bounds, self._gaussian.freedom, _TOLERANCE)
 
     def _moments(
         self, model: VariogramModel, errors: np.ndarray, job: Job
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The covariances and the variances that the density needs."""
-        pairs = len(self._density.first)
-        total = np.zeros(pairs + len(self._density.diagonal))
-        for s in (one for one in model.structures if one.family.has_range):
+        """Return the covariances and the variances that the likelihood needs."""
+        pairs = len(self._gaussian.first)
+        total = np.zeros(pairs + len(self._gaussian.diagonal))
+        for s in (term for term in model.structures if term.family.has_range):
             if s.anisotropy not in self._tables:
                 self._tables[s.anisotropy] = self._tabulated(s.anisotropy, job)
             distances, shares = self._tables[s.anisotropy]
             total += shares @ (s.partial_sill * (1 - s.family.unit(distances, s.range, s.kappa)))
-        return total[:pairs], total[pairs:] + errors[self._density.diagonal] + model.error + _JITTER
+        return total[:pairs], total[pairs:] + errors[
+            self._gaussian.diagonal
+        ] + model.error + _JITTER
 
     def _tabulated(self, ellipse: Anisotropy | None, job: Job) -> tuple[np.ndarray, Any]:
-        """Some distances, and a sparse row of their shares for each pair, and then each shape."""
+        """Return some distances, and a sparse row of their shares for each pair and each shape."""
         nodes = self._nodes
         longest = 2 * np.linalg.norm(np.ptp(nodes.positions, axis=1))
         longest *= np.linalg.norm(ellipse.matrix(), 2) if ellipse else 1.0
@@ -95,15 +100,15 @@ class ArealLikelihood:
             pairs = sparse.csr_matrix(np.vstack([table[:-1] for table in tables]))
             return pairs, sparse.csr_matrix(np.array([table[-1] for table in tables]))
 
-        found = job.part(0, 0).map(tabulate, self._blocks, len(self._blocks))
-        pairs, singles = zip(*found)
+        tables_by_block = job.part(0, 0).map(tabulate, self._blocks, len(self._blocks))
+        pairs, singles = zip(*tables_by_block)
         return distances, sparse.vstack([*pairs, *singles], format="csr")
 
 
 def _shares(
     shapes: Nodes, row: int, ellipse: Anisotropy | None, distances: np.ndarray
 ) -> np.ndarray:
-    """For one shape with each shape up to itself, the share of their pairs at each distance.
+    """Return the shares of each distance between one shape and each shape up to itself.
 
     A pair of nodes is split between the two distances around its own, linearly in their squares.
     That is exact where a smooth model is a parabola.

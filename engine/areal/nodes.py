@@ -22,9 +22,13 @@ from ..runtime.job import Job, slices
 from ..runtime.libraries import sparse
 from .domain import Cuts, afloat, in_main_parts
 
+# A shape is first covered with at least so many points, and so many for each node, so that each
+# node is the centroid of several.
 _FINE_POINTS, _FINE_PER_NODE = 400, 6
+# A round number that bounds the memory of those points.
 _SHAPES_AT_ONCE = 200
-# For shapes of the samples' sizes, and for larger targets.
+# The most halvings for shapes of the samples' sizes, and for larger targets. The time grows with
+# the square of the nodes.
 _MOST_HALVINGS, _MOST_FOR_A_TARGET = 9, 12
 # Few shapes get more nodes each, up to this number in all.
 _FEWEST_HALVINGS, _AFFORDABLE_NODES, _MOST_FOR_ALL = 5, 5000, 8
@@ -44,7 +48,7 @@ class Nodes:
 
     @classmethod
     def of_targets(cls, targets: Targets, space: Space) -> Nodes:
-        """A point is a shape with one node."""
+        """Return the nodes of targets. A point is a shape with one node."""
         if targets.support is None:
             ones = np.ones(len(targets), dtype=np.int64)
             return cls(targets.coordinates, 1.0 * ones, ones, space)
@@ -53,17 +57,17 @@ class Nodes:
         return cls(points[weights > 0], weights[weights > 0], (weights > 0).sum(axis=1), space)
 
     @classmethod
-    def joined(cls, parts: Sequence[Nodes]) -> Nodes:
-        arrays = zip(*((one.coordinates, one.weights, one.counts) for one in parts))
+    def joined(cls, batches: Sequence[Nodes]) -> Nodes:
+        arrays = zip(*((nodes.coordinates, nodes.weights, nodes.counts) for nodes in batches))
         coordinates, weights, counts = map(np.concatenate, arrays)
-        return cls(coordinates, weights, counts, parts[0].space)
+        return cls(coordinates, weights, counts, batches[0].space)
 
     def __len__(self) -> int:
         return len(self.counts)
 
     @cached_property
     def starts(self) -> np.ndarray:
-        """(n + 1,) where the nodes of each shape begin, and where the last end."""
+        """The (n + 1,) places where the nodes of each shape begin, and where the last ones end."""
         return np.append(0, np.cumsum(self.counts))
 
     @cached_property
@@ -82,13 +86,13 @@ class Nodes:
 
     @cached_property
     def centers(self) -> np.ndarray:
-        """(n, 2) the centroids, with NaN for a shape without nodes. They stay in the water."""
+        """The (n, 2) centroids, kept in the domain, with NaN for a shape without nodes."""
         centers = np.where(self.counts[:, None] > 0, self.averaging @ self.coordinates, np.nan)
         return afloat(centers, self.coordinates, self.owners, self.space)
 
     @cached_property
     def radii(self) -> np.ndarray:
-        """(n,) the root mean square distance of each shape from its centroid."""
+        """The (n,) root mean square distances of the shapes from their centroids."""
         middles = self.averaging @ self.positions.T
         return np.sqrt(
             self.averaging @ ((self.positions.T - middles[self.owners]) ** 2).sum(axis=1)
@@ -96,10 +100,10 @@ class Nodes:
 
     @cached_property
     def spacings(self) -> np.ndarray:
-        """(n,) the typical distance between a shape's nodes: the median to the next in turn."""
+        """The (n,) typical distances between a shape's nodes: the median to the next in turn."""
         steps = np.linalg.norm(np.diff(self.positions, axis=1), axis=0)
-        own = (steps[start : stop - 1] for start, stop in zip(self.starts, self.starts[1:]))
-        return np.array([np.median(one) if len(one) else 0.0 for one in own])
+        by_shape = (steps[start : stop - 1] for start, stop in zip(self.starts, self.starts[1:]))
+        return np.array([np.median(lengths) if len(lengths) else 0.0 for lengths in by_shape])
 
     def take(self, rows: np.ndarray | slice) -> Nodes:
         nodes = runs(self.starts[:-1][rows], self.counts[rows])[1]
@@ -125,7 +129,7 @@ class Quadrature:
 
     @classmethod
     def suiting(cls, shapes: Sequence[Parts], discretization: int, space: Space) -> Quadrature:
-        """For these samples. A `discretization` asks for about its square in nodes."""
+        """Choose the quadrature of samples. A `discretization` asks for its square in nodes."""
         halvings = int(math.log2(_AFFORDABLE_NODES / max(len(shapes), 1)))
         halvings = min(max(halvings, _FEWEST_HALVINGS), _MOST_FOR_ALL)
         if discretization:
@@ -140,22 +144,22 @@ class Quadrature:
         functions: Sequence[Callable[[np.ndarray], Any]],
         job: Job,
     ) -> tuple[Nodes, np.ndarray, Cuts | None]:
-        """The nodes, and the (f, n) averages of `functions` over the parts where they are known.
+        """Return the nodes, the (f, n) averages of `functions`, and what any barriers have cut.
 
-        Also what any barriers have cut from the shapes.
+        A function is averaged over as much of a shape as it is known in.
         """
-        found, averages, cuts = [], [], []
-        for part in slices(len(shapes), _SHAPES_AT_ONCE):
-            job.progress(part.start / len(shapes))
-            depths = np.array([self._depth(shape, lines) for shape in shapes[part]])
-            fine = self._fine(shapes[part], depths, lines)
+        merged, averages, cuts = [], [], []
+        for batch in slices(len(shapes), _SHAPES_AT_ONCE):
+            job.progress(batch.start / len(shapes))
+            depths = np.array([self._depth(shape, lines) for shape in shapes[batch]])
+            fine = self._fine(shapes[batch], depths, lines)
             if self.space.has_barriers:
                 fine, cut = in_main_parts(fine, self.space)
                 cuts.append(cut)
-            found.append(_merged(fine, depths))
-            own = [_average(fine, function) for function in functions]
-            averages.append(np.reshape(own, (len(functions), len(fine))))
-        return Nodes.joined(found), np.hstack(averages), Cuts.joined(cuts) if cuts else None
+            merged.append(_merged(fine, depths))
+            means = [_average(fine, function) for function in functions]
+            averages.append(np.reshape(means, (len(functions), len(fine))))
+        return Nodes.joined(merged), np.hstack(averages), Cuts.joined(cuts) if cuts else None
 
     def _depth(self, shape: Parts, lines: bool) -> int:
         radius = _radius(shape, self.space)
@@ -164,20 +168,20 @@ class Quadrature:
         return max(min(self.halvings + more, most), self.halvings)
 
     def _fine(self, shapes: Sequence[Parts], depths: np.ndarray, lines: bool) -> Nodes:
-        found = []
+        covered = []
         for shape, depth in zip(shapes, depths.tolist()):
             # Along a line, a power of two halves evenly.
             budget = 2 ** max(depth + 2, 8) if lines else max(_FINE_POINTS, _FINE_PER_NODE << depth)
             points, weights = shape_points(shape, budget, self.space, lines)
             points, weights = points[weights > 0], weights[weights > 0]
-            found.append(
+            covered.append(
                 Nodes(points, weights / weights.sum(), np.array([len(points)]), self.space)
             )
-        return Nodes.joined(found)
+        return Nodes.joined(covered)
 
 
 def _radius(shape: Parts, space: Space) -> float:
-    """Half the diagonal of the box around a shape."""
+    """Return half the diagonal of the box around a shape."""
     rings = [ring for part in shape for ring in part]
     return space.diagonal(np.vstack(rings)) / 2 if rings else 0.0
 
@@ -196,14 +200,14 @@ def _merged(fine: Nodes, depths: np.ndarray) -> Nodes:
     offsets = fine.coordinates - middles
     x, y = (offsets / fine.space.offsets(middles, np.ones_like(middles))).T
     pieces = np.unique(owners, return_inverse=True)[1]
-    for level in range(depths.max(initial=0)):
+    for depth in range(depths.max(initial=0)):
         totals = np.bincount(pieces, weights)
         x, y = (axis - (np.bincount(pieces, weights * axis) / totals)[pieces] for axis in (x, y))
         wide, high = (np.bincount(pieces, weights * axis**2) for axis in (x, y))
         # The margins keep rounding from deciding the cuts of a regular shape.
         along = np.where((1.01 * wide >= high)[pieces], x, y)
         is_beyond = along > 1e-6 * np.sqrt((wide + high) / totals)[pieces]
-        halves = 2 * pieces + (is_beyond & (level < depths[owners]))
+        halves = 2 * pieces + (is_beyond & (depth < depths[owners]))
         pieces = (np.cumsum(np.bincount(halves) > 0) - 1)[halves]
     totals = np.bincount(pieces, weights)
     first = np.unique(pieces, return_index=True)[1]

@@ -11,13 +11,14 @@ import numpy as np
 from ..runtime.errors import InputError
 from ..runtime.wording import counted
 
+# Rates are given per million people, per 100,000 and so on, down to per person.
 _USUAL_BASES = (1e6, 1e5, 1e4, 1e3, 1e2, 1.0)
 # So many different counts must be this near to whole numbers, which chance all but never gives.
 _FEWEST_COUNTS, _NEARLY_WHOLE, _MOST_SHARE_OFF = 8, 0.06, 0.2
 
 
 def unit_variances(rates: np.ndarray, populations: np.ndarray, name: str) -> np.ndarray:
-    """The error variances of rates that are given per person."""
+    """Return the error variances of rates that are given per person."""
     if (rates < 0).any():
         raise InputError(
             f"{name} has {counted(int((rates < 0).sum()), 'negative value')}, so it is no rate. "
@@ -27,7 +28,7 @@ def unit_variances(rates: np.ndarray, populations: np.ndarray, name: str) -> np.
 
 
 def evident_base(rates: np.ndarray, populations: np.ndarray) -> float | None:
-    """Per how many people the rates are given: the most that makes their counts whole numbers.
+    """Return per how many people the rates are given: the most that makes their counts whole.
 
     Failing that, rates of at most 1 are taken to be per person.
     """
@@ -50,7 +51,7 @@ def _are_whole(counts: np.ndarray) -> bool:
 
 
 def _last_digit(rates: np.ndarray) -> float:
-    """The value of the last decimal that rounded rates have, such as 0.1; or else 0."""
+    """Return the value of the last decimal that rounded rates have, such as 0.1, or else 0."""
     for decimals in range(4):
         if np.allclose(rates, rates.round(decimals), rtol=1e-6, atol=0):
             return 10.0**-decimals

@@ -21,11 +21,13 @@ from ..runtime.wording import counted
 from .domain import Cuts, nearest_members
 from .nodes import Nodes, Quadrature
 
+# The time and memory grow with the shapes' nodes. The limit is a round number.
 SHAPES = Limit(
     50_000, "polygons or lines as samples", "Use a part of them, or krige their centroids.", 5000
 )
 # A polygon with this share of its nodes in others is all but determined by those.
 _COVERED = 0.75
+# A few nodes of each polygon tell whether others cover it, at a fraction of the time for all.
 _NODES_TO_TEST = 8
 
 
@@ -61,9 +63,9 @@ class AreaSamples:
         if not isinstance(self.areas, Areas) or self.areas.z is not None or self.areas.height:
             raise InputError("Give the polygons or lines as Areas(…), without z or height.")
         SHAPES.check(len(self.areas.polygons))
-        arrays = [one for one in self.covariates.values() if not callable(one)]
+        arrays = [column for column in self.covariates.values() if not callable(column)]
         given = self.error_variances, self.populations, self.feature_ids
-        optional = [one for one in given if one is not None]
+        optional = [column for column in given if column is not None]
         for column in (self.values, *arrays, *optional):
             if np.shape(column) != (len(self.areas.polygons),):
                 raise InputError(
@@ -107,7 +109,7 @@ def shapes_of(areas: Areas) -> list[Parts]:
 def discretized(
     areas: Areas, quadrature: Quadrature, covariates: Mapping[str, Any], job: Job
 ) -> tuple[Nodes, dict[str, np.ndarray], Cuts | None]:
-    """The nodes of some areas, the average of each covariate over them, and what barriers cut."""
+    """Return some areas' nodes, each covariate's averages over them, and what barriers cut."""
     functions = {name: given for name, given in covariates.items() if callable(given)}
     shapes = shapes_of(areas)
     nodes, averages, cuts = quadrature.nodes(shapes, areas.lines, [*functions.values()], job)
@@ -116,7 +118,7 @@ def discretized(
 
 
 def _among(barriers: Barriers, given: AreaSamples, quadrature: Quadrature, job: Job) -> Quadrature:
-    """The water is the side of the barriers that holds the middles of the shapes with a value."""
+    """Take as the domain the side of the barriers that holds the middles of the samples."""
     nodes = discretized(given.areas, replace(quadrature, halvings=3), {}, job.part(0, 0.2))[0]
     rows = nearest_members(nodes.coordinates, nodes.owners, nodes.centers)
     rows = rows[np.isfinite(np.asarray(given.values, dtype=float))[nodes.owners[rows]]]
@@ -127,7 +129,7 @@ def _among(barriers: Barriers, given: AreaSamples, quadrature: Quadrature, job: 
 
 
 def usable(given: AreaSamples, barriers: Barriers | None, job: Job) -> ShapedSamples:
-    """The samples that have all they need. Each reason for skipping is counted."""
+    """Return the samples that have all they need. Each reason for skipping is counted."""
     areas, name = given.areas, given.name
     if not len(areas.polygons):
         raise InputError(f"{name} has no polygons or lines. Check any selection or filter.")
@@ -139,7 +141,10 @@ def usable(given: AreaSamples, barriers: Barriers | None, job: Job) -> ShapedSam
     needs = {
         f"no {'length' if areas.lines else 'area'}": nodes.counts > 0,
         f"a NULL, empty or missing value of {name}": np.isfinite(values),
-        **{f"no value of the covariate {k}": np.isfinite(one) for k, one in covariates.items()},
+        **{
+            f"no value of the covariate {k}": np.isfinite(column)
+            for k, column in covariates.items()
+        },
     }
     if cuts:
         needs["no water on the sampled side of the BARRIERS"] = cuts.ashore < 1
@@ -176,7 +181,7 @@ def usable(given: AreaSamples, barriers: Barriers | None, job: Job) -> ShapedSam
 
 
 def without_repeats(samples: ShapedSamples, job: Job) -> ShapedSamples:
-    """Exact values over one and the same shape would make kriging singular, and are averaged."""
+    """Average exact values over one and the same shape, which would make kriging singular."""
     nodes = samples.nodes
     unit = 1e-7 * samples.space.diagonal(nodes.coordinates)
     # A shape that is drawn the other way round has the same moments, but not always the same nodes.
@@ -200,7 +205,7 @@ def without_repeats(samples: ShapedSamples, job: Job) -> ShapedSamples:
 
 
 def covered_rows(samples: ShapedSamples) -> np.ndarray:
-    """The polygons that other polygons nearly cover, as a district's parts cover the district."""
+    """Return the polygons that others nearly cover, as a district's parts cover the district."""
     areas = samples.areas
     if areas.lines:
         return np.empty(0, dtype=np.intp)

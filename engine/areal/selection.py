@@ -22,7 +22,7 @@ _MOST_SHARING = 2.0
 
 
 class ShapeSearch:
-    """Finds every shape that reaches into a place, and the `count` nearest of the others."""
+    """Finds every shape that extends into a place, and the `count` nearest of the others."""
 
     def __init__(self, shapes: Nodes, metric: Metric, count: int) -> None:
         self._shapes, self._metric, self._count = shapes, metric, count
@@ -34,7 +34,7 @@ class ShapeSearch:
         self._patches = Patches([metric.points(shapes.centers)], metric)
 
     def patches(self, coordinates: np.ndarray, block: Support | None = None) -> Cover:
-        """Overlapping patches for points, or for blocks of one shape. The samples decide them."""
+        """Return overlapping patches for points, or equal blocks. The samples decide them."""
         margin = 0.0
         if block is not None:
             middle = self._shapes.centers[:1]
@@ -49,14 +49,14 @@ class ShapeSearch:
         return self._near(low, high, partial(_gaps, low, high))
 
     def of_shapes(self, targets: Nodes) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Runs of targets that lie near each other, each with the rows of its samples."""
+        """Yield runs of targets that lie near each other, each with the rows of its samples."""
         points = self._metric.points(targets.coordinates)
         members: list[int] = []
         shared, most = np.empty(0, dtype=np.intp), 0.0
         for target in spatial.cKDTree(targets.centers, leafsize=1).indices:
-            own = points[:, targets.starts[target] : targets.starts[target + 1]]
-            box = own.min(axis=1, keepdims=True), own.max(axis=1, keepdims=True)
-            rows = self._near(*box, partial(_distances, spatial.cKDTree(own.T)))
+            nodes = points[:, targets.starts[target] : targets.starts[target + 1]]
+            box = nodes.min(axis=1, keepdims=True), nodes.max(axis=1, keepdims=True)
+            rows = self._near(*box, partial(_distances, spatial.cKDTree(nodes.T)))
             if members and len(np.union1d(shared, rows)) > most:
                 yield np.array(members), shared
                 members = []
@@ -67,7 +67,7 @@ class ShapeSearch:
         yield np.array(members), shared
 
     def _near(self, low: np.ndarray, high: np.ndarray, measure: partial[np.ndarray]) -> np.ndarray:
-        """For a place within a (D, 1) box, whose distance from points is their `measure`."""
+        """Return the shapes near a place in a (D, 1) box, whose distance is found by `measure`."""
         apart = np.maximum(np.maximum(self._low - high, low - self._high), 0)
         bounds = np.linalg.norm(apart, axis=0) - self._slack
         rows = _least(bounds, 2 * self._count)
@@ -78,7 +78,7 @@ class ShapeSearch:
 
 
 def _least(gaps: np.ndarray, count: int) -> np.ndarray:
-    """In order, the places of the gaps of 0 or less, and of so many more."""
+    """Return, in order, the places of the gaps of 0 or less, and of the `count` next."""
     wanted = min(int((gaps <= 0).sum()) + count, len(gaps))
     return np.flatnonzero(gaps <= np.partition(gaps, wanted - 1)[wanted - 1])
 

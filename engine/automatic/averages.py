@@ -14,12 +14,13 @@ from ..prediction.estimates import Joint
 from ..runtime.libraries import special
 from .quantile_table import CHANCES, SCORES, QuantileTable, at_scores
 
+# The nugget is integrated over every second score but the outermost, which halves the time.
 _NOISE = SCORES[2:-2:2]
 _NOISE_CHANCES = CHANCES[2:-2:2] / CHANCES[2:-2:2].sum()
 
 
 class _EachPoint(Transform):
-    """From (T, Q, …) normal scores to values, by each point's own row of a (T × Q, K) table."""
+    """Turns (T, Q, …) normal scores into values, by each point's row of a (T × Q, K) table."""
 
     def __init__(self, table: np.ndarray) -> None:
         self._table = table

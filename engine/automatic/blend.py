@@ -20,8 +20,11 @@ from .member import Member, fit_member
 from .quantile_table import SCORES, QuantileTable
 from .scales import measured_scale, ranked_scale
 
+# At most so many samples are left out in turn, and so many of those choose the members' shares.
+# These round numbers bound the time.
 _MOST_TESTED = 200_000
 _MOST_SCORED = 5000
+# A table of normal scores from fewer samples is too coarse to map with. It is a judgment.
 _FEWEST_FOR_RANKS = 12
 # Where samples are many, time counts. Values that are this correlated with their normal scores
 # share their model with them, or do without them.
@@ -31,7 +34,9 @@ _SAME_MODEL, _SAME_SCALE = 0.95, 0.997
 _MOSTLY_CENSORED, _MOSTLY_CENSORED_OF_MANY = 0.3, 0.1
 # Shares are whole tenths, since a member with less is not worth its time.
 _STEPS = 10
+# The shares minimize the CRPS plus this much of the squared error, so that the mean counts too.
 _WEIGHT_OF_SQUARES = 0.5
+# The shares lean toward equal ones, as by about so many samples, since few samples choose badly.
 _PRIOR_FOR_EQUAL_SHARES = 3.0
 
 
@@ -46,7 +51,7 @@ class SampleSites:
 
     @classmethod
     def of(cls, samples: Samples, earlier: Sequence[SampleSites] = ()) -> SampleSites:
-        """Variables at the same sites as `earlier` ones share their search."""
+        """Find each sample's neighbors, or share those of `earlier` sites that are the same."""
         for sites in earlier:
             if np.array_equal(sites.coordinates, samples.coordinates):
                 return sites
@@ -57,7 +62,7 @@ class SampleSites:
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """`members` with their `weights`, the heaviest first. A constant has none.
+    """The `members` of one amount's map with their `weights`, heaviest first. A constant has none.
 
     Attributes:
         search: Finds the samples around a place, among those that were left out in turn.
@@ -76,7 +81,7 @@ class Blend:
     left_out: QuantileTable
 
     def without(self, ids: np.ndarray) -> Blend:
-        """With all choices kept, and these samples unknown."""
+        """Return this blend without some samples, but with all its choices kept."""
         is_kept = ~np.isin(self.samples.ids, ids)
         if is_kept.all():
             return self
@@ -91,7 +96,7 @@ class Blend:
 
 
 def fit_blend(variable: Variable, bounds: Bounds, sites: SampleSites, job: Job) -> Blend:
-    """The variable's trend names the covariates to try."""
+    """Fit the members and their shares. The variable's trend names the covariates to try."""
     samples, tamed = variable.samples, _tamed(variable)
     some = _some(samples.take(sites.tested), _MOST_SCORED)
     scored = tamed.take(sites.tested[some])
@@ -119,7 +124,7 @@ def fit_blend(variable: Variable, bounds: Bounds, sites: SampleSites, job: Job) 
 
 
 def _some(samples: Samples, most: int) -> np.ndarray:
-    """A choice of rows that the places alone decide, so that all fields at them get the same."""
+    """Choose rows by their places alone, so that all fields at those places get the same."""
     if len(samples) <= most:
         return np.arange(len(samples))
     order = canonical_order(replace(samples, values=np.zeros(len(samples))))
@@ -127,9 +132,9 @@ def _some(samples: Samples, most: int) -> np.ndarray:
 
 
 def _tamed(variable: Variable) -> Samples:
-    """The samples with any slips drawn in to the range of the others.
+    """Return the samples with any outliers drawn in to the range of the others.
 
-    In a table of normal scores, a slip would be a possible value at every place of the map.
+    In a table of normal scores, an outlier would be a possible value at every place of the map.
     """
     samples = variable.samples
     others = samples.values[~np.isin(samples.ids, variable.outliers)]
@@ -153,30 +158,30 @@ def _members(
             del scaled[0]
     likeness = 0.0
     if len(samples) > _MANY_SAMPLES and len(scaled) > 1:
-        likeness = np.corrcoef([scale.forward(own.values) for own, scale in scaled])[0, 1]
+        likeness = np.corrcoef([scale.forward(data.values) for data, scale in scaled])[0, 1]
     if likeness > _SAME_SCALE:
         del scaled[1]
     members: list[Member] = []
-    for own, scale in reversed(scaled):
+    for data, scale in reversed(scaled):
         step = job.muted().part(len(members) / len(scaled), (len(members) + 1) / len(scaled))
         like = members[0] if members and likeness > _SAME_MODEL and not trend.covariates else None
-        members.insert(0, fit_member(own, scale, effects, sites.tested, sites.near, step, like))
+        members.insert(0, fit_member(data, scale, effects, sites.tested, sites.near, step, like))
     return members
 
 
 def _left_out(member: Member, rows: np.ndarray, near: Near) -> np.ndarray:
-    own = member.errors.left_out.take(rows)
-    return member.scale.inverse(member.errors.quantiles(own.means, own.spreads, near))
+    predicted = member.errors.left_out.take(rows)
+    return member.scale.inverse(member.errors.quantiles(predicted.means, predicted.spreads, near))
 
 
 def _weights(tables: np.ndarray, samples: Samples, bounds: Bounds) -> np.ndarray:
-    """The members' shares with the least CRPS and squared error, leaning toward equal ones."""
+    """Choose the members' shares with the least CRPS and squared error, leaning to equal ones."""
     steps = itertools.product(range(_STEPS + 1), repeat=len(tables))
-    shares = np.array([one for one in steps if sum(one) == _STEPS]) / _STEPS
+    shares = np.array([tenths for tenths in steps if sum(tenths) == _STEPS]) / _STEPS
     lower, upper = bounds_of(samples)
     crps, squares = np.empty((2, len(shares)))
-    for k, own in enumerate(shares):
-        table = np.einsum("m,mtk->tk", own, tables)
+    for k, candidate in enumerate(shares):
+        table = np.einsum("m,mtk->tk", candidate, tables)
         blend = bounds.holding(table, samples.values).confine(table)
         quantiles = blend.quantiles(LEVELS)
         errors = np.clip(quantiles, lower[:, None], upper[:, None]) - quantiles

@@ -1,4 +1,4 @@
-"""The bounds of an amount, and the values that pile up at them, as dry days do at 0."""
+"""The bounds of an amount, and the point masses at them, such as that of dry days at 0."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ from ..runtime.errors import InputError
 from ..runtime.wording import counted
 from .quantile_table import CHANCES, QuantileTable
 
-# From this share on, the values at a bound are a class of their own.
-_PILE = 0.03
+# From this share on, the values at a bound are a point mass. The share is a judgment.
+_LEAST_POINT_MASS = 0.03
+# Values that end at exactly this are taken for percentages.
 _PERCENT = 100.0
 
 
@@ -29,7 +30,7 @@ class Bounds:
 
     @classmethod
     def of(cls, samples: Samples, minimum: float | None, maximum: float | None) -> Bounds:
-        """As given, or else as the samples suggest."""
+        """Take the bounds as given, or else as the samples suggest."""
         values, reasons = samples.values, []
         sides = np.zeros(len(samples)) if samples.censored is None else samples.censored
         low, high = -math.inf, math.inf
@@ -58,7 +59,7 @@ class Bounds:
         return ", and ".join(self.reasons) or "unbounded"
 
     def holding(self, table: np.ndarray, values: np.ndarray) -> Bounds:
-        """With margins that give each pile its share in the (n, K) distributions of `values`."""
+        """Set margins that give each point mass its share in the (n, K) `table` of `values`."""
         if not (is_point_mass(values, self.low) or is_point_mass(values, self.high)):
             return self
         order = np.argsort(table, axis=None)
@@ -66,13 +67,13 @@ class Bounds:
         ranked, margins = table.ravel()[order], []
         for bound, side in ((self.low, 1), (self.high, -1)):
             share = np.mean(values == bound)
-            reached = np.interp(share if side > 0 else 1 - share, below, ranked)
-            margin = min(max(side * (reached - bound), 0.0), np.ptp(values) / 4)
+            quantile = np.interp(share if side > 0 else 1 - share, below, ranked)
+            margin = min(max(side * (quantile - bound), 0.0), np.ptp(values) / 4)
             margins.append(margin if is_point_mass(values, bound) else 0.0)
         return replace(self, margins=(margins[0], margins[1]))
 
     def confine(self, table: np.ndarray) -> QuantileTable:
-        """The distribution of a (T, K) table. What lies in a bound's margin goes to the bound."""
+        """Return the distribution of a (T, K) table, with each margin drawn onto its bound."""
         low, high = self.margins
         if low:
             table = np.minimum(table, 2 * (table - low) - self.low)
@@ -82,4 +83,4 @@ class Bounds:
 
 
 def is_point_mass(values: np.ndarray, bound: float) -> bool:
-    return bool(np.count_nonzero(values == bound) >= max(_PILE * len(values), 2))
+    return bool(np.count_nonzero(values == bound) >= max(_LEAST_POINT_MASS * len(values), 2))

@@ -19,11 +19,15 @@ from ..variogram.model import Structure, VariogramModel
 from .effects import Effect
 from .shrinkage import Regression, Shrunk, Term
 
+# The likelihood is Vecchia's, in blocks whose total bounds the time for any number of samples.
 _BLOCKS = BlockSizes(first=400, block=100, given=60, total=4000)
+# All straight effects may enter together for this price in -2 log L, since no choice is made among
+# them.
 _PRICE_OF_ALL = 3.0
 # Covariates take variation away, so their residuals may have a shorter range and more nugget.
 _SHORTER = (1.0, 0.4, 0.15)
 _MORE_NUGGET = (0.0, 0.15, 0.6)
+# This share of the sill keeps the covariance matrices positive definite.
 _LEAST_NUGGET = 1e-8
 
 
@@ -75,21 +79,21 @@ class DriftSearch:
         self._columns = [
             np.column_stack(
                 [
-                    np.ones(len(one)),
-                    *(effect.at(one.coordinates, one.covariates) for effect in effects),
-                    one.values,
+                    np.ones(len(subset)),
+                    *(effect.at(subset.coordinates, subset.covariates) for effect in effects),
+                    subset.values,
                 ]
             )
-            for one in self._samples
+            for subset in self._samples
         ]
         ends = np.cumsum([effect.size for effect in effects])
-        self._places = [np.arange(end - one.size, end) for end, one in zip(ends, effects)]
+        self._places = [np.arange(end - effect.size, end) for end, effect in zip(ends, effects)]
 
     def under(self, model: VariogramModel) -> Drift:
         return self._drift(self._whitened(model)[0].fit(self._terms()))
 
     def from_plain(self, model: VariogramModel, job: Job) -> Drift:
-        """From the `model` of the values themselves, which has taken up part of the effects."""
+        """Fit the drift, given the `model` of the raw values, which holds some of the effects."""
         best, lowest = self.under(model), math.inf
         for variant in _variants(model):
             job.check()
@@ -110,16 +114,16 @@ class DriftSearch:
             return max(1 - math.exp(-gain / (2 * regression.freedom)), 0.0)
 
         names = {effect.name for effect in self._effects} - {""}
-        none, every, found = score(set()), score(names), {}
+        none, every, importances = score(set()), score(names), {}
         for name in names:
             forms = [effect.form for effect in used.effects if effect.name == name]
             besides = share(score(names - {name}) - every) if forms else 0.0
             form = forms[-1] if forms else "not used"
-            found[name] = Importance(form, share(none - score({name})), besides)
-        return found
+            importances[name] = Importance(form, share(none - score({name})), besides)
+        return importances
 
     def _terms(self, names: set[str] | None = None) -> list[Term]:
-        """Each effect pays for being picked among many. Many weak ones may also enter as one."""
+        """Price each effect for being picked among many. Many weak ones may also enter as one."""
         terms, straight = [], []
         price = 2 * math.log(max(len(self._effects), 1)) + 1
         for effect, columns in zip(self._effects, self._places):
@@ -133,8 +137,8 @@ class DriftSearch:
         return terms
 
     def _whitened(self, model: VariogramModel) -> tuple[Regression, float]:
-        """The regression with the correlation and the mean taken out, and what that costs."""
-        parts, log_determinant = [], 0.0
+        """Return the regression without correlation and mean, and their log-determinant."""
+        blocks, log_determinant = [], 0.0
         for block, samples, columns in zip(self._blocks, self._samples, self._columns):
             positions = samples.positions
             apart = samples.space.separation(positions[:, :, None], positions[:, None])
@@ -142,9 +146,9 @@ class DriftSearch:
             matrix = model.sill - model.at(apart)
             matrix[np.diag_indices(len(samples))] = model.sill * (1 + _LEAST_NUGGET) + noise
             factor = linalg.cholesky(matrix, lower=True)
-            parts.append(linalg.solve_triangular(factor, columns, lower=True)[block.given :])
+            blocks.append(linalg.solve_triangular(factor, columns, lower=True)[block.given :])
             log_determinant += 2 * np.log(factor.diagonal()[block.given :]).sum()
-        white = np.vstack(parts)
+        white = np.vstack(blocks)
         length = np.linalg.norm(white[:, 0])
         ones, white = white[:, 0] / length, white[:, 1:]
         white = white - np.outer(ones, np.einsum("n,np->p", ones, white))
@@ -158,6 +162,8 @@ class DriftSearch:
 
 def _variants(model: VariogramModel) -> Iterator[VariogramModel]:
     for factor in _SHORTER:
-        shorter = [replace(one, range=one.range * factor) for one in model.structures]
+        shorter = [
+            replace(structure, range=structure.range * factor) for structure in model.structures
+        ]
         for share in _MORE_NUGGET:
             yield VariogramModel((*shorter, Structure("Nug", share * model.sill)))

@@ -10,20 +10,22 @@ import numpy as np
 from ..data.samples import Samples
 
 # An effect goes on for this share of the samples' range beyond it, and then levels off.
-_REACH = 0.25
+_EXTRAPOLATION = 0.25
+# Fewer samples cannot tell a slope from spatial correlation. The count is a judgment.
 _FEWEST_FOR_A_PLANE = 15
+# A curve is a sum of a few cosines of the rank, which is tabulated at every twentieth.
 _WAVES = np.arange(1, 7)
 _RANKS = np.linspace(0, 1, 21)
 
 
 class Effect(Protocol):
     name: str
-    """That of its covariate. It is empty for the position."""
+    """The name of its covariate, which is empty for the position."""
     form: str
     size: int
 
     def at(self, coordinates: np.ndarray, covariates: Mapping[str, np.ndarray]) -> np.ndarray:
-        """Its (T, size) columns, which are NaN where the covariate is missing."""
+        """Return its (T, size) columns, which are NaN where the covariate is missing."""
 
 
 class Straight:
@@ -32,7 +34,7 @@ class Straight:
     def __init__(self, name: str, values: np.ndarray) -> None:
         self.name = name
         self._mean, self._spread = values.mean(), values.std()
-        margin = _REACH * np.ptp(values)
+        margin = _EXTRAPOLATION * np.ptp(values)
         self._ends = values.min() - margin, values.max() + margin
 
     def at(self, coordinates: np.ndarray, covariates: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -57,7 +59,7 @@ class Curved:
 
 
 class ByClass:
-    """A class that no sample has gets the overall mean."""
+    """An effect for each class of a covariate. A class without samples gets the overall mean."""
 
     form = "by class"
 
@@ -84,7 +86,7 @@ class Plane:
         variances, axes = np.linalg.eigh(np.einsum("ni,nj->ij", centered, centered) / len(samples))
         self._axes = axes / variances.max() ** 0.5
         along = np.einsum("ni,ij->nj", centered, self._axes)
-        margin = _REACH * np.ptp(along, axis=0)
+        margin = _EXTRAPOLATION * np.ptp(along, axis=0)
         self._ends = along.min(axis=0) - margin, along.max(axis=0) + margin
         self.size = len(axes)
 

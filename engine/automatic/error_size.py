@@ -2,7 +2,7 @@
 
 Kriging's standard error knows only where the samples lie. It is multiplied here by three factors:
 how large the standardized errors are nearby, how much the nearest values differ, and how large the
-errors are at this level of the prediction. Each is shrunk toward 1, and is continuous over the map.
+errors are at this predicted value. Each is shrunk toward 1, and is continuous over the map.
 """
 
 from __future__ import annotations
@@ -21,9 +21,9 @@ _WIDE, _CLOSE = 24, 10
 _PRIOR_NEIGHBORS = 4.0
 _POWER_OF_CONTRAST = 0.25
 _LEAST_CONTRAST = 0.1
-_LEVELS = np.linspace(0, 1, 21)
-_LEVEL_WIDTH = 0.12
-_PRIOR_AT_A_LEVEL = 25.0
+_KNOT_RANKS = np.linspace(0, 1, 21)
+_KNOT_WIDTH = 0.12
+_PRIOR_AT_A_KNOT = 25.0
 _PRIOR_FOR_THE_SHAPE = 100.0
 # The model was fitted to the samples that test it, as if with so many free numbers.
 _FITTED_NUMBERS = 7.0
@@ -55,7 +55,7 @@ class NearSamples:
         return self._near(np.nan_to_num(self._space.positions(coordinates).T), skipped=0)
 
     def around_each(self) -> Near:
-        """For each sample, the others."""
+        """Find the other samples around each sample."""
         return self._near(self._tree.data, skipped=1)
 
     def _near(self, positions: np.ndarray, skipped: int) -> Near:
@@ -70,7 +70,7 @@ class NearSamples:
 
 @dataclass(frozen=True, eq=False)
 class LeftOut:
-    """For each sample: its score, and the mean and standard error that the others give it.
+    """Each sample's score, and the mean and standard error that the others give it.
 
     `trend` is the part of both that covariates explain.
     """
@@ -92,8 +92,8 @@ class ErrorSize:
         left_out: The evidence.
         sizes: Each sample's absolute standardized error, over their mean.
         contrast: The typical variance among the nearest values.
-        levels: Scores that divide the samples evenly.
-        by_level: The factor at each of those.
+        knots: Scores that divide the samples evenly.
+        at_knots: The factor at each of those.
         shape: The quantiles of the standardized error at `SCORES`.
         plain: Those that hold where the left-out samples tell nothing.
     """
@@ -101,30 +101,30 @@ class ErrorSize:
     left_out: LeftOut
     sizes: np.ndarray
     contrast: float
-    levels: np.ndarray
-    by_level: np.ndarray
+    knots: np.ndarray
+    at_knots: np.ndarray
     shape: np.ndarray
     plain: np.ndarray
 
     @classmethod
     def learn(cls, left_out: LeftOut, near: Near, freedom_used: float) -> ErrorSize:
-        """`freedom_used` is the effective number of coefficients in the trend."""
+        """Learn from left-out samples. `freedom_used` counts the trend's effective coefficients."""
         errors = (left_out.scores - left_out.means) / left_out.spreads
         count = len(errors)
         sizes = np.abs(errors) / (np.abs(errors).mean() or 1.0)
         contrast = float(_contrasts(left_out, near, 0.0).mean()) or 1.0
-        levels = np.quantile(left_out.scores, _LEVELS)
+        knots = np.quantile(left_out.scores, _KNOT_RANKS)
         plain = special.stdtrit(count + 2, special.ndtr(SCORES))
         plain *= (1 + _FITTED_NUMBERS / (count + 5)) ** 0.5 / max(1 - freedom_used / count, 0.5)
-        found = cls(left_out, sizes, contrast, levels, np.ones(len(levels)), plain, plain)
-        found = replace(
-            found, by_level=found._by_level(errors / found._factors(left_out.means, near))
+        learned = cls(left_out, sizes, contrast, knots, np.ones(len(knots)), plain, plain)
+        learned = replace(
+            learned, at_knots=learned._at_knots(errors / learned._factors(left_out.means, near))
         )
-        errors = errors / found._factors(left_out.means, near)
-        return replace(found, shape=_shape(errors, plain))
+        errors = errors / learned._factors(left_out.means, near)
+        return replace(learned, shape=_shape(errors, plain))
 
     def quantiles(self, means: np.ndarray, spreads: np.ndarray, near: Near) -> np.ndarray:
-        """(T, K) scores.
+        """Return the (T, K) quantiles of the scores, from kriging's means and standard errors.
 
         In a gap between lines or clusters, errors are far larger than any that leaving one out
         shows, and there the model's own Gaussian error takes over.
@@ -139,7 +139,7 @@ class ErrorSize:
         return table
 
     def take(self, rows: np.ndarray) -> ErrorSize:
-        """With only some samples as neighbors."""
+        """Return a copy that has only some of the samples as neighbors."""
         return replace(self, left_out=self.left_out.take(rows), sizes=self.sizes[rows])
 
     @cached_property
@@ -152,14 +152,14 @@ class ErrorSize:
         contrasts = _contrasts(self.left_out, near, self.contrast) / self.contrast
         factors = nearby ** (1 - _POWER_OF_CONTRAST)
         factors *= (contrasts + _LEAST_CONTRAST) ** (_POWER_OF_CONTRAST / 2)
-        return factors * np.interp(means, self.levels, self.by_level)
+        return factors * np.interp(means, self.knots, self.at_knots)
 
-    def _by_level(self, errors: np.ndarray) -> np.ndarray:
+    def _at_knots(self, errors: np.ndarray) -> np.ndarray:
         sizes = np.abs(errors) / (np.abs(errors).mean() or 1.0)
-        ranks = np.interp(self.left_out.means, self.levels, _LEVELS)
-        weights = np.exp(-(((ranks - _LEVELS[:, None]) / _LEVEL_WIDTH) ** 2) / 2)
+        ranks = np.interp(self.left_out.means, self.knots, _KNOT_RANKS)
+        weights = np.exp(-(((ranks - _KNOT_RANKS[:, None]) / _KNOT_WIDTH) ** 2) / 2)
         total = np.einsum("ln,n->l", weights, sizes)
-        return (total + _PRIOR_AT_A_LEVEL) / (weights.sum(axis=1) + _PRIOR_AT_A_LEVEL)
+        return (total + _PRIOR_AT_A_KNOT) / (weights.sum(axis=1) + _PRIOR_AT_A_KNOT)
 
 
 def _weighted(values: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -167,7 +167,7 @@ def _weighted(values: np.ndarray, rows: np.ndarray, weights: np.ndarray) -> np.n
 
 
 def _contrasts(left_out: LeftOut, near: Near, typical: float) -> np.ndarray:
-    """The weighted variance of the nearest residuals, or the `typical` one where none is near."""
+    """Return the weighted variance of the nearest residuals, or the `typical` one far away."""
     rows = near.rows[:, : near.close.shape[1]]
     residuals = left_out.scores[rows] - left_out.trend[rows]
     total = near.close.sum(axis=1)
@@ -177,12 +177,14 @@ def _contrasts(left_out: LeftOut, near: Near, typical: float) -> np.ndarray:
 
 
 def _shape(errors: np.ndarray, plain: np.ndarray) -> np.ndarray:
-    """The errors' own quantiles, drawn toward `plain` ones if they are few. The mean is 0."""
+    """Return the errors' quantiles with the mean 0, drawn toward `plain` ones if they are few."""
     count, spread = len(errors), float(np.sqrt(np.mean(errors**2)))
-    own = np.quantile(errors, special.ndtr(SCORES))
+    observed = np.quantile(errors, special.ndtr(SCORES))
     beyond = np.abs(SCORES) > special.ndtri(1 - 1 / count)
-    own[beyond] = (np.sign(SCORES) * np.maximum(np.abs(own), spread * np.abs(SCORES)))[beyond]
+    observed[beyond] = (np.sign(SCORES) * np.maximum(np.abs(observed), spread * np.abs(SCORES)))[
+        beyond
+    ]
     share = count / (count + _PRIOR_FOR_THE_SHAPE)
     widening = np.interp(SCORES, SCORES[SCORES != 0], plain[SCORES != 0] / SCORES[SCORES != 0])
-    shape = np.maximum.accumulate(share * own * widening + (1 - share) * spread * plain)
+    shape = np.maximum.accumulate(share * observed * widening + (1 - share) * spread * plain)
     return shape - shape @ CHANCES

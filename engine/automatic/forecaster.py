@@ -23,6 +23,7 @@ from .kinds import Amounts
 from .quantile_table import SCORES, QuantileTable
 from .scales import Scale
 
+# A round number that bounds the memory of one batch's tables of quantiles.
 _POINTS_AT_ONCE = 4096
 
 
@@ -50,19 +51,19 @@ class _Amount:
         self._lower, self._upper = bounds_of(samples)
 
     def krige(self, points: Targets) -> tuple[list[tuple[np.ndarray, np.ndarray]], np.ndarray]:
-        """Each member's means and standard errors, and the causes of missing ones."""
-        found, failures = [], np.zeros(len(points), dtype=np.int8)
+        """Return each member's means and standard errors, and the causes of missing ones."""
+        moments, failures = [], np.zeros(len(points), dtype=np.int8)
         for member in self.members:
             kriged = member.kriging.predict(points)
             drift = member.drift.at(points.coordinates, points.covariates)
             failures = np.maximum(failures, kriged.failures[:, 0])
             failures[np.isnan(drift) & (failures == Failure.NONE)] = Failure.NO_COVARIATE
             variances = kriged.values * np.nan if kriged.variances is None else kriged.variances
-            found.append((kriged.values[:, 0] + drift, np.sqrt(variances[:, 0])))
-        return found, failures
+            moments.append((kriged.values[:, 0] + drift, np.sqrt(variances[:, 0])))
+        return moments, failures
 
     def table(self, kriged: Sequence[tuple[np.ndarray, np.ndarray]], near: Near) -> np.ndarray:
-        """The blend of the members' quantiles."""
+        """Return the blend of the members' quantiles."""
         table = np.full((len(near.rows), len(SCORES)), self._constant)
         for member, (means, spreads) in zip(self.members, kriged):
             scores = member.errors.quantiles(means, spreads, near)
@@ -70,16 +71,16 @@ class _Amount:
         return table
 
     def distribution(self, table: np.ndarray, coordinates: np.ndarray) -> QuantileTable:
-        """From a `table`. On a sample, it keeps to what was measured."""
-        found = self._bounds.confine(table)
+        """Return the distribution of a `table`. On a sample, it keeps to what was measured."""
+        confined = self._bounds.confine(table)
         rows = self._lookup.rows_under(coordinates)
-        on, own = rows >= 0, rows[rows >= 0, None]
-        known = np.clip(found.table[on], self._lower[own], self._upper[own])
-        found.table[on], found.means[on] = (
+        on, samples = rows >= 0, rows[rows >= 0, None]
+        known = np.clip(confined.table[on], self._lower[samples], self._upper[samples])
+        confined.table[on], confined.means[on] = (
             known,
-            QuantileTable.of(known, found.low, found.high).means,
+            QuantileTable.of(known, confined.low, confined.high).means,
         )
-        return found
+        return confined
 
     def jointly(self, targets: Targets) -> Joint | None:
         return self.members[0].kriging.jointly(targets, 0) if self.members else None
@@ -123,17 +124,18 @@ class BlendForecaster:
         return joined(points, shares, joint)
 
     def distributions(self, targets: Targets) -> tuple[list[QuantileTable], np.ndarray]:
-        """The distribution of each field, and for each amount the (T,) causes of missing ones."""
+        """Return each field's distribution, and each amount's (T,) causes of missing ones."""
         if targets.support is None:
             mapped, failures = self._at_points(targets)
             return self._kind.results(mapped, are_averages=False), failures
-        parts = batches_of_blocks(len(targets), len(targets.support.weights))
-        pieces = [self._over_areas(targets.take(part)) for part in parts]
+        batches = batches_of_blocks(len(targets), len(targets.support.weights))
+        pieces = [self._over_areas(targets.take(batch)) for batch in batches]
         mapped = [
             QuantileTable(
-                np.vstack([one.table for one in own]), np.hstack([one.means for one in own])
+                np.vstack([piece.table for piece in of_amount]),
+                np.hstack([piece.means for piece in of_amount]),
             )
-            for own in zip(*(piece for piece, _ in pieces))
+            for of_amount in zip(*(piece for piece, _ in pieces))
         ]
         failures = np.vstack([causes for _, causes in pieces])
         return self._kind.results(mapped, are_averages=True), failures
@@ -141,13 +143,13 @@ class BlendForecaster:
     def _at_points(self, points: Targets) -> tuple[list[QuantileTable], np.ndarray]:
         kriged, failures = zip(*(amount.krige(points) for amount in self._amounts))
         tables = np.empty((len(kriged), len(points), len(SCORES)))
-        for part in slices(len(points), _POINTS_AT_ONCE):
-            coordinates = points.coordinates[part]
+        for batch in slices(len(points), _POINTS_AT_ONCE):
+            coordinates = points.coordinates[batch]
             searches = dict.fromkeys(amount.search for amount in self._amounts)
             near = {search: search.around(coordinates) for search in searches}
-            for table, amount, own in zip(tables, self._amounts, kriged):
-                some = [(means[part], spreads[part]) for means, spreads in own]
-                table[part] = amount.table(some, near[amount.search])
+            for table, amount, moments in zip(tables, self._amounts, kriged):
+                some = [(means[batch], spreads[batch]) for means, spreads in moments]
+                table[batch] = amount.table(some, near[amount.search])
         pairs = zip(self._amounts, tables)
         mapped = [amount.distribution(table, points.coordinates) for amount, table in pairs]
         return self._kind.at_points(mapped), np.column_stack(failures)

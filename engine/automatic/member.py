@@ -34,11 +34,13 @@ from .scales import Scale
 
 # A candidate model weighs 1/e as much as one whose -2 log L is this much lower.
 _SOFTNESS = 6.0
+# A candidate with less than this share of the best one's weight is not worth its time.
 _LEAST_WEIGHT = 0.1
 # Each candidate costs time at every cell, and the more samples, the less the runners-up add.
 _SAMPLES_TIMES_CANDIDATES = 1200
 # Near samples screen the others from one that is left out.
 _NEIGHBORS_OF_ONE_LEFT_OUT = 32
+# Up to so many samples share one kriging system. More are kriged in patches, which is quicker.
 _ONE_SYSTEM = 400
 
 
@@ -72,7 +74,7 @@ class Member:
         return _choice_of(self.kriging)
 
     def with_samples(self, ids: np.ndarray, tested: np.ndarray) -> Member:
-        """With all choices kept, and only the samples with these `ids`, and `tested` rows."""
+        """Keep all choices, but only the samples with these `ids`, and the `tested` rows."""
         return replace(self, kriging=_subset(self.kriging, ids), errors=self.errors.take(tested))
 
 
@@ -122,12 +124,18 @@ def fit_member(
 
 
 def averaged_model(choice: Choice, sample_count: int) -> VariogramModel:
-    """The mean of the likely candidates, which is a valid model, and steadier than the best."""
+    """Average the likely candidates into a valid model that is steadier than the best one."""
     candidates = choice.candidates[: max(_SAMPLES_TIMES_CANDIDATES // sample_count, 1)]
-    weights = np.exp([(candidates[0].score - one.score) / _SOFTNESS for one in candidates])
+    weights = np.exp(
+        [(candidates[0].score - candidate.score) / _SOFTNESS for candidate in candidates]
+    )
     weights = weights[weights >= _LEAST_WEIGHT]
-    models = [one.model.scaled(w) for one, w in zip(candidates, weights / weights.sum())]
-    structures = [one for model in models for one in model.structures if not one.is_nugget]
+    models = [
+        candidate.model.scaled(w) for candidate, w in zip(candidates, weights / weights.sum())
+    ]
+    structures = [
+        structure for model in models for structure in model.structures if not structure.is_nugget
+    ]
     nugget = Structure("Nug", sum(model.nugget for model in models))
     return VariogramModel((nugget, *structures)).rounded()
 

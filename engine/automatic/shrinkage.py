@@ -17,6 +17,7 @@ from ..runtime.libraries import linalg
 
 # Prior variances, times the mean squared length of a term's columns.
 _STRENGTHS = 2.0 ** np.arange(-2, 24)
+# Terms are added one at a time, and this round number bounds the time that takes.
 _MOST_TERMS = 30
 
 
@@ -38,7 +39,7 @@ class Shrunk:
 
 
 class Regression:
-    """Of (n,) `values` on (n, p) `columns`, with independent errors of one unknown variance."""
+    """Regresses (n,) `values` on (n, p) `columns`, with independent errors of one variance."""
 
     def __init__(self, columns: np.ndarray, values: np.ndarray) -> None:
         both = np.column_stack([columns, values])
@@ -69,7 +70,7 @@ class Regression:
         )
 
     def _left_by(self, variances: dict[Term, float]) -> tuple[np.ndarray, float, np.ndarray]:
-        """The products under C⁻¹, where C = I + XΛXᵀ; log |C|; and the diagonal of Λ."""
+        """Return the products under C⁻¹, where C = I + XΛXᵀ, log |C|, and the diagonal of Λ."""
         priors = np.zeros(len(self._products) - 1)
         for term, variance in variances.items():
             priors[term.columns] += variance
@@ -84,7 +85,7 @@ class Regression:
         return self._products - product(white.T, white), log_determinant, priors
 
     def _offer(self, term: Term, left: np.ndarray) -> tuple[float, float]:
-        """The most that a term gains beyond its price, and the prior variance at which it does."""
+        """Return the most that a term gains beyond its price, and the prior variance there."""
         length = self._products.diagonal()[term.columns].mean()
         if length <= 0 or left[-1, -1] <= 0:
             return -np.inf, 0.0

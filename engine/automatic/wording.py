@@ -12,37 +12,47 @@ from .kinds import Amounts, Directions, Parts
 
 
 def shares(blend: Blend) -> str:
-    """Such as ``70% normal scores and 30% measured values``."""
+    """Word the shares, such as ``70% normal scores and 30% measured values``."""
     pairs = zip(blend.weights, blend.members)
-    return " and ".join(f"{weight:.0%} {one.scale.name}" for weight, one in pairs) or "a constant"
+    return (
+        " and ".join(f"{weight:.0%} {member.scale.name}" for weight, member in pairs)
+        or "a constant"
+    )
 
 
 def covariates_used(blend: Blend) -> list[str]:
-    return list(dict.fromkeys(name for one in blend.members for name in one.drift.covariates))
+    return list(dict.fromkeys(name for member in blend.members for name in member.drift.covariates))
 
 
 def importances(blends: Sequence[Blend]) -> dict[str, Importance]:
-    """The worth of each covariate, averaged over the members. The best come first."""
-    found = {}
+    """Return each covariate's importance, averaged over the members, with the best first."""
+    averages = {}
     members = [member for blend in blends for member in blend.members]
     weights = [weight / len(blends) for blend in blends for weight in blend.weights]
     for name in blends[0].samples.covariates:
-        own = [one.importances.get(name, Importance("not used", 0.0, 0.0)) for one in members]
-        found[name] = Importance(
-            next((one.form for one in own if one.form != "not used"), "not used"),
-            sum(weight * one.alone for weight, one in zip(weights, own)),
-            sum(weight * one.besides for weight, one in zip(weights, own)),
+        of_members = [
+            member.importances.get(name, Importance("not used", 0.0, 0.0)) for member in members
+        ]
+        averages[name] = Importance(
+            next(
+                (importance.form for importance in of_members if importance.form != "not used"),
+                "not used",
+            ),
+            sum(weight * importance.alone for weight, importance in zip(weights, of_members)),
+            sum(weight * importance.besides for weight, importance in zip(weights, of_members)),
         )
-    return dict(sorted(found.items(), key=lambda pair: (-pair[1].besides, -pair[1].alone)))
+    return dict(sorted(averages.items(), key=lambda pair: (-pair[1].besides, -pair[1].alone)))
 
 
 def has_structure(blend: Blend) -> bool:
-    """Whether neighbors or covariates tell anything of the amount."""
-    return bool(covariates_used(blend)) or any(one.choice.has_structure for one in blend.members)
+    """Tell whether neighbors or covariates say anything of the amount."""
+    return bool(covariates_used(blend)) or any(
+        member.choice.has_structure for member in blend.members
+    )
 
 
 def log_choices(name: str, blends: Sequence[Blend], job: Job) -> None:
-    """Of the field with this name."""
+    """Log what was chosen for the field with this name."""
     if len(blends) == 1:
         job.info(f"Bounds: {name} is {blends[0].bounds}. MINIMUM and MAXIMUM set others.")
     for blend in blends:

@@ -35,7 +35,7 @@ class Areas:
 
 
 def polygon_parts(polygon: Any, lines: bool = False) -> list[list[np.ndarray]]:
-    """A polygon in any of the forms that `Areas` takes, as parts that are lists of rings."""
+    """Turn a polygon in any form that `Areas` takes into parts that are lists of rings."""
     shape = getattr(polygon, "__geo_interface__", polygon)
     nested = shape.get("coordinates", ()) if isinstance(shape, Mapping) else shape
     depth, inner = 0, nested

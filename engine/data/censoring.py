@@ -1,6 +1,6 @@
 """Values beyond a detection limit, such as ``<0.05``, where only their distribution matters.
 
-Kriging takes each as an interval (`prediction.ties`). Transforms and statistics need numbers, and
+Kriging takes each as an interval (`kriging.ties`). Transforms and statistics need numbers, and
 get them here.
 """
 
@@ -18,6 +18,7 @@ from .truncation import gaussian_of_intervals
 
 # With so many known values beyond a limit, they tell the distribution there better than a curve.
 _ENOUGH_BEYOND = 10
+# A limit is moved by this share, enough to break a tie and too little to change anything else.
 _JUST_BEYOND = 1e-12
 NOTE_ON_VALIDATION = (
     " Values beyond a detection limit have z-scores, but count in no other error, so the mean "
@@ -40,7 +41,7 @@ def require_exact(samples: Samples, method: str) -> None:
 
 
 def require_measurements(samples: Samples) -> None:
-    """Limits alone do not tell how widely the values spread."""
+    """Refuse samples that are nearly all limits, which do not tell how widely values spread."""
     if samples.censored is not None and len(np.unique(samples.values[samples.censored == 0])) < 2:
         raise InputError(
             f"{samples.name} has fewer than two different values within its detection limits, "
@@ -50,21 +51,21 @@ def require_measurements(samples: Samples) -> None:
 
 
 def bounds_of(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
-    """The least and the greatest value that each sample may have."""
+    """Return the least and the greatest value that each sample may have."""
     sides = 0 if samples.censored is None else samples.censored
     values = samples.values
     return np.where(sides < 0, -np.inf, values), np.where(sides > 0, np.inf, values)
 
 
 def just_beyond(samples: Samples) -> np.ndarray:
-    """The values, with each limit moved off any measurements that equal it."""
+    """Return the values, with each limit moved off any measurements that equal it."""
     if samples.censored is None:
         return samples.values
     return samples.values + samples.censored * _JUST_BEYOND * np.abs(samples.values)
 
 
 def completed(samples: Samples) -> Samples:
-    """The samples with numbers for their limits, so that all have the likely distribution.
+    """Replace the limits by numbers, so that all values together have the likely distribution.
 
     Those that share a limit are spread like the known values beyond it, as in the Kaplan-Meier
     estimate. Where those are few, they follow the tail of a fitted lognormal distribution, or of a
@@ -95,7 +96,7 @@ def completed(samples: Samples) -> Samples:
 
 
 def shares_at_most(samples: Samples, threshold: float) -> np.ndarray:
-    """1 where a sample is at most the threshold, 0 where not, and else the chance that it is."""
+    """Return the chance that each sample is at most the threshold: 0 or 1 for a measurement."""
     shares = 1.0 * (just_beyond(samples) <= threshold)
     if samples.censored is None:
         return shares
@@ -110,12 +111,12 @@ def shares_at_most(samples: Samples, threshold: float) -> np.ndarray:
 
 
 def summary_of_limits(samples: Samples) -> str:
-    """Such as ``12 below 0.05, 3 below 0.1 and 1 above 100``."""
-    parts = []
+    """List the limits in words, such as ``12 below 0.05, 3 below 0.1 and 1 above 100``."""
+    phrases = []
     for side, word in ((-1, "below"), (1, "above")):
         limits, counts = np.unique(samples.values[samples.censored == side], return_counts=True)
         if len(limits) > 4:
-            parts.append(f"{counts.sum():,} {word} limits from {limits[0]:g} to {limits[-1]:g}")
+            phrases.append(f"{counts.sum():,} {word} limits from {limits[0]:g} to {limits[-1]:g}")
         else:
-            parts += [f"{count:,} {word} {limit:g}" for limit, count in zip(limits, counts)]
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+            phrases += [f"{count:,} {word} {limit:g}" for limit, count in zip(limits, counts)]
+    return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))

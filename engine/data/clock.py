@@ -13,6 +13,7 @@ from ..runtime.job import Job
 from ..runtime.wording import suggestion
 from .dates import EPOCH, DateOrder, Times, read_times
 
+# The seconds in a day. Leap seconds are ignored, as in POSIX time.
 _DAY = 86_400.0
 UNITS = {
     "days": _DAY,
@@ -23,7 +24,7 @@ UNITS = {
     "months": 365.25 * _DAY / 12,
     "years": 365.25 * _DAY,
 }
-"""In seconds. The toolbox numbers them in this order, so new ones go at the end."""
+"""The length of each unit in seconds. The toolbox numbers them, so new ones go at the end."""
 
 
 @dataclass(frozen=True)
@@ -46,47 +47,47 @@ class Clock:
 
     @classmethod
     def of(cls, times: Any, unit: str, what: str, job: Job) -> tuple[Clock, np.ndarray]:
-        """The clock of some records, and their times on it, with NaN where one is missing."""
-        found = read_times(times, what, job)
-        clock = cls(unit, found.is_dated, found.order)
-        return clock, clock.from_seconds(found.values)
+        """Return the clock of some records, and their times on it, with NaN for a missing one."""
+        read = read_times(times, what, job)
+        clock = cls(unit, read.is_dated, read.order)
+        return clock, clock.from_seconds(read.values)
 
     @property
     def unit_name(self) -> str:
         return self.unit if self.is_dated else "time units"
 
     def numbers(self, times: Any, what: str, job: Job) -> np.ndarray:
-        """Further times, which must be of the same kind as the records'."""
-        found = read_times(times, what, job, self.order)
-        if found.is_dated != self.is_dated and np.isfinite(found.values).any():
-            have, need = ("dates", "numbers") if found.is_dated else ("numbers", "dates")
+        """Put further times on this clock. They must be of the same kind as the records'."""
+        read = read_times(times, what, job, self.order)
+        if read.is_dated != self.is_dated and np.isfinite(read.values).any():
+            have, need = ("dates", "numbers") if read.is_dated else ("numbers", "dates")
             example = ", such as 2024-03-31" if self.is_dated else ""
             raise InputError(
                 f"{what} holds {have}, and the samples' times are {need}. Give {need}{example}."
             )
-        return self.from_seconds(found.values)
+        return self.from_seconds(read.values)
 
     def from_seconds(self, seconds: np.ndarray) -> np.ndarray:
-        """Milliseconds are kept, and no more, so that equal times are always equal numbers."""
+        """Convert seconds, rounded to milliseconds so that equal times are equal numbers."""
         return np.round(seconds, 3) / UNITS[self.unit] if self.is_dated else seconds
 
     def as_read(self, times: np.ndarray) -> Times:
-        """Times on this clock, in the form that `of` and `numbers` take without reading again."""
+        """Return times on this clock in a form that `of` and `numbers` need not read again."""
         return Times(self.seconds(times) if self.is_dated else times, self.is_dated, self.order)
 
     def seconds(self, times: np.ndarray) -> np.ndarray:
         return np.round(times * UNITS[self.unit], 3)
 
     def moments(self, times: np.ndarray) -> list[datetime]:
-        """Dated times in UTC, without a zone."""
+        """Turn dated times into date-times in UTC, without a zone."""
         milliseconds = np.round(self.seconds(times) * 1000).tolist()
-        return [EPOCH + timedelta(milliseconds=one) for one in milliseconds]
+        return [EPOCH + timedelta(milliseconds=count) for count in milliseconds]
 
     def are_whole_days(self, times: np.ndarray) -> bool:
         return self.is_dated and not (self.seconds(times) % _DAY).any()
 
     def labels(self, times: np.ndarray) -> list[str]:
-        """Such as ``2005-01-31``, ``2005-01-31T12:30:00Z`` or ``17.5``."""
+        """Write times as text, such as ``2005-01-31``, ``2005-01-31T12:30:00Z`` or ``17.5``."""
         if not self.is_dated:
             return [f"{time:.12g}" for time in times.tolist()]
         if self.are_whole_days(times):

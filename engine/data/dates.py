@@ -20,6 +20,7 @@ from ..runtime.job import Job
 from ..runtime.wording import counted
 from .numbers import MISSING_WORDS, parse_numbers
 
+# Times count from the same moment as NumPy's and POSIX's.
 EPOCH = datetime(1970, 1, 1)
 
 _MONTHS = (
@@ -83,7 +84,7 @@ class _Written:
 
 
 def read_times(times: Any, what: str, job: Job, order: DateOrder | None = None) -> Times:
-    """`what` names the column in messages. A known `order` settles text that allows several."""
+    """Read a column, called `what` in messages. A known `order` settles ambiguous text."""
     if isinstance(times, Times):
         return times
     if isinstance(times, (str, date, Real, np.datetime64)):
@@ -96,16 +97,16 @@ def read_times(times: Any, what: str, job: Job, order: DateOrder | None = None) 
             return _numbers(times.astype(float), what, job)
     # Millions of records have few different times.
     numbering: dict[Any, int] = {}
-    rows = np.array([numbering.setdefault(one, len(numbering)) for one in times], dtype=np.int64)
-    distinct = [_plain(one) for one in numbering]
-    if any(_is_date(one) for one in distinct):
-        found = _dates(distinct, what, job, order)
-    elif any(isinstance(one, str) for one in distinct):
-        texts = [None if one is None else str(one) for one in distinct]
-        found = _numbers(parse_numbers(texts, what, job), what, job)
+    rows = np.array([numbering.setdefault(time, len(numbering)) for time in times], dtype=np.int64)
+    distinct = [_plain(time) for time in numbering]
+    if any(_is_date(time) for time in distinct):
+        read = _dates(distinct, what, job, order)
+    elif any(isinstance(time, str) for time in distinct):
+        texts = [None if time is None else str(time) for time in distinct]
+        read = _numbers(parse_numbers(texts, what, job), what, job)
     else:
-        found = _numbers(np.array(distinct, dtype=float), what, job)
-    return Times(found.values[rows], found.is_dated, found.order)
+        read = _numbers(np.array(distinct, dtype=float), what, job)
+    return Times(read.values[rows], read.is_dated, read.order)
 
 
 def reads_as_date(text: str) -> bool:
@@ -114,7 +115,7 @@ def reads_as_date(text: str) -> bool:
 
 
 def _plain(value: Any) -> Any:
-    """None for what is missing, a date for NumPy's, and else a number or text."""
+    """Return None for a missing value, a Python date for NumPy's, and else a number or text."""
     if isinstance(value, np.datetime64):
         return value.astype("datetime64[us]").item()
     if value is None or isinstance(value, (date, Real)):
@@ -132,7 +133,7 @@ def _is_date(value: Any) -> bool:
 def _numbers(values: np.ndarray, what: str, job: Job) -> Times:
     values = np.where(np.isfinite(values), values, np.nan)
     distinct = np.unique(values[np.isfinite(values)])
-    if len(distinct) > 1 and all(_LIKE_A_DATE.fullmatch(f"{one:.15g}") for one in distinct):
+    if len(distinct) > 1 and all(_LIKE_A_DATE.fullmatch(f"{number:.15g}") for number in distinct):
         job.warn(
             f"{what} holds numbers that look like dates, such as {distinct[0]:.0f}. They are taken "
             "as they are, so the end of a month or year lies far from the next day. If they are "
@@ -151,7 +152,7 @@ def _dates(values: Sequence[Any], what: str, job: Job, known: DateOrder | None) 
     order = _settle_order([*written.values()], what, job, known)
     _state_zones([*written.values()], what, job)
     seconds = np.full(len(values), np.nan)
-    seconds[list(written)] = [one.at(order or DateOrder.YEAR_FIRST) for one in written.values()]
+    seconds[list(written)] = [entry.at(order or DateOrder.YEAR_FIRST) for entry in written.values()]
     return Times(seconds, True, order)
 
 
@@ -179,7 +180,7 @@ def _of_text(value: Any, what: str) -> _Written:
 
 
 def _read(text: str) -> _Written | None:
-    """One date in lower case, with any time of day."""
+    """Read one date in lower case, with any time of day, or return None."""
     rest = text
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second, zone = compact.groups()
@@ -194,11 +195,11 @@ def _read(text: str) -> _Written | None:
         if seconds is None:
             return None
     rest = _ORDINAL.sub("", rest).strip()
-    parts = re.findall(r"[a-z]+|\d+", rest)
-    if not _DAY_TEXT.fullmatch(rest) or not 2 <= len(parts) <= 3:
+    words = re.findall(r"[a-z]+|\d+", rest)
+    if not _DAY_TEXT.fullmatch(rest) or not 2 <= len(words) <= 3:
         return None
-    has_short_year = all(len(part) != 4 for part in parts if part.isdigit())
-    return _Written(text, _days(parts), seconds, offset, has_short_year)
+    has_short_year = all(len(word) != 4 for word in words if word.isdigit())
+    return _Written(text, _days(words), seconds, offset, has_short_year)
 
 
 def _seconds_of_day(time: re.Match[str]) -> float | None:
@@ -219,18 +220,18 @@ def _offset(time: re.Match[str]) -> float | None:
     return seconds if time["sign"] == "+" else -seconds
 
 
-def _days(parts: Sequence[str]) -> dict[DateOrder, date]:
-    """The day that each order makes of two or three parts. A month stands for its first day."""
-    if len(parts) == 2:
-        year, month = parts if parts[0].isdigit() and len(parts[0]) == 4 else parts[::-1]
+def _days(words: Sequence[str]) -> dict[DateOrder, date]:
+    """Return the day that each order makes of two or three words. A month means its first day."""
+    if len(words) == 2:
+        year, month = words if words[0].isdigit() and len(words[0]) == 4 else words[::-1]
         day = _day(year, month, "1") if len(year) == 4 else None
         return dict.fromkeys(DateOrder, day) if day else {}
-    found = {order: _day(*(parts[place] for place in order.value)) for order in DateOrder}
-    has_name = not all(part.isdigit() for part in parts)
-    if has_name and found[DateOrder.DAY_FIRST]:
-        found[DateOrder.YEAR_FIRST] = None  # 01-Feb-05 has its year last.
-    days = {order: day for order, day in found.items() if day}
-    if days and (has_name or len(parts[0]) == 4):
+    readings = {order: _day(*(words[place] for place in order.value)) for order in DateOrder}
+    has_name = not all(word.isdigit() for word in words)
+    if has_name and readings[DateOrder.DAY_FIRST]:
+        readings[DateOrder.YEAR_FIRST] = None  # 01-Feb-05 has its year last.
+    days = {order: day for order, day in readings.items() if day}
+    if days and (has_name or len(words[0]) == 4):
         return dict.fromkeys(DateOrder, next(iter(days.values())))
     return days
 
@@ -252,33 +253,35 @@ def _day(year: str, month: str, day: str) -> date | None:
 def _settle_order(
     written: Sequence[_Written], what: str, job: Job, known: DateOrder | None
 ) -> DateOrder | None:
-    """The one order that fits every date, or None if the order changes nothing."""
-    if short := next((one for one in written if one.has_short_year), None):
+    """Return the one order that fits every date, or None if the order changes nothing."""
+    if short := next((entry for entry in written if entry.has_short_year), None):
         job.info(
             f"{what} has years of two digits, as in '{short.text}'. They are taken to lie from "
             f"19{_CENTURY_PIVOT} to 20{_CENTURY_PIVOT - 1}."
         )
     telling = [
-        one for one in written if len(one.days) < len(DateOrder) or len(set(one.days.values())) > 1
+        entry
+        for entry in written
+        if len(entry.days) < len(DateOrder) or len(set(entry.days.values())) > 1
     ]
     if not telling:
         return None
-    possible = [order for order in DateOrder if all(order in one.days for one in telling)]
+    possible = [order for order in DateOrder if all(order in entry.days for entry in telling)]
     if not possible:
-        first = min(telling, key=lambda one: len(one.days))
-        second = next(one for one in telling if next(iter(first.days)) not in one.days)
+        first = min(telling, key=lambda entry: len(entry.days))
+        second = next(entry for entry in telling if next(iter(first.days)) not in entry.days)
         raise InputError(
             f"{what} mixes orders of day and month, as in '{first.text}' and '{second.text}'. "
             f"{_REMEDY}"
         )
     if known in possible:
         possible = [order for order in possible if order == known]
-    for one in telling:
-        readings = {one.days[order].isoformat(): order for order in possible}
+    for entry in telling:
+        readings = {entry.days[order].isoformat(): order for order in possible}
         if len(readings) > 1:
             choices = " or ".join(f"{day} ({order})" for day, order in readings.items())
             raise InputError(
-                f"{what} is ambiguous: '{one.text}' may be {choices}, and no other date shows the "
+                f"{what} is ambiguous: '{entry.text}' may be {choices}, and no other date shows the "
                 f"order of day and month. {_REMEDY}"
             )
     job.info(
@@ -288,7 +291,7 @@ def _settle_order(
 
 
 def _state_zones(written: Sequence[_Written], what: str, job: Job) -> None:
-    zoned = sum(one.offset is not None for one in written)
+    zoned = sum(entry.offset is not None for entry in written)
     if zoned == len(written):
         job.info(f"{what} states its time zones. All times are converted to UTC.")
     elif zoned:
@@ -297,7 +300,7 @@ def _state_zones(written: Sequence[_Written], what: str, job: Job) -> None:
             f"{len(written) - zoned:,} without. Those without are taken as UTC. Add their offset, "
             "such as +01:00, if they are local times."
         )
-    elif any(one.seconds for one in written):
+    elif any(entry.seconds for entry in written):
         job.info(
             f"{what} states no time zone. Its times are taken as they are written, and labeled "
             "UTC. A change to or from summer time is not allowed for."

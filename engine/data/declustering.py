@@ -16,20 +16,24 @@ from ..runtime.job import Job, slices
 from ..runtime.libraries import spatial
 from .samples import Samples, site_numbers, thinned
 
+# The weights are averaged over so many origins of the lattice, so that none of them matters.
 ORIGINS = 64
 # Multiples of these steps, modulo 1, spread evenly over a square or a cube.
 _ORIGIN_STEPS = np.sqrt([2.0, 3.0, 5.0])
 # On a square grid, a random place lies this share of the spacing from the nearest node.
 _GAP_IN_A_GRID = 0.3826
+# Areas of influence are measured by counting probes. With 200 for each sample, an area is known to
+# some percent. The other round numbers bound the memory and the time.
 _PROBES_AT_ONCE, _PROBES_PER_SAMPLE = 50_000, 200
 _FEWEST_PROBES, _MOST_PROBES = 300_000, 10_000_000
+# Every probe is tested against each side of the hull, so a hull with more sides is thinned.
 _MOST_SIDES = 100
 # Samples that stray from a line by less than this share of its length lie on it.
 _THINNEST = 1e-6
 
 
 def cell_weights(samples: Samples, size: float, job: Job, origins: int = ORIGINS) -> np.ndarray:
-    """The (n,) weights for cells of this `size`, averaged over `origins`. Their mean is 1."""
+    """Return (n,) weights with the mean 1, for cells of this `size`, averaged over `origins`."""
     positions = samples.positions
     scaled = (positions - positions.min(axis=1, keepdims=True)) / size
     if not scaled.max() < 2.0 ** (60 / len(scaled)):
@@ -56,7 +60,7 @@ class Mask:
 
 
 def automatic_weights(samples: Samples, mask: Mask | None, job: Job) -> np.ndarray:
-    """The mean of the weights by cells of the samples' spacing and by areas of influence.
+    """Average the weights by cells of the samples' spacing and those by areas of influence.
 
     Cells undercorrect where the density changes smoothly, and areas make much of single samples.
     """
@@ -67,7 +71,7 @@ def automatic_weights(samples: Samples, mask: Mask | None, job: Job) -> np.ndarr
 
 
 def sparse_spacing(samples: Samples, mask: Mask | None) -> float:
-    """The spacing of a square grid whose gaps are as wide, on average, as those of the samples.
+    """Return the spacing of a square grid whose gaps are on average as wide as the samples'.
 
     Gaps are widest where sampling is sparse, so this is about the spacing outside the clusters.
     The values play no part: choosing the size that gives the least mean would bias that mean.
@@ -82,7 +86,7 @@ def sparse_spacing(samples: Samples, mask: Mask | None) -> float:
 
 
 def _influence_weights(samples: Samples, hull: _Hull, job: Job) -> np.ndarray:
-    """The part of the hull that is nearest to each sample. The mean is 1."""
+    """Weigh each sample by the area of the hull that is nearest to it. The mean weight is 1."""
     first, site, counts = np.unique(
         site_numbers(samples.positions), return_inverse=True, return_counts=True
     )
@@ -94,15 +98,15 @@ def _influence_weights(samples: Samples, hull: _Hull, job: Job) -> np.ndarray:
         return tree.query(space.positions(probes).T)[1], space.areas(probes, 1.0)
 
     count = int(np.clip(_PROBES_PER_SAMPLE * len(first), _FEWEST_PROBES, _MOST_PROBES))
-    parts, areas = slices(count, _PROBES_AT_ONCE), np.zeros(len(first))
-    for nearest, sizes in job.map(measure, parts, len(parts)):
+    batches, areas = slices(count, _PROBES_AT_ONCE), np.zeros(len(first))
+    for nearest, sizes in job.map(measure, batches, len(batches)):
         areas += np.bincount(nearest, sizes, len(first))
     weights = (areas / counts)[site]
     return weights / weights.mean()
 
 
 class _Hull:
-    """A mask; or else the convex hull of the samples, or their line, with a `margin`."""
+    """The study area: a mask, or else the samples' convex hull or line with a `margin`."""
 
     def __init__(self, samples: Samples, mask: Mask | None, margin: float) -> None:
         self._space = space = samples.space
@@ -125,7 +129,9 @@ class _Hull:
         self._bounds = self._bounds + margin + _THINNEST * spans.max()
 
     def probes(self, numbers: slice) -> np.ndarray:
-        """Of an endless, evenly spread sequence of places, those with these numbers that lie in."""
+        """Return those of these `numbers` in an evenly spread sequence of places that lie
+        inside.
+        """
         shares = np.arange(numbers.start, numbers.stop)[:, None] * _ORIGIN_STEPS[:2] % 1
         turned = self._low + self._spans * shares
         inside = (np.einsum("pi,si->ps", turned, self._normals) <= self._bounds).all(axis=1)

@@ -12,11 +12,12 @@ from ..runtime.errors import InputError
 from .censoring import require_exact, shares_at_most
 from .samples import Samples
 
+# More classes than this round number usually mean that a measured quantity was taken for classes.
 MOST_INDICATORS = 100
 
 
 class Order(IntEnum):
-    """The numbers are gstat's."""
+    """How the probabilities of several indicators must relate. The numbers are gstat's."""
 
     NONE = 0
     INDEPENDENT = 1
@@ -41,7 +42,7 @@ def correct_order(probabilities: np.ndarray, order: Order) -> np.ndarray:
 
 
 def class_probabilities(probabilities: np.ndarray, order: Order) -> np.ndarray:
-    """Along the first axis: the classes between thresholds, or the classes and "none of them"."""
+    """Return the chance of each class between thresholds, or of each class and of none."""
     if order == Order.CUMULATIVE:
         return np.diff(probabilities, axis=0, prepend=0.0, append=1.0)
     if order == Order.OPEN:
@@ -79,7 +80,7 @@ class Coding:
         return [f"≤ {cuts[0]}", *(f"{a} to {b}" for a, b in zip(cuts, cuts[1:])), f"> {cuts[-1]}"]
 
     def encode(self, samples: Samples) -> list[Samples]:
-        """A value beyond a limit that leaves its indicator open gets the chance of a 1."""
+        """Return the indicators. A limit that leaves one undecided gives the chance of a 1."""
         if self.classes:
             require_exact(samples, "a map of classes")
         flags: Sequence[np.ndarray] = (

@@ -13,7 +13,7 @@ from ..runtime.errors import InputError
 
 @dataclass(frozen=True)
 class Neighborhood:
-    """The default takes every sample. A count of 0 sets no rule.
+    """The rules of a search. The default takes every sample, and a count of 0 sets no rule.
 
     The rules apply in this order: `radius` (half the side of a square if `square`),
     `delaunay_order` and `edges`; then the `max_points` nearest; then the `max_per_sector` nearest
@@ -64,7 +64,7 @@ class Neighborhood:
             raise InputError("A square neighborhood needs a radius, half its side. Set one.")
 
     def takes_all(self, sample_count: int) -> bool:
-        """Whether every target gets all of so many samples."""
+        """Tell whether every target gets all of so many samples."""
         return (
             self.min_points <= sample_count <= (self.max_points or sample_count)
             and math.isinf(self.radius)

@@ -41,7 +41,7 @@ _GROUPED = {
 
 
 def _read(text: str, mark: str) -> float | None:
-    """The number that `text` is if `mark` is the decimal mark."""
+    """Read `text` with `mark` as the decimal mark, or return None if it is no such number."""
     other = "," if mark == "." else "."
     if other in text:
         if not _GROUPED[mark].fullmatch(text):
@@ -52,7 +52,7 @@ def _read(text: str, mark: str) -> float | None:
 
 
 def parse_numbers(texts: Sequence[str | None], column: str, job: Job | None) -> np.ndarray:
-    """A column of numbers in any regional spelling, with NaN for what is missing.
+    """Read a column of numbers in any regional spelling, with NaN for what is missing.
 
     The decimal mark is learned from the column. What could be read in two ways is refused. Other
     text is reported to `job` and counts as missing; without a job, it is refused too.
@@ -114,19 +114,19 @@ def parse_numbers(texts: Sequence[str | None], column: str, job: Job | None) -> 
 
 
 def split_limits(texts: Sequence[str | None]) -> tuple[list[str | None], np.ndarray]:
-    """The texts without the sign of a detection limit, and -1 for each below, 1 above, else 0."""
+    """Strip the signs of detection limits, and return -1 for each below, 1 above, and else 0."""
     rest: list[str | None] = []
     sides = np.zeros(len(texts), dtype=np.int8)
     for row, text in enumerate(texts):
-        found = _LIMIT.match(text or "")
-        rest.append(found[2] if found else text)
-        if found:
-            sides[row] = -1 if found[1] in "<≤" else 1
+        match = _LIMIT.match(text or "")
+        rest.append(match[2] if match else text)
+        if match:
+            sides[row] = -1 if match[1] in "<≤" else 1
     return rest, sides
 
 
 def parse_list(text: str, what: str) -> tuple[float, ...]:
-    """Numbers separated by commas, semicolons or spaces. With semicolons, commas are decimal."""
+    """Read numbers between commas, semicolons or spaces. With semicolons, commas are decimal."""
     clean = text.strip().strip("[]()").replace("\u2212", "-")
     if ";" in clean.rstrip(";"):
         clean = clean.replace(",", ".")
@@ -145,7 +145,7 @@ def parse_list(text: str, what: str) -> tuple[float, ...]:
 
 
 def doubt_about_list(text: str, numbers: Sequence[float]) -> str | None:
-    """The rest of a warning, if `parse_list` took a comma to mean what its writer may not have."""
+    """Return the rest of a warning if `parse_list` may have misread a comma, and else None."""
     clean = text.strip().strip("[]()").rstrip(";")
     listed = ", ".join(f"{number:g}" for number in numbers)
     if ";" in clean:

@@ -15,7 +15,7 @@ Option = TypeVar("Option", bound=IntEnum)
 
 
 def option(value: Any, choices: type[Option], what: str) -> Option:
-    """The member that a word such as ``normal score`` or ``box-cox`` names."""
+    """Return the member that a word such as ``normal score`` or ``box-cox`` names."""
     if isinstance(value, choices):
         return value
     words = {member.name.lower().replace("_", " "): member for member in choices}
@@ -30,7 +30,7 @@ def option(value: Any, choices: type[Option], what: str) -> Option:
 
 def as_sample_sets(samples: Samples | Sequence[Samples]) -> list[Samples]:
     sets = list(samples) if isinstance(samples, (list, tuple)) else [samples]
-    if not sets or not all(isinstance(one, Samples) for one in sets):
+    if not sets or not all(isinstance(entry, Samples) for entry in sets):
         raise InputError("Give the data as Samples(coordinates, values), or as a list of such.")
     return sets  # type: ignore[return-value]
 
@@ -42,14 +42,14 @@ def require_whole(number: Any, what: str) -> None:
 
 def require_kind(setting: Any, kind: type, example: str) -> None:
     """Refuse a setting that is not None, of this kind, or a list of such."""
-    for own in setting if isinstance(setting, (list, tuple)) else [setting]:
-        if own is not None and not isinstance(own, kind):
+    for entry in setting if isinstance(setting, (list, tuple)) else [setting]:
+        if entry is not None and not isinstance(entry, kind):
             name = kind.__name__
-            raise InputError(f"The {name.lower()} is given like {example}, not as {own!r}.")
+            raise InputError(f"The {name.lower()} is given like {example}, not as {entry!r}.")
 
 
 def for_each(setting: Any, count: int, what: str) -> list[Any]:
-    """One setting for each of so many variables, from one for all or a list of them."""
+    """Return a setting for each of so many variables, from one for all or a list of them."""
     if not isinstance(setting, (list, tuple)):
         return [setting] * count
     if len(setting) != count:

@@ -25,14 +25,14 @@ class Hide(IntEnum):
     RECORDS = 1
     TIMES = 2
     GAPS = 3
-    """The station's records around that time, but not its level at all other times."""
+    """This hides the station's records around that time, but not those at all other times."""
 
 
 @dataclass(frozen=True, eq=False)
 class Records(Samples):
     """Samples at (n, 3) coordinates x, y and time. A *station* is a place that has records.
 
-    Among barriers, the `ground` is the space in whose water they lie.
+    Among barriers, the `ground` is the space in whose domain they lie.
     """
 
     ground: Space | None = None
@@ -59,7 +59,7 @@ class Records(Samples):
 
     @cached_property
     def _unfolded(self) -> np.ndarray:
-        """Finding a place in the mesh takes long, so it is done once for each station."""
+        """The unfolded positions, which are slow to find and so are found once per station."""
         stations = self.space.positions(self.coordinates[self.station_rows])
         positions = stations.take(self.stations, 1)
         positions[-1] = self.times
@@ -67,11 +67,11 @@ class Records(Samples):
 
     @cached_property
     def components(self) -> np.ndarray:
-        """(n,) the number of each record's part of the water."""
+        """The (n,) number of each record's component of the domain."""
         return self.space.components(self.coordinates[self.station_rows])[self.stations]
 
     def in_components(self) -> list[np.ndarray]:
-        """The rows in each part of the water. Without barriers there is one."""
+        """Return the rows in each component of the domain. Without barriers there is one."""
         return [np.flatnonzero(self.components == k) for k in np.unique(self.components)]
 
     @property
@@ -84,7 +84,7 @@ class Records(Samples):
         return samples if self.ground is None else in_space(samples, self.ground)
 
     def at(self, rows: np.ndarray) -> Records:
-        """Like `take`, for a type checker."""
+        """Do what `take` does, with a result that a type checker knows to be records."""
         return self.take(rows)  # type: ignore[return-value]
 
     def with_values(self, values: np.ndarray) -> Records:
@@ -92,24 +92,24 @@ class Records(Samples):
 
     @cached_property
     def stations(self) -> np.ndarray:
-        """(n,) the number of each record's station, which does not depend on the rows' order."""
+        """The (n,) number of each record's station, which does not depend on the rows' order."""
         positions = self.space.flat.positions(self.coordinates[:, :2])
         firsts, numbers = np.unique(site_numbers(positions), return_inverse=True)
         return np.argsort(np.lexsort(positions[:, firsts]))[numbers]
 
     @cached_property
     def station_rows(self) -> np.ndarray:
-        """(S,) the first row of each station."""
+        """The (S,) first row of each station."""
         return np.unique(self.stations, return_index=True)[1]
 
     @cached_property
     def moments(self) -> np.ndarray:
-        """(M,) the different times, in order."""
+        """The (M,) different times, in order."""
         return np.unique(self.times)
 
     @cached_property
     def moment_numbers(self) -> np.ndarray:
-        """(n,) the place of each record's time among the `moments`."""
+        """The (n,) place of each record's time among the `moments`."""
         return np.searchsorted(self.moments, self.times)
 
     @property
@@ -123,7 +123,7 @@ class Records(Samples):
         return len(self) >= 2 * len(self.station_rows)
 
     def scales(self) -> Scales:
-        """From the usual spacing of the stations to their extent, and likewise for the times."""
+        """Return the stations' usual spacing and their extent, and likewise for the times."""
         points = self.positions[:-1, self.station_rows].T
         spacing, diagonal, step, duration = 1.0, 1.0, 1.0, 1.0
         if len(points) > 1:
@@ -138,22 +138,22 @@ class Records(Samples):
         return Scales((spacing, diagonal), (step, duration))
 
     def station_lookup(self) -> SampleLookup:
-        """Tells which (T, 2) points lie on a station."""
+        """Return a lookup that tells which of some (T, 2) points lie on a station."""
         stations = self.at(self.station_rows).without_times()
         return SampleLookup(replace(stations, error_variances=None))
 
     def keys(self, hide: Hide) -> np.ndarray:
-        """(n,) numbers that the records share which are hidden together."""
+        """Return (n,) numbers that are equal for the records which are hidden together."""
         if hide == Hide.RECORDS:
             return np.arange(len(self))
         return self.moment_numbers if hide == Hide.TIMES else self.stations
 
     def nearest_moments(self, times: np.ndarray) -> np.ndarray:
-        """The number of the moment that is nearest to each time, or the earlier of two."""
+        """Return the number of the moment nearest to each time, or of the earlier of two."""
         return np.searchsorted((self.moments[1:] + self.moments[:-1]) / 2, times)
 
     def in_order(self) -> Records:
-        """By time, and then by station. The predictors rely on this order."""
+        """Sort the records by time, and then by station. The predictors rely on this order."""
         return self.at(np.lexsort((self.stations, self.times)))
 
 
@@ -165,14 +165,14 @@ class Scales:
     lags: tuple[float, float]
 
     def relative(self) -> Scales:
-        """With the longest as the units."""
+        """Return these scales in units of the longest distance and the longest lag."""
         spans = np.array([self.distances, self.lags])
-        distances, lags = (tuple(one) for one in unit_free(spans, spans[:, 1:]).tolist())
+        distances, lags = (tuple(span) for span in unit_free(spans, spans[:, 1:]).tolist())
         return Scales(distances, lags)
 
 
 def unit_free(values: np.ndarray, unit: np.ndarray | float) -> np.ndarray:
-    """Values over a unit, without the last digits, in which a change of units would show.
+    """Divide values by a unit, and drop the last digits, in which a change of units would show.
 
     A fit to those takes the very same steps in any units.
     """

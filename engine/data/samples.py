@@ -19,13 +19,14 @@ from .frames import FrameColumns, read_frame
 
 AnySamples = TypeVar("AnySamples", bound="Samples")
 
+# The least 64-bit integer stands for no sample, since a layer's ids may be 0 or negative.
 NO_ID = -(2**63)
 # A point this share of the extent from a sample lies on it.
 _SAME_PLACE = 1e-9
 
 
 def as_coordinates(coordinates: Any) -> np.ndarray:
-    """An (n, d) float array with d from 1 to 3; a flat sequence is taken as x alone."""
+    """Return an (n, d) float array with d from 1 to 3. A flat sequence is taken as x alone."""
     result = np.asarray(coordinates, dtype=float)
     if result.ndim == 1:
         result = result[:, None]
@@ -168,7 +169,7 @@ class Samples:
         return self.space.positions(self.coordinates)
 
     def take(self, rows: np.ndarray) -> Samples:
-        """The samples picked by an index array or a mask."""
+        """Return the samples that an index array or a mask picks."""
         return replace(
             self,
             coordinates=self.coordinates[rows],
@@ -182,7 +183,7 @@ class Samples:
         )
 
     def rows_of(self, ids: np.ndarray) -> np.ndarray:
-        """The row of the sample with each id, or -1."""
+        """Return the row of the sample with each id, or -1."""
         if not len(self):
             return np.full(ids.shape, -1)
         order = self._id_order
@@ -222,7 +223,7 @@ class Duplicates(IntEnum):
 
 
 def site_numbers(positions: np.ndarray) -> np.ndarray:
-    """For (D, n) positions, the (n,) row of the first point at the same place."""
+    """Return for each of (D, n) positions the row of the first one at the same place."""
     order = np.lexsort(positions)
     is_new = np.ones(len(order), dtype=bool)
     is_new[1:] = (np.diff(positions[:, order], axis=1) != 0).any(axis=0)
@@ -232,7 +233,7 @@ def site_numbers(positions: np.ndarray) -> np.ndarray:
 
 
 def shared_sites(first: Samples, second: Samples) -> np.ndarray:
-    """For each sample of `first`, the row of `second` at the same place, or -1."""
+    """Return for each sample of `first` the row of `second` at the same place, or -1."""
     if np.array_equal(first.coordinates, second.coordinates):
         return np.arange(len(first))
     rows = site_numbers(np.hstack([second.positions, first.positions]))[len(second) :]
@@ -253,17 +254,17 @@ class SampleLookup:
         self._first_axis = np.sort(positions[0])
 
     def rows_under(self, coordinates: np.ndarray) -> np.ndarray:
-        """For each of (T, d) points, the row of its sample, or -1."""
+        """Return the row of the sample that each of (T, d) points lies on, or -1."""
         result = np.full(len(coordinates), -1)
         tolerance = self._tolerance
-        for part in slices(len(coordinates), 1_000_000) if len(self._rows) else ():
-            positions = self._space.positions(coordinates[part])
+        for batch in slices(len(coordinates), 1_000_000) if len(self._rows) else ():
+            positions = self._space.positions(coordinates[batch])
             # The first axis alone rules out most points, far faster than the tree does.
             following = np.searchsorted(self._first_axis, positions[0] - tolerance)
             close = self._first_axis.take(following, mode="clip") <= positions[0] + tolerance
             some = np.flatnonzero(close & np.isfinite(positions).all(axis=0))
             nearest = self._tree.query(positions.T[some], distance_upper_bound=tolerance)[1]
-            result[part.start + some] = np.append(self._rows, -1)[nearest]
+            result[batch.start + some] = np.append(self._rows, -1)[nearest]
         return result
 
 
@@ -282,19 +283,19 @@ def merge_duplicates(
     if not shared.any():
         return samples
     example = ", ".join(f"{axis:.10g}" for axis in samples.coordinates[first[shared][0]])
-    found = (
+    finding = (
         f"{count[shared].sum():,} samples of {samples.name} are duplicates that share "
         f"{counted(int(shared.sum()), 'location')}, such as ({example})."
     )
     if policy == Duplicates.REFUSE:
-        raise InputError(f"{found} Remove them, or choose to average them or to keep the first.")
+        raise InputError(f"{finding} Remove them, or choose to average them or to keep the first.")
     if policy == Duplicates.KEEP:
-        job.info(f"{found} All were kept.")
+        job.info(f"{finding} All were kept.")
         return samples
     kept = samples.take(first)
     removed = counted(len(samples) - len(kept), "sample")
     if policy == Duplicates.FIRST:
-        job.warn(f"{found} The first at each location was kept, which leaves out {removed}.")
+        job.warn(f"{finding} The first at each location was kept, which leaves out {removed}.")
         return kept
     weights, variances = np.ones(len(samples)), samples.error_variances
     how = "at each location"
@@ -305,7 +306,7 @@ def merge_duplicates(
         np.minimum.at(least, site, variances)
         np.divide(least[site], variances, out=weights, where=variances > 0)
         variances = least / np.bincount(site, weights)
-    job.warn(f"{found} They were averaged {how}, which leaves {removed} fewer.")
+    job.warn(f"{finding} They were averaged {how}, which leaves {removed} fewer.")
 
     def mean(column: np.ndarray) -> np.ndarray:
         # Averaging the departures from the first keeps equal values exact.
@@ -323,7 +324,7 @@ def merge_duplicates(
 
 
 def _limits_at_sites(samples: Samples, site: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """The values to average, and the side of each site's limit.
+    """Return the values to average, and the side of each site's limit.
 
     A site stays censored if all its samples are, on one side. Beside measurements, a censored
     sample counts as the value nearest to their mean that it may have.
@@ -338,12 +339,12 @@ def _limits_at_sites(samples: Samples, site: np.ndarray) -> tuple[np.ndarray, np
 
 
 def thinned(count: int, most: int) -> np.ndarray:
-    """All of so many rows, or a fixed random choice of the `most` that are wanted, in order."""
+    """Return all of `count` rows, or a fixed random choice of the `most` wanted, in order."""
     return np.sort(np.random.default_rng(0).permutation(count)[:most])
 
 
 def canonical_order(samples: Samples) -> np.ndarray:
-    """An order of the rows that does not depend on their own order, the origin, north or units."""
+    """Return an order of the rows that does not depend on their order, origin, north or units."""
     positions = samples.positions
     spread = np.linalg.norm(positions - positions.mean(axis=1, keepdims=True), axis=0)
     return np.lexsort((*positions, np.round(spread / (spread.max() or 1.0), 7), samples.values))
@@ -351,7 +352,7 @@ def canonical_order(samples: Samples) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class PlacedSamples(Samples):
-    """Samples that lie in the water of a space with barriers. Selections of them do too."""
+    """Samples that lie in the domain of a space with barriers. Selections of them do too."""
 
     placed_in: Space | None = None
 
@@ -361,10 +362,10 @@ class PlacedSamples(Samples):
 
 
 def in_space(samples: Samples, space: Space) -> Samples:
-    """The samples with this measure of distance."""
+    """Return the samples with this measure of distance."""
     if not space.has_barriers and not isinstance(samples, PlacedSamples):
         return samples
-    given = {one.name: getattr(samples, one.name) for one in fields(Samples)}
+    given = {column.name: getattr(samples, column.name) for column in fields(Samples)}
     return PlacedSamples(**given, placed_in=space)
 
 

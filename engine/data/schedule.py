@@ -13,13 +13,16 @@ from ..runtime.wording import counted
 from .clock import UNITS, Clock
 
 MOST_TIMES = 65_535
-"""As many as a GeoTIFF has bands."""
+"""This is the most bands that a GeoTIFF can have."""
 
 # Months differ from their mean by less than this share.
 _SLACK = 0.12
+# A series is regular if this share of its gaps are whole steps, which allows for a few late
+# readings.
 _SHARE_ON_STEP = 0.9
 # Records at more times than this, that hardly share any, are mapped at about the second number.
 _MOST_SCATTERED, _EVEN_TIMES = 100, 24
+# The steps within a day that people would choose, from a second to twelve hours.
 _ROUND_SECONDS = (1, 10, 60, 600, 1800, 3600, 3 * 3600, 6 * 3600, 12 * 3600)
 _RANGE = re.compile(r"(.+?)(?:\s+to\s+|\s*\.\.+\s*)(.+?)(?:\s+by\s+(.+))?", re.IGNORECASE)
 _STEP = re.compile(r"(\d*\.?\d+)?\s*([a-z]+?)?s?", re.IGNORECASE)
@@ -29,7 +32,7 @@ _MONTH_AND_DAY = re.compile(r"([a-z]{3}\.?\s+\d{1,2}(?:st|nd|rd|th)?),(\s*\d{4})
 
 
 def regular_step(moments: np.ndarray) -> float | None:
-    """The step of increasing times that lie on a lattice, perhaps with gaps. Else None."""
+    """Return the step of increasing times that lie on a lattice, with gaps allowed, or None."""
     gaps = np.diff(moments)
     if not len(gaps):
         return None
@@ -40,7 +43,7 @@ def regular_step(moments: np.ndarray) -> float | None:
 
 
 def default_times(times: np.ndarray, clock: Clock, job: Job) -> np.ndarray:
-    """Every time of the records, or evenly spaced ones where nearly each has its own."""
+    """Return every time of the records, or evenly spaced ones if nearly each has its own."""
     moments = np.unique(times)
     if len(moments) <= _MOST_SCATTERED or len(times) >= 2 * len(moments):
         return _within_limit(moments)
@@ -54,7 +57,7 @@ def default_times(times: np.ndarray, clock: Clock, job: Job) -> np.ndarray:
 
 
 def listed_times(text: str, sampled: np.ndarray, clock: Clock, job: Job) -> np.ndarray:
-    """The increasing times in a list of times and of ranges, such as ``a to b by 7``."""
+    """Read a list of times and of ranges, such as ``a to b by 7``, into increasing times."""
     if re.search(r"[;\n]", text):
         items = re.split(r"[;\n]", text)
     else:
@@ -63,15 +66,15 @@ def listed_times(text: str, sampled: np.ndarray, clock: Clock, job: Job) -> np.n
     if len(items) == 1 and re.fullmatch(r"(?:[-+\d.]+\s+)+[-+\d.]+", items[0]):
         is_one_date = clock.is_dated and len(items[0]) <= len("31. 12. 2024")
         items = items if is_one_date else items[0].split()
-    ranges = [found for found in map(_RANGE.fullmatch, items) if found]
+    ranges = [match for match in map(_RANGE.fullmatch, items) if match]
     singles = [item for item in items if item and not _RANGE.fullmatch(item)]
-    ends = [end for found in ranges for end in found.group(1, 2)]
+    ends = [end for match in ranges for end in match.group(1, 2)]
     numbers = clock.numbers([*ends, *singles], "TIMES", job)
     if np.isnan(numbers).any() or not len(numbers):
         raise InputError("TIMES has an entry that is no time. Separate the times by commas.")
     spans = [
-        _span(numbers[2 * k], numbers[2 * k + 1], found[3], sampled, clock)
-        for k, found in enumerate(ranges)
+        _span(numbers[2 * k], numbers[2 * k + 1], match[3], sampled, clock)
+        for k, match in enumerate(ranges)
     ]
     return _within_limit(np.unique(np.concatenate([*spans, numbers[len(ends) :]])))
 
@@ -102,16 +105,16 @@ def _span(
 
 
 def _read_step(text: str, clock: Clock) -> float:
-    """A number in the clock's unit, or with a unit of its own, as in ``6 hours`` or ``month``."""
-    found = _STEP.fullmatch(text.strip())
-    unit = f"{found[2].lower()}s" if found and found[2] else None
+    """Read a step in the clock's unit, or with its own, as in ``6 hours`` or ``month``."""
+    match = _STEP.fullmatch(text.strip())
+    unit = f"{match[2].lower()}s" if match and match[2] else None
     if (
-        not found
+        not match
         or (unit and (unit not in UNITS or not clock.is_dated))
-        or not float(found[1] or 1)
+        or not float(match[1] or 1)
     ):
         raise InputError(f"The step '{text}' in TIMES cannot be read. Give a number above 0.")
-    return float(found[1] or 1) * UNITS[unit or clock.unit] / UNITS[clock.unit]
+    return float(match[1] or 1) * UNITS[unit or clock.unit] / UNITS[clock.unit]
 
 
 def _have_one_day_of_month(times: np.ndarray, clock: Clock) -> bool:
@@ -119,7 +122,7 @@ def _have_one_day_of_month(times: np.ndarray, clock: Clock) -> bool:
 
 
 def _by_months(first: float, months: int, count: int, clock: Clock) -> np.ndarray:
-    """The same day and time in every so-manieth month, or the last day of a shorter month."""
+    """Repeat a day and time every so many `months`. A shorter month gets its last day."""
     start = np.datetime64(clock.moments(np.array([first]))[0], "ms")
     month, day = start.astype("datetime64[M]"), start.astype("datetime64[D]")
     one_month, one_day = np.timedelta64(1, "M"), np.timedelta64(1, "D")
@@ -130,14 +133,14 @@ def _by_months(first: float, months: int, count: int, clock: Clock) -> np.ndarra
 
 
 def _snapped(times: np.ndarray, moments: np.ndarray, tolerance: float) -> np.ndarray:
-    """Steps such as 0.1 add up with rounding, and must still meet the samples' times."""
+    """Move times onto the samples' own, which steps such as 0.1 miss by rounding."""
     following = moments.take(np.searchsorted(moments, times - tolerance), mode="clip")
     return np.where(np.abs(following - times) <= tolerance, following, times)
 
 
 def _round_step(least: float, clock: Clock) -> float:
     unit = UNITS[clock.unit] if clock.is_dated else UNITS["days"]
-    within_a_day = [one / unit for one in _ROUND_SECONDS if one / unit >= least]
+    within_a_day = [seconds / unit for seconds in _ROUND_SECONDS if seconds / unit >= least]
     if clock.is_dated and within_a_day:
         return within_a_day[0]
     days = least * unit / UNITS["days"]

@@ -14,13 +14,17 @@ from ..runtime.wording import counted
 from .samples import Samples
 from .transforms import best_box_cox_power
 
+# By the usual rule of thumb, data with less skewness than this need no transform.
 _SKEWED = 1.0
 
 
 @dataclass(frozen=True)
 class Summary:
-    """The variance divides by n - 1. Skewness and kurtosis are moment estimators (0 and 3 for a
-    Gaussian), and quartiles are linear between the ordered values."""
+    """The summary statistics of some values.
+
+    The variance divides by n - 1. Skewness and kurtosis are moment estimators (0 and 3 for a
+    Gaussian), and quartiles are linear between the ordered values.
+    """
 
     count: int
     minimum: float
@@ -35,15 +39,17 @@ class Summary:
     kurtosis: float
 
 
-def weighted_quantiles(values: np.ndarray, weights: np.ndarray, levels: Any) -> np.ndarray:
-    """Linear between the middles of the ordered values' weights: NumPy's, if those are equal."""
+def weighted_quantiles(values: np.ndarray, weights: np.ndarray, probabilities: Any) -> np.ndarray:
+    """Interpolate between the middles of the ordered weights. Equal ones give NumPy's quantiles."""
     order = np.lexsort((weights, values))
     middles = np.cumsum(weights[order]) - weights[order] / 2
-    return np.interp(middles[0] + np.asarray(levels) * np.ptp(middles), middles, values[order])
+    return np.interp(
+        middles[0] + np.asarray(probabilities) * np.ptp(middles), middles, values[order]
+    )
 
 
 def _weighted_summary(values: np.ndarray, weights: np.ndarray) -> Summary:
-    """With shares w that sum to 1, the variance divides by 1 - Σw²."""
+    """Summarize with weights. With shares w that sum to 1, the variance divides by 1 - Σw²."""
     shares = weights / weights.sum()
     quartiles = weighted_quantiles(values, shares, [0.25, 0.5, 0.75]).tolist()
     mean = float(shares @ values)
@@ -75,28 +81,28 @@ def transform_advice(samples: Samples) -> str:
     skewness = summarize(values, weights).skewness
     if np.isnan(skewness):
         return f"{name} is constant, so there is nothing to transform or to map."
-    found = f"{name} has skewness {skewness:.2f}"
+    finding = f"{name} has skewness {skewness:.2f}"
     if (
         len(np.unique(values)) <= 2
         or np.unique(values, return_counts=True)[1].max() > len(values) / 2
     ):
-        return (
-            f"{found} and mostly tied values, which no transform separates. Use indicator kriging."
-        )
+        return f"{finding} and mostly tied values, which no transform separates. Use indicator kriging."
     if abs(skewness) < _SKEWED:
-        return f"{found}, which is nearly symmetric. It needs no transform."
+        return f"{finding}, which is nearly symmetric. It needs no transform."
     if values.min() > 0 and skewness > 0:
         logged, power = summarize(np.log(values), weights).skewness, best_box_cox_power(values)
         if abs(logged) < _SKEWED / 2 or (abs(logged) < _SKEWED and power < 0.15):
-            return f"{found}, and its logarithm has {logged:.2f}. Use the log transform."
+            return f"{finding}, and its logarithm has {logged:.2f}. Use the log transform."
         if power and abs(summarize(values**power, weights).skewness) < _SKEWED / 2:
-            return f"{found}. Use the Box-Cox transform (λ = {power:g}), which makes it symmetric."
+            return (
+                f"{finding}. Use the Box-Cox transform (λ = {power:g}), which makes it symmetric."
+            )
     reason = "has zero or negative values" if values.min() <= 0 else "no power makes it symmetric"
-    return f"{found} and {reason}. Use the normal score transform."
+    return f"{finding} and {reason}. Use the normal score transform."
 
 
 def is_code(values: np.ndarray, code: float) -> np.ndarray:
-    """A missing-value code may have passed through single precision on its way into a layer."""
+    """Tell which values equal a missing-value code, also after a pass through single precision."""
     with np.errstate(over="ignore"):
         return (values == code) | (values == float(np.float32(code)))
 

@@ -14,7 +14,7 @@ from ..geometry.support import Support
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """(T, d) `coordinates`, with (T,) `covariates` by name and the `support` of each.
+    """The (T, d) `coordinates` of targets, their (T,) `covariates` by name, and their `support`.
 
     `strata` (T,) numbers the stratum of each target, -1 for none. `left_out` (T, m) is the id of
     each variable's sample that cross validation hides from the target, or `NO_ID`. Blocks may have
@@ -45,20 +45,20 @@ class Targets:
         )
 
     @classmethod
-    def joined(cls, parts: Sequence[Targets]) -> Targets:
-        """Parts that have one shared support, one after the other."""
-        first = parts[0]
+    def joined(cls, batches: Sequence[Targets]) -> Targets:
+        """Join batches of targets that have one shared support, one after the other."""
+        first = batches[0]
         covariates = {
-            name: np.concatenate([part.covariates[name] for part in parts])
+            name: np.concatenate([batch.covariates[name] for batch in batches])
             for name in first.covariates
         }
-        strata = [part.strata for part in parts if part.strata is not None]
+        strata = [batch.strata for batch in batches if batch.strata is not None]
         inside = {
-            name: np.hstack([part.inside[name] for part in parts if part.inside])
+            name: np.hstack([batch.inside[name] for batch in batches if batch.inside])
             for name in first.inside or ()
         }
         return cls(
-            np.vstack([part.coordinates for part in parts]),
+            np.vstack([batch.coordinates for batch in batches]),
             covariates,
             first.support,
             np.concatenate(strata) if strata else None,
@@ -66,7 +66,9 @@ class Targets:
         )
 
     def points(self, space: Space) -> Targets:
-        """The Q × T points of the blocks: every block's first point, then every second, …"""
+        """Return the Q × T points of the blocks: each block's first, then each second, and so
+        on.
+        """
         nodes = (self.support or Support.spot()).nodes(self.coordinates, space)
         inside = self.inside or {}
         covariates = {
@@ -78,4 +80,4 @@ class Targets:
 
 
 Covariates = Optional[Mapping[str, Any]]
-"""By name: a value for each place, or a function that gives the values at (n, d) coordinates."""
+"""Each name has a value for each place, or a function that gives those at (n, d) coordinates."""

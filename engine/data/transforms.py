@@ -33,10 +33,10 @@ class TransformKind(IntEnum):
 
 
 class Transform:
-    """y = forward(z), increasing in z. This base class is the identity."""
+    """A transform y = forward(z) that increases with z. This base class is the identity."""
 
     def label(self, name: str) -> str:
-        """What to call the transformed variable."""
+        """Return what to call the transformed variable."""
         return name
 
     def forward(self, values: np.ndarray) -> np.ndarray:
@@ -50,15 +50,15 @@ class Transform:
         return type(self) is Transform
 
     def score_above(self, threshold: float) -> float:
-        """The y above which inverse(y) exceeds the threshold."""
+        """Return the y above which inverse(y) exceeds the threshold."""
         return float(self.forward(np.array(threshold, dtype=float)))
 
     def intervals(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the greatest y that each transformed value may stand for."""
+        """Return the least and the greatest y that each transformed value may stand for."""
         return scores, scores
 
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance of inverse(Y) for a Gaussian Y."""
+        """Return the mean and variance of inverse(Y) for a Gaussian Y."""
         center, spread = self.inverse(mean), np.sqrt(np.maximum(variance, 0))
         first, second = np.zeros_like(center), np.zeros_like(center)
         for node, weight in zip(_NODES, _WEIGHTS):
@@ -120,7 +120,7 @@ class NormalScores(Transform):
 
     @classmethod
     def of(cls, data: np.ndarray, weights: np.ndarray | None = None) -> NormalScores:
-        """Φ⁻¹((rank - ½)/n), where the score of tied values is that of their mean rank.
+        """Score data by Φ⁻¹((rank - ½)/n). Tied values get the score of their mean rank.
 
         With declustering `weights`, each sample takes up a share of the ranks by its weight.
         """
@@ -134,7 +134,7 @@ class NormalScores(Transform):
     def _of_counts(
         cls, values: np.ndarray, counts: np.ndarray, totals: np.ndarray | None = None
     ) -> NormalScores:
-        """`totals` are the sums of the weights at each value."""
+        """Make the table from each value's count, and from the `totals` of its weights if any."""
         totals = counts if totals is None else totals
         middles = np.cumsum(totals) - totals / 2
         half_spans = (totals - totals / counts) / 2
@@ -146,7 +146,7 @@ class NormalScores(Transform):
 
     @classmethod
     def of_table(cls, values: np.ndarray, scores: np.ndarray) -> NormalScores:
-        """From a table that does not say where its ties begin and end.
+        """Make the transform from a table that does not say where its ties begin and end.
 
         Scores of mean ranks give away how many samples had each value. Other scores have no ties.
         """
@@ -177,7 +177,7 @@ class NormalScores(Transform):
         return f"normal score of {name}"
 
     def forward(self, values: np.ndarray) -> np.ndarray:
-        """A value beyond the table gets the score of its end."""
+        """Return the scores of values. One beyond the table gets the score of the table's end."""
         below = np.maximum(np.searchsorted(self.values, values, "right") - 1, 0)
         above = np.minimum(below + 1, len(self.values) - 1)
         between = (values > self.values[below]) & (above > below)
@@ -219,7 +219,7 @@ class NormalScores(Transform):
         return self.hidden_variance > _WIDE_TIES
 
     def intervals(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A tie at either end of the table has no bound on that side."""
+        """Return the range of scores of each tie. One at an end of the table is open there."""
         if self.hidden_variance < _NEGLIGIBLE_TIES:
             return scores, scores
         last = len(self.scores) - 1
@@ -231,7 +231,7 @@ class NormalScores(Transform):
 
 
 def best_box_cox_power(values: np.ndarray) -> float:
-    """The λ from 0 to 2, to two decimals, that makes positive values most likely Gaussian.
+    """Return the λ from 0 to 2, to two decimals, that makes positive values most likely Gaussian.
 
     A negative λ is not tried: its back-transform has no finite mean.
     """
@@ -243,7 +243,7 @@ def best_box_cox_power(values: np.ndarray) -> float:
 
 
 def make_transform(kind: TransformKind, samples: Samples, power: float | None = None) -> Transform:
-    """The transform of this kind for these samples. A Box-Cox `power` of None is estimated."""
+    """Make the transform of this kind for the samples. A Box-Cox `power` of None is estimated."""
     if kind == TransformKind.NONE:
         return Transform()
     if kind == TransformKind.NORMAL_SCORE:

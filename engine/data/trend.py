@@ -24,17 +24,17 @@ _BY_DEGREE = (
 
 
 def exponents(term: str) -> Exponents | None:
-    """(2, 1, 0) for ``x2y``; None for anything but a product of x, y and z."""
-    found = _MONOMIAL.fullmatch(term)
-    if not found or not term:
+    """Return (2, 1, 0) for ``x2y``, and None for anything but a product of x, y and z."""
+    match = _MONOMIAL.fullmatch(term)
+    if not match or not term:
         return None
-    x, y, z = (int(found[i + 1] or 1) if found[i] else 0 for i in (1, 3, 5))
+    x, y, z = (int(match[i + 1] or 1) if match[i] else 0 for i in (1, 3, 5))
     return x, y, z
 
 
 @dataclass(frozen=True)
 class Trend:
-    """The default, an unknown constant, gives ordinary kriging.
+    """The form of the mean. The default, an unknown constant, gives ordinary kriging.
 
     The coefficients are in this order: the `intercept`; all monomials up to `degree`; chosen
     `terms` such as ``x2y``; and `covariates`, which name columns of the samples and targets.
@@ -96,22 +96,22 @@ class Design:
         center = center and trend.intercept and trend.coefficients is None and len(samples) > 0
         complete = all(lower in self._powers for p in self._powers for lower in _divisors(p))
         self._origin = self._middle if center and complete else np.zeros(samples.dimensions)
-        self._levels: dict[str, np.ndarray] = {}
+        self._class_codes: dict[str, np.ndarray] = {}
         # Each is a covariate's name, the class that it marks if any, and what is subtracted.
         self._columns: list[tuple[str, float | None, float]] = []
         for name in trend.covariates:
             column = _covariate(samples.covariates, name, "samples")
             if name in trend.classes:
-                skip = int(trend.intercept or bool(self._levels))
-                self._levels[name] = np.unique(column)
-                for level in self._levels[name][skip:]:
-                    self._columns.append((name, level, 0.0))
-                    self.labels.append(f"{name}={trend.classes[name].get(level, f'{level:g}')}")
+                skip = int(trend.intercept or bool(self._class_codes))
+                self._class_codes[name] = np.unique(column)
+                for code in self._class_codes[name][skip:]:
+                    self._columns.append((name, code, 0.0))
+                    self.labels.append(f"{name}={trend.classes[name].get(code, f'{code:g}')}")
             else:
                 self._columns.append((name, None, float(column.mean()) if center else 0.0))
                 self.labels.append(name)
         self.optional = np.array(
-            [False] * len(self._powers) + [level is not None for _, level, _ in self._columns]
+            [False] * len(self._powers) + [code is not None for _, code, _ in self._columns]
         )
         if trend.coefficients is not None and len(trend.coefficients) != len(self.labels):
             raise InputError(
@@ -121,7 +121,7 @@ class Design:
         self.at_samples = self.at(Targets(samples.coordinates, samples.covariates))
 
     def at(self, targets: Targets) -> np.ndarray:
-        """(p, T) base functions. They are averaged over blocks; NaN marks a missing value."""
+        """Return the (p, T) base functions, averaged over blocks. NaN marks a missing value."""
         result = np.empty((len(self.labels), len(targets)))
         nodes, weights = targets.coordinates[None], np.ones((1, 1))
         if targets.support and any(map(any, self._powers)):
@@ -131,17 +131,17 @@ class Design:
         for row, powers in enumerate(self._powers):
             factors = [axis for axis, power in zip(axes, powers) for _ in range(power)]
             result[row] = math.prod(factors, start=weights).sum(axis=0) if factors else 1.0
-        for row, (name, level, shift) in enumerate(self._columns, len(self._powers)):
+        for row, (name, code, shift) in enumerate(self._columns, len(self._powers)):
             column, shares = _spread(targets, name)
-            values = column - shift if level is None else column == level
+            values = column - shift if code is None else column == code
             result[row] = (np.where(shares > 0, values, 0.0) * shares).sum(axis=0)
-        for name, levels in self._levels.items():
+        for name, codes in self._class_codes.items():
             column, shares = _spread(targets, name)
-            result[:, (~np.isin(column, levels) & (shares > 0)).any(axis=0)] = np.nan
+            result[:, (~np.isin(column, codes) & (shares > 0)).any(axis=0)] = np.nan
         return result
 
     def to_user_units(self) -> np.ndarray:
-        """The (p, p) matrix that turns coefficients of `at` into those of the uncentered terms."""
+        """Return the (p, p) matrix from the coefficients of `at` to those of uncentered terms."""
         matrix = np.eye(len(self.labels))
         for column, powers in enumerate(self._powers):
             for lower in _divisors(powers):
@@ -160,7 +160,7 @@ def _divisors(powers: Exponents) -> list[Exponents]:
 
 
 def _spread(targets: Targets, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """A covariate's (Q, T) values within the targets, and the share of each."""
+    """Return a covariate's (Q, T) values within the targets, and the share of each."""
     if targets.support and targets.inside and name in targets.inside:
         return targets.inside[name], targets.support.weights
     return _covariate(targets.covariates, name, "targets")[None], np.ones((1, 1))

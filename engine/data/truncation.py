@@ -6,12 +6,15 @@ import numpy as np
 
 from ..runtime.libraries import special
 
+# Not much farther out, the normal distribution's tail underflows. An interval beyond this score is
+# shifted here, and its mean shifted back.
 _FARTHEST_SCORE = 30.0
+# The EM algorithm converges slowly where most values are limits. This round number bounds it.
 _MOST_ROUNDS = 500
 
 
 def truncated_moments(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and variance of a standard normal variable between two bounds."""
+    """Return the mean and variance of a standard normal variable between two bounds."""
     # The lower tail keeps its digits, so an interval above zero is mirrored there.
     mirrored = lower > -upper
     a, b = np.where(mirrored, -upper, lower), np.where(mirrored, -lower, upper)
@@ -27,9 +30,9 @@ def truncated_moments(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray,
 
 
 def gaussian_of_intervals(lower: np.ndarray, upper: np.ndarray) -> tuple[float, float]:
-    """The likeliest mean and standard deviation of values between bounds, equal if they are exact.
+    """Return the likeliest mean and standard deviation of values that lie between bounds.
 
-    This is the EM algorithm.
+    An exact value has equal bounds. This is the EM algorithm.
     """
     is_open = lower < upper
     exact = lower[~is_open]
@@ -51,7 +54,7 @@ def gaussian_of_intervals(lower: np.ndarray, upper: np.ndarray) -> tuple[float, 
 def within(
     mean: np.ndarray, spread: np.ndarray, lower: np.ndarray, upper: np.ndarray, shares: np.ndarray
 ) -> np.ndarray:
-    """The values that have these `shares` of the truncated distribution below them."""
+    """Return the values that have these `shares` of the truncated distribution below them."""
     low, high = (special.ndtr((bound - mean) / spread) for bound in (lower, upper))
     scores = special.ndtri(np.clip(low + (high - low) * shares, 1e-12, 1 - 1e-12))
     return np.clip(mean + spread * scores, lower, upper)

@@ -20,7 +20,7 @@ from .trend import Trend
 class Variable:
     """The `samples` are on the scale of the model, which `transform` leads to.
 
-    `slips` holds the ids of samples that look like mistakes. They count in predictions, but have
+    `outliers` holds the ids of samples that look like mistakes. They count in predictions, but have
     no say in a model that is fitted automatically.
     """
 
@@ -30,7 +30,7 @@ class Variable:
     transform: Transform = field(default_factory=Transform)
     outliers: tuple[int, ...] = ()
     prepared_search: Any = None
-    """Takes the place of a new search, where the neighbors are known already."""
+    """This takes the place of a new search, where the neighbors are known already."""
 
     @property
     def name(self) -> str:
@@ -46,17 +46,17 @@ class Variable:
         return self.neighborhood.takes_all(len(self.samples))
 
     def left_out(self, targets: Targets, column: int = 0) -> np.ndarray | None:
-        """The (T,) rows of the samples that are hidden from `targets`, or -1."""
+        """Return the (T,) rows of the samples that are hidden from `targets`, or -1."""
         if targets.left_out is None:
             return None
         return self.samples.rows_of(targets.left_out[:, column])
 
 
 def require_one_space(samples: Sequence[Samples]) -> None:
-    names = [one.name for one in samples]
+    names = [variable.name for variable in samples]
     if not names or len(set(names)) < len(names):
         raise InputError(f"Give one or more variables with different names, not {names}.")
-    if len({(one.dimensions, one.geographic) for one in samples}) > 1:
+    if len({(variable.dimensions, variable.geographic) for variable in samples}) > 1:
         raise InputError(
             f"The variables {', '.join(names)} do not have the same kind of coordinates. "
             "Give all of them a Z, or none."
@@ -64,7 +64,7 @@ def require_one_space(samples: Sequence[Samples]) -> None:
 
 
 def search_twins(variables: Sequence[Variable]) -> list[int]:
-    """For each variable, the first one with the same sites and rules, whose search it can use."""
+    """Return for each variable the first with the same sites and rules, to share its search."""
 
     def alike(first: Variable, second: Variable) -> bool:
         return first is second or (

@@ -46,8 +46,8 @@ class Collocated:
         # Back-transforms need the Lagrange term. Its cross term is taken as the secondary's own, or
         # as the gain times that: exact for one shared mean, or for proportional variograms.
         lagrange = before.layers["lagrange"]
-        own = np.where(is_news, lagrange[:, -1], 0.0)[:, None]
-        lagrange = lagrange - gains * (own if self._shares_mean else gains * own)
+        secondary = np.where(is_news, lagrange[:, -1], 0.0)[:, None]
+        lagrange = lagrange - gains * (secondary if self._shares_mean else gains * secondary)
         return Estimates(
             values + blank,
             failures,

@@ -24,6 +24,7 @@ _STRAINED, _BROKEN = 1e2, 1e4
 # With a nugget of this share of the sill, or of the data's variance, a system stays sound even if
 # one sample is far off.
 _STEADY_NUGGET = 1e-3
+# Covariances are filled in batches of this round size, which stay in the processor's cache.
 _COVARIANCES_AT_ONCE = 60_000
 
 
@@ -31,14 +32,14 @@ _COVARIANCES_AT_ONCE = 60_000
 class KrigingOptions:
     variances: bool = True
     trend_only: bool = False
-    """Give the generalized least squares trend and its variance."""
+    """Whether to give the generalized least squares trend and its variance."""
     merges: tuple[Merge, ...] = ()
     allow_invalid: bool = False
-    """Accept models that are no linear model of coregionalization."""
+    """Whether to accept models that are no linear model of coregionalization."""
     condition_limit: float = 0.0
-    """Give nodata where a matrix has a higher condition number; 0 sets no limit."""
+    """A matrix with a higher condition number gives nodata. 0 sets no limit."""
     least_patches: bool = False
-    """Spare blended patches the search for their size, and take the least."""
+    """Whether blended patches take the least size, and skip the search for a better one."""
 
 
 class Equations:
@@ -57,11 +58,11 @@ class Equations:
         spreads = np.array([np.mean(v**2) if k else v.var() for v, k in zip(values, known)])
         self._strain_unit = (self._scale[:, 0] / np.where(spreads > 0, spreads, np.inf)).min()
         # A range far beyond the samples comes with a sill far above their variance.
-        levels = np.minimum(self._scale[:, 0], spreads)
-        self._is_steady = bool((self.covariance.noises >= _STEADY_NUGGET * levels).all())
+        variances = np.minimum(self._scale[:, 0], spreads)
+        self._is_steady = bool((self.covariance.noises >= _STEADY_NUGGET * variances).all())
 
     def prior(self, targets: Targets) -> np.ndarray:
-        """The (m, m, T or 1) covariances of each target's variables before any is measured."""
+        """Return the (m, m, T or 1) covariances of each target's variables, before any sample."""
         return self.covariance.within(targets)
 
     def predict(self, group: Group, targets: Targets, prior: np.ndarray) -> Estimates:
@@ -76,7 +77,7 @@ class Equations:
         return self._checked(group, solution, means, self.model.failures(group, rotated))
 
     def leave_out(self, systems: Systems, targets: Targets, slots: np.ndarray) -> Estimates:
-        """Cross validation in closed form, for the variables whose sample is left out.
+        """Cross validate in closed form, for the variables whose sample is left out.
 
         The (m, T) `slots` say which rows of the single system those samples are, or are -1.
         """
@@ -88,8 +89,8 @@ class Equations:
         if self.options.trend_only:
             solution = _as_trend(systems.solver.trend_without(rotated, slots, errors))
         else:
-            own = np.eye(len(rows))[:, :, None] * model.own_variances[rows]
-            noise = self.covariance.error[:, :, None] + own
+            errors_of_rows = np.eye(len(rows))[:, :, None] * model.own_variances[rows]
+            noise = self.covariance.error[:, :, None] + errors_of_rows
             solution = Solution(
                 model.values[rows] - errors.values,
                 None if errors.covariances is None else errors.covariances - noise,
@@ -101,7 +102,7 @@ class Equations:
         return self._checked(group, solution, means, failures)
 
     def jointly(self, group: Group, targets: Targets, variable: int) -> Joint:
-        """The distribution of one variable at the points inside the blocks of a group."""
+        """Return the distribution of one variable at the points inside the blocks of a group."""
         covariance = self.covariance
         if self.options.trend_only:
             sill = np.full(len(targets), covariance.at_point[variable, variable])
@@ -131,14 +132,14 @@ class Equations:
         return group.systems.solver.project(self._cross(group, targets), group.sets, variances)
 
     def _cross(self, group: Group, targets: Targets) -> np.ndarray:
-        """The (K, m, T) covariances between the targets and their samples."""
+        """Return the (K, m, T) covariances between the targets and their samples."""
         rows, covariance = group.systems.rows, self.covariance
         sites = self.model.sites
         if group.systems.has_all and covariance.range < np.inf:
             near = np.flatnonzero(covariance.within_range(sites[:-1], targets))
             cross = np.zeros((len(rows), covariance.count, len(targets)))
-            for part in slices(len(near), _COVARIANCES_AT_ONCE // len(targets)):
-                cross[near[part]] = covariance.to_targets(sites.take(near[part, None]), targets)
+            for batch in slices(len(near), _COVARIANCES_AT_ONCE // len(targets)):
+                cross[near[batch]] = covariance.to_targets(sites.take(near[batch, None]), targets)
             return cross
         sites = sites.take(rows)
         if group.sets is not None and rows.shape[1] > 1:
@@ -186,7 +187,7 @@ class Equations:
 
 
 def _as_trend(solution: Solution) -> Solution:
-    """The trend is no prediction of the residual, so its Lagrange term is all of its variance."""
+    """Make a trend's whole variance its Lagrange term, since it predicts no residual."""
     if solution.covariances is None:
         return solution
     return replace(solution, lagrange=np.einsum("aat->at", solution.covariances).copy())

@@ -20,25 +20,28 @@ from ..runtime.libraries import lapack
 _SINGULAR = 1e-13
 # Rounding makes pivots of a nearly singular matrix negative too, but not by this much.
 _INDEFINITE = 1e-6
+# A triangular matrix is multiplied in blocks of so many rows, which skips most of its zeros and
+# keeps each product large enough to be fast.
 _BLOCK_ROWS = 200
+# Rows of zeros are skipped only if less than this share is left, since picking them has a cost.
 _SPARSE_SHARE = 0.85
 
 
 class Factor(Protocol):
     inverse_pivots: np.ndarray
-    """(K, U): 1/D."""
+    """These are 1/D, with the shape (K, U)."""
     failures: np.ndarray
-    """(U,): why a matrix could not be factored."""
+    """These say for each of the U matrices why it could not be factored."""
 
     def forward(self, columns: np.ndarray, sets: np.ndarray | None = None) -> np.ndarray:
-        """L⁻¹ times (K, r, T) columns, which may be overwritten."""
+        """Return L⁻¹ times (K, r, T) columns, which may be overwritten."""
 
     def backward(self, columns: np.ndarray, sets: np.ndarray | None = None) -> np.ndarray:
-        """L⁻ᵀ times (K, r, T) columns, which may be overwritten."""
+        """Return L⁻ᵀ times (K, r, T) columns, which may be overwritten."""
 
 
 def of_sets(array: np.ndarray, sets: np.ndarray | None) -> np.ndarray:
-    """Each target's slice of a (…, U) array. A single matrix is left to broadcast."""
+    """Return each target's slice of a (…, U) array. A single matrix is left to broadcast."""
     return array if sets is None or array.shape[-1] == 1 else array.take(sets, axis=-1)
 
 
@@ -126,7 +129,7 @@ class DenseFactor:
 
 
 class DenseFactors:
-    """Like `DenseFactor`, for (U, K, K) matrices that each serve many targets."""
+    """The factors, as in `DenseFactor`, of (U, K, K) matrices that each serve many targets."""
 
     def __init__(self, uppers: np.ndarray, indefinite: bool) -> None:
         self.inverse_pivots, self.failures = _invert_factors(uppers, indefinite)
@@ -141,7 +144,7 @@ class DenseFactors:
         return product(self._of(sets), each).transpose(1, 2, 0)
 
     def forward_each(self, columns: np.ndarray, sets: np.ndarray | None) -> np.ndarray:
-        """L⁻¹ of each of (R,) `sets` times its (R, K, T) columns."""
+        """Multiply L⁻¹ of each of (R,) `sets` by its (R, K, T) columns."""
         return product(self._of(sets).swapaxes(1, 2), columns)
 
     def _of(self, sets: np.ndarray | None) -> np.ndarray:
@@ -188,7 +191,7 @@ def _invert_cholesky(upper: np.ndarray) -> Failure:
 
 
 class DiagonalFactor:
-    """Independent errors with (K, U) variances: L is the identity."""
+    """The factor of independent errors with (K, U) variances, whose L is the identity."""
 
     def __init__(self, variances: np.ndarray) -> None:
         self.inverse_pivots = 1 / variances

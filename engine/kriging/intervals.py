@@ -2,9 +2,10 @@
 
 A value beyond a detection limit counts as a tie too.
 
-Expectation propagation (Minka 2001) gives each a stand-in: a value with an error variance, such
-that kriging from the stand-ins has the mean and variance that the intervals imply. Every predictor
-and the simulation then use the stand-ins like any other samples.
+Expectation propagation (Minka 2001) gives each a pseudo-observation: a value with an error
+variance, such that kriging from the pseudo-observations has the mean and variance that the
+intervals imply. Every predictor and the simulation then use the pseudo-observations like any other
+samples.
 """
 
 from __future__ import annotations
@@ -28,21 +29,25 @@ from .equations import KrigingOptions
 from .predictor import make_kriging
 from .trend_surface import fit_trend
 
+# The model and the pseudo-observations depend on each other, so they are found in so many turns.
+# Each costs a whole fit.
 _TURNS = 3
+# This round number bounds the rounds of expectation propagation, which need not converge.
 _MOST_ROUNDS = 40
+# Each round goes this share of the way, since all pseudo-observations move at once.
 _DAMPING = 0.5
 # The root mean square change of the scores' means at which the rounds stop.
 _SETTLED = 0.003
 # An interval that says next to nothing gets this many times the variance that it is known with.
 _VAGUEST = 1e3
-# The share of samples beyond a limit from which their stand-ins depend on the model.
+# The share of samples beyond a limit from which their pseudo-observations depend on the model.
 _MANY_CENSORED = 0.1
 # Its multiples spread evenly from 0 to 1.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def intervals(variable: Variable) -> tuple[np.ndarray, np.ndarray]:
-    """The least and the greatest value that each sample may have, on the scale of the model."""
+    """Return the least and the greatest value that each sample may have, on the model's scale."""
     samples = variable.samples
     lower, upper = variable.transform.intervals(samples.values)
     if samples.censored is None:
@@ -56,28 +61,28 @@ def tied_rows(variable: Variable) -> np.ndarray:
 
 
 def _ties(variable: Variable) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows of the ties, and their bounds."""
+    """Return the rows of the ties, and their bounds."""
     lower, upper = intervals(variable)
     rows = np.flatnonzero(lower < upper)
     return rows, lower[rows], upper[rows]
 
 
 def marginal(variable: Variable) -> tuple[float, float]:
-    """The mean and the standard deviation of the values that the samples stand for."""
+    """Return the mean and the standard deviation of the values that the samples stand for."""
     if variable.samples.censored is None or isinstance(variable.transform, NormalScores):
         return 0.0, 1.0
     return gaussian_of_intervals(*intervals(variable))
 
 
 def even_shares(samples: Samples) -> np.ndarray:
-    """A number from 0 to 1 for each sample, evenly spread, and the same in any order of rows."""
+    """Give the samples numbers evenly spread from 0 to 1, the same in any order of the rows."""
     shares = np.empty(len(samples))
     shares[canonical_order(samples)] = (0.5 + np.arange(len(samples)) * _GOLDEN_RATIO) % 1
     return shares
 
 
 def are_wide(variable: Variable) -> bool:
-    """Whether ties hide so much that their stand-ins depend on the model."""
+    """Tell whether ties hide so much that their pseudo-observations depend on the model."""
     transform = variable.transform
     if censored_count(variable.samples) > _MANY_CENSORED * len(variable.samples):
         return True
@@ -85,23 +90,23 @@ def are_wide(variable: Variable) -> bool:
 
 
 def turns(variables: Sequence[Variable]) -> int:
-    """How many times a model must be fitted, with new stand-ins in between."""
+    """Return how often a model must be fitted, with new pseudo-observations in between."""
     return _TURNS if any(map(are_wide, variables)) else 1
 
 
 def first_pseudo_observations(variable: Variable) -> Variable:
-    """The variable with the stand-ins that its ties would have without spatial correlation."""
+    """Give a variable's ties the pseudo-observations that they have without correlation."""
     rows, lower, upper = _ties(variable)
     mean, spread = marginal(variable)
     ones = np.ones(len(rows))
-    values, variances = _stand_ins(mean * ones, spread**2 * ones, lower, upper)
+    values, variances = _pseudo_observations(mean * ones, spread**2 * ones, lower, upper)
     return _with_pseudo_observations(variable, rows, values, variances)
 
 
 def with_pseudo_observations(
     variables: Sequence[Variable], models: Coregionalization, options: KrigingOptions, job: Job
 ) -> list[Variable]:
-    """The variables with stand-ins for their ties, found by kriging in their neighborhoods."""
+    """Give the variables' ties pseudo-observations, found by kriging in their neighborhoods."""
     current = [first_pseudo_observations(variable) for variable in variables]
     tied = {k: rows for k, v in enumerate(variables) if len(rows := tied_rows(v))}
     options = replace(
@@ -116,9 +121,9 @@ def with_pseudo_observations(
         for k, rows in tied.items():
             others = predict_all(predictor, _leaving_out(variables, k, rows), step)
             error = models.select([variables[k].name]).direct(variables[k].name).error
-            own = others.column(k)
-            current[k], own_means = _updated(variables[k], current[k], own, error, marginals[k])
-            means.append(own_means / marginals[k][1])
+            kriged = others.column(k)
+            current[k], new_means = _updated(variables[k], current[k], kriged, error, marginals[k])
+            means.append(new_means / marginals[k][1])
         latest = np.concatenate(means)
         if earlier is not None and np.sqrt(np.mean((latest - earlier) ** 2)) < _SETTLED:
             break
@@ -127,10 +132,10 @@ def with_pseudo_observations(
 
 
 def spread_around_trend(variable: Variable) -> Variable:
-    """The variable with each tie drawn within its interval, around its least squares trend.
+    """Draw each of a variable's ties within its interval, around its least squares trend.
 
-    A trend surface has independent residuals, and no way to weigh a stand-in. Its draws are fixed
-    quantiles, which follow the trend as that is fitted again.
+    A trend surface has independent residuals, and no way to weigh a pseudo-observation. Its draws
+    are fixed quantiles, which follow the trend as that is fitted again.
     """
     rows, lower, upper = _ties(variable)
     if not len(rows):
@@ -149,12 +154,12 @@ def spread_around_trend(variable: Variable) -> Variable:
 
 
 def _leaving_out(variables: Sequence[Variable], k: int, rows: np.ndarray) -> Targets:
-    """Some samples of variable k as targets that do not see themselves."""
+    """Make some samples of variable k into targets that do not see themselves."""
     samples = variables[k].samples.take(rows)
     hidden = np.full((len(rows), len(variables)), NO_ID, dtype=np.int64)
     hidden[:, k] = samples.ids
     unknown = np.full(len(rows), np.nan)
-    covariates = {name: unknown for one in variables for name in one.trend.covariates}
+    covariates = {name: unknown for variable in variables for name in variable.trend.covariates}
     return Targets(samples.coordinates, {**covariates, **samples.covariates}, left_out=hidden)
 
 
@@ -165,17 +170,17 @@ def _updated(
     error: float,
     overall: tuple[float, float],
 ) -> tuple[Variable, np.ndarray]:
-    """`current` moved toward the stand-ins that suit what the `others` say, and the new means."""
+    """Move `current` toward what suits the `others`, and return it with the ties' new means."""
     rows, lower, upper = _ties(variable)
-    own = _error_variances(variable)[rows]
+    stated = _error_variances(variable)[rows]
     mean = others.values[:, 0]
-    variance = np.asarray(others.variances)[:, 0] + error + own
+    variance = np.asarray(others.variances)[:, 0] + error + stated
     alone = ~(variance > 0)
     mean = np.where(alone, overall[0], mean)
     variance = np.where(alone, overall[1] ** 2, variance)
-    values, variances = _stand_ins(mean, variance, lower, upper)
-    # All stand-ins move at once, so a full step would overshoot where many are alike.
-    old_weights = (1 - _DAMPING) / np.maximum(_error_variances(current)[rows] - own, 1e-300)
+    values, variances = _pseudo_observations(mean, variance, lower, upper)
+    # All pseudo-observations move at once, so a full step would overshoot where many are alike.
+    old_weights = (1 - _DAMPING) / np.maximum(_error_variances(current)[rows] - stated, 1e-300)
     new_weights = _DAMPING / variances
     weights = old_weights + new_weights
     values = (old_weights * current.samples.values[rows] + new_weights * values) / weights
@@ -202,10 +207,10 @@ def _with_pseudo_observations(
     return replace(variable, samples=samples)
 
 
-def _stand_ins(
+def _pseudo_observations(
     mean: np.ndarray, variance: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The value and error variance that change N(mean, variance) as much as the interval does."""
+    """Return the value and error variance that change N(mean, variance) as the interval does."""
     spread = np.sqrt(variance)
     shift, left = truncated_moments((lower - mean) / spread, (upper - mean) / spread)
     left = np.clip(left, 1e-8, 1 - 1 / _VAGUEST)
@@ -224,16 +229,16 @@ class TiedSites:
         self._lower, self._upper = bounds_of(samples)
 
     def under(self, targets: Targets) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The point targets on a tie, and the bounds of their scores: equal, but for a limit."""
+        """Return the point targets on a tie, and their scores' bounds: equal, but for a limit."""
         rows = np.empty(0, dtype=np.intp)
         if targets.support is None:
             rows = self._lookup.rows_under(targets.coordinates)
-        own = rows[rows >= 0]
-        return np.flatnonzero(rows >= 0), self._lower[own], self._upper[own]
+        tied = rows[rows >= 0]
+        return np.flatnonzero(rows >= 0), self._lower[tied], self._upper[tied]
 
 
 class HonoringTies:
-    """A `GaussianPredictor` from stand-ins that still gives a tie's own value at its place.
+    """A `GaussianPredictor` from pseudo-observations that gives a tie's own value at its place.
 
     Where a value lies beyond a limit, the layers ``floor`` and ``ceiling`` bound it.
     """

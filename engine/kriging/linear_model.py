@@ -110,16 +110,18 @@ class LinearModel:
         samples = [variable.samples for variable in variables]
         require_one_space(samples)
         self.variables, self.space = list(variables), samples[0].space
-        self.offsets = np.cumsum([0] + [len(one) for one in samples])
+        self.offsets = np.cumsum([0] + [len(variable) for variable in samples])
         self.size = int(self.offsets[-1])
-        coordinates = np.vstack([one.coordinates for one in samples])
+        coordinates = np.vstack([variable.coordinates for variable in samples])
         self.owners = np.append(np.repeat(np.arange(len(samples)), np.diff(self.offsets)), 0)
         self.sites = sites or point_sites(samples)
         self._stack_trends(merges)
         absent = 0.0 if models else 1.0
         variances = [
-            np.full(len(one), absent) if one.error_variances is None else one.error_variances
-            for one in samples
+            np.full(len(variable), absent)
+            if variable.error_variances is None
+            else variable.error_variances
+            for variable in samples
         ]
         self.own_variances = np.concatenate([*variances, [1.0]])
         self.covariance = self._covariance(models, coordinates) if models else None
@@ -174,8 +176,8 @@ class LinearModel:
             self._optional[to] &= self.designs[k].optional[j]
 
     def with_means(self, means: Sequence[Means]) -> LinearModel:
-        """A copy that has further rows after those of the `size` samples."""
-        added = sum(len(one.values) for one in means)
+        """Return a copy that has further rows after those of the `size` samples."""
+        added = sum(len(of_variable.values) for of_variable in means)
         if not added or self.matrices is None:
             return self
 
@@ -184,10 +186,12 @@ class LinearModel:
 
         model = copy.copy(self)
         model.owners = extended(self.owners, [np.full(len(m.values), m.variable) for m in means])
-        model.design = extended(self.design, [one.design for one in means])
-        model.values = extended(self.values, [one.values for one in means])
-        model.own_variances = extended(self.own_variances, [one.variances for one in means])
-        positions = extended(self.sites.positions, [one.positions for one in means])
+        model.design = extended(self.design, [of_variable.design for of_variable in means])
+        model.values = extended(self.values, [of_variable.values for of_variable in means])
+        model.own_variances = extended(
+            self.own_variances, [of_variable.variances for of_variable in means]
+        )
+        positions = extended(self.sites.positions, [of_variable.positions for of_variable in means])
         model.sites = Sites(positions, None if self.sites.variables is None else model.owners)
         # As spots, the means get no nugget besides their own variances.
         spots = Blocks(np.zeros((1, 1)), Support.spot(), self.space)
@@ -197,12 +201,12 @@ class LinearModel:
         return model
 
     def left_out(self, targets: Targets) -> np.ndarray:
-        """The (m, T) rows of the samples that cross validation hides from the targets, or -1."""
+        """Return the (m, T) rows of the samples that validation hides from the targets, or -1."""
         rows = np.array([v.left_out(targets, k) for k, v in enumerate(self.variables)])
         return np.where(rows < 0, -1, rows + self.offsets[:-1, None])
 
     def base(self, targets: Targets) -> tuple[np.ndarray, np.ndarray]:
-        """(p, m, T) base functions, and (m, T) known means: NaN where a covariate is missing."""
+        """Return (p, m, T) base functions, and (m, T) known means: NaN without a covariate."""
         base = np.zeros((len(self.design), len(self.variables), len(targets)))
         means = np.zeros(base.shape[1:])
         for k, design in enumerate(self.designs):
@@ -218,7 +222,7 @@ class LinearModel:
         return base, means
 
     def base_inside(self, targets: Targets, variable: int) -> tuple[np.ndarray, np.ndarray]:
-        """One variable's (p, Q, T) base functions and (Q, T) known means at the blocks' points."""
+        """Return a variable's (p, Q, T) base functions and (Q, T) known means inside blocks."""
         base, means = self.base(targets.points(self.space))
         shape = means.shape[1] // len(targets), len(targets)
         # Only points that pad a polygon can lack a covariate here, and they weigh nothing.
@@ -228,7 +232,7 @@ class LinearModel:
     def joint_trend(
         self, group: Group, targets: Targets, variable: int, scale: Any, noise: np.ndarray
     ) -> Joint:
-        """The trend inside a group's blocks. `scale` multiplies the covariances of each."""
+        """Return the trend inside a group's blocks. `scale` multiplies the covariances of each."""
         solver = group.systems.solver
         base, means = self.base_inside(targets, variable)
         solution = solver.trend(solver.rotated(base, group.sets), group.sets)
@@ -268,7 +272,7 @@ class LinearModel:
         return TargetWeights(samples, weights[np.argsort(owners, kind="stable")], multipliers)
 
     def failures(self, group: Group, rotated: np.ndarray) -> np.ndarray:
-        """(m, T) why the system or the trend of a group's targets cannot be solved."""
+        """Return the (m, T) reasons why a group's systems or trends cannot be solved."""
         systems, sets = group.systems, group.sets
         failures = np.zeros(rotated.shape[1:], dtype=np.int8)
         deficient = systems.solver.deficient
@@ -315,7 +319,7 @@ class LinearModel:
         return np.append(np.random.default_rng(0).integers(-(2**63), 2**63, self.size), 0)
 
     def solve_all(self) -> Systems:
-        """One system of all the samples."""
+        """Solve one system of all the samples."""
         rows = np.arange(self.size)[:, None] if self.size else np.full((1, 1), -1)
         return replace(self.solve(rows), has_all=True)
 
@@ -353,7 +357,7 @@ class LinearModel:
 
 
 def _condition_numbers(upper: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """Of (U, K, K) upper triangles, scaled to a unit diagonal so that units do not count."""
+    """Return the condition numbers of (U, K, K) upper triangles, scaled so units do not count."""
     if not upper.shape[1]:
         return np.zeros(len(upper))
     scale = np.sqrt(np.abs(np.einsum("uii->ui", upper)))

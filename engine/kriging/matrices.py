@@ -11,6 +11,8 @@ from ..runtime.job import slices
 from .covariance import Covariance
 from .sites import Sites
 
+# A matrix is filled in batches that stay in the processor's cache. A stack of them takes larger
+# batches, since short calls make threads wait for the interpreter lock.
 _COVARIANCES_AT_ONCE = 60_000
 _STACKED_AT_ONCE = 300_000
 
@@ -26,40 +28,40 @@ class Matrices:
     sites: Sites
     own_variances: np.ndarray
 
-    def one(self, rows: np.ndarray, full: bool = False) -> np.ndarray:
-        """V among (K,) rows: its upper triangle at least, or all of it."""
+    def single(self, rows: np.ndarray, full: bool = False) -> np.ndarray:
+        """Return V among (K,) rows: its upper triangle at least, or all of it if `full`."""
         matrix = np.zeros((len(rows), len(rows)))
         sites = self.sites.take(rows)
-        for part in slices(len(rows), _COVARIANCES_AT_ONCE // max(len(rows), 1)):
-            onward = slice(0 if full else part.start, None)
-            matrix[part, onward] = self.covariance.between(
-                sites[part, None], sites[None, onward], measured=True
+        for batch in slices(len(rows), _COVARIANCES_AT_ONCE // max(len(rows), 1)):
+            onward = slice(0 if full else batch.start, None)
+            matrix[batch, onward] = self.covariance.between(
+                sites[batch, None], sites[None, onward], measured=True
             )
         matrix.ravel()[:: len(rows) + 1] += self.own_variances[rows]
         return matrix
 
     def stack(self, rows: np.ndarray) -> np.ndarray:
-        """The (U, K, K) matrices V for (K, U) rows without padding, or their upper triangles."""
+        """Return the (U, K, K) matrices V, or their upper triangles, for unpadded (K, U) rows."""
         size, count = rows.shape
         if count == 1:
-            return self.one(rows[:, 0])[None]
+            return self.single(rows[:, 0])[None]
         matrices = np.empty((count, size, size))
         sites = self.sites.take(rows.T)
-        for part in slices(count, _STACKED_AT_ONCE // size**2):
-            column, row = sites[part, :, None], sites[part, None]
-            matrices[part] = self.covariance.between(column, row, measured=True)
+        for batch in slices(count, _STACKED_AT_ONCE // size**2):
+            column, row = sites[batch, :, None], sites[batch, None]
+            matrices[batch] = self.covariance.between(column, row, measured=True)
         np.einsum("ukk->uk", matrices)[:] += self.own_variances[rows.T]
         return matrices
 
     def many(self, rows: np.ndarray) -> np.ndarray:
-        """The (K, K, U) upper triangles of V for (K, U) rows."""
+        """Return the (K, K, U) upper triangles of V for (K, U) rows."""
         size, count = rows.shape
         upper = np.empty((size, size, count))
         distinct, local = compact(rows, len(self.own_variances) - 1)
         padded = rows < 0
         if len(distinct) ** 2 < size * size * count // 3:
             # Near targets share their samples, so each pair is evaluated once and looked up.
-            table = np.pad(self.one(distinct, full=True), (0, 1)).ravel()
+            table = np.pad(self.single(distinct, full=True), (0, 1)).ravel()
             local[padded] = len(distinct)
             starts = local * (len(distinct) + 1)
             for j in range(size):

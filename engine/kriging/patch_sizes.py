@@ -27,9 +27,10 @@ class PatchSize:
 
 
 Trial = Callable[[Targets, Cover, PatchSize], Estimates]
-"""Kriges targets from their patches. The variances are without the nugget."""
+"""A trial kriges targets from their patches, and gives variances without the nugget."""
 
-# For one variable. The first is used on which the next gains too little.
+# The sizes for one variable, each with half as many rows again. The first is used on which the next
+# gains too little.
 _SIZES = (
     PatchSize(112, 336, 124),
     PatchSize(168, 336, 140),
@@ -37,11 +38,13 @@ _SIZES = (
     PatchSize(378, 378, 280),
     PatchSize(567, 567, 400),
 )
+# A patch in a gap gets at most twice its usual rows, since its time grows with their square.
 _MOST_IN_A_GAP = 672
 # A few gaps among very many samples, as under clouds, have thousands of samples on their rims.
 _MOST_IN_A_DENSE_RIM = 900
 # For a model so smooth that larger systems are singular.
 _SMALLER_SIZES = (PatchSize(64, 64, 70), PatchSize(40, 40, 40), PatchSize(32, 32, 20))
+# However many variables share a patch, each keeps the rows of the smallest size.
 _FEWEST_ROWS = 32
 # The share by which standard errors must fall. Beyond so many samples time counts for more, and
 # luck evens out over the map: the share grows, and patches in gaps stay smaller.
@@ -51,17 +54,19 @@ _MOST_THRIFT = 4.0
 # Gaps that take less of the map than this get more rows anyway: it costs little, and a few probes
 # cannot show that none of them needs it.
 _FEW_GAPS = 1 / 3
+# Sizes are tried at so few places that the trial costs little beside the map. In gaps they are
+# drawn from so many candidates.
 _PROBES = 24
 _CANDIDATES = 2000
 
 
 def shared_rows(rows: float, variables: int) -> int:
-    """Each variable's rows in a system where a single one would get so many."""
+    """Return each variable's rows in a system in which a single one would get so many."""
     return max(int(rows / math.sqrt(variables)), _FEWEST_ROWS)
 
 
 def least_size(variables: int) -> PatchSize:
-    """The size that serves most models and samples."""
+    """Return the size that serves most models and samples."""
     return _shared(_SIZES[0], variables)
 
 
@@ -88,12 +93,14 @@ class Sizing:
         for k, order in orders.items():
             places.append(samples[k].coordinates[order])
             some = self._random.choice(order, _PROBES)
-            self._covariates.update({n: own[some] for n, own in samples[k].covariates.items()})
+            self._covariates.update(
+                {n: column[some] for n, column in samples[k].covariates.items()}
+            )
         space, coordinates = samples[0].space, np.vstack(places)
         self._coordinates = space.unwrapped(coordinates, space.center(coordinates))
 
     def sufficient(self) -> PatchSize:
-        """The size that a larger one hardly improves on."""
+        """Return the least size that a larger one hardly improves on."""
         size = least_size(self._variables)
         start, end = self._some_samples(), self._some_samples()
         between = start + self._random.random((_PROBES, 1)) * (end - start)
@@ -119,7 +126,7 @@ class Sizing:
         return sizes[-1]
 
     def _with_gaps(self, size: PatchSize) -> PatchSize:
-        """`size`, with more rows in gaps if they help and such patches are not too many."""
+        """Give `size` more rows in gaps, if they help and such patches are not too many."""
         low, high = self._coordinates.min(axis=0), self._coordinates.max(axis=0)
         candidates = self._random.uniform(low, high, (_CANDIDATES, len(low)))
         # Most of a map's error lies far from the samples, so most probes are drawn there.
@@ -176,12 +183,12 @@ def _thrift(samples: float) -> float:
 
 
 def _failures(estimates: Estimates) -> int:
-    """How many values are missing for a cause that a smaller system might not have."""
+    """Count the values that are missing for a cause that a smaller system might not have."""
     return int(np.isin(estimates.failures, (Failure.SINGULAR, Failure.CONDITION)).sum())
 
 
 def _gain(coarse: Estimates, fine: Estimates) -> float:
-    """By what share the `coarse` standard errors exceed the `fine` ones.
+    """Return the share by which the `coarse` standard errors exceed the `fine` ones.
 
     It is the most for any variable, over all probes together or on average at each.
     """

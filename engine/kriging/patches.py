@@ -24,9 +24,13 @@ from .patch_sizes import PatchSize, Sizing, least_size, shared_rows
 from .piecewise import Piece, PiecewiseKriging, krige_pieces
 from .representatives import Representatives
 
+# Round numbers of rows that bound the time of a block's own system, and of the one system that
+# estimates a trend.
 _MOST_FOR_A_BLOCK = 900
 _ROWS_FOR_THE_TREND = 2000
+# The covariances of one batch of targets stay in the processor's cache.
 _COVARIANCES_AT_ONCE = 100_000
+# A round number that bounds the memory of the matrices that are solved together.
 _MATRIX_ENTRIES_AT_ONCE = 1_000_000
 # A larger patch makes long calls by itself, and can skip the samples beyond a bounded range.
 _MOST_ROWS_TOGETHER = 260
@@ -59,7 +63,7 @@ class BlendedKriging(PiecewiseKriging):
         self._middle = self._space.center(coordinates)
         self._metric = Metric(direct, coordinates, self._space)
         point_sets = [self._metric.points(variable.samples.coordinates) for variable in variables]
-        self._patches = Patches([own for own in point_sets if own.size], self._metric)
+        self._patches = Patches([points for points in point_sets if points.size], self._metric)
         self._representatives = Representatives(model, direct, point_sets, self._metric)
         self.model = self._representatives.model
         self.equations = Equations(self.model, options)
@@ -103,7 +107,7 @@ class BlendedKriging(PiecewiseKriging):
     def _solved(
         self, cover: Cover, size: PatchSize, together: bool, most: int = limits.SYSTEM_SAMPLES.most
     ) -> Iterator[Piece]:
-        """Short of `most` rows, a patch holds all samples in it, so the map passes through them."""
+        """Solve the patches. Up to `most` rows, each holds all its samples, and so honors them."""
         usual = np.where(cover.regions.has_gap, size.rows_in_a_gap, size.rows)
         seen = self._representatives.seen_from(cover.regions, usual, most)
         sizes = np.array([len(rows) for rows in seen])
@@ -113,12 +117,12 @@ class BlendedKriging(PiecewiseKriging):
             yield from _in_batches(systems, cover.targets[patch], cover.weights[patch])
         for count in np.unique(sizes[is_stacked]).tolist():
             alike = np.flatnonzero(sizes == count)
-            for part in slices(len(alike), _MATRIX_ENTRIES_AT_ONCE // count**2):
-                rows = np.column_stack([seen[patch] for patch in alike[part]])
-                yield _in_runs(self.model.solve(rows, for_runs=True), cover, alike[part])
+            for batch in slices(len(alike), _MATRIX_ENTRIES_AT_ONCE // count**2):
+                rows = np.column_stack([seen[patch] for patch in alike[batch]])
+                yield _in_runs(self.model.solve(rows, for_runs=True), cover, alike[batch])
 
     def _solve_for_the_trend(self) -> Systems:
-        """One system that sees all parts of the samples alike."""
+        """Solve one system that sees all regions of the samples alike."""
         far = np.full((len(self._metric.points(self._middle)), 1, 1), 1e100)
         rows = shared_rows(_ROWS_FOR_THE_TREND, len(self.names))
         everywhere = Regions(-far, far, np.zeros(1, dtype=bool))
@@ -133,13 +137,13 @@ class BlendedKriging(PiecewiseKriging):
 
 
 def _in_batches(systems: Systems, targets: np.ndarray, weights: np.ndarray) -> Iterator[Piece]:
-    """The targets of one patch."""
+    """Yield the targets of one patch in batches."""
     for part in _batches(len(targets), len(systems.rows)):
         yield Piece(Group(targets[part], systems, None), weights[part], holds_hidden=True)
 
 
 def _in_runs(systems: Systems, cover: Cover, patches: np.ndarray) -> Piece:
-    """The targets of some `patches` in turn, which have these systems."""
+    """Group the targets of some `patches`, which have these systems, in runs."""
     counts = [len(cover.targets[patch]) for patch in patches]
     runs = [
         slice(end - count + part.start, end - count + part.stop)
@@ -152,5 +156,5 @@ def _in_runs(systems: Systems, cover: Cover, patches: np.ndarray) -> Piece:
 
 
 def _batches(targets: int, rows: int) -> list[slice]:
-    """Equal parts of a patch's targets, whose covariances fit the processor's cache."""
+    """Split a patch's targets into equal batches whose covariances fit the processor's cache."""
     return slices(targets, math.ceil(targets / math.ceil(targets * rows / _COVARIANCES_AT_ONCE)))

@@ -126,13 +126,13 @@ def _without(equations: Equations, group: Group, targets: Targets) -> Estimates:
 
 
 def blended(pieces: Sequence[Estimates], targets: np.ndarray, weights: np.ndarray) -> Estimates:
-    """The weighted sums of pieces, whose rows in turn belong to `targets` and have `weights`.
+    """Return the weighted sums of pieces, whose rows in turn belong to `targets`.
 
     A target fails if any of its patches does: the others alone would leave a step.
     """
 
-    def total(parts: Sequence[np.ndarray | None]) -> np.ndarray:
-        joined = np.concatenate([part for part in parts if part is not None])
+    def total(arrays: Sequence[np.ndarray | None]) -> np.ndarray:
+        joined = np.concatenate([array for array in arrays if array is not None])
         columns = joined.reshape(len(joined), -1).T
         sums = [np.bincount(targets, weights * column) for column in columns]
         return np.stack(sums, axis=1).reshape(-1, *joined.shape[1:])

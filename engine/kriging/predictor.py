@@ -78,7 +78,7 @@ def check_models(
                     f"(Int), which changes no result. For a nugget, write {constant:g} Nug(0)."
                 )
         needs_sill = trend.coefficients is not None or not trend.intercept or options.merges
-        structures = [s for one in models.models.values() for s in one.structures]
+        structures = [s for model in models.models.values() for s in model.structures]
         unbounded = [s for s in structures if not s.has_sill and not s.family.is_constant]
         if (needs_sill or options.trend_only) and any(s.partial_sill for s in unbounded):
             raise InputError(

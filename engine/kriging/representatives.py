@@ -13,6 +13,7 @@ from ..search.metric import Metric
 from ..variogram.model import VariogramModel
 from .linear_model import LinearModel, Means
 
+# Each term of a trend gets two samples that determine it, so that one can be left out.
 _ANCHORS_PER_TERM = 2
 # An anchor with this leverage, such as one of a class of 30, tells its coefficient only by contrast
 # with its neighbors. The strongest few bring some along.
@@ -54,7 +55,7 @@ class Representatives:
                 # A cluster with samples on both sides of a barrier is too wide to be averaged.
                 spread = model.sites.positions[:, rows] / np.linalg.norm(metric.unit_step)
             errors = _errors_of_means(tree, spread, noise, models[k], metric)
-            first_mean = model.size + sum(len(one.values) for one in means)
+            first_mean = model.size + sum(len(earlier.values) for earlier in means)
             self._clusters[k] = _Clusters(tree, errors, rows, first_mean)
             means.append(self._clusters[k].means(model, k, errors))
             if has_trend:
@@ -65,16 +66,18 @@ class Representatives:
         self.orders = {k: clusters.tree.order for k, clusters in self._clusters.items()}
 
     def seen_from(self, regions: Regions, usual: np.ndarray, most: int) -> list[np.ndarray]:
-        """For each of P regions, its (P,) `usual` and up to `most` rows of each variable.
+        """Return for each of P regions its `usual` number of rows of each variable, up to `most`.
 
         A trend adds a few samples that determine it. Without them, a class that is rare or far
         away could go unseen.
         """
-        rows = np.hstack([own.seen_from(regions, usual, most) for own in self._clusters.values()])
+        rows = np.hstack(
+            [clusters.seen_from(regions, usual, most) for clusters in self._clusters.values()]
+        )
         if len(self._anchors):
             rows[np.isin(rows, self._anchors)] = -1
             rows = np.hstack([rows, np.tile(self._anchors, (len(rows), 1))])
-        return [own[own >= 0] for own in rows]
+        return [seen[seen >= 0] for seen in rows]
 
     def spread(self, rows: np.ndarray, of_rows: np.ndarray) -> np.ndarray:
         """Return the (n, m) weights of all samples: each mean's is shared among its members."""
@@ -105,16 +108,16 @@ class _Clusters:
         for level in tree.levels[::-1]:
             parents = tree.parents(level)
             first = tree.first_half[parents]
-            of_parts = np.minimum(least[first], least[first + 1])
-            is_averaged[parents] = errors[parents] < 0.999 * of_parts
-            least[parents] = np.minimum(errors[parents], of_parts)
+            of_halves = np.minimum(least[first], least[first + 1])
+            is_averaged[parents] = errors[parents] < 0.999 * of_halves
+            least[parents] = np.minimum(errors[parents], of_halves)
         self._averaged = np.flatnonzero(is_averaged)
         self._has_row = is_averaged | (tree.count == 1)
         self._rows = np.append(rows.start + tree.order[tree.start], -1)
         self._rows[self._averaged] = first_mean + np.arange(len(self._averaged))
 
     def means(self, model: LinearModel, variable: int, errors: np.ndarray) -> Means:
-        """The observations that the averaged clusters make."""
+        """Return the observations that the averaged clusters make."""
 
         def average(columns: np.ndarray) -> np.ndarray:
             means = [self.tree.means(column[self._samples])[self._averaged] for column in columns]
@@ -125,18 +128,18 @@ class _Clusters:
         return Means(variable, positions, average(model.design), values, errors[self._averaged])
 
     def seen_from(self, regions: Regions, usual: np.ndarray, most: int) -> np.ndarray:
-        """(P, K) rows for the clusters that each region sees; -1 pads."""
+        """Return the (P, K) rows for the clusters that each region sees; -1 pads."""
         clusters = self.tree.seen_from(regions, usual, most)
         return self._rows[self.tree.facing(clusters, regions, self._has_row)]
 
     def members(self, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each sample behind the rows of some `means`, the index of its mean, and its row."""
+        """Return the index of the mean, and the row, of each sample behind some `means`."""
         owner, members = self.tree.members(self._averaged[means - self._first_mean])
         return owner, members + self._samples.start
 
 
 def _anchors(design: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Some samples, of a (p, n) design at (D, n) points, that determine all that the n do."""
+    """Choose a few samples of a (p, n) design at (D, n) points that determine all its terms."""
     lengths = np.linalg.norm(design, axis=1)
     design = design[lengths > 0] / lengths[lengths > 0, None]
     strengths, directions = np.linalg.eigh(product(design, design.T))
@@ -156,7 +159,7 @@ def _anchors(design: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def _pivots(basis: np.ndarray, preference: np.ndarray) -> np.ndarray:
-    """Columns of an orthonormal (p, n) basis, each with the most that earlier ones leave open.
+    """Choose columns of an orthonormal (p, n) basis, each with the most leverage that is left.
 
     That leverage is multiplied by the (n,) `preference`, which is overwritten.
     """
@@ -179,7 +182,7 @@ def _pivots(basis: np.ndarray, preference: np.ndarray) -> np.ndarray:
 def _errors_of_means(
     tree: ClusterTree, points: np.ndarray, noise: np.ndarray, model: VariogramModel, metric: Metric
 ) -> np.ndarray:
-    """The error variance of each cluster's mean, as an observation at its centroid.
+    """Return the error variance of each cluster's mean, as an observation at its centroid.
 
     It averages out its samples' (n,) `noise` variances, but misses the surface at the centroid by
     more the wider they lie.
@@ -203,7 +206,7 @@ def _errors_of_means(
 def _misfit(
     model: VariogramModel, metric: Metric, radius: np.ndarray, count: np.ndarray
 ) -> np.ndarray:
-    """The variance of the surface's mean at `count` places, less its value at their centroid.
+    """Return the variance of the surface's mean at `count` places, less its centroid's value.
 
     That is 2 γ̄(place, centroid) - γ̄(place, place) without the nugget. Each mean semivariance is
     taken at the root mean square distance, which from the centroid is the `radius`.

@@ -19,20 +19,22 @@ from .linear_model import Group
 from .sites import Sites
 from .solver import Projection, Solver
 
+# A round number that keeps each call long, and bounds its memory.
 _COVARIANCES_AT_ONCE = 400_000
+# Runs are stacked only if they are this near in length, since padding is wasted work.
 _MOST_PADDING = 0.2
 
 
 def project_runs(
     covariance: Covariance, sites: Sites, group: Group, targets: Targets, variances: bool
 ) -> Projection:
-    """Like `Solver.project`, for the `targets` of a group whose rows are among these `sites`."""
+    """Do what `Solver.project` does, for a group in runs whose rows are among these `sites`."""
     solver, rows, count = group.systems.solver, group.systems.rows, covariance.count
     samples = sites.take(rows.T)
     ends = Sites.of_targets(targets, covariance.space)
-    found = [np.empty((count, len(targets)))]
+    fields = [np.empty((count, len(targets)))]
     if variances:
-        found += [np.empty((axis, count, len(targets))) for axis in (count, solver.terms)]
+        fields += [np.empty((axis, count, len(targets))) for axis in (count, solver.terms)]
     for places in _stacks(group.runs, len(rows) * count):
         sets = np.asarray(group.sets)[places[:, 0]]
         column, row = samples[sets, :, None], ends[places[:, None]]
@@ -41,27 +43,27 @@ def project_runs(
             for k in range(count)
         ]
         cross = each[0][:, :, None] if count == 1 else np.stack(each, axis=2)
-        for whole, part in zip(found, _projected(solver, cross, sets, variances)):
-            whole[..., places] = part
-    return Projection(*found)
+        for whole, of_stack in zip(fields, _projected(solver, cross, sets, variances)):
+            whole[..., places] = of_stack
+    return Projection(*fields)
 
 
 def _stacks(runs: Sequence[slice], rows: int) -> Iterator[np.ndarray]:
-    """(R, T) targets of runs that are about as long. A shorter run repeats its last target."""
+    """Yield the (R, T) targets of runs of like length. A shorter run repeats its last target."""
     starts, stops = np.array([(run.start, run.stop) for run in runs]).T
     order = np.argsort(starts - stops, kind="stable")
     while len(order):
         lengths = (stops - starts)[order]
         alike = np.count_nonzero(lengths >= (1 - _MOST_PADDING) * lengths[0])
         count = max(min(alike, _COVARIANCES_AT_ONCE // (rows * lengths[0])), 1)
-        own, order = order[:count], order[count:]
-        yield np.minimum(starts[own, None] + np.arange(lengths[0]), stops[own, None] - 1)
+        stacked, order = order[:count], order[count:]
+        yield np.minimum(starts[stacked, None] + np.arange(lengths[0]), stops[stacked, None] - 1)
 
 
 def _projected(
     solver: Solver, cross: np.ndarray, sets: np.ndarray, variances: bool
 ) -> Iterator[np.ndarray]:
-    """The fields of a `Projection`, with the last axes (R, T), from (R, K, m, T) covariances."""
+    """Yield the fields of a `Projection`, on the last axes (R, T), of (R, K, m, T) covariances."""
     runs, size, *shape = cross.shape
     flat = cross.reshape(runs, size, -1)
     duals = solver.dual_weights.T[sets, None]

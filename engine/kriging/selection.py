@@ -16,7 +16,7 @@ from .linear_model import Group, LinearModel, Systems
 
 
 class Selection:
-    """If every target uses all samples, that one system is `everything`, and is solved once."""
+    """Solves each target's neighborhood. A system of all samples, `everything`, is solved once."""
 
     def __init__(self, model: LinearModel, models: Coregionalization | None) -> None:
         self._model, variables = model, model.variables
@@ -36,19 +36,21 @@ class Selection:
     def groups(self, targets: Targets) -> Iterator[Group]:
         if self.everything:
             return iter([Group(slice(None), self.everything, None)])
-        found: list[np.ndarray] = []
+        tables: list[np.ndarray] = []
         for k, (variable, twin) in enumerate(zip(self._model.variables, self._twins)):
             if twin < k and targets.left_out is None:
-                found.append(found[twin])
+                tables.append(tables[twin])
             else:
                 hidden = variable.left_out(targets, k)
-                found.append(self._searches[twin].find(targets.coordinates, hidden))
-        return self._model.groups(stacked(found, self._model.offsets))
+                tables.append(self._searches[twin].find(targets.coordinates, hidden))
+        return self._model.groups(stacked(tables, self._model.offsets))
 
 
-def stacked(found: Sequence[np.ndarray], offsets: np.ndarray) -> np.ndarray:
-    """Each variable's (T, K) rows of its own samples, as one table of stacked rows."""
-    if len(found) == 1:
-        return found[0]
-    rows = np.hstack([np.where(own < 0, -1, own + start) for own, start in zip(found, offsets)])
+def stacked(tables: Sequence[np.ndarray], offsets: np.ndarray) -> np.ndarray:
+    """Join each variable's (T, K) rows of its own samples into one table of stacked rows."""
+    if len(tables) == 1:
+        return tables[0]
+    rows = np.hstack(
+        [np.where(table < 0, -1, table + start) for table, start in zip(tables, offsets)]
+    )
     return packed(rows, rows >= 0)

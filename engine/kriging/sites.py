@@ -14,6 +14,7 @@ from ..data.targets import Targets
 from ..geometry.space import Space
 from ..geometry.support import Support
 
+# The differences take memory with the square of a block's points, which this round number bounds.
 _MOST_POINTS_FOR_DIFFERENCES = 1000
 
 
@@ -26,9 +27,11 @@ class Blocks:
     space: Space
 
     def points(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The (D, Q, n) positions and the (Q, n or 1) weights that stand for some blocks."""
-        own = self.support.take(numbers)
-        return self.space.positions(own.nodes(self.centers[numbers], self.space)), own.weights
+        """Return the (D, Q, n) positions and (Q, n or 1) weights that stand for some blocks."""
+        support = self.support.take(numbers)
+        return self.space.positions(
+            support.nodes(self.centers[numbers], self.space)
+        ), support.weights
 
     @cached_property
     def differences(self) -> Blocks | None:
@@ -68,7 +71,7 @@ class Sites:
 
     @classmethod
     def of_targets(cls, targets: Targets, space: Space, variable: int | None = None) -> Sites:
-        """The (T,) sites of one variable at the targets."""
+        """Return the (T,) sites of one variable at the targets."""
         positions = space.positions(targets.coordinates)
         variables = None if variable is None else np.full(len(targets), variable)
         if targets.support is None:
@@ -77,7 +80,7 @@ class Sites:
         return cls(positions, variables, blocks, np.arange(len(targets)))
 
     def __getitem__(self, index: Any) -> Sites:
-        """The sites that a NumPy index picks."""
+        """Return the sites that a NumPy index picks."""
         return Sites(
             self.positions[(slice(None), *np.index_exp[index])],
             None if self.variables is None else self.variables[index],
@@ -86,7 +89,7 @@ class Sites:
         )
 
     def take(self, rows: np.ndarray) -> Sites:
-        """The sites in these rows of the last axis, which is much faster than indexing."""
+        """Return the sites in these rows of the last axis, much faster than indexing does."""
         return Sites(
             self.positions.take(rows, -1),
             None if self.variables is None else self.variables.take(rows, -1),
@@ -95,7 +98,7 @@ class Sites:
         )
 
     def where(self, chosen: np.ndarray) -> Sites:
-        """The (n,) sites that a mask picks, after they are broadcast to its shape."""
+        """Return the (n,) sites that a mask picks, after they are broadcast to its shape."""
 
         def pick(array: np.ndarray) -> np.ndarray:
             return np.broadcast_to(array, chosen.shape)[chosen]
@@ -113,16 +116,16 @@ class Sites:
         return np.array(False) if self.numbers is None else self.numbers >= 0
 
     def points(self) -> tuple[np.ndarray, np.ndarray]:
-        """The (D, Q, n) positions and (Q, n or 1) weights of (n,) sites that are of one kind."""
+        """Return the (D, Q, n) positions and (Q, n or 1) weights of (n,) sites of one kind."""
         if self.blocks is None or self.numbers is None or not self.is_block.any():
             return self.positions[:, None], np.ones((1, 1))
         return self.blocks.points(self.numbers)
 
 
 def point_sites(samples: Sequence[Samples]) -> Sites:
-    """The samples of each variable in turn, and a last site for the dummy that pads lists."""
-    positions = np.hstack([one.positions for one in samples])
-    variables = np.repeat(np.arange(len(samples)), [len(one) for one in samples])
+    """Return the sites of each variable's samples in turn, and last that of the padding dummy."""
+    positions = np.hstack([variable.positions for variable in samples])
+    variables = np.repeat(np.arange(len(samples)), [len(variable) for variable in samples])
     return Sites(
         np.pad(positions, ((0, 0), (0, 1))), np.append(variables, 0) if len(samples) > 1 else None
     )

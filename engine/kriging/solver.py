@@ -22,11 +22,11 @@ _COLLINEAR = 1e-9
 @dataclass(frozen=True)
 class Solution:
     values: np.ndarray
-    """(m, T) predictions, less any known mean."""
+    """The (m, T) predictions, less any known mean."""
     covariances: np.ndarray | None = None
-    """(m, m, T) covariances of their errors."""
+    """The (m, m, T) covariances of their errors."""
     lagrange: np.ndarray | None = None
-    """(m, T) μ in σ² = Σ λᵢ γ(sᵢ - s₀) + μ: the multipliers times the base functions."""
+    """The (m, T) μ in σ² = Σ λᵢ γ(sᵢ - s₀) + μ: the multipliers times the base functions."""
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,11 @@ class Projection:
     """All that kriging needs of the covariances v between targets and their samples."""
 
     residuals: np.ndarray
-    """(m, T) vᵀV⁻¹(z - Fβ)."""
+    """The (m, T) kriged residuals vᵀV⁻¹(z - Fβ)."""
     explained: np.ndarray | None = None
-    """(m, m, T) vᵀV⁻¹v."""
-    reached: np.ndarray | None = None
-    """(p, m, T) R⁻ᵀFᵀV⁻¹v."""
+    """The (m, m, T) covariances vᵀV⁻¹v that the samples explain."""
+    reproduced: np.ndarray | None = None
+    """The (p, m, T) base functions R⁻ᵀFᵀV⁻¹v that simple kriging's weights reproduce."""
 
 
 class Solver:
@@ -64,36 +64,36 @@ class Solver:
             self._mixing[j, j + 1 :] = shares
             columns[:, j + 1 :] -= columns[:, j, None] * shares
         self.basis = columns[:, :-1]
-        """(K, p, U) Q."""
+        """The (K, p, U) orthogonal basis Q of the whitened design."""
         self.innovations = columns[:, -1]
-        """(K, U) L⁻¹(z - Fβ)."""
+        """The (K, U) whitened residuals L⁻¹(z - Fβ)."""
 
     @property
     def deficient(self) -> np.ndarray:
-        """(p, U) the coefficients that the samples cannot tell from earlier ones."""
+        """The (p, U) mask of the coefficients that the samples cannot tell from earlier ones."""
         return self.inverse_norms == 0
 
     @cached_property
     def dual_weights(self) -> np.ndarray:
-        """(K, U) V⁻¹(z - Fβ)."""
+        """The (K, U) weights V⁻¹(z - Fβ) of the covariances in a prediction."""
         return self.factor.backward((self.innovations * self.factor.inverse_pivots)[:, None])[:, 0]
 
     @property
     def sum_of_squares(self) -> np.ndarray:
-        """(U,) (z - Fβ)ᵀV⁻¹(z - Fβ)."""
+        """The (U,) weighted sums of squared residuals, (z - Fβ)ᵀV⁻¹(z - Fβ)."""
         return np.einsum(
             "ku,ku,ku->u", self.innovations, self.innovations, self.factor.inverse_pivots
         )
 
     def rotated(self, base: np.ndarray, sets: np.ndarray | None) -> np.ndarray:
-        """R⁻ᵀf for (p, m, T) base functions. A deficient row is 0 if the trend is estimable."""
+        """Return R⁻ᵀf for (p, m, T) base functions. A deficient row is 0 if f is estimable."""
         result = base.copy()
         for j in range(1, self.terms):
             result[j] -= np.einsum("it,imt->mt", of_sets(self._mixing[:j, j], sets), result[:j])
         return result
 
     def trend(self, rotated: np.ndarray, sets: np.ndarray | None) -> Solution:
-        """fβ, with covariances f(FᵀV⁻¹F)⁻¹fᵀ."""
+        """Return the trend fβ, with the covariances f(FᵀV⁻¹F)⁻¹fᵀ."""
         scaled = rotated * of_sets(self.inverse_norms, sets)[:, None]
         return Solution(self._mean(rotated, sets), np.einsum("pat,pbt->abt", rotated, scaled))
 
@@ -105,37 +105,41 @@ class Solver:
         residuals = _summed(of_sets(self.dual_weights, sets)[:, None], cross)[0]
         if not variances:
             return Projection(residuals)
-        whitened, weighted, reached = self._whitened(cross, sets)
-        return Projection(residuals, np.einsum("kat,kbt->abt", whitened, weighted), reached)
+        whitened, weighted, reproduced = self._whitened(cross, sets)
+        return Projection(residuals, np.einsum("kat,kbt->abt", whitened, weighted), reproduced)
 
     def krige(
-        self, rotated: np.ndarray, found: Projection, prior: np.ndarray, sets: np.ndarray | None
+        self,
+        rotated: np.ndarray,
+        projection: Projection,
+        prior: np.ndarray,
+        sets: np.ndarray | None,
     ) -> Solution:
-        """Equations A.2 and A.4, with the targets' own (m, m, T) covariances `prior`."""
-        values = self._mean(rotated, sets) + found.residuals
-        if found.explained is None:
+        """Apply equations A.2 and A.4, with the targets' own (m, m, T) covariances `prior`."""
+        values = self._mean(rotated, sets) + projection.residuals
+        if projection.explained is None:
             return Solution(values)
-        gap = rotated - found.reached
+        gap = rotated - projection.reproduced
         scaled = gap * of_sets(self.inverse_norms, sets)[:, None]
         return Solution(
             values,
-            prior - found.explained + np.einsum("pat,pbt->abt", gap, scaled),
+            prior - projection.explained + np.einsum("pat,pbt->abt", gap, scaled),
             np.einsum("pmt,pmt->mt", rotated, scaled),
         )
 
     def weights(
         self, rotated: np.ndarray, cross: np.ndarray, sets: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The (K, m, T) kriging weights, and the (p, m, T) multipliers of the variogram form."""
-        _, weighted, reached = self._whitened(cross, sets)
-        scaled = (rotated - reached) * of_sets(self.inverse_norms, sets)[:, None]
+        """Return the (K, m, T) weights, and the (p, m, T) multipliers of the variogram form."""
+        _, weighted, reproduced = self._whitened(cross, sets)
+        scaled = (rotated - reproduced) * of_sets(self.inverse_norms, sets)[:, None]
         if self.terms:
             pull = np.einsum("kpt,pmt->kmt", of_sets(self.basis, sets), scaled)
             weighted += pull * of_sets(self.factor.inverse_pivots, sets)[:, None]
         return self.factor.backward(weighted, sets), self.unrotated(scaled, sets)
 
     def leave_out(self, rotated: np.ndarray, rows: np.ndarray) -> Solution:
-        """The errors of predicting (m, T) `rows` of a single neighborhood from its other samples.
+        """Return the errors of predicting (m, T) `rows` of one neighborhood from its other samples.
 
         With P = V⁻¹ - V⁻¹F(FᵀV⁻¹F)⁻¹FᵀV⁻¹, the errors for a set S of rows are (P_SS)⁻¹(Pz)_S, and
         (P_SS)⁻¹ is their covariance. A row of -1 is no sample. NaN marks a set without which the
@@ -145,8 +149,8 @@ class Solver:
         present = rows >= 0
         picks = np.zeros((len(self.innovations), slots, count))
         picks[rows, np.arange(slots)[:, None], np.arange(count)] = present
-        whitened, weighted, reached = self._whitened(picks, None)
-        gap = -reached
+        whitened, weighted, reproduced = self._whitened(picks, None)
+        gap = -reproduced
         scaled = gap * self.inverse_norms[:, None]
         full = np.einsum("kat,kbt->tab", whitened, weighted)
         block = full - np.einsum("pat,pbt->tab", gap, scaled)
@@ -164,7 +168,7 @@ class Solver:
         )
 
     def trend_without(self, rotated: np.ndarray, rows: np.ndarray, errors: Solution) -> Solution:
-        """Like `trend` for a single neighborhood without some `rows`, from their `leave_out`.
+        """Return the `trend` of one neighborhood without some `rows`, from their `leave_out`.
 
         With H = f(FᵀV⁻¹F)⁻¹(FᵀV⁻¹)_S, the trend loses H times the errors, and its covariance gains
         H (P_SS)⁻¹ Hᵀ.
@@ -182,21 +186,21 @@ class Solver:
     def jointly(
         self, rotated: np.ndarray, cross: np.ndarray, sets: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Like `krige` for Q points at each target, where Q is too large for its loops.
+        """Do what `krige` does for Q points at each target, where Q is too large for its loops.
 
         Returns the (Q, T) values, the (T, Q, Q) matrices to take from the points' own covariances,
         and the (Q, T) Lagrange terms.
         """
         values = self._mean(rotated, sets) + self.project(cross, sets, False).residuals
-        whitened, weighted, reached = self._whitened(cross, sets)
-        gap = rotated - reached
+        whitened, weighted, reproduced = self._whitened(cross, sets)
+        gap = rotated - reproduced
         scaled = gap * of_sets(self.inverse_norms, sets)[:, None]
         left = np.ascontiguousarray(np.concatenate([whitened, gap]).transpose(2, 1, 0))
         right = np.ascontiguousarray(np.concatenate([weighted, -scaled]).transpose(2, 0, 1))
         return values, product(left, right), np.einsum("pqt,pqt->qt", rotated, scaled)
 
     def unrotated(self, columns: np.ndarray, sets: np.ndarray | None) -> np.ndarray:
-        """R⁻¹ times (p, m, T) columns."""
+        """Return R⁻¹ times (p, m, T) columns."""
         result = columns.copy()
         for j in range(self.terms - 2, -1, -1):
             later = of_sets(self._mixing[j, j + 1 : -1], sets)
@@ -204,12 +208,12 @@ class Solver:
         return result
 
     def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
-        """β (p,) and its covariance (FᵀV⁻¹F)⁻¹, for a single neighborhood."""
+        """Return the (p,) β and its covariance (FᵀV⁻¹F)⁻¹, for a single neighborhood."""
         inverse = self.unrotated(np.eye(self.terms)[:, :, None], None)[:, :, 0]
         return inverse @ self._mixing[:, -1, 0], (inverse * self.inverse_norms[:, 0]) @ inverse.T
 
     def normal_matrices(self) -> np.ndarray:
-        """(U, p, p) FᵀV⁻¹F."""
+        """Return the (U, p, p) matrices FᵀV⁻¹F."""
         upper = self._mixing[:, :-1] + np.eye(self.terms)[:, :, None]
         norms = np.divide(
             1.0, self.inverse_norms, out=np.zeros_like(self.inverse_norms), where=~self.deficient
@@ -222,7 +226,7 @@ class Solver:
     def _whitened(
         self, cross: np.ndarray, sets: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """L⁻¹v, D⁻¹L⁻¹v, and R⁻ᵀFᵀV⁻¹v."""
+        """Return L⁻¹v, D⁻¹L⁻¹v, and R⁻ᵀFᵀV⁻¹v."""
         whitened = self.factor.forward(cross, sets)
         pivots = of_sets(self.factor.inverse_pivots, sets)
         is_plain = pivots.shape[1] == 1 and (pivots == 1).all()
@@ -231,7 +235,7 @@ class Solver:
 
 
 def _summed(factors: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """The (p, m, T) sums over K of (K, p, T or 1) factors times (K, m, T) columns."""
+    """Return the (p, m, T) sums over K of (K, p, T or 1) factors times (K, m, T) columns."""
     if factors.shape[2] > 1:
         return np.einsum("kpt,kmt->pmt", factors, columns)
     sums = product(factors[:, :, 0].T, columns.reshape(len(columns), -1))

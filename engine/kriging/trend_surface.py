@@ -39,7 +39,7 @@ class TrendPredictor:
         return Estimates.failed(len(targets), len(self.names), Failure.NONE).overlaid(pieces)
 
     def jointly(self, targets: Targets, variable: int) -> Joint:
-        """The distribution of the points inside each block. The residuals are its noise."""
+        """Return the distribution of the points inside each block. The residuals are its noise."""
         pieces = []
         for group in self._selection.groups(targets):
             some = targets.take(group.targets)
@@ -51,7 +51,7 @@ class TrendPredictor:
         return Joint.gathered(pieces)
 
     def weights(self, target: Targets) -> TargetWeights:
-        """The weights at one target."""
+        """Return the weights at one target."""
         (group,) = self._selection.groups(target)
         uncorrelated = np.zeros((len(group.systems.rows), len(self.names), 1))
         return self.model.weighted(*self.model.weights(group, target, uncorrelated))
@@ -92,7 +92,7 @@ class TrendPredictor:
 
 
 def _squares_and_freedom(group: Group) -> tuple[np.ndarray, np.ndarray]:
-    """Each target's residual sum of squares, and its degrees of freedom."""
+    """Return each target's residual sum of squares, and its degrees of freedom."""
     solver = group.systems.solver
     freedom = (group.systems.rows >= 0).sum(axis=0) - (~solver.deficient).sum(axis=0)
     return of_sets(solver.sum_of_squares, group.sets), of_sets(freedom, group.sets)
@@ -109,7 +109,7 @@ class TrendFit:
 
 
 def fit_trend(variable: Variable, models: Coregionalization | None = None) -> TrendFit:
-    """By generalized least squares with `models`, else by ordinary or weighted least squares."""
+    """Fit by generalized least squares with `models`, and else by ordinary or weighted ones."""
     whole = [Variable(variable.samples, variable.trend)]
     model = LinearModel(whole, models.select([variable.name])) if models else _uncorrelated(whole)
     return trend_of(model)

@@ -70,14 +70,14 @@ def compact_batches(coordinates: np.ndarray, size: int) -> list[np.ndarray]:
     order = np.arange(len(coordinates))
     if len(order) > 256:
         order = spatial.cKDTree(np.nan_to_num(coordinates), balanced_tree=False).indices
-    return [order[part] for part in slices(len(order), size)]
+    return [order[batch] for batch in slices(len(order), size)]
 
 
 def batches_in_time(coordinates: np.ndarray, size: int) -> list[np.ndarray]:
-    """Like `compact_batches`, in the order of time."""
+    """Do what `compact_batches` does, in the order of time."""
     order = np.concatenate([np.empty(0, np.intp), *compact_batches(coordinates[:, :2], size)])
     order = order[np.argsort(coordinates[order, 2], kind="stable")]
-    return [order[part] for part in slices(len(order), size)]
+    return [order[batch] for batch in slices(len(order), size)]
 
 
 def predict_all(predictor: Predictor, targets: Targets, job: Job) -> Estimates:

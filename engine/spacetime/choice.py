@@ -33,11 +33,16 @@ from .intervals import with_pseudo_observations
 from .likelihood import RecordLikelihood
 from .predictors import TimedVariable, TimePredictor, time_predictor
 
+# Fewer records or stations cannot give a model, and fewer records at a time cannot be kriged by
+# themselves. The counts are judgments.
 _FEWEST_RECORDS, _FEWEST_STATIONS, _FEWEST_AT_ONCE = 12, 3, 3
+# The rough and the smooth Matérn shape. Both have a formula without Bessel functions.
 _KAPPAS = 0.5, 1.5
 _SPACE_TIME = Family.SEPARABLE, Family.PRODUCT_SUM, Family.METRIC, Family.SUM_METRIC
 _VALIDATED = 2800
+# A fit's cost must not grow with the records, so of very many it takes a few long periods.
 _ENOUGH_RECORDS, _PERIODS, _FEWEST_TIMES_IN_A_PERIOD = 250_000, 4, 20
+# A round number of rows between two checks for a cancel.
 _ROWS_AT_ONCE = 200
 # A space-time model must beat each time by itself by this share to be worth its cost.
 _LEAST_GAIN = 0.001
@@ -54,6 +59,8 @@ class Purpose(IntEnum):
     GAPS = 1
 
 
+# How much each way of hiding counts for each purpose. A map is mostly far from stations, and a gap
+# mostly short. The shares are judgments.
 _WEIGHTS = {
     Purpose.MAPS: {Hide.STATIONS: 0.9, Hide.RECORDS: 0.07, Hide.GAPS: 0.03},
     Purpose.GAPS: {Hide.STATIONS: 0.05, Hide.RECORDS: 0.65, Hide.GAPS: 0.3},
@@ -82,7 +89,7 @@ class ValidatedModel:
 def choose(
     variable: TimedVariable, approach: Approach, purpose: Purpose, job: Job
 ) -> list[ValidatedModel]:
-    """The candidates that the approach allows, with the chosen one first."""
+    """Return the candidates that the approach allows, with the chosen one first."""
     records = variable.samples
     _require_enough(records, approach)
     can_pool = _has_enough_at_once(records) or approach == Approach.EACH_TIME
@@ -102,11 +109,17 @@ def choose(
 
     # The shape in space is settled with the quickest family, and then kept for the others.
     first = Family.POOLED if can_pool else Family.SEPARABLE
-    found = list(job.part(0, 0.15).map(judged, [(first, kappa) for kappa in _KAPPAS], len(_KAPPAS)))
-    kappa = _ranked(found, Purpose.MAPS)[0].kappa
+    candidates = list(
+        job.part(0, 0.15).map(judged, [(first, kappa) for kappa in _KAPPAS], len(_KAPPAS))
+    )
+    kappa = _ranked(candidates, Purpose.MAPS)[0].kappa
     others = [(family, kappa) for family in families if family != first]
-    found += job.part(0.15, 0.7).map(judged, others, len(others))
-    allowed = [one for one in found if approach != Approach.SPACE_TIME or not one.by_time]
+    candidates += job.part(0.15, 0.7).map(judged, others, len(others))
+    allowed = [
+        candidate
+        for candidate in candidates
+        if approach != Approach.SPACE_TIME or not candidate.by_time
+    ]
     best, *rest = _ranked(allowed, purpose)
     for _ in range(ties.turns([variable]) - 1):
         step = job.part(0.7, 1)
@@ -129,16 +142,21 @@ def _has_enough_at_once(records: Records) -> bool:
 def held_out(
     predictor: TimePredictor | ByComponent, rows: np.ndarray, hides: Sequence[Hide], job: Job
 ) -> list[Estimates]:
-    """The estimates at increasing `rows`, for each way of hiding. Near rows share their systems."""
-    found = [Estimates.failed(len(rows), 1, Failure.NO_PATH) for _ in hides]
-    for places, part, own in components_of_samples(predictor, rows):
-        distinct = [*part.distinct_hides(), Hide.TIMES]
-        for batch in part.held_out_batches(own, _ROWS_AT_ONCE):
+    """Predict increasing `rows` for each way of hiding. Near rows share their systems."""
+    estimates = [Estimates.failed(len(rows), 1, Failure.NO_PATH) for _ in hides]
+    for places, component, in_component in components_of_samples(predictor, rows):
+        distinct = [*component.distinct_hides(), Hide.TIMES]
+        for batch in component.held_out_batches(in_component, _ROWS_AT_ONCE):
             job.check()
             ways = [hide if hide in distinct else Hide.STATIONS for hide in hides]
-            answers = {way: part.held_out(own[batch], way) for way in dict.fromkeys(ways)}
-            found = [one.overlaid([(places[batch], answers[way])]) for one, way in zip(found, ways)]
-    return found
+            answers = {
+                way: component.held_out(in_component[batch], way) for way in dict.fromkeys(ways)
+            }
+            estimates = [
+                earlier.overlaid([(places[batch], answers[way])])
+                for earlier, way in zip(estimates, ways)
+            ]
+    return estimates
 
 
 def _predictor(
@@ -172,7 +190,7 @@ def _require_enough(records: Records, approach: Approach) -> None:
 
 
 def _for_fitting(variable: Any) -> TimedVariable:
-    """Without the records that look like mistakes. Of very many, a few long periods will do."""
+    """Leave out the outliers, and of very many records all but a few long periods."""
     records = variable.samples
     count = len(records.moments)
     length = max(count * _ENOUGH_RECORDS // len(records) // _PERIODS, _FEWEST_TIMES_IN_A_PERIOD)
@@ -197,15 +215,15 @@ def _judged(
         rules = Neighborhood(LOCAL_POINTS, radius=rules.radius)
     predictor = _predictor(replace(variable, neighborhood=rules), model, by_time, job)
     hides = list(_WEIGHTS[Purpose.MAPS])
-    found = dict(zip(hides, held_out(predictor, rows, hides, job)))
+    estimates = dict(zip(hides, held_out(predictor, rows, hides, job)))
     noise = (
         np.zeros(len(rows)) if records.error_variances is None else records.error_variances[rows]
     )
-    # A vague record, such as the stand-in of a tie, says little about a candidate.
+    # A vague record, such as the pseudo-observation of a tie, says little about a candidate.
     weights = 1 / (1 + noise / (records.values.var() or 1.0))
     errors = {}
     for hide in hides:
-        predicted = found[hide].values[:, 0]
+        predicted = estimates[hide].values[:, 0]
         # To give no value is no better than to give the mean.
         residuals = records.values[rows] - np.nan_to_num(predicted, nan=records.values.mean())
         errors[hide] = float(np.sqrt(np.average(residuals**2, weights=weights)))
@@ -213,9 +231,9 @@ def _judged(
 
 
 def _ranked(candidates: Sequence[ValidatedModel], purpose: Purpose) -> list[ValidatedModel]:
-    def score(one: ValidatedModel) -> float:
+    def score(candidate: ValidatedModel) -> float:
         shares = _WEIGHTS[purpose]
-        mean = math.prod(one.errors[hide] ** share for hide, share in shares.items())
-        return mean if one.by_time else mean * (1 + _LEAST_GAIN)
+        mean = math.prod(candidate.errors[hide] ** share for hide, share in shares.items())
+        return mean if candidate.by_time else mean * (1 + _LEAST_GAIN)
 
     return sorted(candidates, key=score)

@@ -1,4 +1,4 @@
-"""Records among barriers: their stations in the water, and the paths between those."""
+"""Records among barriers: their stations in the domain, and the paths between those."""
 
 from __future__ import annotations
 
@@ -13,11 +13,12 @@ from ..runtime.job import Job, slices
 
 # The table of paths then takes 128 MB.
 _MOST_STATIONS = 4000
+# A round number that bounds the memory of one batch of paths.
 _PATHS_AT_ONCE = 1_000_000
 
 
 def in_the_domain(records: Records, barriers: Barriers, job: Job) -> Records:
-    """The records with a space that measures along paths. Each station counts once."""
+    """Give the records a space that measures along paths. Each station counts once."""
     stations = records.at(records.station_rows).without_times()
     (placed,) = place_samples(barriers, [stations], job, "station")
     rows = placed.rows_of(stations.ids)[records.stations]
@@ -27,7 +28,7 @@ def in_the_domain(records: Records, barriers: Barriers, job: Job) -> Records:
 
 
 def station_paths(records: Records, job: Job) -> np.ndarray | None:
-    """The (S, S) lengths of the paths. None without barriers, or if they would take too long."""
+    """Return the (S, S) lengths of the paths, or None without barriers or if they take too long."""
     space = records.ground
     if not isinstance(space, BarrierSpace):
         return None
@@ -35,11 +36,11 @@ def station_paths(records: Records, job: Job) -> np.ndarray | None:
     if not space.affords_paths(stations, job, _MOST_STATIONS):
         return None
     places, everyone = stations.coordinates, np.arange(len(stations))[None]
-    reach = space.paths.table_from(places, np.inf, job)
+    table = space.paths.table_from(places, np.inf, job)
     lengths = np.empty((len(places), len(places)))
     for some in slices(len(places), _PATHS_AT_ONCE // len(places)):
         job.check()
-        lengths[some] = space.path_lengths(reach, places, everyone, places[some])
+        lengths[some] = space.path_lengths(table, places, everyone, places[some])
     np.fill_diagonal(lengths, 0.0)
     lengths += lengths.T
     lengths /= 2

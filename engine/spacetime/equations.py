@@ -18,12 +18,14 @@ from ..runtime.job import slices
 from ..variogram.model import Structure, VariogramModel
 from ..variogram.timed import JointStructure, ProductStructure, TimeStructure, correlation
 
+# As in kriging in space, a nugget of this share of the sill keeps a system sound.
 _STEADY_NUGGET = 1e-3
+# The correlations of one batch of targets stay in the processor's cache.
 _VALUES_AT_ONCE = 100_000
 
 
 class TimeEquations(Equations):
-    """For one variable, whose samples are `Records`, with the space-time `variogram`."""
+    """The equations of one variable of `Records`, with the space-time `variogram`."""
 
     def __init__(
         self, model: LinearModel, variogram: VariogramModel, options: KrigingOptions
@@ -37,7 +39,7 @@ class TimeEquations(Equations):
         self._is_steady |= noise >= _STEADY_NUGGET * float(self._scale[0, 0])
 
     def prior(self, targets: Targets) -> np.ndarray:
-        """A nugget averages out in a block, also between each of its points and itself."""
+        """Return the targets' variances. A nugget averages out in a block, as it does in space."""
         prior = super().prior(targets)
         if targets.support is None:
             return prior
@@ -49,21 +51,21 @@ class TimeEquations(Equations):
         return replace(joint, covariances=covariances, noise=joint.noise + self._jump)
 
     def hiding(
-        self, systems: Systems, targets: Targets, own: np.ndarray, keys: np.ndarray
+        self, systems: Systems, targets: Targets, rows: np.ndarray, keys: np.ndarray
     ) -> Estimates:
-        """Predict the rows `own` of one system, each without all the rows that have its key."""
+        """Predict the `rows` of one system, each without all the rows that have its key."""
         model, group = self.model, Group(slice(None), systems, None)
-        wanted, sets = np.unique(keys[own], return_inverse=True)
+        wanted, sets = np.unique(keys[rows], return_inverse=True)
         members = keys == wanted[:, None]
         ranks = np.cumsum(members, axis=1) - 1
         slots = np.full((ranks.max() + 1, len(wanted)), -1)
         slots[ranks[members], np.nonzero(members)[0]] = np.nonzero(members)[1]
         rotated = systems.solver.rotated(model.design[:, slots], None)
         errors = systems.solver.leave_out(rotated, slots)
-        slot = ranks[sets, own]
-        variances = np.asarray(errors.covariances)[slot, slot, sets] - model.own_variances[own]
+        slot = ranks[sets, rows]
+        variances = np.asarray(errors.covariances)[slot, slot, sets] - model.own_variances[rows]
         solution = Solution(
-            (model.values[own] - errors.values[slot, sets])[None],
+            (model.values[rows] - errors.values[slot, sets])[None],
             variances[None, None],
             np.asarray(errors.lagrange)[slot, sets][None],
         )
@@ -81,19 +83,19 @@ class TimeEquations(Equations):
         """
         if not self.covariance.has_sill or (self.covariance.is_smooth and not self._is_steady):
             return None
-        parts, constant = self._loadings(records, float(targets.coordinates[0, 2]))
+        factors, constant = self._loadings(records, float(targets.coordinates[0, 2]))
         count, terms = len(records.station_rows), len(self.model.design)
-        size = len(parts) * count + 1 + terms
+        size = len(factors) * count + 1 + terms
         if size > min(len(records) * 1.5, len(targets) / 2):
             return None
         columns = np.zeros((len(records), size))
-        for k, loadings in enumerate(parts.values()):
+        for k, loadings in enumerate(factors.values()):
             columns[np.arange(len(records)), k * count + records.stations] = loadings
-        columns[:, len(parts) * count] = constant
+        columns[:, len(factors) * count] = constant
         solver, group = systems.solver, Group(slice(None), systems, None)
         picks = solver.rotated(np.eye(terms, size, size - terms)[:, :, None], None)
         weights, multipliers = (
-            one[:, :, 0] for one in solver.weights(picks, columns[:, :, None].copy(), None)
+            array[:, :, 0] for array in solver.weights(picks, columns[:, :, None].copy(), None)
         )
         to_value = self.model.values[:-1] @ weights
         explained = product(columns.T, weights)
@@ -106,7 +108,7 @@ class TimeEquations(Equations):
             ends = stations[:, :, None], positions[:, None, some]
             x = np.vstack(
                 [
-                    *self._correlations(parts, records, *ends),
+                    *self._correlations(factors, records, *ends),
                     np.ones(some.stop - some.start),
                     base[:, 0, some],
                 ]
@@ -125,17 +127,19 @@ class TimeEquations(Equations):
     def _loadings(
         self, records: Records, time: float
     ) -> tuple[dict[tuple[Structure, float], np.ndarray], np.ndarray]:
-        """What multiplies each record's correlation in space, by its structure and any time lag
-        that this includes; and the part of each record's covariance that needs no distance.
+        """Split each record's covariance with a target at this `time` into factors.
+
+        Returns what multiplies each record's correlation in space, by its structure and any time
+        lag that this includes, and the rest of each covariance, which needs no distance.
         """
         lags = np.abs(records.times - time)
         in_time = TimeSeparation.of_lags(np.zeros((1, len(lags))), lags)
-        parts: dict[tuple[Structure, float], np.ndarray] = {}
+        factors: dict[tuple[Structure, float], np.ndarray] = {}
         constant = np.zeros(len(lags))
 
         def add(structure: Structure, lag: float, loadings: np.ndarray) -> None:
             if structure.code != "Nug":
-                parts[structure, lag] = parts.get((structure, lag), 0.0) + loadings
+                factors[structure, lag] = factors.get((structure, lag), 0.0) + loadings
 
         for term in self._terms:
             if isinstance(term, TimeStructure):
@@ -147,15 +151,17 @@ class TimeEquations(Equations):
                     add(term.shape, lag, term.partial_sill * (lags == lag))
             else:
                 add(term.shape, 0.0, np.full(len(lags), term.partial_sill))
-        return parts, constant
+        return factors, constant
 
     @staticmethod
     def _correlations(
-        parts: dict[tuple[Structure, float], np.ndarray],
+        factors: dict[tuple[Structure, float], np.ndarray],
         records: Records,
         stations: np.ndarray,
         targets: np.ndarray,
     ) -> list[np.ndarray]:
-        """For each part, its (S, T) correlations."""
+        """Return the (S, T) correlations in space of each factor."""
         separation = records.space.separation(stations, targets)
-        return [1 - structure.unit(separation.at_lags(np.array([lag]))) for structure, lag in parts]
+        return [
+            1 - structure.unit(separation.at_lags(np.array([lag]))) for structure, lag in factors
+        ]

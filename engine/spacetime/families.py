@@ -17,10 +17,11 @@ from ..variogram.model import DEFAULT_KAPPA, FITTED_DIGITS, Structure, Variogram
 from ..variogram.timed import JointStructure, TimeStructure, multiplied
 
 Component = list[Structure]
-"""Terms whose partial sills add up to 1."""
+"""A component is a list of terms whose partial sills add up to 1."""
 
 # A term with less than this share of the sill is left out of a fitted model.
 _NEGLIGIBLE = 1e-9
+# The Matérn shape runs from nearly a nugget to nearly the Gaussian model.
 _KAPPA_BOUNDS = 0.1, 5.0
 
 
@@ -30,7 +31,7 @@ class Family(IntEnum):
     METRIC = 2
     SUM_METRIC = 3
     POOLED = 4
-    """One model in space. Each time has its own mean, and no correlation with the others."""
+    """This is one model in space. Each time has its own mean, and no correlation with others."""
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", "-")
@@ -47,7 +48,7 @@ PARTS = {
 
 @dataclass(frozen=True)
 class Form:
-    """A `family` with a type of model for each of its parts, such as ``{"space": "Exp"}``.
+    """A `family` with a type of model for each of its roles, such as ``{"space": "Exp"}``.
 
     Its shape is a vector of logarithms of ranges over the longest lags, of shares of nuggets, and
     of logarithms of kappas. So it does not depend on the units.
@@ -57,49 +58,51 @@ class Form:
     codes: Mapping[str, str]
     scales: Scales
     kappa: float | None = None
-    """That of any Matérn part. None fits it."""
+    """The shape of any Matérn structure. None has it fitted."""
 
     @property
     def names(self) -> list[str]:
-        """The entries of the shape. The joint part has a range in space, and one in time."""
+        """The entries of the shape. The joint structure has a range in space, and one in time."""
         names = list(PARTS[self.family])
         if "joint" in names:
             names.append("joint time")
         if self.family in (Family.SEPARABLE, Family.PRODUCT_SUM):
             names += ["space nugget", "time nugget"]
         if self.kappa is None:
-            names += [f"{part} kappa" for part in PARTS[self.family] if self.codes[part] == "Mat"]
+            names += [f"{role} kappa" for role in PARTS[self.family] if self.codes[role] == "Mat"]
         return names
 
     def bounds(self) -> np.ndarray:
-        """The (2, entries) least and greatest shapes."""
-        found = []
+        """Return the (2, entries) least and greatest shapes."""
+        bounds = []
         for name in self.names:
             if name.endswith("nugget"):
-                found.append((0.0, 1.0))
+                bounds.append((0.0, 1.0))
             elif name.endswith("kappa"):
-                found.append(tuple(np.log(_KAPPA_BOUNDS)))
+                bounds.append(tuple(np.log(_KAPPA_BOUNDS)))
             else:
                 shortest, longest = self._span(name)
-                found.append((np.log(shortest / longest / 10), np.log(1000)))
-        return np.array(found).T
+                bounds.append((np.log(shortest / longest / 10), np.log(1000)))
+        return np.array(bounds).T
 
     def components(self, shape: np.ndarray) -> list[Component]:
         entries = dict(zip(self.names, shape.tolist()))
         if self.family == Family.POOLED:
             once = TimeStructure("Nug", 1.0)
-            space = Structure("Nug", 1.0), self._part("space", entries)
-            terms: list[Structure] = [once, *(multiplied(one, once) for one in space)]
+            space = Structure("Nug", 1.0), self._structure("space", entries)
+            terms: list[Structure] = [once, *(multiplied(term, once) for term in space)]
             return [[term] for term in terms]
         if self.family in (Family.METRIC, Family.SUM_METRIC):
-            parts = [self._part(part, entries) for part in PARTS[self.family]]
-            return [[term] for part in parts for term in (_nugget_like(part), part)]
-        in_space, in_time = (self._with_nugget(part, entries) for part in ("space", "time"))
-        products: Component = [multiplied(one, other) for one in in_space for other in in_time]
+            structures = [self._structure(role, entries) for role in PARTS[self.family]]
+            return [
+                [term] for structure in structures for term in (_nugget_like(structure), structure)
+            ]
+        in_space, in_time = (self._with_nugget(role, entries) for role in ("space", "time"))
+        products: Component = [multiplied(term, other) for term in in_space for other in in_time]
         return [products] if self.family == Family.SEPARABLE else [in_space, in_time, products]
 
     def model(self, shape: np.ndarray, sills: Sequence[float]) -> VariogramModel:
-        """With the digits that a fit can determine, and without the terms that it made 0."""
+        """Return the model, rounded to what a fit can determine and without its terms of 0."""
         terms = [
             replace(term, partial_sill=term.partial_sill * float(sill))
             for component, sill in zip(self.components(shape), sills)
@@ -112,21 +115,21 @@ class Form:
     def _span(self, name: str) -> tuple[float, float]:
         return self.scales.lags if name.endswith("time") else self.scales.distances
 
-    def _part(self, part: str, entries: Mapping[str, float]) -> Structure:
-        """An entry is the distance or lag at which the part levels off, whatever its type."""
-        code = self.codes[part]
+    def _structure(self, role: str, entries: Mapping[str, float]) -> Structure:
+        """Return the structure in a role. Its entry is its effective range, whatever its type."""
+        code = self.codes[role]
         kappa = DEFAULT_KAPPA
         if code == "Mat":
-            kappa = self.kappa or float(np.exp(entries[f"{part} kappa"]))
-        reach = float(np.exp(entries[part])) * self._span(part)[1]
-        length = reach / FAMILIES[code].reach
-        if part == "joint":
+            kappa = self.kappa or float(np.exp(entries[f"{role} kappa"]))
+        effective_range = float(np.exp(entries[role])) * self._span(role)[1]
+        length = effective_range / FAMILIES[code].reach
+        if role == "joint":
             duration = float(np.exp(entries["joint time"])) * self.scales.lags[1]
-            return JointStructure(code, 1.0, length, kappa, speed=reach / duration)
-        return (TimeStructure if part == "time" else Structure)(code, 1.0, length, kappa)
+            return JointStructure(code, 1.0, length, kappa, speed=effective_range / duration)
+        return (TimeStructure if role == "time" else Structure)(code, 1.0, length, kappa)
 
-    def _with_nugget(self, part: str, entries: Mapping[str, float]) -> Component:
-        structure, share = self._part(part, entries), entries[f"{part} nugget"]
+    def _with_nugget(self, role: str, entries: Mapping[str, float]) -> Component:
+        structure, share = self._structure(role, entries), entries[f"{role} nugget"]
         nugget = replace(_nugget_like(structure), partial_sill=share)
         return [nugget, replace(structure, partial_sill=1 - share)]
 
@@ -141,5 +144,5 @@ def _rounded(term: Structure) -> Structure:
         for name in ("partial_sill", "range", "kappa", "speed")
         if hasattr(term, name)
     }
-    parts = {"time": _rounded(term.time)} if hasattr(term, "time") else {}
-    return replace(term, **numbers, **parts)  # type: ignore[arg-type]
+    factors = {"time": _rounded(term.time)} if hasattr(term, "time") else {}
+    return replace(term, **numbers, **factors)  # type: ignore[arg-type]

@@ -1,4 +1,4 @@
-"""Stand-ins for records that are only known to lie in an interval, such as the zeros of rain."""
+"""Pseudo-observations for records known only to lie in an interval, such as the zeros of rain."""
 
 from __future__ import annotations
 
@@ -19,7 +19,9 @@ from ..variogram.timed import TimeStructure, multiplied
 from .predictors import TimedVariable
 from .search import CorrelatedSearch
 
+# Each tie is kriged in every round, so it gets only the few records that screen the rest.
 _NEIGHBORS = 16
+# A round number that bounds the memory of one batch of searches.
 _TIES_AT_ONCE = 2000
 
 
@@ -39,7 +41,7 @@ class _Neighbors:
 def with_pseudo_observations(
     variable: TimedVariable, model: VariogramModel, by_time: bool, job: Job
 ) -> TimedVariable:
-    """Each tie gets what its most correlated records say of it, whatever the user's search."""
+    """Give each tie what its most correlated records say of it, whatever the user's search."""
     tied, records = ties.tied_rows(variable), variable.samples
     if not len(tied):
         return variable
@@ -47,24 +49,26 @@ def with_pseudo_observations(
     rules = Neighborhood(min(_NEIGHBORS, len(records) - 1))
     search = CorrelatedSearch(records, rules, model)
     rows = np.full((len(records), rules.max_points), -1, dtype=np.int32)
-    batches = [tied[part] for part in slices(len(tied), _TIES_AT_ONCE)]
+    batches = [tied[batch] for batch in slices(len(tied), _TIES_AT_ONCE)]
     answers = job.part(0, 0.2).map(
         lambda some: search.find(records.coordinates[some], some), batches, len(batches)
     )
     parts = records.components
     for answer, some in zip(answers, batches):
-        own = packed(answer, (answer >= 0) & (parts[answer] == parts[some, None]))
-        rows[some, : own.shape[1]] = own
+        neighbors = packed(answer, (answer >= 0) & (parts[answer] == parts[some, None]))
+        rows[some, : neighbors.shape[1]] = neighbors
     searched = Variable(
         records, variable.trend, rules, variable.transform, prepared_search=_Neighbors(rows)
     )
     models = Coregionalization.independent({variable.name: model})
-    (found,) = ties.with_pseudo_observations([searched], models, KrigingOptions(), job.part(0.2, 1))
-    return replace(variable, samples=found.samples)  # type: ignore[arg-type]
+    (conditioned,) = ties.with_pseudo_observations(
+        [searched], models, KrigingOptions(), job.part(0.2, 1)
+    )
+    return replace(variable, samples=conditioned.samples)  # type: ignore[arg-type]
 
 
 def _apart(model: VariogramModel) -> VariogramModel:
-    """The model in which each time has its own mean, and tells nothing of the others."""
+    """Return the model in which each time has its own mean, and tells nothing of the others."""
     if not model.has_sill:
         raise InputError(
             f"Ties and detection limits need a model that levels off, and {model} does not. Use "

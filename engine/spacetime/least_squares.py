@@ -24,12 +24,15 @@ from .families import PARTS, Family, Form
 from .variogram import SpaceTimeVariogram
 
 _CODES = ("Exp", "Sph", "Gau")
-# Shares of the longest lag at which a part may level off, and shares of nuggets.
-_REACH_STARTS, _NUGGET_STARTS = np.log([0.2, 0.9, 4.0]), [0.15]
+# The starts: effective ranges as shares of the longest lag, and shares of nuggets.
+_RANGE_STARTS, _NUGGET_STARTS = np.log([0.2, 0.9, 4.0]), [0.15]
+# So many of each form's best starts are refined roughly, and so many of the best forms finely.
+# These small numbers bound the time.
 _STARTS_REFINED = 2
 _FORMS_POLISHED = 5
 # A further number must lower the error by this share.
 _WORTHWHILE = 1e-4
+# Weights that depend on the model are renewed so often, which bounds the time.
 _REWEIGHTINGS = 6
 # A sill this many times the highest semivariance is not reached within the data.
 _BEYOND = 10
@@ -46,7 +49,7 @@ class FamilyFit:
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
+class _FormTrial:
     form: Form
     shape: np.ndarray
     error: float
@@ -55,8 +58,8 @@ class _Trial:
 def fit_families(
     variogram: SpaceTimeVariogram, families: Sequence[Family], weighting: Weighting, job: Job
 ) -> list[FamilyFit]:
-    """The fit of each family, the best first."""
-    distances, lags = (one[one > 0] for one in (variogram.distance, variogram.time_lag))
+    """Return the fit of each family, with the best first."""
+    distances, lags = (column[column > 0] for column in (variogram.distance, variogram.time_lag))
     if not len(distances) or not len(lags):
         raise InputError(
             f"The sample variogram of {variogram.name} needs lags in both space and time. Compute "
@@ -64,7 +67,7 @@ def fit_families(
         )
     if not variogram.gamma.max() > 0:
         raise InputError(f"{variogram.name} is constant, so there is no variation to model.")
-    scales = Scales(*((float(one.min()), float(one.max())) for one in (distances, lags)))
+    scales = Scales(*((float(column.min()), float(column.max())) for column in (distances, lags)))
     fits = [
         _fit_family(
             variogram,
@@ -80,7 +83,7 @@ def fit_families(
 
 
 def lag_speed(variogram: SpaceTimeVariogram) -> float:
-    """The distance that is worth one unit of time, as R gstat's linear ``estiStAni`` finds it.
+    """Return the distance that is worth one unit of time, as R gstat's linear ``estiStAni`` does.
 
     A line through the lags at one time gives a distance for the semivariance of each time lag at
     one place. Where the data show no such thing, the longest lags are taken to match.
@@ -98,7 +101,9 @@ def lag_speed(variogram: SpaceTimeVariogram) -> float:
 def lag_weights(
     variogram: SpaceTimeVariogram, weighting: Weighting, model: VariogramModel | None = None
 ) -> np.ndarray:
-    """R gstat's fit methods 7, 1, 2 and 6. Without a `model`, the sample variogram stands in."""
+    """Weigh the lags as R gstat's methods 7, 1, 2 and 6 do. Without a `model`, γ is the
+    sample's.
+    """
     pairs = variogram.pairs.astype(float)
     if weighting == Weighting.PAIRS_OVER_DISTANCE:
         squares = variogram.distance**2 + (lag_speed(variogram) * variogram.time_lag) ** 2
@@ -109,37 +114,39 @@ def lag_weights(
     return pairs if weighting == Weighting.PAIRS else np.ones(len(pairs))
 
 
-class _Problem:
+class _TimeLagProblem:
     """The lags and their weights, scaled so that the errors do not depend on the units."""
 
     def __init__(self, variogram: SpaceTimeVariogram, weights: np.ndarray, job: Job) -> None:
         self._job, self._sill = job, float(variogram.gamma.max())
         self._distance, self._lag, gamma = (
-            unit_free(one, one.max())
-            for one in (variogram.distance, variogram.time_lag, variogram.gamma)
+            unit_free(column, column.max())
+            for column in (variogram.distance, variogram.time_lag, variogram.gamma)
         )
         weights = unit_free(weights, weights.max())
         self._roots = np.sqrt(weights / (weights @ gamma**2))
         self._wanted = self._roots * gamma
 
-    def model(self, trial: _Trial, scales: Scales) -> VariogramModel:
-        """In the variogram's units, which have these `scales`."""
+    def model(self, trial: _FormTrial, scales: Scales) -> VariogramModel:
+        """Return a trial's model in the variogram's units, which have these `scales`."""
         sills = self._sill * self.solve(trial.form, trial.shape)[0]
         return replace(trial.form, scales=scales).model(trial.shape, sills.tolist())
 
     def solve(self, form: Form, shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The best sills for a shape, and the weighted errors that they leave."""
+        """Return the best sills for a shape, and the weighted errors that they leave."""
         lags = TimeSeparation.of_lags(self._distance[None], self._lag)
-        columns = [VariogramModel(tuple(one)).at(lags) for one in form.components(shape)]
+        columns = [
+            VariogramModel(tuple(component)).at(lags) for component in form.components(shape)
+        ]
         basis = np.column_stack(columns) * self._roots[:, None]
         norms = np.maximum(np.linalg.norm(basis, axis=0), 1e-300)
         sills = optimize.nnls(basis / norms, self._wanted, maxiter=1000)[0] / norms
         return sills, basis @ sills - self._wanted
 
-    def refined(self, form: Form, start: np.ndarray, tolerance: float) -> _Trial:
+    def refined(self, form: Form, start: np.ndarray, tolerance: float) -> _FormTrial:
         self._job.check()
         lower, upper = form.bounds()
-        found = optimize.least_squares(
+        optimum = optimize.least_squares(
             lambda shape: self.solve(form, shape)[1],
             np.clip(start, lower + 1e-6, upper - 1e-6),
             bounds=(lower, upper),
@@ -149,20 +156,20 @@ class _Problem:
             max_nfev=100,
         )
         # The optimizer only comes near a bound, and a nugget of 0 should be just that.
-        shape = np.where(np.abs(found.x) < 1e-7, 0.0, found.x)
-        return _Trial(form, shape, 2 * float(found.cost))
+        shape = np.where(np.abs(optimum.x) < 1e-7, 0.0, optimum.x)
+        return _FormTrial(form, shape, 2 * float(optimum.cost))
 
-    def searched(self, form: Form) -> _Trial:
-        choices = [_NUGGET_STARTS if "nugget" in name else _REACH_STARTS for name in form.names]
+    def searched(self, form: Form) -> _FormTrial:
+        choices = [_NUGGET_STARTS if "nugget" in name else _RANGE_STARTS for name in form.names]
         starts = [np.array(start) for start in product(*choices)]
         starts.sort(key=lambda start: float((self.solve(form, start)[1] ** 2).sum()))
         return _best([self.refined(form, start, 1e-3) for start in starts[:_STARTS_REFINED]])
 
-    def with_matern(self, trial: _Trial, part: str) -> _Trial:
-        """The trial with a Matérn model of any kappa for one part, if that is worth it."""
-        form = replace(trial.form, codes={**trial.form.codes, part: "Mat"})
+    def with_matern(self, trial: _FormTrial, role: str) -> _FormTrial:
+        """Give one role a Matérn model of any kappa, if that lowers the error enough."""
+        form = replace(trial.form, codes={**trial.form.codes, role: "Mat"})
         known = dict(zip(trial.form.names, trial.shape))
-        kappa = 2.5 if trial.form.codes[part] == "Gau" else 0.6
+        kappa = 2.5 if trial.form.codes[role] == "Gau" else 0.6
         start = np.array([known.get(name, np.log(kappa)) for name in form.names])
         other = self.refined(form, start, 1e-7)
         return other if other.error < trial.error * (1 - _WORTHWHILE) else trial
@@ -171,22 +178,25 @@ class _Problem:
 def _fit_family(
     variogram: SpaceTimeVariogram, family: Family, scales: Scales, weighting: Weighting, job: Job
 ) -> FamilyFit:
-    problem, parts = _Problem(variogram, lag_weights(variogram, weighting), job), PARTS[family]
-    types = list(product(_CODES, repeat=len(parts)))
+    problem, roles = (
+        _TimeLagProblem(variogram, lag_weights(variogram, weighting), job),
+        PARTS[family],
+    )
+    types = list(product(_CODES, repeat=len(roles)))
     trials = []
     for done, codes in enumerate(types):
-        trials.append(problem.searched(Form(family, dict(zip(parts, codes)), scales.relative())))
+        trials.append(problem.searched(Form(family, dict(zip(roles, codes)), scales.relative())))
         job.progress(0.7 * done / len(types))
     polished = []
     for trial in sorted(trials, key=attrgetter("error"))[:_FORMS_POLISHED]:
         trial = problem.refined(trial.form, trial.shape, 1e-10)
-        for part in parts:
-            trial = problem.with_matern(trial, part)
+        for role in roles:
+            trial = problem.with_matern(trial, role)
         polished.append(trial)
     best = _best(polished)
     model = problem.model(best, scales)
     for _ in range(_REWEIGHTINGS if weighting == Weighting.PAIRS_OVER_MODEL else 0):
-        problem = _Problem(variogram, lag_weights(variogram, weighting, model), job)
+        problem = _TimeLagProblem(variogram, lag_weights(variogram, weighting, model), job)
         best = problem.refined(best.form, best.shape, 1e-10)
         model = problem.model(best, scales)
     squares = (variogram.gamma - _at_lags(model, variogram)) ** 2
@@ -194,7 +204,7 @@ def _fit_family(
     return FamilyFit(family, model, error, _remarks(model, variogram))
 
 
-def _best(trials: Sequence[_Trial]) -> _Trial:
+def _best(trials: Sequence[_FormTrial]) -> _FormTrial:
     return min(trials, key=attrgetter("error"))
 
 

@@ -1,4 +1,4 @@
-"""Each station's long-term level, which stands in for its records outside a window of time.
+"""Each station's long-term mean, which represents its records outside a window of time.
 
 The terms of a model that do not depend on time say that stations differ for good. A few times tell
 that difference poorly, and not at all during a long gap. So each station's other records enter a
@@ -17,18 +17,22 @@ from ..geometry.space_time import ALWAYS
 from ..variogram.model import VariogramModel
 from ..variogram.timed import factors
 
+# A lasting term with less than this share of the sill is not worth the further rows.
 _LEAST_SHARE = 1e-3
+# A mean of fewer records says little about a station. The count is a judgment.
 _FEWEST_RECORDS = 3
+# In a larger network, only the stations of a window get their means, which bounds its system.
 _MOST_STATIONS = 600
+# The effects of stations and times are fitted in turn so often, a round number that costs little.
 _ROUNDS = 25
 
 
 def have_levels(records: Records, model: VariogramModel, trend: Trend) -> bool:
-    """Whether the model has a lasting part, and a station's mean has a trend of its own."""
+    """Tell whether the model has a lasting term, and a station's mean a trend of its own."""
     if not model.has_sill or len(records.station_rows) < 2:
         return False
     lasting = sum(s.partial_sill for s in model.structures if not s.has_time)
-    fades = all(one.family.monotone for s in model.structures for one in factors(s))
+    fades = all(factor.family.monotone for s in model.structures for factor in factors(s))
     firsts = records.station_rows[records.stations]
     classes = [records.covariates[name] for name in trend.classes]
     keeps_classes = all(np.array_equal(column, column[firsts]) for column in classes)
@@ -36,21 +40,21 @@ def have_levels(records: Records, model: VariogramModel, trend: Trend) -> bool:
 
 
 class Levels:
-    """A level is a station's mean, less what all stations shared at the times of its records."""
+    """Each station's mean, less what all stations shared at the times of its records."""
 
     def __init__(self, records: Records, model: VariogramModel) -> None:
         self._records = records
         self._variance, self._memory = _passing_variation(records, model)
         errors = 0.0 if records.error_variances is None else records.error_variances
         weights = np.ones(len(records)) * self._variance / (self._variance + errors)
-        self._names = [name for name, one in records.covariates.items() if self._varies(one)]
+        self._names = [name for name, column in records.covariates.items() if self._varies(column)]
         columns = [records.values, *(records.covariates[name] for name in self._names)]
-        adjusted = (weights * _without_time_effects(records, one, weights) for one in columns)
+        adjusted = (weights * _without_time_effects(records, column, weights) for column in columns)
         self._terms = np.array([np.ones(len(records)), weights, *adjusted])
         self._totals = self._sums(slice(None))
 
     def added_to(self, window: slice) -> Records:
-        """The records in these rows, and then the levels of all other records."""
+        """Return the records in these rows, and then each station's mean of its other records."""
         records = self._records
         counts, weights, *sums = self._totals - self._sums(window)
         is_used = counts >= _FEWEST_RECORDS
@@ -58,17 +62,17 @@ class Levels:
             is_used &= np.isin(np.arange(len(counts)), records.stations[window])
         size = window.stop - window.start
         rows = np.append(np.arange(window.start, window.stop), records.station_rows[is_used])
-        found = records.at(rows)
-        found.coordinates[size:, 2] = ALWAYS
-        columns = [found.values, *(found.covariates[name] for name in self._names)]
+        joined = records.at(rows)
+        joined.coordinates[size:, 2] = ALWAYS
+        columns = [joined.values, *(joined.covariates[name] for name in self._names)]
         for column, total in zip(columns, sums):
             column[size:] = total[is_used] / weights[is_used]
-        found = replace(found, censored=None)
-        errors = np.zeros(len(rows)) if found.error_variances is None else found.error_variances
+        joined = replace(joined, censored=None)
+        errors = np.zeros(len(rows)) if joined.error_variances is None else joined.error_variances
         errors[size:] = (
             self._variance * np.minimum(self._memory, counts[is_used]) / weights[is_used]
         )
-        return replace(found, error_variances=errors)
+        return replace(joined, error_variances=errors)
 
     def _varies(self, column: np.ndarray) -> bool:
         records = self._records
@@ -76,11 +80,11 @@ class Levels:
 
     def _sums(self, rows: slice) -> np.ndarray:
         stations, count = self._records.stations[rows], len(self._records.station_rows)
-        return np.array([np.bincount(stations, one, count) for one in self._terms[:, rows]])
+        return np.array([np.bincount(stations, term, count) for term in self._terms[:, rows]])
 
 
 def _passing_variation(records: Records, model: VariogramModel) -> tuple[float, float]:
-    """The variance of a record about its level, and how many records count as one in a mean.
+    """Return a record's variance about its station's mean, and how many count as one there.
 
     What a record shares with the other stations does not count if it can be taken out.
     """
@@ -96,7 +100,7 @@ def _passing_variation(records: Records, model: VariogramModel) -> tuple[float, 
 
 
 def _without_time_effects(records: Records, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """By fitting a station's effect plus a time's in turn. A gap in summer then biases no level."""
+    """Subtract each time's effect, so that a gap in summer biases no station's mean."""
     if not records.share_times:
         return values
 

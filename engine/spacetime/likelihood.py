@@ -26,21 +26,27 @@ from ..variogram.model import VariogramModel
 from ..variogram.timed import ProductStructure
 from .families import PARTS, Family, Form
 
+# A block costs the cube of its records, and must hold several stations at several times.
 _BLOCK_RECORDS = 100
 # Stations repeat their lags, so that more of their blocks cost little.
 _STATION_BLOCKS, _SCATTERED_BLOCKS = 120, 30
+# Up to so many records, the exact likelihood is quick enough.
 _ONE_BLOCK_UP_TO = 400
+# Even a block of long series has so many stations, so that it shows lags in space too.
 _FEWEST_STATIONS = 4
+# Its multiples spread evenly from 0 to 1.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
-_LONGEST_REACH = 30
+# The likelihood is all but flat for effective ranges beyond so many times the data's extent.
+_LONGEST_RANGE = 30
 # Bounds on a sill over the variance, and on the logit of a nugget's share.
 _SILLS = np.log(1e-5), np.log(100)
 _SHARES = -7.0, 5.0
+# A fit stops when a step gains less than this in -2 log L. Validation, not that, ranks the fits.
 _TOLERANCE = 0.1
 
 
 class RecordLikelihood:
-    """Of `records` in the order of time. With `by_time`, each block holds a single time."""
+    """The likelihood of `records` in the order of time. With `by_time`, a block has one time."""
 
     def __init__(self, records: Records, trend: Trend, by_time: bool) -> None:
         self._scales = scales = records.scales()
@@ -53,8 +59,8 @@ class RecordLikelihood:
             values, design = without_levels(records.components, values, design)
         blocks = _blocks_in(records.in_components(), records, by_time)
         self._variance = _residual_variance(values, design, blocks)
-        self._density = density = GaussianLikelihood(values / self._variance**0.5, design, blocks)
-        ends = (records.positions.take(rows, 1) for rows in (density.first, density.second))
+        self._gaussian = gaussian = GaussianLikelihood(values / self._variance**0.5, design, blocks)
+        ends = (records.positions.take(rows, 1) for rows in (gaussian.first, gaussian.second))
         separation = records.space.separation(*ends)
         distances = unit_free(separation.distance, scales.distances[1])
         lags = unit_free(separation.lag, scales.lags[1])
@@ -64,18 +70,18 @@ class RecordLikelihood:
         )
         self._distances, self._lags = distinct.real.copy(), distinct.imag.copy()
         errors = records.error_variances
-        self._noise = 0.0 if errors is None else errors[density.diagonal] / self._variance
+        self._noise = 0.0 if errors is None else errors[gaussian.diagonal] / self._variance
 
     def fit(self, family: Family, kappa: float, job: Job) -> VariogramModel:
-        """In space, the parts are Matérn models with this `kappa`. In time they are exponential."""
+        """Fit a family with Matérn models of this `kappa` in space, and exponential in time."""
         smooth = "Exp" if kappa == 0.5 else "Mat"
-        codes = {part: "Exp" if part == "time" else smooth for part in PARTS[family]}
+        codes = {role: "Exp" if role == "time" else smooth for role in PARTS[family]}
         form = Form(family, codes, self._scales.relative(), kappa)
         starts = self._starts(form)
         start = min(starts, key=lambda vector: self._deviance(form, vector, job, False)[0])
         lower = form.bounds()[0]
         bounds = [
-            _SHARES if name.endswith("nugget") else (least, np.log(_LONGEST_REACH))
+            _SHARES if name.endswith("nugget") else (least, np.log(_LONGEST_RANGE))
             for name, least in zip(form.names, lower)
         ]
         bounds += [_SILLS] * (len(start) - len(bounds))
@@ -83,33 +89,35 @@ class RecordLikelihood:
             # No time can have a mean of its own.
             start[len(form.names)] = _SILLS[0]
             bounds[len(form.names)] = _SILLS[0], _SILLS[0] + 1
-        found = minimize(
+        optimum = minimize(
             lambda vector: self._deviance(form, vector, job, True),
             start,
             bounds,
-            self._density.freedom,
+            self._gaussian.freedom,
             _TOLERANCE,
         )
-        shape, sills = _decoded(form, found.vector)
+        shape, sills = _decoded(form, optimum.vector)
         model = replace(form, scales=self._scales).model(shape, (sills * self._variance).tolist())
         return _in_space(model) if family == Family.POOLED else model
 
     def _starts(self, form: Form) -> list[np.ndarray]:
-        """From a short memory to a long one, and from a short range to a long one."""
+        """Return starts from a short memory to a long one, and from a short range to a long one."""
         count = len(form.components(np.zeros(len(form.names))))
         sills = np.log(np.linspace(1, 3, count) / (2 * count))
         starts = []
         for memory in np.log(np.geomspace(min(4 * form.scales.lags[0], 1), 1, 3)):
-            for reach in np.log([0.1, 1.0]):
+            for log_range in np.log([0.1, 1.0]):
                 kinds = {"time": memory, "nugget": -2.0}
-                shape = [kinds.get(name.split()[-1], reach) for name in form.names]
+                shape = [kinds.get(name.split()[-1], log_range) for name in form.names]
                 starts.append(np.append(shape, sills))
         return starts
 
     def _correlations(self, form: Form, shape: np.ndarray) -> np.ndarray:
-        """(components, lags)"""
+        """Return the (components, lags) correlations for a shape."""
         lags = TimeSeparation.of_lags(self._distances[None], self._lags)
-        return 1 - np.array([VariogramModel(tuple(one)).at(lags) for one in form.components(shape)])
+        return 1 - np.array(
+            [VariogramModel(tuple(component)).at(lags) for component in form.components(shape)]
+        )
 
     def _deviance(
         self, form: Form, vector: np.ndarray, job: Job, gradient: bool
@@ -118,42 +126,42 @@ class RecordLikelihood:
         shape, sills = _decoded(form, vector)
         correlations = self._correlations(form, shape)
         covariances = np.einsum("c,cl->l", sills, correlations)
-        variances = np.full(len(self._density.diagonal), covariances[0]) + self._noise
-        found = self._density.deviance(covariances[self._lag_numbers[1:]], variances, gradient)
+        variances = np.full(len(self._gaussian.diagonal), covariances[0]) + self._noise
+        deviance = self._gaussian.deviance(covariances[self._lag_numbers[1:]], variances, gradient)
         slopes = np.zeros(len(vector))
         if gradient:
             by_lag = np.bincount(
-                self._lag_numbers, np.append(found.by_variance.sum(), found.by_covariance)
+                self._lag_numbers, np.append(deviance.by_variance.sum(), deviance.by_covariance)
             )
             by_sill = np.einsum("cl,l->c", correlations, by_lag)
             slopes[len(shape) :] = sills * by_sill
             for k, step in enumerate(STEP * np.eye(len(vector))[: len(shape)]):
                 moved = self._correlations(form, _decoded(form, vector + step)[0]) - correlations
                 slopes[k] = sills @ np.einsum("cl,l->c", moved, by_lag) / STEP
-        return found.value, slopes
+        return deviance.value, slopes
 
 
 def _in_space(pooled: VariogramModel) -> VariogramModel:
-    """The model of one time, whose mean kriging estimates anyway."""
+    """Return the model of one time, whose mean kriging estimates anyway."""
     products = (s for s in pooled.structures if isinstance(s, ProductStructure))
     return VariogramModel(tuple(replace(s.space, partial_sill=s.partial_sill) for s in products))
 
 
 def _decoded(form: Form, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The shape and the sills."""
+    """Split an optimizer's vector into the shape and the sills."""
     is_share = np.array([name.endswith("nugget") for name in form.names])
     shape = vector[: len(is_share)]
     return np.where(is_share, special.expit(shape), shape), np.exp(vector[len(is_share) :])
 
 
-def _blocks_in(parts: Sequence[np.ndarray], records: Records, by_time: bool) -> list[Block]:
-    """Parts are independent, also in what their places share at one time. No block joins two."""
+def _blocks_in(components: Sequence[np.ndarray], records: Records, by_time: bool) -> list[Block]:
+    """Choose blocks within each component of the domain, since those are independent."""
     choose = _blocks_by_time if by_time else _blocks
-    if len(parts) == 1:
+    if len(components) == 1:
         return choose(records, 1.0)
     return [
         Block(rows[block.rows])
-        for rows in parts
+        for rows in components
         for block in choose(records.at(rows), len(rows) / len(records))
     ]
 
@@ -168,7 +176,7 @@ def _residual_variance(values: np.ndarray, design: np.ndarray, blocks: Sequence[
 
 
 def _seeds(records: Records, count: int) -> list[tuple[int, float]]:
-    """Rows that are evenly spread over the time, each with a number from 0 to 1."""
+    """Return rows that are evenly spread over the time, each with a number from 0 to 1."""
     places = (np.arange(count) + 0.5) / count
     shares = (np.arange(count) * _GOLDEN_RATIO) % 1
     # Off the even steps, which could otherwise meet the same station each time.
@@ -177,14 +185,16 @@ def _seeds(records: Records, count: int) -> list[tuple[int, float]]:
 
 
 def _distances_from(records: Records, stations: np.ndarray, row: int) -> np.ndarray:
-    """To the (D, S) positions of the stations, with ties that no change of units breaks."""
-    own = stations[:, records.stations[row], None]
-    distances = records.space.separation(own, stations).distance
+    """Return a record's distances to (D, S) `stations`, with ties that no change of units
+    breaks.
+    """
+    origin = stations[:, records.stations[row], None]
+    distances = records.space.separation(origin, stations).distance
     return unit_free(distances, distances.max() or 1.0)
 
 
 def _blocks(records: Records, portion: float) -> list[Block]:
-    """Each holds the records nearest in time to a seed, among a share that is nearest in space.
+    """Make blocks of the records nearest in time to a seed, among a share nearest in space.
 
     These records get a `portion` of the usual number of blocks.
     """
@@ -208,7 +218,7 @@ def _blocks(records: Records, portion: float) -> list[Block]:
 
 
 def _blocks_by_time(records: Records, portion: float) -> list[Block]:
-    """Each holds the records at a seed's time: all, or some near it and some from everywhere."""
+    """Make blocks of the records at a seed's time: all, or some near and some from everywhere."""
     stations = records.positions[:, records.station_rows]
     typical = len(records) / len(records.moments)
     count = int(_STATION_BLOCKS * min(_BLOCK_RECORDS / min(typical, _BLOCK_RECORDS), 4))

@@ -11,13 +11,14 @@ from ..kriging.matrices import Matrices
 from ..runtime.indexing import compact
 from ..variogram.model import VariogramModel
 
+# Beyond these round numbers of times and of entries, a table would cost more than it saves.
 _MOST_MOMENTS = 200
 _LARGEST_TABLE = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class StationMatrices(Matrices):
-    """For `records` whose neighborhoods hold the same few stations and times again and again."""
+    """Fills matrices for `records` whose neighborhoods repeat a few stations and times."""
 
     records: Records
     model: VariogramModel
@@ -51,7 +52,7 @@ class StationMatrices(Matrices):
         return upper
 
     def _table(self, stations: np.ndarray, lags: np.ndarray) -> np.ndarray:
-        """The (lags, S + 1, S + 1) covariances. The last station is the dummy, and has none.
+        """Return the (lags, S + 1, S + 1) covariances. The last station is the padding dummy.
 
         A product's factors are each evaluated only once, for the stations and for the lags.
         """

@@ -46,7 +46,9 @@ _BESIDE_SERIES, _ALONE = 32, 48
 _PERIODS_KEPT = 3
 # A part is set up for each batch, so a batch is large, and is predicted in pieces.
 _CELLS_IN_A_BATCH = 256**2
+# So many near targets share few enough records for a table of their covariances.
 _TARGETS_IN_A_TABLE = 2048
+# A round number that bounds the memory of one batch of targets.
 _COVARIANCES_AT_ONCE = 400_000
 
 
@@ -79,11 +81,11 @@ class TimePredictor:
         raise NotImplementedError
 
     def held_out_batches(self, rows: np.ndarray, size: int) -> list[np.ndarray]:
-        """The places among increasing `rows` that are best predicted together."""
-        return [np.arange(part.start, part.stop) for part in slices(len(rows), size)]
+        """Return the places among increasing `rows` that are best predicted together."""
+        return [np.arange(batch.start, batch.stop) for batch in slices(len(rows), size)]
 
     def distinct_hides(self) -> list[Hide]:
-        """Of stations, records and gaps, the ways of hiding that differ from the first."""
+        """Return those ways of hiding stations, records and gaps that give different results."""
         if len(self._records.station_rows) == len(self._records):
             return [Hide.STATIONS]
         return [Hide.STATIONS, Hide.RECORDS]
@@ -109,7 +111,7 @@ def time_predictor(
 
 
 def windows_for(variable: TimedVariable) -> Windows | None:
-    """The windows that the neighborhood stands for, or None if it is a local one."""
+    """Return the windows that the neighborhood stands for, or None if it is a local one."""
     records, rules = variable.samples, variable.neighborhood
     if not rules.takes_all(len(records)):
         return None
@@ -323,7 +325,7 @@ class Local(TimePredictor, PiecewiseKriging):
 
 
 def _grouped(keys: np.ndarray, fewest: int = 1) -> Iterator[tuple[Any, np.ndarray]]:
-    """Each key that occurs at least so often, and its places."""
+    """Yield each key that occurs at least so often, and its places."""
     order = np.argsort(keys, kind="stable")
     distinct, starts, counts = np.unique(keys[order], return_index=True, return_counts=True)
     for k in np.flatnonzero(counts >= fewest):

@@ -21,7 +21,7 @@ from .predictors import TimedVariable
 
 
 def as_records(samples: Samples, times: Any, unit: str, job: Job) -> Records:
-    """`times` has an entry for each sample. Samples without one are left out, and counted."""
+    """Join samples and their `times`. Samples without a time are left out, and counted."""
     if not isinstance(samples, Samples):
         raise InputError("Give one Samples(coordinates, values), and the time of each sample.")
     if isinstance(samples, Records):
@@ -68,7 +68,7 @@ def as_variable(
 
 
 def _in_space(trend: Trend) -> Trend:
-    """The same trend, spelled so that it does not take the time for a height."""
+    """Spell out a trend's terms, so that it does not take the time for a height."""
     return replace(trend, degree=0, terms=tuple(trend.monomials(2)))
 
 
@@ -79,23 +79,23 @@ def _merged(records: Records, policy: Duplicates, trend: Trend, job: Job) -> Rec
         return records
     x, y, _ = records.coordinates[repeats[0]]
     (when,) = records.clock.labels(records.times[repeats[:1]])
-    found = (
+    finding = (
         f"{records.name} has {counted(len(repeats), 'duplicate record')} with the place and time "
         f"of an earlier one, such as ({x:.10g}, {y:.10g}) at {when}."
     )
     if policy in (Duplicates.REFUSE, Duplicates.KEEP):
-        raise InputError(f"{found} Remove them, or choose to average them or to keep the first.")
+        raise InputError(f"{finding} Remove them, or choose to average them or to keep the first.")
     job.warn(
-        f"{found} {'They were averaged' if policy == Duplicates.AVERAGE else 'The first was kept'}."
+        f"{finding} {'They were averaged' if policy == Duplicates.AVERAGE else 'The first was kept'}."
     )
     return merge_duplicates(records, policy, job.muted(), trend.classes)  # type: ignore[return-value]
 
 
 def _inspected(records: Records) -> Inspection:
-    """Stray stations, and values that stand out among their neighbors in both space and time."""
+    """Find stray stations, and values that stand out among their neighbors in space and time."""
     samples = records.without_times()
     stations = inspect(samples.take(records.station_rows), values=False)
-    strays = [replace(one, row=int(records.station_rows[one.row])) for one in stations.strays]
+    strays = [replace(stray, row=int(records.station_rows[stray.row])) for stray in stations.strays]
     scales = records.scales()
     heights = (records.times - records.moments[0]) * scales.distances[0] / scales.lags[0]
     coordinates = np.column_stack([samples.coordinates, heights])

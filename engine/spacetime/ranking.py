@@ -20,8 +20,8 @@ _PER_ROW = 1e-11
 class Ranking:
     """A score that rises with distance and with time lag, and is lowest for the most correlated.
 
-    It is the model's semivariance, in which a wave stands as an exponential model of its reach.
-    Beyond the `radius` in space it is infinite. The `speed` turns times into distances.
+    It is the model's semivariance, in which a wave stands as an exponential model of its effective
+    range. Beyond the `radius` in space it is infinite. The `speed` turns times into distances.
     """
 
     def __init__(self, model: VariogramModel, scales: Scales, radius: float) -> None:
@@ -36,18 +36,18 @@ class Ranking:
         self.speed = self._even_speed(scales)
 
     def scores(self, separation: TimeSeparation, later: np.ndarray, rank: np.ndarray) -> np.ndarray:
-        """`later` marks records after their target, and `rank` orders records from 0 to 1."""
+        """Return the scores. `later` marks records after their target, and `rank` orders rows."""
         scores = self._completed(self._model.at(separation), separation.distance, separation.lag)
         scores += self._sill * (_IF_LATER * later + _PER_ROW * rank)
         return scores
 
     def least(self, distance: np.ndarray, lag: np.ndarray) -> np.ndarray:
-        """The least score at this distance and time lag or more."""
+        """Return the least score at this distance and time lag or more."""
         gamma = self._round.at(TimeSeparation.of_lags(distance[None], lag))
         return self._completed(gamma, distance, lag)
 
     def greatest(self, distance: np.ndarray, lag: np.ndarray) -> np.ndarray:
-        """The greatest score at this distance and time lag or less."""
+        """Return the greatest score at this distance and time lag or less."""
         gamma = self._round.at(TimeSeparation.of_lags(self._stretch * distance[None], lag))
         return self._completed(gamma, distance, lag) + self._sill * 2 * _IF_LATER
 
@@ -61,7 +61,7 @@ class Ranking:
         return float(self._round.semivariance(distance, time_lags=lag))
 
     def _even_speed(self, scales: Scales) -> float:
-        """At which the semivariance rises about alike in space and in time. It only saves work."""
+        """Return a speed at which γ rises about alike in space and time. It only saves work."""
         spacing, step = scales.distances[0], scales.lags[0]
         floor = 1e-3 * self._sill
         in_space = self._at(4 * spacing, 0.0) - self._at(spacing, 0.0) + floor

@@ -21,9 +21,12 @@ from ..runtime.libraries import spatial
 from ..variogram.model import VariogramModel
 from .ranking import Ranking
 
+# The children of a box, the targets that share a search, and the records that are first tried for
+# each one wanted. The result does not depend on them, only the time.
 _BRANCHES = 6
 _MOST_IN_A_GROUP = 48
 _SEEDS_PER_RECORD = 3
+# Round numbers that bound the memory of one batch of pairs, and of those that wait.
 _PAIRS_AT_ONCE = 60_000
 _MOST_PAIRS_HELD = 500_000
 
@@ -40,13 +43,13 @@ class _Boxes:
         return _Boxes(lower, lower if self.upper is self.lower else self.upper.take(numbers, 1))
 
     def merged(self, starts: np.ndarray) -> _Boxes:
-        """The boxes around runs of these."""
+        """Return the boxes around runs of these."""
         return _Boxes(
             np.minimum.reduceat(self.lower, starts, 1), np.maximum.reduceat(self.upper, starts, 1)
         )
 
     def nearest(self, other: _Boxes) -> tuple[np.ndarray, np.ndarray]:
-        """The least distance and time lag between any points of two boxes."""
+        """Return the least distance and time lag between any points of two boxes."""
         gaps = np.maximum(self.lower - other.upper, other.lower - self.upper)
         return _lengths(np.maximum(gaps, 0, out=gaps))
 
@@ -82,7 +85,7 @@ class CorrelatedSearch:
     def find(
         self, coordinates: np.ndarray, hidden: np.ndarray | None = None, hide: Hide = Hide.RECORDS
     ) -> np.ndarray:
-        """The (T, K) rows for (T, 3) targets, padded with -1.
+        """Return the (T, K) rows for (T, 3) targets, padded with -1.
 
         With each target, the record in its `hidden` row is left out, and those that go with it.
         """
@@ -107,11 +110,11 @@ class CorrelatedSearch:
                 owners, members = runs(starts[numbers], sizes[numbers])
                 best = self._best(sorted_positions[:, members], table[owners])
                 pieces.append((order[members], best))
-        found = np.full((len(coordinates), max((b.shape[1] for _, b in pieces), default=0)), -1)
+        chosen = np.full((len(coordinates), max((b.shape[1] for _, b in pieces), default=0)), -1)
         for targets, best in pieces:
-            found[targets, : best.shape[1]] = best
-        is_enough = row_counts(found >= 0) >= self._rules.min_points
-        return packed(found, (found >= 0) & is_enough[:, None])
+            chosen[targets, : best.shape[1]] = best
+        is_enough = row_counts(chosen >= 0) >= self._rules.min_points
+        return packed(chosen, (chosen >= 0) & is_enough[:, None])
 
     def _scaled(self, positions: np.ndarray) -> np.ndarray:
         points = (positions - self._origin).T.copy()
@@ -119,7 +122,7 @@ class CorrelatedSearch:
         return points
 
     def _groups(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """An order of the targets, and where each run of those with one nearest record starts."""
+        """Order the targets, and tell where each run of those with one nearest record starts."""
         points = self._scaled(positions)
         compact = spatial.cKDTree(points, balanced_tree=False).indices
         nearest = self._tree.query(points[compact])[1]
@@ -133,7 +136,7 @@ class CorrelatedSearch:
     def _first_bounds(
         self, boxes: _Boxes, keys: np.ndarray | None, own_keys: np.ndarray | None
     ) -> np.ndarray:
-        """For each group, a score that enough records are sure to reach for all of its targets."""
+        """Return for each group a score that enough records are sure to have for its targets."""
         centers = self._scaled((boxes.lower + boxes.upper) / 2)
         bounds = np.full(len(centers), np.inf)
         total = len(self._records)
@@ -142,8 +145,8 @@ class CorrelatedSearch:
         while len(pending):
             seeds = min(seeds, total)
             lacking = []
-            for part in slices(len(pending), _PAIRS_AT_ONCE // seeds):
-                some = pending[part]
+            for batch in slices(len(pending), _PAIRS_AT_ONCE // seeds):
+                some = pending[batch]
                 rows = self._tree.query(centers[some], seeds)[1].reshape(len(some), seeds)
                 ends = boxes.take(some[:, None]).farthest(self._points.take(rows))
                 scores = self._ranking.greatest(*ends)
@@ -159,7 +162,7 @@ class CorrelatedSearch:
     def _candidates(
         self, boxes: _Boxes, bounds: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Pairs of a group and a record that may be within its bound, by increasing group."""
+        """Yield pairs of a group and a record that may be within its bound, by increasing group."""
         everyone = np.arange(len(bounds))
         pending = [(len(self._levels) - 1, everyone, np.zeros_like(everyone))]
         while pending:
@@ -176,14 +179,14 @@ class CorrelatedSearch:
                 owners, nodes = runs(firsts, np.minimum(below.lower.shape[1] - firsts, _BRANCHES))
                 groups = groups[owners]
                 is_kept = np.empty(len(groups), dtype=bool)
-                for part in slices(len(groups), _PAIRS_AT_ONCE):
-                    ends = boxes.take(groups[part]).nearest(below.take(nodes[part]))
+                for batch in slices(len(groups), _PAIRS_AT_ONCE):
+                    ends = boxes.take(groups[batch]).nearest(below.take(nodes[batch]))
                     scores = self._ranking.least(*ends)
-                    is_kept[part] = (scores <= bounds[groups[part]]) & (scores < np.inf)
+                    is_kept[batch] = (scores <= bounds[groups[batch]]) & (scores < np.inf)
                 pending.append((level - 1, groups[is_kept], nodes[is_kept]))
 
     def _best(self, positions: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """The best among the (T, C) candidate `rows` of targets at (D, T) positions."""
+        """Return the best among the (T, C) candidate `rows` of targets at (D, T) positions."""
         points = self._points.lower.take(rows, 1)
         separation = self._space.separation(positions[:, :, None], points)
         later = points[-1] > positions[-1][:, None]
@@ -199,14 +202,14 @@ class CorrelatedSearch:
 def _tables(
     groups: np.ndarray, rows: np.ndarray, sizes: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Some groups at a time that have about as many candidates, with those padded by -1."""
+    """Yield batches of groups that have about as many candidates, with those padded by -1."""
     numbers, firsts, counts = np.unique(groups, return_index=True, return_counts=True)
     order = np.argsort(-counts, kind="stable")
-    reached = np.cumsum(sizes[numbers[order]])
+    totals = np.cumsum(sizes[numbers[order]])
     start = 0
     while start < len(order):
         width = counts[order[start]]
-        stop = int(np.searchsorted(reached, reached[start] + _PAIRS_AT_ONCE // width, "right"))
+        stop = int(np.searchsorted(totals, totals[start] + _PAIRS_AT_ONCE // width, "right"))
         some, columns = order[start:stop], np.arange(width)
         table = rows.take(firsts[some, None] + columns, mode="clip")
         yield numbers[some], np.where(columns < counts[some, None], table, -1)

@@ -12,9 +12,11 @@ from ..data.samples import site_numbers, thinned
 from ..runtime.libraries import spatial
 
 # How many records before and after the nearest one each station gives, from the nearest station on.
-_REACHES = (2, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0)
-# In steps of the lattice, how far those stations usually reach, and how far they must at a node.
-_USUAL_REACH, _LEAST_REACH = 4.0, 2.5
+_HALF_LENGTHS = (2, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0)
+# In steps of the lattice, how far the farthest of those stations usually is, and must be from a
+# node.
+_USUAL_RADIUS, _LEAST_RADIUS = 4.0, 2.5
+# The longest that a degree of latitude or longitude gets, so that no step is longer than meant.
 _METERS_PER_DEGREE = 111_700
 
 
@@ -29,12 +31,12 @@ class NearSeries:
         self._ends = np.cumsum(np.bincount(records.stations))
         self._starts = np.append(0, self._ends[:-1])
         self._lookup, self._step = records.station_lookup(), 0.0
-        if self._tree.n > len(_REACHES):
+        if self._tree.n > len(_HALF_LENGTHS):
             some = self._tree.data[thinned(self._tree.n, 1000)]
-            self._step = float(np.median(self._reach(some))) / _USUAL_REACH
+            self._step = float(np.median(self._farthest(some))) / _USUAL_RADIUS
 
     def stand_ins(self, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The (U, 3) points whose neighborhoods serve (T, 3) targets, and the one for each.
+        """Return the (U, 3) points whose neighborhoods serve (T, 3) targets, and each one's.
 
         Targets that lie much nearer to each other than to most of their stations share one point,
         a node of a lattice, and so one system. A station and a search radius need their own.
@@ -48,35 +50,36 @@ class NearSeries:
         nodes[:, :2] = origin + np.round((coordinates[:, :2] - origin) / side) * side
         firsts, numbers = np.unique(site_numbers(nodes.T), return_inverse=True)
         is_crowded = (
-            self._reach(records.space.positions(nodes[firsts])[:-1].T) < _LEAST_REACH * self._step
+            self._farthest(records.space.positions(nodes[firsts])[:-1].T)
+            < _LEAST_RADIUS * self._step
         )
-        own = is_crowded[numbers] | (self._lookup.rows_under(coordinates[:, :2]) >= 0)
+        is_alone = is_crowded[numbers] | (self._lookup.rows_under(coordinates[:, :2]) >= 0)
         if records.space.has_barriers:
-            own |= self._are_cut_off(coordinates, nodes[firsts], numbers)
-        numbers[own] = len(firsts) + np.arange(own.sum())
+            is_alone |= self._are_cut_off(coordinates, nodes[firsts], numbers)
+        numbers[is_alone] = len(firsts) + np.arange(is_alone.sum())
         used, numbers = np.unique(numbers, return_inverse=True)
-        return np.vstack([nodes[firsts], coordinates[own]])[used], numbers
+        return np.vstack([nodes[firsts], coordinates[is_alone]])[used], numbers
 
     def _are_cut_off(
         self, coordinates: np.ndarray, nodes: np.ndarray, numbers: np.ndarray
     ) -> np.ndarray:
-        """Whether each target has a barrier between it and the node with its number."""
+        """Tell whether each target has a barrier between it and the node with its number."""
         space = self._records.space
         ends = space.positions(coordinates), space.positions(nodes).take(numbers, 1)
         return space.separation(*ends).distance > self._step
 
-    def _reach(self, points: np.ndarray) -> np.ndarray:
-        """The distance to the farthest station that gives a record."""
-        return self._tree.query(points, [len(_REACHES)])[0][:, 0]
+    def _farthest(self, points: np.ndarray) -> np.ndarray:
+        """Return the distance to the farthest station that gives a record."""
+        return self._tree.query(points, [len(_HALF_LENGTHS)])[0][:, 0]
 
     def find(self, coordinates: np.ndarray, hidden: np.ndarray | None, hide: Hide) -> np.ndarray:
-        """(T, K) rows with -1 among them. The arguments are those of `CorrelatedSearch.find`."""
+        """Return (T, K) rows with -1 among them. See `CorrelatedSearch.find` for the arguments."""
         records, times = self._records, coordinates[:, 2:]
         skip = int(hidden is not None and hide in (Hide.STATIONS, Hide.GAPS))
-        count = min(len(_REACHES) + skip, self._tree.n)
+        count = min(len(_HALF_LENGTHS) + skip, self._tree.n)
         points = records.space.positions(coordinates)[:-1].T
         distances, stations = (
-            one.reshape(len(points), count)[:, skip:] for one in self._tree.query(points, count)
+            table.reshape(len(points), count)[:, skip:] for table in self._tree.query(points, count)
         )
         starts, ends = self._starts[stations], self._ends[stations]
         keys = stations * np.int64(len(records.moments)) + np.searchsorted(records.moments, times)
@@ -85,9 +88,9 @@ class NearSeries:
         is_before = np.abs(self._times[before] - times) <= np.abs(self._times[after] - times)
         nearest = np.where(is_before, before, after)
         ranks = np.array(
-            [k for k in range(count - skip) for _ in range(2 * _REACHES[k] + 1)], np.intp
+            [k for k in range(count - skip) for _ in range(2 * _HALF_LENGTHS[k] + 1)], np.intp
         )
-        steps = [step for reach in _REACHES[: count - skip] for step in range(-reach, reach + 1)]
+        steps = [step for half in _HALF_LENGTHS[: count - skip] for step in range(-half, half + 1)]
         places = np.clip(
             nearest[:, ranks] + np.array(steps, np.intp), starts[:, ranks], ends[:, ranks] - 1
         )

@@ -24,11 +24,13 @@ from ..variogram.lags import LagClasses, Lags
 from ..variogram.pairs import Pairs
 from .domain import station_paths
 
+# This is as many as there are lags in space by default.
 DEFAULT_TIME_LAGS = 15
 
 # A pair costs some 30 ns one by one, and 0.2 ns in a product of tables of stations and times.
 _MOST_PAIRS = 2e9
 _TABLE_SPEEDUP = 100
+# Round numbers that bound the memory of that table, and of one batch of its products.
 _MOST_TABLE_ENTRIES = 20_000_000
 _STATION_PAIRS_AT_ONCE = 250_000
 
@@ -55,7 +57,7 @@ class _TimeClasses:
     upper: np.ndarray
 
     def classify(self, lags: np.ndarray) -> np.ndarray:
-        """-1 for a lag in no class."""
+        """Return the class of each lag, or -1 for one in no class."""
         classes = np.searchsorted(self.lower, lags, "right") - 1
         return np.where(lags < self.upper[classes], classes, -1)
 
@@ -67,7 +69,7 @@ def space_time_variogram(
     job: Job,
     unfolded: bool = False,
 ) -> SpaceTimeVariogram:
-    """`time_lags` lists the lags, or says how many follow lag 0.
+    """Estimate the variogram. `time_lags` lists the lags, or says how many follow lag 0.
 
     Among barriers, distances are those of the paths, or the `unfolded` ones that a model sees.
     """
@@ -98,14 +100,14 @@ def space_time_variogram(
         classes.bounds[lag],
         np.rint(pairs).astype(np.int64),
         distances / pairs,
-        np.array([float(f"{one:.10g}") for one in mean_lags])[np.nonzero(is_used)[0]],
+        np.array([float(f"{mean:.10g}") for mean in mean_lags])[np.nonzero(is_used)[0]],
         np.maximum(squares, 0) / pairs / 2,
         records.name,
     )
 
 
 def _distance_classes(records: Records, lags: Lags, job: Job) -> LagClasses:
-    """As in R, the cutoff is exactly a third of the diagonal, and only whole lags count."""
+    """Make lags as R does: the cutoff is exactly a third of the diagonal, and lags are whole."""
     diagonal = records.space.diagonal(records.coordinates)
     if lags.bounds or not diagonal:
         return lags.classes(diagonal)
@@ -153,7 +155,7 @@ def _time_classes(
 
 
 def _columns(records: Records, step: float, in_time: _TimeClasses) -> np.ndarray | None:
-    """Each record's column in a table of stations and time steps, if that is the quicker way."""
+    """Return each record's column in a table of stations and times, if a table is quicker."""
     steps = np.diff(records.moments) / step
     if np.abs(steps - np.round(steps)).max() > 0.25 or steps.min() < 0.5:
         return None
@@ -174,7 +176,7 @@ def _by_table(
     classes: LagClasses,
     job: Job,
 ) -> np.ndarray:
-    """The (4, time lags, classes) sums of 1, of distance and of squared differences, and zeros.
+    """Return (4, time lags, classes) sums of 1, of distance, of squared differences, and of 0.
 
     With the values Z (0 where missing) and the mask M, stations by times, and a and b the columns
     that lie one lag apart: N = Ma Mbᵀ, and Σ (za - zb)² = Za² Mbᵀ + Ma Zb²ᵀ - 2 Za Zbᵀ.
@@ -210,7 +212,7 @@ def _by_table(
 def _by_pairs(
     records: Records, paths: np.ndarray | None, in_time: _TimeClasses, classes: LagClasses, job: Job
 ) -> np.ndarray:
-    """Like `_by_table` for any records, with the sums of the time lags last."""
+    """Do what `_by_table` does for any records, with the sums of the time lags last."""
     longest, stations = in_time.upper[-1], None if paths is None else records.stations
     later = np.searchsorted(np.sort(records.times), np.sort(records.times) + longest)
     count = float(later.sum(dtype=float)) - len(records) ** 2 / 2
@@ -247,7 +249,9 @@ def _add_pairs(
     classes: LagClasses,
     task: slice,
 ) -> np.ndarray:
-    """`apart` gives the distances and the time lags between two arrays of rows."""
+    """Sum one task's pairs. `apart` gives the distances and time lags between two arrays of
+    rows.
+    """
     shape = len(in_time.centers), len(classes)
     sums = np.zeros((4, shape[0] * shape[1]))
     for block in pairs.blocks(task):

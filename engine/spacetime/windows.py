@@ -10,13 +10,15 @@ from ..data.records import Records
 
 # Records in whole times: about so many are a core, and at least so many lie on either side of it.
 _CORE, _MARGIN = 80, 120
+# A larger window's system is too slow to solve for every few times. It is a round number.
 _LARGEST = 1200
+# A few windows, spread over the time, tell whether most hold their stations repeatedly.
 _WINDOWS_TRIED = 9
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """Targets nearest to moment m use the rows from `starts` to `stops` of window `numbers[m]`."""
+    """Windows from the rows `starts` to `stops`. Moment m uses the window `numbers[m]`."""
 
     numbers: np.ndarray
     starts: np.ndarray
@@ -28,7 +30,7 @@ class Windows:
 
     @classmethod
     def of(cls, records: Records) -> Windows:
-        """For records in the order of time."""
+        """Cut records that are in the order of time into windows."""
         borders = np.append(0, np.cumsum(np.bincount(records.moment_numbers)))
         _, firsts, numbers = np.unique(borders[:-1] // _CORE, True, True)
         cores = borders[np.append(firsts, len(borders) - 1)]
@@ -40,9 +42,13 @@ class Windows:
         return slice(int(self.starts[number]), int(self.stops[number]))
 
     def suit(self, records: Records) -> bool:
-        """Whether all are small, and most reach far enough to hold their stations repeatedly."""
+        """Tell whether all are small, and most are long enough to hold their stations
+        repeatedly.
+        """
         if (self.stops - self.starts).max() > _LARGEST:
             return False
         tried = np.linspace(0, len(self.starts) - 1, _WINDOWS_TRIED).round().astype(np.intp)
         stations = [records.stations[self.rows(number)] for number in tried]
-        return bool(np.median([len(one) / len(np.unique(one)) for one in stations]) >= 2)
+        return bool(
+            np.median([len(numbers) / len(np.unique(numbers)) for numbers in stations]) >= 2
+        )

@@ -44,9 +44,10 @@ def sample_variogram(
     barriers: Barriers | None = None,
     feedback: Feedback | None = None,
 ) -> SampleVariogram:
-    """The sample variogram of the least squares residuals from `trend`, after a `transform`.
+    """Return the sample variogram of the least squares residuals from `trend`.
 
-    The transforms and `barriers` are those of `Kriging`. Samples at one place all count.
+    A `transform` comes first. The transforms and `barriers` are those of `Kriging`. Samples at one
+    place all count.
     """
     job = as_job(feedback)
     settings = Estimation(lags or Lags(), (direction,) if direction else (), Estimator(estimator))
@@ -96,9 +97,11 @@ def krige(
     method = Kriging(model, trend=trend, neighborhood=neighborhood)
     numbered = replace(samples, ids=np.arange(len(samples)))  # Any ids will do: none is hidden.
     fitted = method.fit(numbered, feedback=job.part(0, 0.2))
-    found = fitted.predict(targets, covariates=covariates, block=block, feedback=job.part(0.2, 1))
-    own = fitted.strata[0].models.direct(samples.name)
-    return Kriged(found.values, np.asarray(found.variances), own)
+    prediction = fitted.predict(
+        targets, covariates=covariates, block=block, feedback=job.part(0.2, 1)
+    )
+    used_model = fitted.strata[0].models.direct(samples.name)
+    return Kriged(prediction.values, np.asarray(prediction.variances), used_model)
 
 
 def cross_validate(

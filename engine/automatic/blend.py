@@ -11,7 +11,7 @@ import numpy as np
 from ..data.censoring import bounds_of, censored_count, require_measurements
 from ..data.samples import Samples, canonical_order, thinned
 from ..data.variable import Variable
-from ..prediction.scoring import LEVELS, pinball
+from ..prediction.scoring import SCORED_PROBABILITIES, pinball
 from ..runtime.job import Job
 from .bounds import Bounds
 from .effects import possible_effects
@@ -183,7 +183,7 @@ def _weights(tables: np.ndarray, samples: Samples, bounds: Bounds) -> np.ndarray
     for k, candidate in enumerate(shares):
         table = np.einsum("m,mtk->tk", candidate, tables)
         blend = bounds.holding(table, samples.values).confine(table)
-        quantiles = blend.quantiles(LEVELS)
+        quantiles = blend.quantiles(SCORED_PROBABILITIES)
         errors = np.clip(quantiles, lower[:, None], upper[:, None]) - quantiles
         crps[k] = pinball(errors).mean()
         squares[k] = np.mean((np.clip(blend.means, lower, upper) - blend.means) ** 2)

@@ -44,7 +44,7 @@ class BlendedModel:
         return BlendForecaster(self._names, self._blends, self._kind, job.muted())
 
     def hideable(self, name: str) -> np.ndarray:
-        """The fit has left these samples out in turn already."""
+        """Return the ids of the samples that the fit has left out in turn already."""
         if name not in self._blends:
             return np.empty(0, dtype=np.int64)
         blend = self._blends[name][0]

@@ -54,7 +54,7 @@ def amount_field(
 
 
 def direction_field(samples: Samples, trend: Trend, duplicates: str, job: Job) -> Field:
-    """Directions at one place are averaged as vectors."""
+    """Prepare a field of directions. Those at one place are averaged as vectors."""
     origin, halves = Directions.components(samples, job)
     policy = option(duplicates, Duplicates, "treatment of duplicates")
     ids = merge_duplicates(samples, policy, job).ids

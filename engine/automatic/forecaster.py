@@ -114,7 +114,7 @@ class BlendForecaster:
         return Forecast(distributions, causes)
 
     def jointly(self, targets: Targets, variable: int) -> JointDistribution:
-        """The variables are the amounts, of which each direction has two."""
+        """Give the distribution of one amount inside blocks. A direction has two amounts."""
         points = self._inside(targets)[0][variable]
         shares = shares_of(targets)
         joint = self._amounts[variable].jointly(targets)

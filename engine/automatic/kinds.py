@@ -21,10 +21,13 @@ from ..runtime.libraries import special
 from ..runtime.wording import counted
 from .quantile_table import CHANCES, SCORES, QuantileTable
 
+# A full turn, in degrees.
 TURN = 360.0
+# Parts usually come as proportions, percentages, or grams per kilogram.
 _USUAL_TOTALS = (1.0, 100.0, 1000.0)
 # Sums within the first share of the total are rounding. Beyond the second, a part is missing.
 _ROUNDING, _INCOMPLETE = 0.02, 0.1
+# Scaling moves quantiles past the bounds, which changes the means, so it is repeated a few times.
 _ROUNDS_OF_CLOSING = 4
 
 
@@ -32,11 +35,11 @@ class Amounts:
     """Each field is mapped by itself."""
 
     def at_points(self, mapped: list[QuantileTable]) -> list[QuantileTable]:
-        """What is done at each point, before any average over an area."""
+        """Adjust the distributions at each point, before any average over an area."""
         return mapped
 
     def results(self, mapped: list[QuantileTable], are_averages: bool) -> list[QuantileTable]:
-        """A distribution for each field."""
+        """Return a distribution for each field."""
         return mapped
 
     def reported(self, result: QuantileTable) -> Distribution:
@@ -61,24 +64,24 @@ class Parts(Amounts):
     def of(
         cls, parts: Sequence[Samples], total: float | None, job: Job
     ) -> tuple[Parts, list[Samples]]:
-        """The kind, and the samples that have all parts, scaled to the total."""
-        names = ", ".join(one.name for one in parts)
+        """Return the kind, and the samples that have all parts, scaled to the total."""
+        names = ", ".join(part.name for part in parts)
         if len(parts) < 2:
             raise InputError(
                 f"Parts of a whole need two or more fields. Add the others to {names}."
             )
-        for one in parts:
-            if one.values.min() < 0:
+        for part in parts:
+            if part.values.min() < 0:
                 raise InputError(
-                    f"{one.name} has negative values, which a part of a whole cannot have. Correct "
-                    "them, or name a missing-value code (MISSING_VALUE)."
+                    f"{part.name} has negative values, which a part of a whole cannot have. "
+                    "Correct them, or name a missing-value code (MISSING_VALUE)."
                 )
-        ids = reduce(np.intersect1d, [one.ids for one in parts])
-        whole = [one.take(one.rows_of(ids)) for one in parts]
-        if not all(np.array_equal(one.coordinates, whole[0].coordinates) for one in whole):
+        ids = reduce(np.intersect1d, [part.ids for part in parts])
+        whole = [part.take(part.rows_of(ids)) for part in parts]
+        if not all(np.array_equal(part.coordinates, whole[0].coordinates) for part in whole):
             raise InputError(f"The parts {names} must be measured at the same places, row by row.")
-        sums = np.sum([_likely_values(one) for one in whole], axis=0)
-        skipped = len(reduce(np.union1d, [one.ids for one in parts])) - np.count_nonzero(sums)
+        sums = np.sum([_likely_values(part) for part in whole], axis=0)
+        skipped = len(reduce(np.union1d, [part.ids for part in parts])) - np.count_nonzero(sums)
         if not sums.any():
             raise InputError(
                 f"No sample has all of the parts {names}. Fill in 0 for an absent one."
@@ -88,7 +91,7 @@ class Parts(Amounts):
                 f"Skipped {counted(int(skipped), 'sample')} in which one of {names} is missing, or "
                 "all are 0. Fill in 0 for a part that is absent."
             )
-        whole, sums = [one.take(sums > 0) for one in whole], sums[sums > 0]
+        whole, sums = [part.take(sums > 0) for part in whole], sums[sums > 0]
         total = _total(sums, names) if total is None else total
         off = np.abs(sums / total - 1) > _ROUNDING
         if off.any():
@@ -97,25 +100,27 @@ class Parts(Amounts):
                 f"to {sums[off].min():.4g} to {sums[off].max():.4g}. They were scaled to it."
             )
         scaled = [
-            replace(one, values=np.minimum(one.values * total / sums, total)) for one in whole
+            replace(part, values=np.minimum(part.values * total / sums, total)) for part in whole
         ]
         return cls(total), scaled
 
     def at_points(self, mapped: list[QuantileTable]) -> list[QuantileTable]:
         # Where every part is certain to be 0, nothing tells them apart.
-        is_empty = np.sum([one.means for one in mapped], axis=0)[:, None] == 0
-        mapped = [self._bounded(np.where(is_empty, self.total, one.table)) for one in mapped]
+        is_empty = np.sum([part.means for part in mapped], axis=0)[:, None] == 0
+        mapped = [self._bounded(np.where(is_empty, self.total, part.table)) for part in mapped]
         for _ in range(_ROUNDS_OF_CLOSING):
             factors = self._factors(mapped)[:, None]
-            mapped = [self._bounded(one.table * factors) for one in mapped]
+            mapped = [self._bounded(part.table * factors) for part in mapped]
         factors = self._factors(mapped)
-        return [replace(one, means=np.minimum(one.means * factors, self.total)) for one in mapped]
+        return [
+            replace(part, means=np.minimum(part.means * factors, self.total)) for part in mapped
+        ]
 
     def _bounded(self, table: np.ndarray) -> QuantileTable:
         return QuantileTable.of(table, 0.0, self.total)
 
     def _factors(self, mapped: list[QuantileTable]) -> np.ndarray:
-        return self.total / np.sum([one.means for one in mapped], axis=0)
+        return self.total / np.sum([part.means for part in mapped], axis=0)
 
 
 def _likely_values(samples: Samples) -> np.ndarray:
@@ -126,7 +131,7 @@ def _likely_values(samples: Samples) -> np.ndarray:
 
 def _total(sums: np.ndarray, names: str) -> float:
     middle = float(np.median(sums))
-    total = next((one for one in _USUAL_TOTALS if abs(middle / one - 1) < _ROUNDING), middle)
+    total = next((usual for usual in _USUAL_TOTALS if abs(middle / usual - 1) < _ROUNDING), middle)
     if np.mean(np.abs(sums / total - 1) > _INCOMPLETE) > 0.25:
         raise InputError(
             f"{names} add up to {sums.min():.4g} to {sums.max():.4g}, and not to one total. Add "
@@ -147,7 +152,7 @@ class Directions(Amounts):
 
     @staticmethod
     def components(samples: Samples, job: Job) -> tuple[float, list[Samples]]:
-        """A field's mean direction, and its two components."""
+        """Return a field's mean direction, and its two components."""
         require_exact(samples, "a map of directions")
         values = samples.values
         if values.min() < -TURN or values.max() > TURN:
@@ -167,8 +172,8 @@ class Directions(Amounts):
         ]
 
     def results(self, mapped: list[QuantileTable], are_averages: bool) -> list[QuantileTable]:
-        """The quantiles go around the mean direction without wrapping."""
-        found = []
+        """Return distributions of directions, whose quantiles do not wrap at 360°."""
+        directions = []
         for origin, along, across in zip(self.origins, mapped[::2], mapped[1::2]):
             length = np.hypot(along.means, across.means)
             variance = along.variances + across.variances
@@ -178,8 +183,8 @@ class Directions(Amounts):
                 # The mean squared chord from the mean direction to the true one is 2 - 2 cos.
                 cosines = 1 - (variance + (1 - length) ** 2) / 2
             middle = origin + np.degrees(np.arctan2(across.means, along.means))
-            found.append(QuantileTable(middle[:, None] + _angular_errors(cosines), middle))
-        return found
+            directions.append(QuantileTable(middle[:, None] + _angular_errors(cosines), middle))
+        return directions
 
     def reported(self, result: QuantileTable) -> Distribution:
         return _OnTheCompass(result)
@@ -210,7 +215,7 @@ class _OnTheCompass:
 
 
 def _angular_errors(cosines: np.ndarray) -> np.ndarray:
-    """(T, K) quantiles of errors with these mean cosines: Gaussian if small, at most uniform."""
+    """Return (T, K) quantiles of errors with these mean cosines, from Gaussian to uniform."""
 
     def errors(widths: np.ndarray) -> np.ndarray:
         return TURN * (special.ndtr(widths[:, None] * SCORES) - 0.5)

@@ -45,7 +45,7 @@ _ONE_SYSTEM = 400
 
 
 class _EarlyPatches(KrigingBuilder):
-    """Turns to patches from fewer samples than plain kriging does, since a blend krigs twice."""
+    """Turns to patches from fewer samples than plain kriging does, as a blend kriges twice."""
 
     def predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
         (variable,) = stratum.variables
@@ -57,7 +57,7 @@ class _EarlyPatches(KrigingBuilder):
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """`kriging` predicts the scores on a `scale`, less their `drift`."""
+    """A member whose `kriging` predicts the scores on a `scale`, less their `drift`."""
 
     scale: Scale
     drift: Drift
@@ -87,9 +87,10 @@ def fit_member(
     job: Job,
     like: Member | None = None,
 ) -> Member:
-    """The `tested` rows are left out in turn, and `near` tells which of those lie around each.
+    """Fit a member, and learn the size of its errors by leaving out the `tested` rows.
 
-    It takes the model of a member that it is `like`, in place of choosing its own.
+    `near` tells which of those rows lie around each. It takes the model of a member that it is
+    `like`, in place of choosing its own.
     """
     scores = replace(samples, values=scale.forward(samples.values))
     if samples.error_variances is not None:
@@ -185,16 +186,19 @@ def _subset(kriging: TransformedModel, ids: np.ndarray) -> TransformedModel:
 
 
 def _leave_out(kriging: TransformedModel, rows: np.ndarray, job: Job) -> LeftOut:
-    """A score beyond a limit is drawn within its interval, so that it tests the error fairly."""
+    """Predict some rows, each from the other samples.
+
+    A score beyond a limit is drawn within its interval, so that it tests the error fairly.
+    """
     samples, model = kriging.stratum.variables[0].samples, _model_of(kriging)
     if len(samples) > GLOBAL_UP_TO:
         known = _observed(kriging, job.part(0, 0.5))
         kriging = _with(kriging, known, model, Neighborhood(max_points=_NEIGHBORS_OF_ONE_LEFT_OUT))
     tested = samples.take(rows)
     targets = Targets(tested.coordinates, left_out=tested.ids[:, None])
-    found = predict_all(kriging.predictor(True, job.part(0.5, 0.5)), targets, job.part(0.5, 1))
+    estimates = predict_all(kriging.predictor(True, job.part(0.5, 0.5)), targets, job.part(0.5, 1))
     noise = 0.0 if tested.error_variances is None else tested.error_variances
-    means, variances = found.values[:, 0], np.asarray(found.variances)[:, 0] + noise
+    means, variances = estimates.values[:, 0], np.asarray(estimates.variances)[:, 0] + noise
     failed = ~np.isfinite(means + variances)
     if failed.mean() > 0.5:
         raise InputError(

@@ -10,6 +10,7 @@ from ..runtime.libraries import special
 
 SCORES = np.linspace(-4, 4, 33)
 """The standard normal scores at which quantiles are kept. Between them, they are linear."""
+# The probability that each of the scores stands for, and their spacing.
 CHANCES = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 _STEP = SCORES[1] - SCORES[0]
 
@@ -37,7 +38,7 @@ class QuantileTable:
 
     @property
     def bounded(self) -> np.ndarray:
-        """The table within its bounds."""
+        """The quantiles, clipped to the bounds."""
         return np.clip(self.table, self.low, self.high)
 
     def take(self, rows: np.ndarray) -> QuantileTable:
@@ -48,12 +49,12 @@ class QuantileTable:
         return np.einsum("tk,k->t", (self.bounded - self.means[:, None]) ** 2, CHANCES)
 
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
-        """A (T, P) array."""
+        """Return the (T, P) values that have these probabilities below them."""
         scores = special.ndtri(np.asarray(probabilities, dtype=float))[None]
         return np.clip(at_scores(self.table, scores), self.low, self.high)
 
     def scores_of(self, values: np.ndarray | float, inclusive: bool = True) -> np.ndarray:
-        """The normal score of the chance to be at most, or else below, each of (T,) values."""
+        """Return the normal score of the chance to be at most, or else below, (T,) values."""
         table, column = self.table, np.reshape(values, (-1, 1))
         is_passed = np.less_equal if inclusive else np.less
         passed = is_passed(table, column).sum(axis=1)
@@ -71,7 +72,7 @@ class QuantileTable:
 
 
 def at_scores(table: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """The quantiles of a (T, K) table at (T or 1, P) normal scores."""
+    """Return the quantiles of a (T, K) table at (T or 1, P) normal scores."""
     places = (np.clip(np.nan_to_num(scores), SCORES[0], SCORES[-1]) - SCORES[0]) / _STEP
     left = np.minimum(places.astype(np.intp), len(SCORES) - 2)
     cells = left + len(SCORES) * np.arange(len(table))[:, None]

@@ -11,19 +11,21 @@ from ..runtime.job import Job
 
 # A result must pass a bound by this share of the samples' range to count.
 _SLACK = 1e-3
+# Fewer samples say little about the bounds. The number is a judgment.
 _FEWEST_SAMPLES = 10
+# The upper bounds that a quantity commonly has, with their names.
 _WHOLES = {1.0: "proportion", 100.0: "percentage"}
 
 
 class BoundsCheck:
-    """For variables whose results are on the scale of these `samples`.
+    """Counts the impossible results of variables that are on the scale of these `samples`.
 
     A transform is advised only if the method `has_transforms`.
     """
 
     def __init__(self, samples: Sequence[Samples], has_transforms: bool = True) -> None:
         self._samples, self._has_transforms = samples, has_transforms
-        self._limits = [_limits(one.values) for one in samples]
+        self._limits = [_limits(variable.values) for variable in samples]
         self._counts = np.zeros((len(samples), 3), dtype=np.int64)
 
     def add(self, results: np.ndarray) -> None:
@@ -60,5 +62,5 @@ def _limits(values: np.ndarray) -> tuple[float, float]:
 
 
 def _whole(values: np.ndarray) -> float:
-    """The 1 or 100 that the values come near to and do not pass, or else infinity."""
+    """Return the 1 or 100 that the values come near to and do not pass, or else infinity."""
     return next((whole for whole in _WHOLES if 0.7 * whole < values.max() <= whole), np.inf)

@@ -281,8 +281,8 @@ def _settle_order(
         if len(readings) > 1:
             choices = " or ".join(f"{day} ({order})" for day, order in readings.items())
             raise InputError(
-                f"{what} is ambiguous: '{entry.text}' may be {choices}, and no other date shows the "
-                f"order of day and month. {_REMEDY}"
+                f"{what} is ambiguous: '{entry.text}' may be {choices}, and no other date shows "
+                f"the order of day and month. {_REMEDY}"
             )
     job.info(
         f"{what} is read {possible[0]}: '{telling[0].text}' is {telling[0].days[possible[0]]}."

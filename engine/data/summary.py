@@ -86,7 +86,10 @@ def transform_advice(samples: Samples) -> str:
         len(np.unique(values)) <= 2
         or np.unique(values, return_counts=True)[1].max() > len(values) / 2
     ):
-        return f"{finding} and mostly tied values, which no transform separates. Use indicator kriging."
+        return (
+            f"{finding} and mostly tied values, which no transform separates. "
+            "Use indicator kriging."
+        )
     if abs(skewness) < _SKEWED:
         return f"{finding}, which is nearly symmetric. It needs no transform."
     if values.min() > 0 and skewness > 0:

@@ -23,6 +23,7 @@ from .lmc import LmcFit, fit_lmc
 from .reml import standardized_residuals
 from .residuals import residuals_of
 
+# A round number that bounds the time, which grows with the square of the samples.
 _MOST_FOR_A_VARIOGRAM = 8000
 # A sill this many times the data's variance, or as small a share, is on another scale.
 _SCALE_MISMATCH = 100.0
@@ -39,19 +40,19 @@ class Modeling:
 def overview_variograms(
     variables: Sequence[Variable], job: Job, settings: Estimation | None = None
 ) -> list[SampleVariogram]:
-    """Sample variograms of residuals, from a fixed random subset where the samples are many."""
+    """Return sample variograms of residuals, from a fixed random subset of many samples."""
     residuals = []
     for variable in variables:
         exact = replace(variable, samples=replace(variable.samples, error_variances=None))
         residuals.append(residuals_of(exact, job))
     sites = residuals[0].coordinates
-    same_sites = all(np.array_equal(one.coordinates, sites) for one in residuals)
+    same_sites = all(np.array_equal(samples.coordinates, sites) for samples in residuals)
     rows = None
-    for index, one in enumerate(residuals):
-        if len(one) > _MOST_FOR_A_VARIOGRAM:
+    for index, samples in enumerate(residuals):
+        if len(samples) > _MOST_FOR_A_VARIOGRAM:
             if rows is None or not same_sites:
-                rows = np.random.default_rng(0).permutation(canonical_order(one))
-            residuals[index] = one.take(rows[:_MOST_FOR_A_VARIOGRAM])
+                rows = np.random.default_rng(0).permutation(canonical_order(samples))
+            residuals[index] = samples.take(rows[:_MOST_FOR_A_VARIOGRAM])
     return estimate_all(residuals, settings or Estimation(), job)
 
 
@@ -61,7 +62,7 @@ def model_each(
     job: Job,
     indicators: bool = False,
 ) -> Modeling:
-    """A model for each variable: as given, fitted where it lacks numbers, or chosen.
+    """Return a model for each variable: as given, fitted where it lacks numbers, or chosen.
 
     For `indicators`, only models that are linear at the origin are chosen.
     """
@@ -93,10 +94,10 @@ def model_each(
 
 
 def plain_models(variables: Sequence[Variable], job: Job) -> Coregionalization:
-    """A quick first model for each variable, without messages."""
+    """Return a quick first model for each variable, without messages."""
     job = job.muted()
     choices = {v.name: choose_model(without_outliers(v, job), job, plain=True) for v in variables}
-    return Coregionalization.independent({name: one.model for name, one in choices.items()})
+    return Coregionalization.independent({name: choice.model for name, choice in choices.items()})
 
 
 def model_jointly(
@@ -105,7 +106,7 @@ def model_jointly(
     job: Job,
     indicators: bool = False,
 ) -> Modeling:
-    """Direct and cross models: as given, or a coregionalization of given or chosen structures."""
+    """Return direct and cross models: as given, or else a fitted coregionalization."""
     if len(variables) == 1 or (given and given.is_complete and given.names != [""]):
         return model_each(variables, given, job, indicators)
     variables = [without_outliers(variable, job) for variable in variables]

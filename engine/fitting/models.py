@@ -33,7 +33,7 @@ def find_models(
     jointly: bool = False,
     indicators: bool = False,
 ) -> Modeling:
-    """The models as `given`, with any missing numbers fitted, or else chosen automatically.
+    """Return the models as `given`, with missing numbers fitted, or else choose them.
 
     `jointly` asks for cross variograms too, unless `given` names the variables and has none.
     """
@@ -66,7 +66,7 @@ def find_models(
 def with_pseudo_observations(
     variables: Sequence[Variable], models: Coregionalization, options: KrigingOptions, job: Job
 ) -> list[Variable]:
-    """The variables with pseudo-observations for any ties, whatever the user's search."""
+    """Return the variables with pseudo-observations for ties, whatever the user's search."""
     if not any(len(intervals.tied_rows(variable)) for variable in variables):
         return list(variables)
     rules = kriging_neighborhood(
@@ -75,12 +75,15 @@ def with_pseudo_observations(
         models.has_cross_models,
     )
     searched = [replace(variable, neighborhood=rules) for variable in variables]
-    found = intervals.with_pseudo_observations(searched, models, options, job)
-    return [replace(variable, samples=one.samples) for variable, one in zip(variables, found)]
+    observed = intervals.with_pseudo_observations(searched, models, options, job)
+    return [replace(variable, samples=new.samples) for variable, new in zip(variables, observed)]
 
 
 def _with_unit_variance(variable: Variable) -> Variable:
-    """Tied scores vary less than the scores that they stand for, and would give too low a sill."""
+    """Stretch tied scores to unit variance.
+
+    They vary less than the scores that they stand for, and would give too low a sill.
+    """
     transform, samples = variable.transform, variable.samples
     if samples.censored is not None:
         return _with_expected_values(variable)
@@ -91,7 +94,7 @@ def _with_unit_variance(variable: Variable) -> Variable:
 
 
 def _with_expected_values(variable: Variable) -> Variable:
-    """Each interval's mean, stretched to the variance of the values that they stand for."""
+    """Replace each interval by its mean, and stretch all values to the full variance."""
     samples, (mean, spread) = variable.samples, intervals.marginal(variable)
     lower, upper = ((bound - mean) / spread for bound in intervals.intervals(variable))
     scores = np.where(lower < upper, truncated_moments(lower, upper)[0], lower)
@@ -100,7 +103,7 @@ def _with_expected_values(variable: Variable) -> Variable:
 
 
 def _warn_of_refitting(given: Coregionalization, job: Job) -> None:
-    """A coregionalization is fitted as a whole, so numbers that were given may not survive."""
+    """Warn that given numbers may not survive, as a coregionalization is fitted as a whole."""
     if given.names == [""] and given.is_complete:
         job.warn(
             f"The model {given} serves several variables, so only its types and ranges are kept: "
@@ -117,7 +120,7 @@ def _warn_of_refitting(given: Coregionalization, job: Job) -> None:
 def find_indicator_models(
     variables: Sequence[Variable], given: Coregionalization | None, job: Job, jointly: bool
 ) -> Modeling:
-    """Like `find_models`. One complete model serves all indicators as it is."""
+    """Do what `find_models` does. One complete model serves all indicators as it is."""
     names = [variable.name for variable in variables]
     given = _in_order(given, names, job)
     if given and given.is_complete:
@@ -134,15 +137,15 @@ def find_indicator_models(
             "An indicator is the same at all samples. Choose thresholds or classes that divide "
             "them."
         )
-    found = find_models(varying, given, job, jointly, indicators=True)
+    modeling = find_models(varying, given, job, jointly, indicators=True)
     flat = {(name, name): parse_model("1e-12 Nug(0)") for name in names}
-    return Modeling(Coregionalization({**flat, **found.models.models}), found.choices)
+    return Modeling(Coregionalization({**flat, **modeling.models.models}), modeling.choices)
 
 
 def _in_order(
     given: Coregionalization | None, names: Sequence[str], job: Job
 ) -> Coregionalization | None:
-    """Models under other names stand for the indicators in turn."""
+    """Assign models that have other names to the indicators, in turn."""
     if not given or given.names == [""]:
         return given
     if len(given.names) != len(names) or set(given.names) & set(names):

@@ -22,7 +22,7 @@ Trends = Union[Trend, Sequence[Trend], None]
 
 
 def find_transform(name: str | None, power: float | None, samples: Samples) -> Transform:
-    """The transform of this name for these samples. A Box-Cox `power` of None is estimated."""
+    """Return the named transform for these samples. A Box-Cox `power` of None is estimated."""
     kind = option(name, TransformKind, "transform")
     learns = kind == TransformKind.NORMAL_SCORE or (kind == TransformKind.BOX_COX and power is None)
     if learns and not len(samples):
@@ -37,7 +37,7 @@ def find_transform(name: str | None, power: float | None, samples: Samples) -> T
 
 
 def require_distinct_ids(samples: Samples) -> None:
-    """Samples are hidden by their ids, so two with one id would be mistaken for each other."""
+    """Refuse ids that repeat, because validation hides samples by their ids."""
     ids = samples.ids
     if len(ids) and (
         ids.dtype.kind not in "iuf" or len(np.unique(ids.astype(np.int64))) < len(ids)
@@ -56,24 +56,24 @@ def prepare(
     job: Job,
     repeated: bool = False,
 ) -> list[Variable]:
-    """One variable for each set of samples. `repeated` sets share their sites and their remarks."""
+    """Return a variable for each set of samples. `repeated` sets share sites and remarks."""
     require_one_space(measured)
     policy = option(duplicates, Duplicates, "treatment of duplicates")
     if not all(transform.is_identity for transform in transforms):
-        labels = (transform.label(one.name) for transform, one in zip(transforms, measured))
+        labels = (transform.label(samples.name) for transform, samples in zip(transforms, measured))
         job.info(f"Working on {', '.join(labels)}.")
-    trends = [own or Trend() for own in for_each(trend, len(measured), "trend")]
+    trends = [given or Trend() for given in for_each(trend, len(measured), "trend")]
     merged = []
-    for k, (one, transform, own) in enumerate(zip(measured, transforms, trends)):
-        scores = replace(one, values=transform.forward(just_beyond(one)))
+    for k, (samples, transform, its_trend) in enumerate(zip(measured, transforms, trends)):
+        scores = replace(samples, values=transform.forward(just_beyond(samples)))
         step = job.muted() if repeated and k else job
-        merged.append(merge_duplicates(scores, policy, step, own.classes))
+        merged.append(merge_duplicates(scores, policy, step, its_trend.classes))
     if isinstance(trend, Trend) and trend.coefficients is not None:
         trends = _dealt_out(trend, trend.coefficients, merged)
     outliers = _find_outliers(measured, merged, job, repeated)
     return [
-        Variable(one, own, transform=transform, outliers=ids)
-        for one, own, transform, ids in zip(merged, trends, transforms, outliers)
+        Variable(samples, its_trend, transform=transform, outliers=ids)
+        for samples, its_trend, transform, ids in zip(merged, trends, transforms, outliers)
     ]
 
 
@@ -83,26 +83,28 @@ def _find_outliers(
     """Warn of what is odd as measured, and give the ids of the `merged` samples at those places."""
     outliers = []
     warned_of: set[tuple[float, ...]] = set()
-    for one, kept in zip(measured, merged):
-        found = inspect(one, values=not repeated)
-        strays = {tuple(one.coordinates[suspect.row]) for suspect in found.strays}
-        found.warn(job, places=not strays <= warned_of)
+    for samples, kept in zip(measured, merged):
+        inspection = inspect(samples, values=not repeated)
+        strays = {tuple(samples.coordinates[suspect.row]) for suspect in inspection.strays}
+        inspection.warn(job, places=not strays <= warned_of)
         warned_of |= strays
         rows = (
-            shared_sites(one.take(found.outliers), kept) if len(found.outliers) else found.outliers
+            shared_sites(samples.take(inspection.outliers), kept)
+            if len(inspection.outliers)
+            else inspection.outliers
         )
         outliers.append(tuple(np.unique(kept.ids[rows]).tolist()))
     return outliers
 
 
 def _dealt_out(trend: Trend, known: Sequence[float], samples: Sequence[Samples]) -> list[Trend]:
-    """One trend for all variables lists the known coefficients of each in turn."""
+    """Split a trend that lists the known coefficients of each variable in turn."""
     unknown = replace(trend, coefficients=None)
-    terms = [Design(unknown, one).labels for one in samples]
+    terms = [Design(unknown, variable).labels for variable in samples]
     needed = [
-        f"{'mean' if trend.is_constant else term} of {one.name}"
-        for one, own in zip(samples, terms)
-        for term in own
+        f"{'mean' if trend.is_constant else term} of {variable.name}"
+        for variable, labels in zip(samples, terms)
+        for term in labels
     ]
     if len(known) != len(needed):
         raise InputError(
@@ -110,4 +112,4 @@ def _dealt_out(trend: Trend, known: Sequence[float], samples: Sequence[Samples])
             "Write decimals with a point."
         )
     numbers = iter(known)
-    return [replace(trend, coefficients=tuple(next(numbers) for _ in own)) for own in terms]
+    return [replace(trend, coefficients=tuple(next(numbers) for _ in labels)) for labels in terms]

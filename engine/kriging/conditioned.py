@@ -67,7 +67,7 @@ class TransformedModel:
         self._kept: dict[bool, Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        """A solved system is large, and a copy can solve it again."""
+        """Leave out the solved system, which is large, and which a copy can solve again."""
         return {**vars(self), "_kept": {}}
 
     def observed(self, job: Job) -> Stratum:
@@ -92,7 +92,9 @@ class TransformedModel:
     def forecaster(self, request: Request, job: Job) -> Forecaster:
         stratum, builder = self.stratum, self._builder
         transforms = [variable.transform for variable in stratum.variables]
-        undoes = builder.undoes_transform and not all(each.is_identity for each in transforms)
+        undoes = builder.undoes_transform and not all(
+            transform.is_identity for transform in transforms
+        )
         predictor = self.predictor(request.needs_spread or undoes, job)
         has_ties = any(len(tied_rows(variable)) for variable in stratum.variables)
         if has_ties and stratum.models.models and not builder.maps_trend:
@@ -182,7 +184,7 @@ class TransformedModel:
 
 
 def _zscores(variable: Variable, means: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """A value that is only bounded is drawn within its interval, so that all are Gaussian."""
+    """Return z-scores. A bounded value is drawn within its interval, so all are Gaussian."""
     lower, upper = intervals(variable)
     spreads = np.sqrt(np.where(variances > 0, variances, np.nan))
     drawn = within(means, spreads, lower, upper, np.random.default_rng(0).random(len(means)))

@@ -71,13 +71,16 @@ class TrendPredictor:
             k = int(hidden.max(axis=1).argmax())
             rows = hidden[k]
             # Deleting one row changes a least squares fit by a term of rank one.
-            own, residual = model.own_variances[rows], model.values[rows] - values[k]
-            kept = 1 - leverage[k] / own
+            own_variances, residual = model.own_variances[rows], model.values[rows] - values[k]
+            kept = 1 - leverage[k] / own_variances
             failures[:, kept < 1e-10] = Failure.TREND
             failures[np.arange(len(failures)) != k] = Failure.NO_SAMPLES
             kept = np.maximum(kept, 1e-10)
             values, leverage = values + residual * (1 - 1 / kept), leverage / kept
-            freedom, squares = freedom - 1, np.maximum(squares - residual**2 / own / kept, 0)
+            freedom, squares = (
+                freedom - 1,
+                np.maximum(squares - residual**2 / own_variances / kept, 0),
+            )
         failures[np.isnan(means)] = Failure.NO_COVARIATE
         blank = np.where(failures, np.nan, 0.0)
         scale = squares / np.where(freedom > 0, freedom, np.nan) + blank

@@ -116,10 +116,10 @@ class ArealKriging(Method):
         """Discretize the shapes, and find the model of points."""
         if not isinstance(samples, AreaSamples):
             raise InputError("Areal kriging takes AreaSamples(Areas(polygons), values).")
-        return FittedAreas(fit(_Recipe(self), samples, as_job(feedback)))
+        return FittedAreas(fit(_ArealRecipe(self), samples, as_job(feedback)))
 
 
-class _Recipe(Recipe):
+class _ArealRecipe(Recipe):
     refits_by_default = False
 
     def preparation_share(self) -> float:
@@ -142,7 +142,7 @@ class _Recipe(Recipe):
     def _with_rate_errors(
         self, shaped: ShapedSamples, given: AreaSamples, job: Job
     ) -> ShapedSamples:
-        """Where the base of the rates is not known, their errors stay open but for a factor."""
+        """Add the errors of rates. Without a known base, they are open but for a factor."""
         if given.populations is None:
             return shaped
         populations = np.asarray(given.populations, dtype=float)[shaped.ids]
@@ -226,7 +226,7 @@ class _Recipe(Recipe):
     def places(
         self, conditioned: Conditioned, places: Any, covariates: Covariates, block: Any, job: Job
     ) -> tuple[Any, Covariates]:
-        """Areas get their points as the samples did, unless they say how."""
+        """Discretize areas as the samples were, unless they say how."""
         if not isinstance(places, Areas) or places.discretization or not len(places.polygons):
             return places, covariates
         if places.z is not None or places.height or block is not None:

@@ -55,7 +55,7 @@ class FieldKind(IntEnum):
 class AutomaticMap(Method):
     """The best map that the samples allow, with a predictive distribution that can be trusted.
 
-    It krigs the measured values and their normal scores, and blends the two by how well they
+    It kriges the measured values and their normal scores, and blends the two by how well they
     predict samples that are left out. The size and the shape of the error follow those samples
     too, and vary over the map. Every covariate of the samples is used as far as it helps.
 
@@ -72,8 +72,8 @@ class AutomaticMap(Method):
     Example:
         >>> places = [[x, y] for x in range(0, 60, 10) for y in range(0, 50, 10)]
         >>> samples = Samples(places, [max(x + y % 20 - 25, 0) ** 2 for x, y in places], "rain")
-        >>> found = AutomaticMap().fit(samples).predict([[3, 22], [45, 15]], quantiles=[0.05])
-        >>> (found.quantiles > 0).tolist()
+        >>> result = AutomaticMap().fit(samples).predict([[3, 22], [45, 15]], quantiles=[0.05])
+        >>> (result.quantiles > 0).tolist()
         [[False], [True]]
     """
 
@@ -108,10 +108,12 @@ class AutomaticMap(Method):
         Among several amounts or directions, one that cannot be mapped is left out with a warning.
         """
         several = not isinstance(samples, Samples)
-        return FittedMap(fit(_Recipe(self), as_sample_sets(samples), as_job(feedback), several))
+        return FittedMap(
+            fit(_AutomaticRecipe(self), as_sample_sets(samples), as_job(feedback), several)
+        )
 
 
-class _Recipe(Recipe):
+class _AutomaticRecipe(Recipe):
     can_rejoin = False
     has_own_distribution = True
 
@@ -176,13 +178,17 @@ class _Recipe(Recipe):
     def neighborhoods(
         self, samples: Sequence[Samples], joint: bool, job: Job
     ) -> list[Neighborhood]:
-        return [kriging_neighborhood([each], Neighborhood()) for each in samples]
+        return [kriging_neighborhood([measured], Neighborhood()) for measured in samples]
 
     def condition(self, stratum: Stratum) -> ConditionedModel:
         return BlendedModel(cast(BlendedStratum, stratum))
 
     def fitted_together(self, samples: Sequence[Samples], name: str) -> Sequence[Samples]:
-        return [each for each in samples if each.name == name or self._kind == FieldKind.PARTS]
+        return [
+            measured
+            for measured in samples
+            if measured.name == name or self._kind == FieldKind.PARTS
+        ]
 
     def name(self, conditioned: Conditioned) -> str:
         return "automatic map"

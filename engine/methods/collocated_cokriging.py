@@ -60,7 +60,7 @@ class CollocatedCokriging(Cokriging):
     def fit(
         self, samples: Samples | Sequence[Samples], *, feedback: Feedback | None = None
     ) -> Fitted:
-        """Like `Cokriging.fit`. The secondary variable is taken from the first samples."""
+        """Fit as `Cokriging.fit` does. The secondary variable is taken from the first samples."""
         measured = as_sample_sets(samples)
         first = measured[0]
         if self.secondary not in first.covariates:
@@ -72,10 +72,12 @@ class CollocatedCokriging(Cokriging):
         secondary = replace(
             first, values=values, name=self.secondary, error_variances=None, censored=None
         )
-        return Fitted(fit(_Recipe(self), [*measured, secondary], as_job(feedback), several=True))
+        return Fitted(
+            fit(_CollocatedRecipe(self), [*measured, secondary], as_job(feedback), several=True)
+        )
 
 
-class _Recipe(KrigingRecipe):
+class _CollocatedRecipe(KrigingRecipe):
     def __init__(self, method: CollocatedCokriging) -> None:
         super().__init__(method)
         self.secondary = method.secondary
@@ -96,7 +98,10 @@ class _Recipe(KrigingRecipe):
         job.info(self._where_it_counts(conditioned))
 
     def _has_own_mean(self, secondary: Variable) -> bool:
-        """A single value would go into estimating such a mean, and get the weight 0."""
+        """Tell whether the secondary variable has an unknown mean of its own.
+
+        A single value would go into estimating such a mean, and get the weight 0.
+        """
         terms = Design(secondary.trend, secondary.samples).labels
         is_shared = all(term in self.shared_terms for term in terms)
         return secondary.trend.coefficients is None and not is_shared

@@ -108,7 +108,7 @@ class GaussianSimulation(Simulation):
         *,
         feedback: Feedback | None = None,
     ) -> FittedSimulation:
-        """Like `Kriging.fit`. A list of samples is simulated together, with a column for each.
+        """Fit as `Kriging.fit` does. A list of samples is simulated together, a column for each.
 
         Without samples, or with empty ones, the simulation is unconditional. It then needs a
         complete model, and has the mean 0 unless the trend has known coefficients.
@@ -118,10 +118,10 @@ class GaussianSimulation(Simulation):
             measured = [no_samples(name) for name in self.variable_names()]
         else:
             measured = as_sample_sets(samples)
-        if not any(len(one) for one in measured):
+        if not any(len(variable) for variable in measured):
             require_model(self)
             trend = _known_without_samples(trend, len(measured), job)
-        recipe = _Recipe(self, trend)
+        recipe = _GaussianRecipe(self, trend)
         several = len(measured) > 1 or isinstance(samples, (list, tuple))
         conditioned = fit(recipe, measured, job, several)
         marginals = self.marginals if self.latin_hypercube else None
@@ -129,12 +129,12 @@ class GaussianSimulation(Simulation):
         return FittedSimulation(conditioned, plan)
 
     def variable_names(self) -> list[str]:
-        """The variables of an unconditional simulation: those that the model names."""
+        """Return the variables of an unconditional simulation: those that the model names."""
         names = require_model(self).names
         return ["value"] if names == [""] or self.strata else names
 
 
-class _Recipe(SimulationRecipe):
+class _GaussianRecipe(SimulationRecipe):
     def __init__(self, method: GaussianSimulation, trend: Trends) -> None:
         super().__init__(method)
         self.trend = trend
@@ -193,10 +193,10 @@ def _has_scores(conditioned: Conditioned) -> bool:
 
 
 def _known_without_samples(trend: Trends, count: int, job: Job) -> Trends:
-    trends = [own or Trend() for own in for_each(trend, count, "trend")]
-    if all(own.coefficients is not None for own in trends):
+    trends = [given or Trend() for given in for_each(trend, count, "trend")]
+    if all(given.coefficients is not None for given in trends):
         return trend
-    if not all(own.is_constant for own in trends):
+    if not all(given.is_constant for given in trends):
         raise InputError("Without samples, a trend needs its coefficients. Give them in MEAN.")
     job.info("There are no samples and MEAN is empty, so the mean is 0.")
-    return [replace(own, coefficients=own.coefficients or (0.0,)) for own in trends]
+    return [replace(given, coefficients=given.coefficients or (0.0,)) for given in trends]

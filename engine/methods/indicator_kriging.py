@@ -85,10 +85,12 @@ class IndicatorKriging(Method):
         job = as_job(feedback)
         coding = find_coding(samples, self.thresholds, self.classes, self.class_names, job)
         order = find_order(self.order, coding, covers_all(coding, samples))
-        return Fitted(fit(_Recipe(self, coding, order), [samples], job, several=True))
+        return Fitted(
+            fit(_IndicatorKrigingRecipe(self, coding, order), [samples], job, several=True)
+        )
 
 
-class _Recipe(KrigingRecipe):
+class _IndicatorKrigingRecipe(KrigingRecipe):
     def __init__(self, method: IndicatorKriging, coding: Coding, order: Order) -> None:
         super().__init__(method)
         self.coding, self.order = coding, order

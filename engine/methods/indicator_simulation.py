@@ -85,7 +85,7 @@ class IndicatorSimulation(Simulation):
         *,
         feedback: Feedback | None = None,
     ) -> FittedSimulation:
-        """Like `IndicatorKriging.fit`. A list holds samples that are indicators already.
+        """Fit as `IndicatorKriging.fit` does. A list holds samples that are indicators already.
 
         Without samples, or with empty ones, the simulation is unconditional. It then needs a
         complete model, and the proportions as the trend's known coefficients.
@@ -102,12 +102,14 @@ class IndicatorSimulation(Simulation):
             order = option(self.order or "independent", Order, "order correction")
         if order == Order.NONE:
             raise InputError("Indicators are drawn from probabilities. Choose an order correction.")
-        recipe = _Recipe(self, self._declustered_trend(coded, job), coding, order)
+        recipe = _IndicatorSimulationRecipe(
+            self, self._declustered_trend(coded, job), coding, order
+        )
         conditioned = fit(recipe, measured, job, several=True)
         return FittedSimulation(conditioned, DrawingPlan(recipe.settings(conditioned)))
 
     def _declustered_trend(self, indicators: Sequence[Samples], job: Job) -> Trends:
-        """Weights make unknown proportions known."""
+        """Return the trend, with the proportions known if the samples have weights."""
         if indicators[0].weights is None:
             return self.trend
         if self.strata or (self.trend or Trend()) != Trend():
@@ -116,7 +118,10 @@ class IndicatorSimulation(Simulation):
                 "not go with MEAN, a trend or strata."
             )
             return self.trend
-        shares = tuple(float(np.average(one.values, weights=one.weights)) for one in indicators)
+        shares = tuple(
+            float(np.average(indicator.values, weights=indicator.weights))
+            for indicator in indicators
+        )
         job.info(f"Declustered proportions: {', '.join(f'{share:.4g}' for share in shares)}.")
         return Trend(coefficients=shares)
 
@@ -141,7 +146,7 @@ class IndicatorSimulation(Simulation):
         return coding, find_order(self.order, coding, complete)
 
 
-class _Recipe(SimulationRecipe):
+class _IndicatorSimulationRecipe(SimulationRecipe):
     def __init__(
         self, method: IndicatorSimulation, trend: Trends, coding: Coding | None, order: Order
     ) -> None:

@@ -62,10 +62,12 @@ class InverseDistance(Method):
     ) -> Fitted:
         """Clean the samples, and choose the neighborhood. A list gives a column for each."""
         several = not isinstance(samples, Samples)
-        return Fitted(fit(_Recipe(self), as_sample_sets(samples), as_job(feedback), several))
+        return Fitted(
+            fit(_InverseDistanceRecipe(self), as_sample_sets(samples), as_job(feedback), several)
+        )
 
 
-class _Recipe(Recipe):
+class _InverseDistanceRecipe(Recipe):
     def predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
         power = self.method.power
         return side_by_side([InverseDistancePredictor(v, power, job) for v in stratum.variables])

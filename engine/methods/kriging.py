@@ -119,7 +119,7 @@ class Cokriging(Kriging):
     def fit(
         self, samples: Samples | Sequence[Samples], *, feedback: Feedback | None = None
     ) -> Fitted:
-        """Like `Kriging.fit`, for a list of samples with different names, the main one first."""
+        """Fit as `Kriging.fit` does, to samples with different names, the main ones first."""
         recipe = KrigingRecipe(self)
         return Fitted(fit(recipe, as_sample_sets(samples), as_job(feedback), several=True))
 
@@ -203,7 +203,7 @@ def merges_of(shared_terms: Sequence[Any], variables: Sequence[Variable]) -> tup
             merges.append(((first, i), (second, j)))
             continue
         labels = [Design(variable.trend, variable.samples).labels for variable in variables]
-        if not all(term in own for own in labels):
+        if not all(term in terms for terms in labels):
             raise InputError(
                 f"The trend has no term {term} to share. Its terms are: {', '.join(labels[0])}."
             )
@@ -218,8 +218,8 @@ def warn_of_unlike_means(
     values = [variable.samples.values for variable in variables if len(variable.samples)]
     if "intercept" not in shared_terms or not values:
         return
-    means = [one.mean() for one in values]
-    if np.ptp(means) > 2 * min(one.std() for one in values):
+    means = [column.mean() for column in values]
+    if np.ptp(means) > 2 * min(column.std() for column in values):
         job.warn(
             "The variables are told to share one mean, but their samples' means are "
             f"{', '.join(f'{mean:.4g}' for mean in means)}. Rescale them first, or do not merge."

@@ -84,16 +84,18 @@ class NeighborhoodStatistics(Method):
         self, samples: Samples | Sequence[Samples], *, feedback: Feedback | None = None
     ) -> Fitted:
         """Clean the samples. A list gives the columns of each in turn."""
-        return Fitted(fit(_Recipe(self), as_sample_sets(samples), as_job(feedback), several=True))
+        return Fitted(
+            fit(_StatisticsRecipe(self), as_sample_sets(samples), as_job(feedback), several=True)
+        )
 
 
-class _Recipe(Recipe):
+class _StatisticsRecipe(Recipe):
     def __init__(self, method: NeighborhoodStatistics) -> None:
         super().__init__(method)
         self.columns = len(method.names)
 
     def given_models(self) -> Coregionalization | None:
-        """Its model only ranks neighbors."""
+        """Return None, because its model only ranks neighbors."""
         return None
 
     def automatic_neighborhood(

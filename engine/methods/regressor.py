@@ -76,7 +76,7 @@ class KrigingRegressor:
         self.feedback = feedback
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The arguments of the constructor; if `deep`, also theirs, such as ``trend__degree``."""
+        """Return the constructor's arguments; if `deep`, also theirs, as ``trend__degree``."""
         parameters = {
             name: getattr(self, name) for name in inspect.signature(type(self)).parameters
         }
@@ -108,24 +108,24 @@ class KrigingRegressor:
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
-        """The (T,) predictions at `X`; with `return_std`, those and their standard errors."""
+        """Return the (T,) predictions at `X`, and with `return_std` their standard errors too."""
         if not hasattr(self, "fitted_"):
             raise InputError("This KrigingRegressor is not fitted yet. Call fit first.")
         table = _table(X)
         if table.shape[1] != self.n_features_in_:
             raise InputError(f"X has {table.shape[1]} columns, and fit saw {self.n_features_in_}.")
         coordinates, covariates = self._split(table, self._dimensions)
-        found = self.fitted_.predict(
+        prediction = self.fitted_.predict(
             coordinates, covariates=covariates, variances=return_std, feedback=self.feedback
         )
         if not return_std:
-            return found.values
-        if found.variances is None:
+            return prediction.values
+        if prediction.variances is None:
             raise InputError(f"{self.fitted_.title} gives no standard errors. Use kriging.")
-        return found.values, found.standard_errors
+        return prediction.values, prediction.standard_errors
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """R², the share of the variance of `y` that the predictions at `X` explain."""
+        """Return R², the share of the variance of `y` that the predictions at `X` explain."""
         observed = np.asarray(y, dtype=float)
         missed = np.average((observed - self.predict(X)) ** 2, weights=sample_weight)
         mean = np.average(observed, weights=sample_weight)
@@ -133,7 +133,7 @@ class KrigingRegressor:
         return float(1 - missed / total) if total else float(missed == 0)
 
     def __sklearn_tags__(self) -> Any:
-        """Only scikit-learn calls this, so it is loaded by then."""
+        """Return the tags that scikit-learn asks for. Only it calls this, so it is loaded."""
         utils = sys.modules["sklearn.utils"]
         return utils.Tags(
             estimator_type="regressor",
@@ -166,7 +166,7 @@ def _settings(name: str, value: Any) -> Any:
 
 
 def _fields(settings: Any) -> dict[str, Any]:
-    return {each.name: getattr(settings, each.name) for each in fields(settings)}
+    return {setting.name: getattr(settings, setting.name) for setting in fields(settings)}
 
 
 def _nested(parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -71,11 +71,11 @@ class SimulationRecipe(KrigingRecipe):
     def neighborhoods(
         self, samples: Sequence[Samples], joint: bool, job: Job
     ) -> list[Neighborhood]:
-        """The choice depends on the number of targets, so it waits for them."""
+        """Leave the neighborhoods open, as the choice depends on the number of targets."""
         return self.asked_neighborhoods(len(samples))
 
     def check(self, conditioned: Conditioned, job: Job) -> None:
-        """The simulation checks its models when it starts."""
+        """Check nothing yet. The simulation checks its models when it starts."""
 
     def predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
         samples = [variable.samples for variable in stratum.variables]
@@ -105,7 +105,7 @@ def require_model(method: Simulation) -> Coregionalization:
 
 
 def no_samples(name: str) -> Samples:
-    """They take on the number of coordinates that the targets have."""
+    """Return empty samples, which take on the number of coordinates of the targets."""
     return Samples(np.empty((0, 2)), np.empty(0), name)
 
 

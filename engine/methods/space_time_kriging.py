@@ -101,7 +101,7 @@ class SpaceTimeKriging(Method):
         option(self.purpose, Purpose, "purpose")
         Clock(self.time_unit)
         _check_rules(self.neighborhood)
-        _check_models(_Recipe(self))
+        _check_models(_SpaceTimeRecipe(self))
 
     def fit(
         self, samples: Samples, times: Any, *, feedback: Feedback | None = None
@@ -110,10 +110,10 @@ class SpaceTimeKriging(Method):
 
         `times` has the time of each sample: dates, date-times, text, or numbers.
         """
-        return FittedSpaceTime(fit(_Recipe(self), (samples, times), as_job(feedback)))
+        return FittedSpaceTime(fit(_SpaceTimeRecipe(self), (samples, times), as_job(feedback)))
 
 
-class _Recipe(Recipe):
+class _SpaceTimeRecipe(Recipe):
     refits_by_default = False
 
     def __init__(self, method: SpaceTimeKriging) -> None:
@@ -165,7 +165,7 @@ class _Recipe(Recipe):
     def neighborhoods(
         self, samples: Sequence[Samples], joint: bool, job: Job
     ) -> list[Neighborhood]:
-        """The predictor turns an automatic one into windows of time, or into near records."""
+        """Leave an automatic one open. The predictor chooses windows of time, or near records."""
         return self.asked_neighborhoods(1)
 
     def check(self, conditioned: Conditioned, job: Job) -> None:
@@ -220,7 +220,7 @@ def residual_records(
 ) -> tuple[Variable, Records]:
     """Return the variable as a method prepares it, and its records less their trend."""
     require_exact(samples, "the space-time variogram")
-    (variable,) = _Recipe(method).prepare((samples, times), job)[1]
+    (variable,) = _SpaceTimeRecipe(method).prepare((samples, times), job)[1]
     return variable, cast(Records, variable.samples).with_values(
         residuals([variable], job)[0].values
     )
@@ -230,7 +230,7 @@ def _strata(conditioned: Conditioned) -> Sequence[TimedStratum]:
     return cast(Sequence[TimedStratum], conditioned.strata)
 
 
-def _check_models(recipe: _Recipe) -> None:
+def _check_models(recipe: _SpaceTimeRecipe) -> None:
     given = recipe.given_models()
     for model in given.models.values() if given else ():
         _check_model(model, recipe.approach)

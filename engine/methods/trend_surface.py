@@ -62,10 +62,10 @@ class TrendSurface(Method):
     ) -> Fitted:
         """Clean and transform the samples. A list gives a column for each."""
         several = not isinstance(samples, Samples)
-        return Fitted(fit(_Recipe(self), as_sample_sets(samples), as_job(feedback), several))
+        return Fitted(fit(_TrendRecipe(self), as_sample_sets(samples), as_job(feedback), several))
 
 
-class _Recipe(Recipe):
+class _TrendRecipe(Recipe):
     def automatic_neighborhood(
         self, samples: Sequence[Samples], rules: Neighborhood, joint: bool
     ) -> Neighborhood:

@@ -20,6 +20,8 @@ from ..variogram.model import VariogramModel
 
 # Polygons times neighbors cubed: about half a minute of factoring.
 _MOST_WORK = 1e11
+# A box gets about so many points along the range, but no more in all than time allows. Both numbers
+# are judgments.
 _POINTS_PER_RANGE = 10
 _MOST_POINTS_IN_A_BOX = 400
 # Points less correlated than this with the next overstate an average's variance by some 20%.
@@ -27,7 +29,10 @@ _LEAST_CORRELATION = 0.25
 
 
 def refined(support: Support, strata: Sequence[Stratum]) -> Support:
-    """A box with enough points to follow a transformed variable, which 4 by 4 do in small ones."""
+    """Return a box with enough points to follow a transformed variable.
+
+    The usual 4 by 4 are enough in small boxes.
+    """
     samples = strata[0].variables[0].samples
     if support.sides is None or not len(support.sides):
         return support
@@ -43,13 +48,13 @@ def refined(support: Support, strata: Sequence[Stratum]) -> Support:
 
 
 def neighbors_needed(targets: Targets, variables: Sequence[Variable]) -> int:
-    """Enough to cover the largest area, as far as time allows; 0 for other targets."""
+    """Return how many neighbors cover the largest area, as far as time allows; else 0."""
     most = max(_disks(targets, variable.samples)[1].max(initial=0) for variable in variables)
     return int(min(2 * most, (_MOST_WORK / max(len(targets), 1)) ** (1 / 3) / len(variables)))
 
 
 def warn_of_large_areas(targets: Targets, first: Variable, strata: Strata | None, job: Job) -> None:
-    """An area is predicted from the neighborhood and the stratum of its center."""
+    """Warn of areas that outgrow the neighborhood or the stratum of their center."""
     if targets.support is None or not targets.support.is_area:
         return
     warn_of_divided_areas(targets, first.samples.space, job)
@@ -76,7 +81,7 @@ def warn_of_large_areas(targets: Targets, first: Variable, strata: Strata | None
 
 
 def warn_of_sparse_points(targets: Targets, stratum: Stratum, job: Job) -> None:
-    """Points that lie far apart beside the range average out less than the whole area does."""
+    """Warn of areas whose points lie so far apart that they average out too little."""
     support, first = targets.support, stratum.variables[0]
     model = stratum.models.get(first.name, first.name)
     if support is None or not support.is_area or model is None or not model.has_sill:
@@ -97,7 +102,7 @@ def warn_of_sparse_points(targets: Targets, stratum: Stratum, job: Job) -> None:
 
 
 def _spacings(targets: Targets, samples: Samples) -> np.ndarray:
-    """For each area, the distance from one of its points to the nearest other."""
+    """Return, for each area, the distance from one of its points to the nearest other."""
     weights = (targets.support or Support.spot()).weights
     nodes = targets.points(samples.space).coordinates.reshape(len(weights), len(targets), -1)
     positions = samples.space.flat.positions(nodes[..., :2])
@@ -108,7 +113,7 @@ def _spacings(targets: Targets, samples: Samples) -> np.ndarray:
 
 
 def _disks(targets: Targets, samples: Samples) -> tuple[np.ndarray, np.ndarray]:
-    """The radius of a disk as wide as each located area, and how many samples lie in it."""
+    """Return the radius of a disk as wide as each located area, and its count of samples."""
     targets = targets.take(np.flatnonzero(np.isfinite(targets.coordinates).all(axis=1)))
     support, space = targets.support, samples.space.flat
     if support is None or not support.is_area or not len(targets) or not len(samples):

@@ -44,7 +44,7 @@ def fit(recipe: Recipe, measured: Any, job: Job, several: bool = False) -> Condi
     samples, variables = recipe.prepare(measured, job.part(0, share))
     job = job.part(share, 1)
     warn_of_ignored(
-        {n for each in samples for n in each.covariates}, recipe.covariates(variables), job
+        {n for given in samples for n in given.covariates}, recipe.covariates(variables), job
     )
     strata = fit_strata(variables, method.strata, recipe.given_models(), recipe.model, job)
     joint = any(stratum.models.has_cross_models for stratum in strata)
@@ -100,7 +100,7 @@ class Conditioned:
 
     @property
     def regions(self) -> Strata | None:
-        """The strata in the settings."""
+        """The strata as the settings give them, or None."""
         return self.recipe.method.strata
 
     @property

@@ -126,7 +126,7 @@ class Drawing:
         bounds.warn(self._job, "simulated values")
 
     def _searching(self, strata: Sequence[Stratum]) -> list[Stratum]:
-        """The strata with any automatic neighborhood chosen for this many targets."""
+        """Return the strata with any automatic neighborhood chosen for this many targets."""
         conditioned = self._conditioned
         samples = [variable.samples for variable in conditioned.variables]
         joint = any(stratum.models.has_cross_models for stratum in strata)
@@ -151,16 +151,18 @@ class Drawing:
         ]
 
     def _ties_under_targets(self) -> list[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
-        """For each variable with ties: its number, the targets on a tie, and their bounds."""
-        found = []
+        """Return, for each variable with ties, its number, the targets on a tie and their
+        bounds.
+        """
+        ties = []
         for stratum in self._conditioned.strata:
             for k, variable in enumerate(stratum.variables):
                 if len(tied_rows(variable)):
-                    found.append((k, *TiedSites(variable, stratum.models).under(self._simulated)))
-        return found
+                    ties.append((k, *TiedSites(variable, stratum.models).under(self._simulated)))
+        return ties
 
     def _scores(self, job: Job) -> Iterator[np.ndarray]:
-        """The realizations at the simulated targets, on the scale of the model."""
+        """Yield the realizations at the simulated targets, on the scale of the model."""
         ensemble, marginals, points = self._ensemble, self._marginals, self._blocks
         if marginals is None:
             yield from ensemble.realizations(job)
@@ -177,16 +179,21 @@ class Drawing:
             yield scores + points.at_points(wanted - points.means(scores))
 
     def _in_units(self, scores: np.ndarray) -> np.ndarray:
-        """The points of blocks were drawn without the nugget, so they get their mean over it."""
+        """Transform scores back to the user's units.
+
+        The points of blocks were drawn without the nugget, so they get their mean over it.
+        """
         if self._blocks is None:
-            return np.array([one.inverse(row) for one, row in zip(self._transforms, scores)])
+            return np.array(
+                [transform.inverse(row) for transform, row in zip(self._transforms, scores)]
+            )
         values, numbers = np.full(scores.shape, np.nan), self._simulated.strata
         for stratum in self._conditioned.strata:
-            own = slice(None) if numbers is None else numbers == stratum.number
+            columns = slice(None) if numbers is None else numbers == stratum.number
             for k, variable in enumerate(stratum.variables):
                 model = stratum.models.direct(variable.name)
                 noise = model.nugget - model.error
-                values[k, own] = without_noise(self._transforms[k], scores[k, own], noise)
+                values[k, columns] = without_noise(self._transforms[k], scores[k, columns], noise)
         return values
 
     def _find_marginals(self, given: Sequence[Any], job: Job) -> Marginals:
@@ -195,13 +202,15 @@ class Drawing:
         conditioned, targets = self._conditioned, self.targets
         table = np.array(
             [
-                one(targets.coordinates) if callable(one) else np.full(len(targets), float(one))
-                for one in given
+                marginal(targets.coordinates)
+                if callable(marginal)
+                else np.full(len(targets), float(marginal))
+                for marginal in given
             ]
         )
         if conditioned.regions is SAMPLE_SETS and len(table) == 2 * len(conditioned.variables):
-            own = 2 * np.clip(np.asarray(targets.strata), 0, len(conditioned.variables) - 1)
-            table = np.take_along_axis(table, np.array([own, own + 1]), axis=0)
+            mean_rows = 2 * np.clip(np.asarray(targets.strata), 0, len(conditioned.variables) - 1)
+            table = np.take_along_axis(table, np.array([mean_rows, mean_rows + 1]), axis=0)
         needed = 2 * len(conditioned.strata[0].variables)
         if len(table) != needed:
             raise InputError(
@@ -214,7 +223,10 @@ class Drawing:
         return table[::2], table[1::2]
 
     def _kriged_marginals(self, job: Job) -> Marginals:
-        """Kriging from the samples alone gives the distribution that the realizations share."""
+        """Return each target's mean and variance, from kriging with the samples alone.
+
+        That is the distribution which the realizations share.
+        """
         kriging = self._conditioned.kriging(job.part(0, 0))
         estimates = predict_all(kriging, self.targets, job)
         if estimates.variances is None or estimates.failures[self._failures == 0].any():

@@ -107,7 +107,7 @@ class Fitted:
         return self._conditioned.title
 
     def describe(self) -> str:
-        """A paragraph that says what was done, as in a paper's methods, and its references."""
+        """Return a paragraph that says what was done, as in a paper, and its references."""
         return description.describe(self._conditioned)
 
     def predict(
@@ -158,7 +158,7 @@ class Fitted:
         allow_empty: bool = False,
         feedback: Feedback | None = None,
     ) -> Iterator[Tile]:
-        """Like `predict` on a grid, one `Tile` at a time, so that any size fits in memory."""
+        """Do `predict` on a grid, one `Tile` at a time, so that any size fits in memory."""
         request = Request(variances, confidence, threshold, tuple(quantiles))
         query = Query(covariates, block, request, allow_empty)
         return predicting.tiles(self._conditioned, as_cells(cells), query, as_job(feedback))
@@ -188,7 +188,7 @@ class Fitted:
             fold_type: ``"random"``; ``"blocks"`` for compact areas; ``"map"`` for folds (ten unless
                 given) that leave the hidden samples as far from the rest as the map's places are
                 from the samples; or ``"automatic"``, which is ``"map"`` where random folds would
-                flatter the map, as on lines and in clusters.
+                be too optimistic, as on lines and in clusters.
             places: The map's points, `Grid` or `Cells`. None means the extent of the samples.
             seed: The same seed gives the same random folds.
             whole_sites: In cokriging, also hides the other variables at the same place.
@@ -215,12 +215,12 @@ class Fitted:
         allow_empty: bool = False,
         feedback: Feedback | None = None,
     ) -> Weights:
-        """The samples and weights behind the prediction at one (d,) point. See `predict`."""
+        """Return the samples and weights behind the prediction at a (d,) point. See `predict`."""
         query = Query(covariates, block, Request(), allow_empty)
         return weights_at(self._conditioned, point, query, as_job(feedback))
 
     def coefficients(self, *, feedback: Feedback | None = None) -> dict[str, TrendFit]:
-        """The first variable's trend, estimated from all samples, on the scale of the model.
+        """Estimate the first variable's trend from all samples, on the scale of the model.
 
         The keys are the labels of the strata, or the empty text if there are none. Times that are
         kriged by themselves each have a key too. Each value has the terms' `labels`, their

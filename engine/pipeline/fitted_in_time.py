@@ -27,6 +27,7 @@ from .results import Prediction, Tile, Weights
 
 # These bound the pairs of the variogram in a report, which must be quick.
 _MOST_STATIONS_IN_AN_OVERVIEW, _MOST_RECORDS_IN_AN_OVERVIEW = 400, 15_000
+# A round number of time lags, which a chart can still show.
 _OVERVIEW_TIME_LAGS = 6
 
 
@@ -54,7 +55,7 @@ class FittedSpaceTime(Fitted):
         return self.variables[0].samples  # type: ignore[return-value]
 
     def predict(self, places: Any, times: Any = None, **asked: Any) -> Prediction:
-        """Like `Fitted.predict`, whose other arguments it takes.
+        """Predict as `Fitted.predict` does, whose other arguments it takes.
 
         Args:
             places: (T, 2) points or `Areas`; or a `Grid` or `Cells`, whose results are then
@@ -82,14 +83,14 @@ class FittedSpaceTime(Fitted):
         return super().predict(np.column_stack([as_coordinates(places), numbers]), **asked)
 
     def tiles(self, cells: Grid | Cells, times: Any = None, **asked: Any) -> Iterator[Tile]:
-        """Like `predict` on a grid, one `Tile` at a time. A tile's `level` numbers its time."""
+        """Do `predict` on a grid, one `Tile` at a time. A tile's `level` numbers its time."""
         job = as_job(asked.get("feedback"))
         return super().tiles(self._cells(cells, times, job), **asked)
 
     def weights(self, point: Any, time: Any = None, **asked: Any) -> Weights:
-        """Like `Fitted.weights`, at a (2,) point and a time.
+        """Return the weights at a (2,) point and a time, as `Fitted.weights` does.
 
-        A row with an infinite time stands for a station's level at all times outside the window.
+        A row with an infinite time stands for a station's mean at all times outside the window.
         """
         if time is None or np.size(point) != 2:
             raise InputError("Give the x and y of one point, and its time.")

@@ -32,7 +32,7 @@ def find_coding(
     class_names: Mapping[float, str] | None,
     job: Job,
 ) -> Coding:
-    """The indicators of the thresholds, of the chosen classes, or else of all classes."""
+    """Return the coding of the thresholds, of the chosen classes, or else of all classes."""
     values, names = samples.values, class_names or {}
     classes = [] if classes is None else list(classes)
     if len(thresholds) and classes:
@@ -58,23 +58,26 @@ def find_coding(
 
 
 def _check_for_measurements(samples: Samples, labels: Sequence[str], job: Job) -> None:
-    """Each value of a measured quantity would become a class of its own."""
+    """Refuse or warn of classes that look like the values of a measured quantity."""
     try:
         numbers = np.array([float(label.replace(",", ".")) for label in labels])
     except ValueError:
         return
     count, fractional = len(numbers), (numbers != np.round(numbers)).any()
-    found = f"{samples.name} has {count:,} different numbers among {len(samples):,} samples"
+    finding = f"{samples.name} has {count:,} different numbers among {len(samples):,} samples"
     remedy = "For a measured quantity, give THRESHOLDS. If they are classes, list them in CLASSES."
     is_sparse = len(samples) < _LEAST_SAMPLES_PER_CLASS * count
     if (is_sparse and count > _FEW_CLASSES) or (fractional and count > _MOST_FRACTIONAL_CODES):
-        raise InputError(f"{found}, and each would become a class. {remedy}")
+        raise InputError(f"{finding}, and each would become a class. {remedy}")
     if count > _FEW_CLASSES or (count > 2 and (fractional or is_sparse)):
-        job.warn(f"{found}, and each is taken as a class. {remedy}")
+        job.warn(f"{finding}, and each is taken as a class. {remedy}")
 
 
 def find_order(order: str | None, coding: Coding, complete: bool) -> Order:
-    """The correction of this name, or the one that suits. `complete` classes leave nothing over."""
+    """Return the order correction of this name, or else the one that suits.
+
+    The classes are `complete` if every sample has one of them.
+    """
     if order is None:
         if coding.thresholds:
             return Order.CUMULATIVE

@@ -80,7 +80,7 @@ def labeled(
 
 
 def as_dataset(results: Labeled) -> Any:
-    """The CRS is kept as CF conventions have it, which is where rioxarray and GDAL look."""
+    """Return an xarray dataset, with the CRS where CF conventions, rioxarray and GDAL have it."""
     dataset = _xarray.Dataset(results.arrays, results.coordinates)
     # On a Dataset, the name "values" is that of a method.
     dataset = dataset.rename({"values": "prediction"})

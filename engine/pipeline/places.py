@@ -21,7 +21,7 @@ from ..runtime.errors import InputError
 
 
 def as_support(block: Any, dimensions: int, grid: Grid | None = None) -> Support | None:
-    """A block from its sides, the side of a square, or ``cell``. Sides of 0 give a point."""
+    """Return a block from its sides, the side of a square, or ``cell``. Sides of 0 give None."""
     if block is None or isinstance(block, Support):
         return block
     if isinstance(block, str) and block == "cell" and grid:
@@ -50,7 +50,7 @@ class Locator:
     inside: bool = False
 
     def at(self, places: Any) -> Targets:
-        """For points or `Areas`. Targets that a front has made are completed."""
+        """Return the targets for points or `Areas`, or complete those that a front has made."""
         if isinstance(places, Targets):
             targets = replace(places, support=places.support or self.support)
         elif isinstance(places, Areas):
@@ -63,7 +63,7 @@ class Locator:
         return self._completed(replace(targets, covariates={**targets.covariates, **columns}))
 
     def in_window(self, cells: Cells, window: Window) -> tuple[np.ndarray, Iterator[Targets]]:
-        """The numbers of the window's cells that get a value, and their targets at each level."""
+        """Return the numbers of a window's cells that get a value, and their targets by level."""
         rows, flat = cell_targets(cells, window)
         arrays = self._arrays((cells.grid.rows, cells.grid.columns))
         columns = {name: array[window].ravel()[rows] for name, array in arrays.items()}
@@ -110,7 +110,7 @@ class Locator:
             coordinates = np.where(np.abs(coordinates[:, 1:2]) > 90, np.nan, coordinates)
             targets = replace(targets, coordinates=coordinates)
         functions = {name: given for name, given in self.covariates.items() if callable(given)}
-        columns = {name: _read(name, one, coordinates) for name, one in functions.items()}
+        columns = {name: _read(name, function, coordinates) for name, function in functions.items()}
         inside, support = {}, targets.support
         if support and (support.is_area or self.inside) and functions:
             nodes = support.nodes(coordinates, self.samples.space)
@@ -139,8 +139,8 @@ def _read(name: str, function: Callable[[np.ndarray], Any], coordinates: np.ndar
     located = np.isfinite(coordinates).all(axis=1)
     values = np.full(len(coordinates), np.nan)
     if located.any():
-        found = np.asarray(function(coordinates[located]), dtype=float)
-        if found.shape != (located.sum(),):
+        given = np.asarray(function(coordinates[located]), dtype=float)
+        if given.shape != (located.sum(),):
             raise InputError(f"The function for the covariate {name} must give one value a point.")
-        values[located] = found
+        values[located] = given
     return values

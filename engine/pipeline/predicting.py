@@ -48,7 +48,10 @@ class Query:
 
 
 def locator(conditioned: Conditioned, query: Query, grid: Grid | None, job: Job) -> Locator:
-    """A transformed variable is followed through each block, which takes more of its points."""
+    """Return what makes the targets of a query.
+
+    A transformed variable is followed through each block, which takes more of its points.
+    """
     recipe, samples = conditioned.recipe, conditioned.variables[0].samples
     # The fit has spoken of the samples' own covariates.
     known = {name for given in conditioned.samples for name in given.covariates}
@@ -165,7 +168,7 @@ def _covering(conditioned: Conditioned, targets: Targets, job: Job) -> Condition
     """Return the model with an automatic neighborhood grown to cover the largest area."""
     variables, rules = conditioned.variables, conditioned.variables[0].neighborhood
     asked = conditioned.recipe.asked_neighborhoods(len(variables))
-    if not rules.max_points or not all(each.automatic for each in asked):
+    if not rules.max_points or not all(wanted.automatic for wanted in asked):
         return conditioned
     needed = blocks.neighbors_needed(targets, variables)
     if needed <= rules.max_points:
@@ -179,7 +182,10 @@ def _covering(conditioned: Conditioned, targets: Targets, job: Job) -> Condition
 def _as_prediction(
     conditioned: Conditioned, names: Sequence[str], estimates: Estimates, request: Request
 ) -> Prediction:
-    """A batch in which all targets failed lacks layers, so those that were asked for are added."""
+    """Return estimates as a `Prediction`.
+
+    A batch in which all targets failed lacks layers, so those that were asked for are added.
+    """
     recipe, unknown = conditioned.recipe, np.full(estimates.values.shape, np.nan)
     columns = slice(None) if conditioned.several else 0
     results: dict[str, Any] = {}

@@ -27,6 +27,7 @@ from .places import Locator
 from .predicting import Query, layout_of, locator, targets_at
 from .results import Prediction, Tile, arrays_of, on_cells
 
+# A round number that bounds the memory of one strip of cells.
 _CELLS_AT_ONCE = 250_000
 
 
@@ -80,7 +81,7 @@ class FittedSimulation(Fitted):
         block: Any = None,
         feedback: Feedback | None = None,
     ) -> Iterator[Realization]:
-        """Each `Realization` in turn, in bounded memory. The arguments are those of `predict`."""
+        """Yield each `Realization` in bounded memory. The arguments are those of `predict`."""
         return iter(self.start(places, covariates, block, as_job(feedback)))
 
     def predict(
@@ -96,7 +97,7 @@ class FittedSimulation(Fitted):
         allow_empty: bool = False,
         feedback: Feedback | None = None,
     ) -> Prediction:
-        """Like `Fitted.predict`, with the realizations on a last axis of `values` and `classes`.
+        """Do `Fitted.predict`, with the realizations on a last axis of `values` and `classes`.
 
         The variances, limits and exceedance are those among the realizations.
         """
@@ -118,7 +119,7 @@ class FittedSimulation(Fitted):
         return Prediction(names, class_names=self.class_names, layout=layout, **results)
 
     def tiles(self, cells: Grid | Cells, **arguments: Any) -> Iterator[Tile]:  # type: ignore[override]
-        """Each cell depends on those before it, so a simulation has one tile for each level."""
+        """Yield one tile for each level, because each cell depends on those before it."""
         whole = self.predict(cells, **arguments)
         chosen = as_cells(cells)
         if not len(chosen.levels):
@@ -150,7 +151,7 @@ class FittedSimulation(Fitted):
         return Realizations(self, drawing, rows, shape if len(cells.levels) else shape[1:])
 
     def _require_memory(self, cells: Cells, places: Locator, job: Job) -> None:
-        """Cells that get no value take little, so they are counted if all cells would not fit."""
+        """Refuse a grid that does not fit in memory. Only cells that get a value count."""
         grid, levels = cells.grid, len(cells.levels) or 1
         sizes = len(self.variables), self._settings.realizations
         estimate = spectral.peak_bytes if self._plan.is_spectral else peak_bytes
@@ -167,7 +168,7 @@ class FittedSimulation(Fitted):
         )
 
     def _in_dimensions(self, dimensions: int | None) -> Conditioned:
-        """Without samples, the places say how many coordinates there are."""
+        """Return the model, with the places' number of coordinates if there are no samples."""
         if dimensions is None or any(len(variable.samples) for variable in self.variables):
             return self._conditioned
         nowhere = np.empty((0, dimensions))
@@ -205,7 +206,7 @@ class Realizations:
 
 
 def _dimensions(places: Any) -> int | None:
-    """The number of coordinates that the places have, where they alone can tell."""
+    """Return the number of coordinates that the places have, where they alone can tell."""
     if isinstance(places, Areas):
         return 2 if places.z is None else 3
     if isinstance(places, Cells):
@@ -216,7 +217,7 @@ def _dimensions(places: Any) -> int | None:
 
 
 def _all_cells(cells: Cells, places: Locator, job: Job) -> tuple[np.ndarray, Targets]:
-    """The flat numbers of the cells that get a value, level by level, and those as targets."""
+    """Return the flat numbers of the cells that get a value, by level, and their targets."""
     grid, numbers, strips = cells.grid, [], []
     for rows in slices(grid.rows, _CELLS_AT_ONCE // grid.columns):
         job.progress(rows.start / grid.rows)
@@ -231,7 +232,7 @@ def _all_cells(cells: Cells, places: Locator, job: Job) -> tuple[np.ndarray, Tar
 
 
 def _summary(values: np.ndarray, request: Request, several: bool) -> dict[str, np.ndarray]:
-    """What was asked for, among the realizations on the last axis."""
+    """Return the statistics that were asked for, of the realizations on the last axis."""
     summary = {}
     blank = 0 * values[..., 0]
     if request.variances and values.shape[-1] > 1:
@@ -241,8 +242,8 @@ def _summary(values: np.ndarray, request: Request, several: bool) -> dict[str, n
         limits = np.quantile(np.nan_to_num(values), [tail, 1 - tail], axis=-1) + blank
         summary.update(lower=limits[0], upper=limits[1])
     if request.quantiles:
-        found = np.quantile(np.nan_to_num(values), request.quantiles, axis=-1) + blank
-        summary["quantiles"] = np.moveaxis(found, 0, -1)
+        quantiles = np.quantile(np.nan_to_num(values), request.quantiles, axis=-1) + blank
+        summary["quantiles"] = np.moveaxis(quantiles, 0, -1)
     if request.threshold is not None:
         above = (values > request.threshold).mean(axis=-1) + blank
         summary["exceedance"] = above[..., 0] if several else above

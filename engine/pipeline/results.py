@@ -63,7 +63,7 @@ class Prediction:
     """For the fronts: what the axes of the arrays stand for."""
 
     def to_frame(self) -> Any:
-        """A table with a row for each place, its coordinates, and a column for each result.
+        """Return a table with a row for each place, and its coordinates and results as columns.
 
         It is a ``GeoDataFrame`` if the samples have a CRS and GeoPandas is installed, and else a
         pandas ``DataFrame``. The columns are named as in the toolbox: ``pred``, ``var``, ``q95``.
@@ -71,7 +71,7 @@ class Prediction:
         return as_frame(self._labeled())
 
     def to_xarray(self) -> Any:
-        """An xarray ``Dataset`` with an array for each result, its coordinates, and any CRS.
+        """Return an xarray ``Dataset`` with an array for each result, coordinates, and any CRS.
 
         A grid has the dimensions ``y`` and ``x``, after any ``z`` or ``time``. Points have
         ``place``.
@@ -136,13 +136,13 @@ class Weights:
 
 
 def arrays_of(prediction: Prediction) -> dict[str, np.ndarray]:
-    """The arrays that have a row for each target, by name."""
+    """Return the arrays that have a row for each target, by name."""
     arrays = {name: getattr(prediction, name) for name in _PER_TARGET}
     return {name: array for name, array in arrays.items() if array is not None}
 
 
 def on_cells(array: np.ndarray, rows: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """An array with a row for each of some cells, laid out on all cells of this shape."""
+    """Lay out an array that has a row for each of some cells on all cells of this shape."""
     count = int(np.prod(shape, dtype=np.int64))
     if len(rows) < count:
         whole = np.full((count, *array.shape[1:]), np.nan)
@@ -152,6 +152,6 @@ def on_cells(array: np.ndarray, rows: np.ndarray, shape: tuple[int, ...]) -> np.
 
 
 def laid_out(prediction: Prediction, rows: np.ndarray, shape: tuple[int, ...]) -> Prediction:
-    """Like `on_cells`, for all arrays of a prediction."""
+    """Do what `on_cells` does, for all arrays of a prediction."""
     arrays = {name: on_cells(array, rows, shape) for name, array in arrays_of(prediction).items()}
     return replace(prediction, coordinates=None, **arrays)  # type: ignore[arg-type]

@@ -72,7 +72,7 @@ class Review:
 
 
 def bounds_check(conditioned: Conditioned) -> BoundsCheck:
-    """Only results on the scale of the measurements have bounds that the samples tell."""
+    """Return the check of bounds, which is idle unless the results are in measured units."""
     recipe, samples = conditioned.recipe, conditioned.samples
     is_checked = (
         recipe.offers(Feature.QUANTILES)
@@ -84,7 +84,7 @@ def bounds_check(conditioned: Conditioned) -> BoundsCheck:
 
 
 def compare_ranges(tally: Tally, measured: Sequence[Samples], job: Job) -> None:
-    """Of the predictions in a tally, and of the samples on the same scale."""
+    """Compare the range of the predictions with that of the samples, on the same scale."""
     for samples, low, high in zip(measured, tally.lowest, tally.highest):
         values = samples.values
         if not len(values) or np.isnan(low):
@@ -105,7 +105,7 @@ def compare_ranges(tally: Tally, measured: Sequence[Samples], job: Job) -> None:
 
 
 def warn_of_vanishing_values(tally: Tally, variables: Sequence[Variable], job: Job) -> None:
-    """A logarithm that runs away downward stays near 0, where `compare_ranges` sees nothing."""
+    """Warn of logarithms that run away downward, which `compare_ranges` does not see."""
     for variable, low in zip(variables, tally.lowest):
         logs = variable.samples.values
         if not isinstance(variable.transform, Logarithm) or not len(logs):

@@ -31,32 +31,34 @@ def fit_strata(
     find_models: ModelFinder,
     job: Job,
 ) -> list[Stratum]:
-    """Each stratum that can be predicted, with its models."""
+    """Return each stratum that can be predicted, with its models."""
 
     def fitted(
-        own: Sequence[Variable],
+        members: Sequence[Variable],
         models: Coregionalization | None,
         step: Job,
         label: str,
         number: int,
     ) -> Stratum:
-        return replace(find_models(own, models, step), label=label, number=number)
+        return replace(find_models(members, models, step), label=label, number=number)
 
     if strata is None:
         return [fitted(variables, given, job, "", 0)]
     if strata is SAMPLE_SETS:
-        return [fitted([one], given, job, one.name, k) for k, one in enumerate(variables)]
+        return [
+            fitted([variable], given, job, variable.name, k) for k, variable in enumerate(variables)
+        ]
     numbers = [np.asarray(strata.locate(variable.samples.coordinates)) for variable in variables]
-    for variable, own in zip(variables, numbers):
-        if (own < 0).any():
-            outside = counted(int((own < 0).sum()), "sample")
+    for variable, located in zip(variables, numbers):
+        if (located < 0).any():
+            outside = counted(int((located < 0).sum()), "sample")
             job.warn(f"{variable.name} has {outside} in no stratum, which are not used.")
     names = [variable.name for variable in variables]
     shared = _shared(given, strata.labels, names)
     result = []
     for number, label in enumerate(strata.labels):
         members = _members(variables, numbers, number)
-        own_models = shared or _own(given, label, names)
+        own_models = shared or _of_stratum(given, label, names)
         step = job.part(number / len(strata.labels), (number + 1) / len(strata.labels))
         job.info(f"Stratum {label} has {counted(len(members[0].samples), 'sample')}.")
         if any(len(v.samples) > len(m.samples) == 0 for v, m in zip(variables, members)):
@@ -77,17 +79,20 @@ def fit_strata(
 def with_variables(
     fitted: Sequence[Stratum], strata: Strata | None, variables: Sequence[Variable]
 ) -> list[Stratum]:
-    """The same strata and models, with their shares of other variables."""
+    """Return the same strata and models, with their shares of other variables."""
     if strata is None:
         return [replace(fitted[0], variables=variables)]
     if strata is SAMPLE_SETS:
-        return [replace(one, variables=[variables[one.number]]) for one in fitted]
+        return [replace(stratum, variables=[variables[stratum.number]]) for stratum in fitted]
     numbers = [np.asarray(strata.locate(variable.samples.coordinates)) for variable in variables]
-    return [replace(one, variables=_members(variables, numbers, one.number)) for one in fitted]
+    return [
+        replace(stratum, variables=_members(variables, numbers, stratum.number))
+        for stratum in fitted
+    ]
 
 
 def all_models(fitted: Sequence[Stratum]) -> Coregionalization:
-    """The models of all strata, under the names that text gives them. A single one has none."""
+    """Return the models of all strata, under their names in text. A single one has no name."""
     models = {}
     for stratum in fitted:
         for pair, model in stratum.models.models.items():
@@ -101,7 +106,10 @@ def all_models(fitted: Sequence[Stratum]) -> Coregionalization:
 def _members(
     variables: Sequence[Variable], numbers: Sequence[np.ndarray], number: int
 ) -> list[Variable]:
-    return [replace(v, samples=v.samples.take(own == number)) for v, own in zip(variables, numbers)]
+    return [
+        replace(v, samples=v.samples.take(located == number))
+        for v, located in zip(variables, numbers)
+    ]
 
 
 def _qualified(label: str, name: str, count: int) -> str:
@@ -111,7 +119,7 @@ def _qualified(label: str, name: str, count: int) -> str:
 def _shared(
     given: Coregionalization | None, labels: Sequence[str], names: Sequence[str]
 ) -> Coregionalization | None:
-    """`given` if it is meant for every stratum alike."""
+    """Return `given` if it is meant for every stratum alike, and else None."""
     if given is None or set(given.names) <= {"", *names}:
         return given
     known = [_qualified(label, name, len(names)) for label in labels for name in names]
@@ -124,7 +132,7 @@ def _shared(
     return None
 
 
-def _own(
+def _of_stratum(
     given: Coregionalization | None, label: str, names: Sequence[str]
 ) -> Coregionalization | None:
     plain = {_qualified(label, name, len(names)): name for name in names}

@@ -41,7 +41,9 @@ class Variography:
     def prepare(self, measured: Sequence[Samples], job: Job) -> list[Variable]:
         if self.barriers:
             measured = self.barriers.place(measured, job.part(0, 0))
-        transforms = [find_transform(self.transform, self.box_cox_lambda, one) for one in measured]
+        transforms = [
+            find_transform(self.transform, self.box_cox_lambda, samples) for samples in measured
+        ]
         return prepare(measured, transforms, self.duplicates, self.trend, job)
 
 
@@ -52,11 +54,11 @@ def residuals(
     models: Coregionalization | None = None,
     estimator: Estimator = Estimator.CLASSICAL,
 ) -> list[Samples]:
-    """What sample variograms, clouds and maps are computed from."""
+    """Return the values that sample variograms, clouds and maps are computed from."""
     for variable in variables:
         require_exact(variable.samples, "a sample variogram")
     if estimator == Estimator.PAIRWISE_RELATIVE:
-        if kind != Residuals.NONE and not all(one.trend.is_constant for one in variables):
+        if kind != Residuals.NONE and not all(variable.trend.is_constant for variable in variables):
             raise InputError(
                 "The pairwise relative variogram needs the values themselves, so no trend can be "
                 "removed. Clear the trend and the covariates, or use another estimator."
@@ -76,14 +78,14 @@ def residuals(
 def fit_by_likelihood(
     variable: Variable, start: VariogramModel | None, fit_ranges: bool, job: Job
 ) -> tuple[Stratum, float]:
-    """The model by REML from a `start`, or else the automatic one, and its log-likelihood."""
+    """Fit by REML from a `start`, or else choose. Return the model and its log-likelihood."""
     if start is None:
-        found = find_models([variable], None, job.part(0, 0.9))
+        modeling = find_models([variable], None, job.part(0, 0.9))
         (known,) = with_pseudo_observations(
-            [variable], found.models, KrigingOptions(), job.part(0.9, 0.95)
+            [variable], modeling.models, KrigingOptions(), job.part(0.9, 0.95)
         )
-        likelihood = log_likelihood(known, found.models.direct(variable.name), job.part(0.95, 1))
-        return Stratum([variable], found.models, found.choices), likelihood
+        likelihood = log_likelihood(known, modeling.models.direct(variable.name), job.part(0.95, 1))
+        return Stratum([variable], modeling.models, modeling.choices), likelihood
     fit = fit_reml(ties.first_pseudo_observations(variable), start, fit_ranges, job)
     models = Coregionalization.independent({variable.name: fit.model})
     for _ in range(ties.turns([variable]) - 1):

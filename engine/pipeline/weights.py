@@ -33,17 +33,17 @@ def weights_at(conditioned: Conditioned, point: Any, query: Query, job: Job) -> 
         tally.add(estimates)
         tally.report(job, "locations")
     used = predictor.weights(target)
-    coordinates = np.vstack([each.coordinates for each in used.samples])
+    coordinates = np.vstack([group.coordinates for group in used.samples])
     distances = samples.space.distances(target.coordinates[0], coordinates)
     if isinstance(samples, Records):
         coordinates[coordinates[:, 2] == ALWAYS, 2] = np.inf
     columns = slice(None) if conditioned.several else 0
     unknown = np.full(estimates.values.shape, np.nan)
     return Weights(
-        ids=np.concatenate([each.ids for each in used.samples]),
-        names=tuple(each.name for each in used.samples for _ in range(len(each))),
+        ids=np.concatenate([group.ids for group in used.samples]),
+        names=tuple(group.name for group in used.samples for _ in range(len(group))),
         coordinates=coordinates,
-        values=np.concatenate([each.values for each in used.samples]),
+        values=np.concatenate([group.values for group in used.samples]),
         distances=distances,
         weights=used.weights[:, columns],
         multipliers={

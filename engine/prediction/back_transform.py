@@ -122,9 +122,11 @@ class BackTransformed:
             self._distribution(estimates.column(k), targets, k) for k in range(len(self.names))
         ]
         covariances = estimates.covariances
-        is_undone = self._undo and not all(each.is_identity for each in self._transforms)
+        is_undone = self._undo and not all(transform.is_identity for transform in self._transforms)
         if covariances is not None and is_undone:
-            variances = np.column_stack([np.asarray(each.variances) for each in distributions])
+            variances = np.column_stack(
+                [np.asarray(marginal.variances) for marginal in distributions]
+            )
             covariances = _rescaled(covariances, variances, self._transforms)
         return Forecast(distributions, estimates.failures, covariances, estimates.variances)
 
@@ -153,9 +155,9 @@ class BackTransformed:
 def _rescaled(
     covariances: np.ndarray, variances: np.ndarray, transforms: Sequence[Transform]
 ) -> np.ndarray:
-    """(T, m, m) covariances with these variances. The errors keep their correlation."""
+    """Rescale (T, m, m) covariances to these variances, and keep their correlations."""
     if all(isinstance(transform, Logarithm) for transform in transforms):
         covariances = np.expm1(covariances)  # This makes it exact for lognormal points.
-    own = np.einsum("taa->ta", covariances)
-    gain = np.sqrt(variances / np.where(own > 0, own, np.inf))
+    diagonal = np.einsum("taa->ta", covariances)
+    gain = np.sqrt(variances / np.where(diagonal > 0, diagonal, np.inf))
     return covariances * gain[:, None] * gain[:, :, None]

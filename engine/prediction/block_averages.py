@@ -22,9 +22,11 @@ from .estimates import Joint
 
 # A small block is all but determined by the one direction that is integrated without noise.
 _SMALL_BLOCK_POINTS = 16
+# Round numbers that trade the noise of the draws against time.
 _DRAWS_IN_SMALL_BLOCKS, _DRAWS_IN_LARGE_BLOCKS = 256, 1024
 # That direction is drawn this much too wide, and weighted back, to cover the long tail.
 _WIDENING = 1.5
+# Round numbers that bound the memory of one batch, and the cost of a table of means.
 _VALUES_AT_ONCE = 1_500_000
 _TABLE_ROWS = 1025
 # Beyond this, the squares of the draws would overflow.
@@ -115,7 +117,7 @@ def batches_of_blocks(count: int, points: int) -> list[slice]:
 
 
 def without_noise(transform: Transform, scores: np.ndarray, noise: float) -> np.ndarray:
-    """The mean of inverse(score + e) over Gaussian e of variance `noise`, as in a tiny block."""
+    """Return the mean of inverse(score + e) over Gaussian e of variance `noise`."""
     if noise == 0 or transform.is_identity:
         return transform.inverse(scores)
     if isinstance(transform, Logarithm):
@@ -169,14 +171,14 @@ def _design(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 @lru_cache(maxsize=4)
 def _normals(size: int, count: int) -> np.ndarray:
-    """Fixed (size, count) normal numbers. Neighboring columns are each other's negatives."""
+    """Return fixed (size, count) normal numbers, whose columns are in antithetic pairs."""
     half = np.random.default_rng(0).standard_normal((size, count // 2))
     half /= np.sqrt(np.mean(half**2, axis=1, keepdims=True))
     return np.stack([half, -half], axis=2).reshape(size, count)
 
 
 def _square_roots(covariances: np.ndarray) -> np.ndarray:
-    """Factors L with L Lᵀ = C, of (T, Q, Q) matrices that may be only semidefinite."""
+    """Return factors L with L Lᵀ = C, of (T, Q, Q) matrices that may be only semidefinite."""
     largest = np.abs(np.einsum("tqq->tq", covariances)).max(axis=1)[:, None, None]
     identity = np.eye(covariances.shape[1])
     try:
@@ -187,7 +189,7 @@ def _square_roots(covariances: np.ndarray) -> np.ndarray:
 
 
 def interpolate(x: float, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
-    """``np.interp`` at one `x`, for each row of ascending (T, n) `xs`."""
+    """Do ``np.interp`` at one `x`, for each row of ascending (T, n) `xs`."""
     rows = np.arange(len(xs))
     right = np.clip((xs <= x).sum(axis=1), 1, xs.shape[1] - 1)
     start, width = xs[rows, right - 1], xs[rows, right] - xs[rows, right - 1]

@@ -19,18 +19,20 @@ from .predictor import Predictor
 from .routing import Route, Routed
 from .stratum import Stratum
 
-# An area is worth a warning if this share of its water lies in other parts.
+# An area is worth a warning if this share of it lies in other components, or outside the domain.
 _DIVIDED = 0.02
 
 
 def split(stratum: Stratum) -> dict[int, Stratum]:
-    """The stratum's share of each part that it has samples in, by the part's number."""
+    """Return the stratum's samples in each component that has any, by its number."""
     variables = stratum.variables
     numbers = [v.samples.space.components(v.samples.coordinates) for v in variables]
     result = {}
-    for part in np.unique(np.concatenate(numbers)).tolist():
-        own = [replace(v, samples=v.samples.take(n == part)) for v, n in zip(variables, numbers)]
-        result[part] = replace(stratum, variables=own)
+    for component in np.unique(np.concatenate(numbers)).tolist():
+        inside = [
+            replace(v, samples=v.samples.take(n == component)) for v, n in zip(variables, numbers)
+        ]
+        result[component] = replace(stratum, variables=inside)
     return result
 
 
@@ -64,19 +66,21 @@ class ByComponent(Routed):
         return super().weights(in_the_domain(target, self._space))
 
     def of_samples(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, Any, np.ndarray]]:
-        """For some of the first variable's samples, part by part: their places among the `rows`,
-        the part's predictor, and their rows in it. A sample that is alone in its part is skipped.
+        """Sort some of the first variable's samples into their components.
+
+        For each component, this yields their places among the `rows`, its predictor, and their rows
+        in it. A sample that is alone in its component is skipped.
         """
         ids = self._stratum.variables[0].samples.ids[rows]
-        for part, predictor in self._predictors.items():
-            samples = self._components[part].variables[0].samples
-            own = samples.rows_of(ids)
-            if len(samples) > 1 and (own >= 0).any():
-                yield np.flatnonzero(own >= 0), predictor, own[own >= 0]
+        for component, predictor in self._predictors.items():
+            samples = self._components[component].variables[0].samples
+            its_rows = samples.rows_of(ids)
+            if len(samples) > 1 and (its_rows >= 0).any():
+                yield np.flatnonzero(its_rows >= 0), predictor, its_rows[its_rows >= 0]
 
 
 def for_each_component(stratum: Stratum, build: Callable[..., Predictor], job: Job) -> Any:
-    """A `ByComponent` among barriers, and else the one predictor that `build` makes."""
+    """Return a `ByComponent` among barriers, and else the one predictor that `build` makes."""
     if stratum.variables[0].samples.space.has_barriers:
         return ByComponent(stratum, build, job)
     return build(stratum, job=job)
@@ -85,14 +89,14 @@ def for_each_component(stratum: Stratum, build: Callable[..., Predictor], job: J
 def components_of_samples(
     predictor: Any, rows: np.ndarray
 ) -> list[tuple[np.ndarray, Any, np.ndarray]]:
-    """`ByComponent.of_samples`, for whatever `for_each_component` has made."""
+    """Do what `ByComponent.of_samples` does, for whatever `for_each_component` has made."""
     if isinstance(predictor, ByComponent):
         return list(predictor.of_samples(rows))
     return [(np.arange(len(rows)), predictor, rows)]
 
 
 class InOneComponent:
-    """A `Predictor` whose blocks are averages over their water alone. See `in_the_domain`."""
+    """A `Predictor` whose blocks are cut down to one component, as by `in_the_domain`."""
 
     def __init__(self, predictor: Predictor, space: Space) -> None:
         self._predictor, self._space = predictor, space
@@ -117,29 +121,30 @@ class InOneComponent:
 
 
 def in_the_domain(targets: Targets, space: Space) -> Targets:
-    """Blocks cut down to one part: that of their center, or the one that has most of an area.
+    """Cut blocks down to the component of their center, or to that with most of an area.
 
-    The center of an area is moved into that part if it lies elsewhere.
+    The center of an area is moved into that component if it lies elsewhere.
     """
     support = targets.support
     if not space.has_barriers or support is None or support.is_spot or not len(targets):
         return targets
     numbers, weights = _components_inside(targets, space)
-    parts = centers = space.components(targets.coordinates)
+    chosen = centers = space.components(targets.coordinates)
     if support.is_area:
-        parts = _main_components(numbers, weights)
-    weights = weights * (numbers == parts)
+        chosen = _main_components(numbers, weights)
+    weights = weights * (numbers == chosen)
     offsets = np.broadcast_to(support.offsets, (*weights.shape, support.offsets.shape[2]))
     coordinates = targets.coordinates.copy()
     if support.is_area:
         distances = np.where(weights > 0, np.linalg.norm(offsets[..., :2], axis=2), np.inf)
         steps = (
-            offsets[distances.argmin(axis=0), np.arange(len(targets))] * (parts != centers)[:, None]
+            offsets[distances.argmin(axis=0), np.arange(len(targets))]
+            * (chosen != centers)[:, None]
         )
         steps[:, 2:] = 0.0
         coordinates[:, :2] += steps[:, :2]
         offsets = offsets - steps
-    # The other points move to the center, which stands for a block that has none in the water.
+    # The other points move to the center, which stands for a block that has none in the domain.
     offsets = offsets * (weights > 0)[:, :, None]
     weights[0, ~weights.any(axis=0)] = 1.0
     cut = replace(support, offsets=offsets, weights=weights / weights.sum(axis=0), sides=None)
@@ -154,53 +159,63 @@ def warn_of_divided_areas(targets: Targets, space: Space, job: Job) -> None:
     ):
         return
     numbers, weights = _components_inside(targets, space)
-    wet = weights * (numbers >= 0)
-    elsewhere = (wet * (numbers != _main_components(numbers, weights))).sum(axis=0)
-    divided = int((elsewhere > _DIVIDED * wet.sum(axis=0)).sum())
+    in_domain = weights * (numbers >= 0)
+    elsewhere = (in_domain * (numbers != _main_components(numbers, weights))).sum(axis=0)
+    divided = int((elsewhere > _DIVIDED * in_domain.sum(axis=0)).sum())
     if divided:
         job.warn(
             f"{divided:,} of {len(targets):,} polygons are divided by barriers, and get the "
             "average over their largest part alone. Split them along the barriers first."
         )
-    ashore = int((wet.any(axis=0) & (wet.sum(axis=0) < 1 - _DIVIDED)).sum())
-    if ashore:
+    partly_outside = int((in_domain.any(axis=0) & (in_domain.sum(axis=0) < 1 - _DIVIDED)).sum())
+    if partly_outside:
         job.warn(
-            f"{ashore:,} of {len(targets):,} polygons reach onto land, or into water without "
-            "samples. Their averages leave that out."
+            f"{partly_outside:,} of {len(targets):,} polygons reach onto land, or into water "
+            "without samples. Their averages leave that out."
         )
 
 
 def strata_by_component(
     strata: Sequence[Stratum], targets: Targets, space: Space
 ) -> tuple[list[Stratum], Targets, np.ndarray]:
-    """A stratum for each part of each, the targets with their numbers, and which are cut off."""
-    parts = space.components(targets.coordinates)
+    """Split each stratum by component.
+
+    Returns the new strata, the targets with their new numbers, and which of them are cut off.
+    """
+    components = space.components(targets.coordinates)
     numbers = np.full(len(targets), -1, dtype=np.int64)
-    is_cut_off = parts < 0
+    is_cut_off = components < 0
     result: list[Stratum] = []
     for stratum in strata:
         inside = np.True_ if targets.strata is None else targets.strata == stratum.number
-        pieces = split(stratum) or dict.fromkeys(np.unique(parts[parts >= 0]).tolist(), stratum)
-        for part, own in pieces.items():
+        pieces = split(stratum) or dict.fromkeys(
+            np.unique(components[components >= 0]).tolist(), stratum
+        )
+        for component, piece in pieces.items():
             if all(
                 bool(len(a.samples)) == bool(len(b.samples))
-                for a, b in zip(own.variables, stratum.variables)
+                for a, b in zip(piece.variables, stratum.variables)
             ):
-                numbers[inside & (parts == part)] = len(result)
-                result.append(replace(own, number=len(result)))
+                numbers[inside & (components == component)] = len(result)
+                result.append(replace(piece, number=len(result)))
         is_cut_off |= inside & (numbers < 0)
     return result or list(strata), replace(targets, strata=numbers), is_cut_off
 
 
 def _components_inside(targets: Targets, space: Space) -> tuple[np.ndarray, np.ndarray]:
-    """The (Q, T) parts and weights of the points of blocks."""
+    """Return the (Q, T) components and weights of the points of blocks."""
     numbers = space.components(targets.points(space).coordinates).reshape(-1, len(targets))
     weights = np.ones((1, 1)) if targets.support is None else targets.support.weights
     return numbers, np.broadcast_to(weights, numbers.shape)
 
 
 def _main_components(numbers: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The (T,) part that holds most of each block, or -1."""
-    parts = np.unique(np.append(numbers, -1))
-    shares = np.array([(weights * (numbers == part)).sum(axis=0) * (part >= 0) for part in parts])
-    return parts[shares.argmax(axis=0)]
+    """Return the (T,) component that holds most of each block, or -1."""
+    components = np.unique(np.append(numbers, -1))
+    shares = np.array(
+        [
+            (weights * (numbers == component)).sum(axis=0) * (component >= 0)
+            for component in components
+        ]
+    )
+    return components[shares.argmax(axis=0)]

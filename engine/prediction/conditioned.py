@@ -19,12 +19,12 @@ from ..runtime.job import Job
 from .block_averages import JointDistribution
 from .distribution import Forecast, Request
 from .estimates import Estimates
-from .scoring import LEVELS
+from .scoring import SCORED_PROBABILITIES
 from .stratum import Stratum
 
 ZSCORES = "zscores"
 """The name of the layer in which `ConditionedModel.held_out` gives standardized errors."""
-SCORED = Request(quantiles=tuple(LEVELS.tolist()), model_variances=True)
+SCORED = Request(quantiles=tuple(SCORED_PROBABILITIES.tolist()), model_variances=True)
 """What a validation asks of each hidden sample's distribution."""
 
 
@@ -105,4 +105,4 @@ def hidden_ids(samples: Sequence[Samples], k: int, whole_sites: bool) -> np.ndar
 
 def without(samples: Sequence[Samples], ids: np.ndarray) -> list[Samples]:
     """Return each variable's samples, less those in its column of `ids`."""
-    return [each.take(~np.isin(each.ids, ids[:, k])) for k, each in enumerate(samples)]
+    return [variable.take(~np.isin(variable.ids, ids[:, k])) for k, variable in enumerate(samples)]

@@ -46,10 +46,10 @@ class Request:
     @property
     def probabilities(self) -> dict[str, float]:
         """The probabilities of the quantiles and the limits, by the names of their layers."""
-        found = {quantile_layer(k): share for k, share in enumerate(self.quantiles)}
+        by_layer = {quantile_layer(k): share for k, share in enumerate(self.quantiles)}
         if self.confidence is not None:
-            found.update(lower=(1 - self.confidence) / 2, upper=(1 + self.confidence) / 2)
-        return found
+            by_layer.update(lower=(1 - self.confidence) / 2, upper=(1 + self.confidence) / 2)
+        return by_layer
 
     @property
     def needs_distribution(self) -> bool:
@@ -101,16 +101,20 @@ class Forecast:
         layers = {}
         if wanted:
             probabilities = np.array([*wanted.values()])
-            table = np.stack([each.quantiles(probabilities) for each in distributions], axis=1)
+            table = np.stack(
+                [distribution.quantiles(probabilities) for distribution in distributions], axis=1
+            )
             layers = {name: table[:, :, k] for k, name in enumerate(wanted)}
         if request.threshold is not None:
-            chances = [each.exceedance(request.threshold) for each in distributions]
+            chances = [distribution.exceedance(request.threshold) for distribution in distributions]
             layers["exceedance"] = np.column_stack(chances)
         if request.model_variances and self.model_variances is not None:
             layers[MODEL_VARIANCES] = self.model_variances
-        variances = [v for each in distributions if (v := each.variances) is not None]
+        variances = [
+            v for distribution in distributions if (v := distribution.variances) is not None
+        ]
         return Estimates(
-            np.column_stack([each.means for each in distributions]),
+            np.column_stack([distribution.means for distribution in distributions]),
             self.failures,
             np.column_stack(variances) if variances else None,
             self.covariances,

@@ -88,13 +88,13 @@ class Estimates:
         return cls(np.full(shape, np.nan), np.full(shape, cause, dtype=np.int8))
 
     def column(self, k: int) -> Estimates:
-        """The estimates of one variable."""
-        own = slice(k, k + 1)
+        """Return the estimates of one variable."""
+        column = slice(k, k + 1)
         return Estimates(
-            self.values[:, own],
-            self.failures[:, own],
-            None if self.variances is None else self.variances[:, own],
-            layers={name: layer[:, own] for name, layer in self.layers.items()},
+            self.values[:, column],
+            self.failures[:, column],
+            None if self.variances is None else self.variances[:, column],
+            layers={name: layer[:, column] for name, layer in self.layers.items()},
         )
 
     def take(self, rows: np.ndarray) -> Estimates:
@@ -108,34 +108,36 @@ class Estimates:
         )
 
     def overlaid(self, pieces: Sequence[tuple[np.ndarray | slice, Estimates]]) -> Estimates:
-        """This prediction with each piece written, in place, into its rows."""
+        """Return these estimates with each piece written, in place, into its rows."""
         arrays = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "layers"}
         layers = dict(self.layers)
         for rows, piece in pieces:
-            own = {name: getattr(piece, name) for name in arrays}
-            for whole, parts in ((arrays, own), (layers, piece.layers)):
-                for name, part in parts.items():
-                    if part is None:
+            piece_arrays = {name: getattr(piece, name) for name in arrays}
+            for whole, new in ((arrays, piece_arrays), (layers, piece.layers)):
+                for name, array in new.items():
+                    if array is None:
                         continue
                     if whole.get(name) is None:
-                        whole[name] = np.full((len(self.values), *part.shape[1:]), np.nan)
-                    whole[name][rows] = part
+                        whole[name] = np.full((len(self.values), *array.shape[1:]), np.nan)
+                    whole[name][rows] = array
         return replace(self, **arrays, layers=layers)
 
     @classmethod
-    def side_by_side(cls, parts: Sequence[Estimates]) -> Estimates:
-        """The predictions of independent variables as one."""
+    def side_by_side(cls, pieces: Sequence[Estimates]) -> Estimates:
+        """Join the estimates of independent variables, as columns."""
 
         def join(arrays: Sequence[np.ndarray | None]) -> np.ndarray:
-            return np.hstack([p.values * np.nan if a is None else a for p, a in zip(parts, arrays)])
+            return np.hstack(
+                [p.values * np.nan if a is None else a for p, a in zip(pieces, arrays)]
+            )
 
-        variances = [part.variances for part in parts]
-        names = dict.fromkeys(name for part in parts for name in part.layers)
+        variances = [piece.variances for piece in pieces]
+        names = dict.fromkeys(name for piece in pieces for name in piece.layers)
         return cls(
-            join([part.values for part in parts]),
-            join([part.failures for part in parts]),
+            join([piece.values for piece in pieces]),
+            join([piece.failures for piece in pieces]),
             join(variances) if any(v is not None for v in variances) else None,
-            layers={name: join([part.layers.get(name) for part in parts]) for name in names},
+            layers={name: join([piece.layers.get(name) for piece in pieces]) for name in names},
         )
 
 
@@ -157,10 +159,10 @@ class Joint:
 
     @classmethod
     def gathered(cls, pieces: Sequence[tuple[np.ndarray | slice, Joint]]) -> Joint:
-        """From pieces that each hold some rows."""
+        """Join pieces that each hold some rows."""
         count = sum(len(piece.means) for _, piece in pieces)
         arrays = []
-        for name in (one.name for one in fields(cls)):
+        for name in (attribute.name for attribute in fields(cls)):
             whole = np.empty((count, *getattr(pieces[0][1], name).shape[1:]))
             for rows, piece in pieces:
                 whole[rows] = getattr(piece, name)

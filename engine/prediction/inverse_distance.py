@@ -15,6 +15,7 @@ from ..search.index import search_of
 from .estimates import Estimates, Failure, TargetWeights
 from .predictor import batch_size_for
 
+# A round number that bounds the memory of one batch.
 _MOST_PAIRS_AT_ONCE = 200_000
 
 
@@ -36,28 +37,28 @@ class InverseDistancePredictor:
         else:
             rows = np.broadcast_to(np.arange(len(samples)), (len(targets), len(samples)))
         values = np.full(len(targets), np.nan)
-        for part in slices(
+        for batch in slices(
             len(targets) if rows.shape[1] else 0, _MOST_PAIRS_AT_ONCE // max(rows.shape[1], 1)
         ):
             unused = (
-                rows[part] < 0
+                rows[batch] < 0
                 if hidden is None
-                else (rows[part] < 0) | (rows[part] == hidden[part, None])
+                else (rows[batch] < 0) | (rows[batch] == hidden[batch, None])
             )
-            values[part] = self._weigh(
-                targets.take(part), rows[part] if self._search else rows[:1], unused
+            values[batch] = self._weigh(
+                targets.take(batch), rows[batch] if self._search else rows[:1], unused
             )
         failures = np.where(np.isnan(values), Failure.NO_SAMPLES, Failure.NONE).astype(np.int8)
         return Estimates(values[:, None], failures[:, None])
 
     def weights(self, target: Targets) -> TargetWeights:
-        """The weights at one target."""
+        """Return the weights at one target."""
         rows = np.arange(len(self._variable.samples))[None]
         if self._search:
             rows = self._search.find(target.coordinates)
         weights = np.zeros(rows.shape[1])
-        for share, own in self._at_nodes(target, rows, rows < 0) if rows.size else ():
-            weights += share * own[0] / own.sum()
+        for share, relative in self._at_nodes(target, rows, rows < 0) if rows.size else ():
+            weights += share * relative[0] / relative.sum()
         return TargetWeights([self._variable.samples.take(rows[0])], weights[:, None])
 
     def _weigh(self, targets: Targets, rows: np.ndarray, unused: np.ndarray) -> np.ndarray:
@@ -71,7 +72,7 @@ class InverseDistancePredictor:
     def _at_nodes(
         self, targets: Targets, rows: np.ndarray, unused: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each point of the blocks, its share and the samples' (T, K) relative weights."""
+        """Yield the share of each point of the blocks, and the (T, K) relative weights there."""
         space, support = self._variable.samples.space, targets.support or Support.spot()
         positions = self._positions if self._by_path else self._positions[:, rows]
         for node, share in zip(support.nodes(targets.coordinates, space), support.weights):

@@ -17,6 +17,7 @@ from ..runtime.job import Job, slices
 from ..runtime.libraries import spatial
 from .estimates import Estimates, Failure, Joint, TargetWeights
 
+# So many passes over a number take a fraction of a second, so Cancel need not wait long.
 _WORK_PER_BATCH = 2e7
 
 
@@ -31,32 +32,35 @@ class Predictor(Protocol):
 
 
 class LinearPredictor(Predictor, Protocol):
-    """One whose predictions are weighted sums of the samples."""
+    """A predictor whose predictions are weighted sums of the samples."""
 
     def weights(self, target: Targets) -> TargetWeights:
-        """The weights at one target."""
+        """Return the weights at one target."""
 
 
 class GaussianPredictor(LinearPredictor, Protocol):
-    """One whose errors are taken to be Gaussian."""
+    """A linear predictor whose errors are taken to be Gaussian."""
 
     def jointly(self, targets: Targets, variable: int) -> Joint:
-        """The distribution of one variable at the points inside each target's block."""
+        """Return the distribution of one variable at the points inside each target's block."""
 
 
 def batch_size_for(work_per_target: float) -> int:
-    """A batch size for targets that each cost about so many passes over one number."""
+    """Return a batch size for targets that each cost about so many passes over one number."""
     return int(np.clip(_WORK_PER_BATCH / max(work_per_target, 1), 16, 16384))
 
 
 def tile_side(predictor: Predictor, support: Support | None, most: float = math.inf) -> int:
-    """The side of a square batch of about `most` cells at most: a power of two, for tiled files."""
+    """Return the side of a square batch of about `most` cells at most.
+
+    It is a power of two, to suit tiled files.
+    """
     cells = predictor.batch_size / max((len(support.weights) if support else 1) / 8, 1)
     return 2 ** max(round(math.log2(min(cells, most)) / 2), 1)
 
 
 def predict_batch(predictor: Predictor, targets: Targets) -> Estimates:
-    """Like ``predictor.predict``, for targets of which some may have no location."""
+    """Do ``predictor.predict``, for targets of which some may have no location."""
     located = np.isfinite(targets.coordinates).all(axis=1)
     if located.all() and len(targets):
         return predictor.predict(targets)
@@ -66,7 +70,7 @@ def predict_batch(predictor: Predictor, targets: Targets) -> Estimates:
 
 
 def compact_batches(coordinates: np.ndarray, size: int) -> list[np.ndarray]:
-    """The rows of (T, d) coordinates in batches of near points, which share their samples."""
+    """Return the rows of (T, d) coordinates in batches of near points, which share samples."""
     order = np.arange(len(coordinates))
     if len(order) > 256:
         order = spatial.cKDTree(np.nan_to_num(coordinates), balanced_tree=False).indices
@@ -114,20 +118,22 @@ class SideBySide:
         )
 
     def jointly(self, targets: Targets, variable: int) -> Joint:
-        """Of predictors that each are a `GaussianPredictor` of one variable."""
+        """Give the distribution inside blocks. Each predictor must be a `GaussianPredictor`."""
         return self.predictors[variable].jointly(targets, 0)
 
     def weights(self, target: Targets) -> TargetWeights:
-        """Of predictors that each are a `LinearPredictor` of one variable."""
-        found = [predictor.weights(target) for predictor in self.predictors]
-        columns = np.eye(len(found))
+        """Give the weights at one target. Each predictor must be a `LinearPredictor`."""
+        by_variable = [predictor.weights(target) for predictor in self.predictors]
+        columns = np.eye(len(by_variable))
         return TargetWeights(
-            [samples for one in found for samples in one.samples],
-            np.vstack([one.weights * column for one, column in zip(found, columns)]),
+            [samples for weighted in by_variable for samples in weighted.samples],
+            np.vstack(
+                [weighted.weights * column for weighted, column in zip(by_variable, columns)]
+            ),
             {
                 key: value * column
-                for one, column in zip(found, columns)
-                for key, value in one.multipliers.items()
+                for weighted, column in zip(by_variable, columns)
+                for key, value in weighted.multipliers.items()
             },
         )
 

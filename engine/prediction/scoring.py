@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-LEVELS = np.arange(1, 20) / 20
+SCORED_PROBABILITIES = np.arange(1, 20) / 20
 """The probabilities of the quantiles that are scored."""
 
 
 def pinball(errors: np.ndarray) -> np.ndarray:
-    """The (n,) scores, from (n, 19) observed values less their quantiles at `LEVELS`.
+    """Return the (n,) scores, from (n, 19) observed values less their quantiles at
+    `SCORED_PROBABILITIES`.
 
     The CRPS is twice the mean pinball loss. For a prediction without a spread it is the absolute
     error.
     """
-    return 2 * np.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean(axis=1)
+    return 2 * np.maximum(SCORED_PROBABILITIES * errors, (SCORED_PROBABILITIES - 1) * errors).mean(
+        axis=1
+    )

@@ -56,7 +56,7 @@ class _Selection:
         return self.central(order) / np.where(varies, self.central(2), np.nan) ** (order / 2)
 
     def quantile(self, probability: float) -> np.ndarray:
-        """Linear between the ordered values."""
+        """Return each target's quantile, which is linear between the ordered values."""
         place = probability * np.maximum(self.count - 1, 0)
         low, high = (
             self.pick(self.ordered, f(place).astype(np.int64)) for f in (np.floor, np.ceil)

@@ -43,8 +43,9 @@ Period = TypeVar("Period")
 # stations, and where there are none.
 _BESIDE_SERIES, _ALONE = 32, 48
 
+# A round number that bounds the memory of the solved periods.
 _PERIODS_KEPT = 3
-# A part is set up for each batch, so a batch is large, and is predicted in pieces.
+# A period is set up for each batch, so a batch is large, and is predicted in pieces.
 _CELLS_IN_A_BATCH = 256**2
 # So many near targets share few enough records for a table of their covariances.
 _TARGETS_IN_A_TABLE = 2048
@@ -122,7 +123,7 @@ def windows_for(variable: TimedVariable) -> Windows | None:
 
 
 class _ByPeriod(TimePredictor, Routed, Generic[Period]):
-    """Sets up a part for each period of time as its targets come, and keeps the last few."""
+    """Sets up a predictor for each period of time as its targets come, and keeps a few."""
 
     unserved = Failure.NO_SAMPLES
     _kept: tuple[tuple[int, Period], ...] = ()
@@ -131,7 +132,7 @@ class _ByPeriod(TimePredictor, Routed, Generic[Period]):
         return Routed.predict(self, targets)
 
     def _numbers(self, times: np.ndarray) -> np.ndarray:
-        """The part for each time, or -1."""
+        """Return the number of each time's period, or -1."""
         raise NotImplementedError
 
     def _build(self, number: int) -> Period:
@@ -141,14 +142,14 @@ class _ByPeriod(TimePredictor, Routed, Generic[Period]):
         return [some for _, some in _grouped(self._numbers(self._records.times[rows]))]
 
     def _periods(self, times: np.ndarray) -> Iterator[tuple[np.ndarray, int, Period]]:
-        """The places of the times that share a part, its number, and the part."""
+        """Yield the places of the times that share a period, its number, and its predictor."""
         for number, rows in _grouped(self._numbers(times)):
             if number >= 0:
-                part = dict(self._kept).get(number)
-                if part is None:
-                    part = self._build(number)
-                    self._kept = (*self._kept, (number, part))[-_PERIODS_KEPT:]
-                yield rows, number, part
+                period = dict(self._kept).get(number)
+                if period is None:
+                    period = self._build(number)
+                    self._kept = (*self._kept, (number, period))[-_PERIODS_KEPT:]
+                yield rows, number, period
 
 
 class EachTime(_ByPeriod[Any]):
@@ -207,11 +208,11 @@ class _System(PiecewiseKriging):
             apart = np.flatnonzero(lookup.rows_under(targets.coordinates[:, :2]) < 0)
             for _, some in _grouped(targets.coordinates[apart, 2], fewest=2 * len(stations)):
                 rows = apart[some]
-                found = self.equations.by_stations(
+                estimates = self.equations.by_stations(
                     self.group.systems, self.records, targets.take(rows)
                 )
-                if found is not None:
-                    pieces.append((rows, found))
+                if estimates is not None:
+                    pieces.append((rows, estimates))
                     is_left[rows] = False
         left = np.flatnonzero(is_left)
         pieces.append((left, super().predict(targets.take(left))))
@@ -265,9 +266,11 @@ class ByWindow(_ByPeriod[_System]):
             keys = system.records.keys(hide)
             if hide == Hide.GAPS:
                 keys = np.where(system.records.times == ALWAYS, -1, keys)
-            own = rows[some] - self._windows.starts[number]
-            found = system.equations.hiding(system.group.systems, self._at(rows[some]), own, keys)
-            pieces.append((some, found))
+            in_window = rows[some] - self._windows.starts[number]
+            estimates = system.equations.hiding(
+                system.group.systems, self._at(rows[some]), in_window, keys
+            )
+            pieces.append((some, estimates))
         return _gathered(len(rows), pieces)
 
 

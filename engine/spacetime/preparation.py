@@ -85,9 +85,8 @@ def _merged(records: Records, policy: Duplicates, trend: Trend, job: Job) -> Rec
     )
     if policy in (Duplicates.REFUSE, Duplicates.KEEP):
         raise InputError(f"{finding} Remove them, or choose to average them or to keep the first.")
-    job.warn(
-        f"{finding} {'They were averaged' if policy == Duplicates.AVERAGE else 'The first was kept'}."
-    )
+    treatment = "They were averaged" if policy == Duplicates.AVERAGE else "The first was kept"
+    job.warn(f"{finding} {treatment}.")
     return merge_duplicates(records, policy, job.muted(), trend.classes)  # type: ignore[return-value]
 
 

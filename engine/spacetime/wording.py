@@ -33,8 +33,8 @@ def on_neighbors(stratum: TimedStratum) -> str:
         return f"all records{within}"
     size = np.median(windows.stops - windows.starts)
     has_levels = have_levels(variable.samples, model, variable.trend)
-    levels = ", and each station's level at all other times" if has_levels else ""
-    return f"the records that are nearest in time, about {size:.0f}{levels}"
+    station_means = ", and each station's level at all other times" if has_levels else ""
+    return f"the records that are nearest in time, about {size:.0f}{station_means}"
 
 
 def review_times(records: Records, by_time: bool, times: np.ndarray, job: Job) -> None:

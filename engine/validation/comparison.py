@@ -26,12 +26,14 @@ from .folds import ValidationPlan, assign_folds
 from .result import Validation
 from .sampled_area import among_samples
 
+# Round numbers that bound the time. Few samples need more folds, to lose few at a time.
 _MOST_SCORED = 20_000
 _FEW_SAMPLES, _FOLDS_FOR_FEW, _FOLDS_FOR_MANY = 200, 10, 5
 # A method that predicts fewer of the hidden samples would cost the others too many.
 _LEAST_PREDICTED = 0.9
 # Errors of near samples are alike, so compact groups count as the independent trials.
 _GROUPS = 30
+# The customary level of a test.
 SIGNIFICANCE = 0.05
 
 
@@ -45,9 +47,9 @@ class Trials:
 
     @classmethod
     def by_folds(cls, samples: Samples, plan: ValidationPlan, job: Job) -> Trials:
-        """Unless the `plan` has a number of folds, few samples get ten, and many five.
+        """Hide samples in folds: by default ten for few samples, and five for many.
 
-        Unless it has places, the map is taken to cover the hull of the samples.
+        Unless the `plan` has places, the map is taken to cover the hull of the samples.
         """
         if plan.places is None:
             plan = replace(plan, places=among_samples(samples, None)[0])
@@ -126,14 +128,17 @@ class Standing:
 
 
 def cleaned(samples: Samples, duplicates: str, trend: Trend, job: Job) -> Samples:
-    """One sample at each place, so that none is predicted from its twin. It warns of outliers."""
+    """Return one sample at each place, so that none is predicted from its twin.
+
+    It warns of outliers.
+    """
     samples.require_variation(5)
     return prepare([samples], [Transform()], duplicates, trend, job)[0].samples
 
 
 def compare(methods: Mapping[str, Any], trials: Trials, job: Job) -> list[Standing]:
-    """The methods by their RMSE on the samples that all could predict, and then any that failed."""
-    hidden, found, failed = trials.hidden.samples.take(trials.hidden.rows), {}, []
+    """Rank the methods by RMSE on the samples that all could predict. Failed ones come last."""
+    hidden, by_method, failed = trials.hidden.samples.take(trials.hidden.rows), {}, []
     is_scored = (
         np.ones(len(hidden), dtype=bool) if hidden.censored is None else hidden.censored == 0
     )
@@ -141,24 +146,26 @@ def compare(methods: Mapping[str, Any], trials: Trials, job: Job) -> list[Standi
         step = job.muted().part(index / len(methods), (index + 1) / len(methods))
         try:
             contender = _Contender(method, trials.known, trials.known is not trials.hidden.samples)
-            found[name] = predict_hidden(contender, trials.hidden, trials.hidden.folds, step)[0]
+            by_method[name] = predict_hidden(contender, trials.hidden, trials.hidden.folds, step)[0]
         except InputError as error:
             failed.append(Standing(name, None, str(error)))
     predicted = {
-        name: np.isfinite([own.values, *own.layers.values()]).all(axis=(0, 2))
-        for name, own in found.items()
+        name: np.isfinite([estimates.values, *estimates.layers.values()]).all(axis=(0, 2))
+        for name, estimates in by_method.items()
     }
-    most = max((int(own.sum()) for own in predicted.values()), default=0)
-    for name, own in predicted.items():
-        if own.sum() < max(_LEAST_PREDICTED * most, 1):
-            remark = f"It predicted only {own.sum():,} of the {len(hidden):,} hidden samples."
+    most = max((int(is_predicted.sum()) for is_predicted in predicted.values()), default=0)
+    for name, is_predicted in predicted.items():
+        if is_predicted.sum() < max(_LEAST_PREDICTED * most, 1):
+            remark = (
+                f"It predicted only {is_predicted.sum():,} of the {len(hidden):,} hidden samples."
+            )
             failed.append(Standing(name, None, remark))
-            del found[name]
+            del by_method[name]
         else:
-            is_scored &= own
+            is_scored &= is_predicted
     for standing in failed:
         job.warn(f"{standing.name} is not ranked. {standing.remark}")
-    if not found or is_scored.sum() < 2:
+    if not by_method or is_scored.sum() < 2:
         raise InputError("No method could be tested on two or more samples. See the warnings.")
     if not is_scored.all():
         job.warn(
@@ -166,7 +173,9 @@ def compare(methods: Mapping[str, Any], trials: Trials, job: Job) -> list[Standi
             "lie beyond a detection limit or some method could not predict them."
         )
     scored = hidden.take(is_scored)
-    standings = [_standing(name, scored, own.take(is_scored)) for name, own in found.items()]
+    standings = [
+        _standing(name, scored, estimates.take(is_scored)) for name, estimates in by_method.items()
+    ]
     return [*_ranked(standings, scored), *failed]
 
 
@@ -180,11 +189,11 @@ def _standing(name: str, samples: Samples, estimates: Estimates) -> Standing:
 
 
 def _ranked(standings: Sequence[Standing], samples: Samples) -> list[Standing]:
-    validations = [one.validation for one in standings if one.validation]
+    validations = [standing.validation for standing in standings if standing.validation]
     groups = assign_folds(samples, min(_GROUPS, len(samples)), spatial=True) - 1
-    squares = np.array([one.residuals**2 for one in validations])
+    squares = np.array([validation.residuals**2 for validation in validations])
     by_squares = chances_of_excess(squares, groups)
-    by_crps = chances_of_excess(np.array([one.scores for one in validations]), groups)
+    by_crps = chances_of_excess(np.array([validation.scores for validation in validations]), groups)
     return [
         replace(standings[k], chance=float(by_squares[k]), chance_of_crps=float(by_crps[k]))
         for k in np.argsort(squares.mean(axis=1), kind="stable")
@@ -192,7 +201,7 @@ def _ranked(standings: Sequence[Standing], samples: Samples) -> list[Standing]:
 
 
 def chances_of_excess(losses: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """For (m, n) losses, each row's p-value beside the row with the least mean, which gets NaN.
+    """Return the p-value of each row of (m, n) losses against the best row, which gets NaN.
 
     They come from paired t tests of the groups' sums, with Holm's correction for their number.
     """

@@ -18,11 +18,14 @@ from ..runtime.errors import InputError
 from ..runtime.job import Job
 from .map_folds import cell_distances, map_folds, neighbor_distances
 
+# The customary number of folds.
 _MAP_FOLDS = 10
-# Leaving one out flatters a map whose cells lie this many times as far from samples as they do.
+# Leaving one out is optimistic for a map whose cells lie this many times as far from the samples as
+# those lie from each other.
 _OPTIMISTIC = 1.5
 # Beyond this factor, the folds' distances are not those of the map.
 _MISMATCH = 1.5
+# A round number that bounds the time of finding the cells' distances.
 _MOST_CELLS = 4000
 
 
@@ -119,7 +122,7 @@ class ValidationPlan:
         return np.unique(labels, return_inverse=True)[1] + 1
 
     def _like_the_map(self, samples: Samples, wanted: np.ndarray, apart: float, job: Job) -> Folds:
-        found = map_folds(samples, wanted, int(self.folds or 0) or _MAP_FOLDS, self.seed, job)
+        folds = map_folds(samples, wanted, int(self.folds or 0) or _MAP_FOLDS, self.seed, job)
         cells = float(wanted.mean())
         words = (
             f"The map's places lie on average {cells:.3g} from the nearest sample, and the samples "
@@ -128,16 +131,16 @@ class ValidationPlan:
         if cells > _OPTIMISTIC * apart:
             words += "Leaving one out would therefore flatter the map. "
         words += (
-            f"The samples were hidden in {len(np.unique(found.numbers))} folds that leave them on "
-            f"average {found.distance:.3g} from the rest."
+            f"The samples were hidden in {len(np.unique(folds.numbers))} folds that leave them on "
+            f"average {folds.distance:.3g} from the rest."
         )
-        matches = cells / _MISMATCH <= found.distance <= cells * _MISMATCH
+        matches = cells / _MISMATCH <= folds.distance <= cells * _MISMATCH
         if not matches:
-            verdict = "larger" if found.distance < cells else "smaller"
+            verdict = "larger" if folds.distance < cells else "smaller"
             remark = f"No folds match the map's distances, so its errors are likely {verdict}."
             job.warn(f"{remark} {words}")
             words += f" {remark}"
-        return Folds(found.numbers, words, matches)
+        return Folds(folds.numbers, words, matches)
 
 
 def assign_folds(samples: Samples, count: int, seed: int = 0, spatial: bool = False) -> np.ndarray:
@@ -169,7 +172,7 @@ def assign_folds(samples: Samples, count: int, seed: int = 0, spatial: bool = Fa
 
 
 def points_of(places: Any, dimensions: int) -> np.ndarray | None:
-    """The (T, d) points that stand for a map."""
+    """Return the (T, d) points that stand for a map."""
     if places is None:
         return None
     if isinstance(places, (Grid, Cells)):
@@ -182,7 +185,7 @@ def points_of(places: Any, dimensions: int) -> np.ndarray | None:
 
 
 def _some_cells(cells: Cells) -> np.ndarray:
-    """The centers in evenly spaced rows, at levels that are taken in turn."""
+    """Return the centers in evenly spaced rows, with the heights or times taken in turn."""
     grid = cells.grid
     rows = np.unique(np.linspace(0, grid.rows - 1, 100).round().astype(np.int64))
     strips = [

@@ -17,7 +17,7 @@ from .map_folds import map_places
 
 # So many places give the mean variance of a map to within a few percent.
 _PLACES = 300
-# The map's standard errors over those of the hidden samples, from which it is said.
+# A remark is made if the map's standard errors are this many times those of the hidden samples.
 _WORTH_A_REMARK = 1.3
 
 

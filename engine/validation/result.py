@@ -53,7 +53,7 @@ class Validation:
         error: np.ndarray | float,
         job: Job | None = None,
     ) -> Validation:
-        """From held-out estimates. A z-score allows for the model's and the sample's `error`.
+        """Score held-out estimates. A z-score allows for the model's `error` and the sample's.
 
         A `job` is told of samples that have no prediction.
         """
@@ -65,8 +65,8 @@ class Validation:
         variances = (
             predicted * np.nan if prediction.variances is None else prediction.variances[:, 0]
         )
-        own = 0.0 if samples.error_variances is None else samples.error_variances
-        spread = np.sqrt(variances + error + own)
+        sample_errors = 0.0 if samples.error_variances is None else samples.error_variances
+        spread = np.sqrt(variances + error + sample_errors)
         scores = (samples.values - predicted) / np.where(spread > 0, spread, np.nan)
         return cls(
             samples.values, predicted, variances, scores, folds, samples.ids, samples.coordinates
@@ -111,7 +111,7 @@ class Validation:
         return float("nan") if self.scores is None else _mean(self.scores)
 
     def coverage(self, level: float) -> float:
-        """The share of samples inside their Gaussian prediction interval of this level."""
+        """Return the share of samples inside their Gaussian interval of this confidence level."""
         scores = np.abs(self.zscores[np.isfinite(self.zscores)])
         return _mean(1.0 * (scores <= special.ndtri((1 + level) / 2)))
 

@@ -10,12 +10,14 @@ from ..data.samples import Samples
 from ..runtime.libraries import spatial
 from .folds import points_of
 
+# A round number of points, which gives the share outside to about a percent.
 _POINTS_IN_THE_EXTENT = 4000
+# Fewer points do not describe a map. The number is a judgment.
 _FEWEST_INSIDE = 20
 
 
 def among_samples(samples: Samples, places: Any) -> tuple[np.ndarray | None, float]:
-    """Points that stand for the `places` inside the hull, and the share of those that is outside.
+    """Return points for the `places` inside the hull, and the share that is outside.
 
     Without places, the samples' extent is taken. Where hardly any is inside, all are kept.
     """

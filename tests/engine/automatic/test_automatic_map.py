@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qgstat.engine as qg
-from qgstat.engine.prediction.scoring import LEVELS, pinball
+from qgstat.engine.prediction.scoring import SCORED_PROBABILITIES, pinball
 from support.data import Log, field, grid_points
 
 FINE = (np.arange(2000) + 0.5) / 2000
@@ -28,7 +28,7 @@ def fit(samples, **settings):
 
 def scored(fitted, places, truth, **more):
     """The CRPS, the RMSE and the coverage of the 90% limits."""
-    found = fitted.predict(places, quantiles=LEVELS, feedback=Log(), **more)
+    found = fitted.predict(places, quantiles=SCORED_PROBABILITIES, feedback=Log(), **more)
     inside = (found.quantiles[:, 0] <= truth) & (truth <= found.quantiles[:, -1])
     rmse = np.mean((truth - found.values) ** 2) ** 0.5
     return pinball(truth[:, None] - found.quantiles).mean(), rmse, inside.mean()

@@ -9,7 +9,7 @@ from qgstat.engine.automatic.bounds import Bounds
 from qgstat.engine.automatic.member import averaged_model
 from qgstat.engine.automatic.quantile_table import QuantileTable
 from qgstat.engine.data.variable import Variable
-from qgstat.engine.prediction.scoring import LEVELS, pinball
+from qgstat.engine.prediction.scoring import SCORED_PROBABILITIES, pinball
 from qgstat.engine.variogram.choice import Candidate, Choice
 from support.data import field, quiet
 
@@ -32,7 +32,9 @@ def test_the_scales_get_the_tenths_with_the_least_left_out_loss(seed, skew):
     shares = np.arange(11) / 10
     mixtures = [QuantileTable.of(share * tables[0] + (1 - share) * tables[1]) for share in shares]
     values = samples.values
-    crps = np.array([pinball(values[:, None] - m.quantiles(LEVELS)).mean() for m in mixtures])
+    crps = np.array(
+        [pinball(values[:, None] - m.quantiles(SCORED_PROBABILITIES)).mean() for m in mixtures]
+    )
     squares = np.array([np.mean((values - mixture.means) ** 2) for mixture in mixtures])
     loss = crps / crps.min() + 0.5 * squares / squares.min()
     best = np.argmin(loss + 3 / len(values) * (shares**2 + (1 - shares) ** 2))

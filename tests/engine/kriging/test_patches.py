@@ -51,7 +51,7 @@ def drawn(points, model, **more):
     """Samples from the model itself, for which its kriging variances are the true errors."""
     blank = Samples(points, np.zeros(len(points)), "a", **more)
     every = KrigingPredictor([Variable(blank)], models_of(model), KrigingOptions())
-    covariances = every.model.matrices.one(np.arange(len(points)), full=True)
+    covariances = every.model.matrices.single(np.arange(len(points)), full=True)
     noise = np.random.default_rng(1).normal(size=len(points))
     return replace(blank, values=np.linalg.cholesky(covariances) @ noise)
 
@@ -224,7 +224,7 @@ def test_leaving_out_matches_all_other_samples_and_does_not_peek(pair):
 
 def test_the_weights_give_the_value_and_about_the_variance(pair):
     blended, every = pair
-    covariances = every.model.matrices.one(np.arange(COUNT), full=True)
+    covariances = every.model.matrices.single(np.arange(COUNT), full=True)
     for place in uniform(np.random.default_rng(3), 5):
         target = Targets(place[None])
         found, got = blended.weights(target), blended.predict(target)

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import qgstat.engine as qg
-from qgstat.engine.prediction.scoring import LEVELS, pinball
+from qgstat.engine.prediction.scoring import SCORED_PROBABILITIES, pinball
 from qgstat.engine.validation.comparison import Trials, chances_of_excess, compare
 from qgstat.engine.validation.folds import ValidationPlan
 from support.data import Log, field, quiet
@@ -21,9 +21,9 @@ def test_the_score_is_near_the_closed_form_crps_of_a_gaussian():
     z = np.random.default_rng(0).normal(size=2000)
     exact = z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5
     # Nineteen quantiles cover 95% of the probability, which makes the score that much larger.
-    assert 0.95 * pinball(z[:, None] - stats.norm.ppf(LEVELS)).mean() == pytest.approx(
-        exact.mean(), rel=0.01
-    )
+    assert 0.95 * pinball(
+        z[:, None] - stats.norm.ppf(SCORED_PROBABILITIES)
+    ).mean() == pytest.approx(exact.mean(), rel=0.01)
 
 
 def test_a_method_that_fails_is_named_and_costs_the_others_nothing():

@@ -17,7 +17,7 @@ from ..algorithms.parameters.transform import WORDS
 from ..algorithms.sources.crs import Frame
 from ..algorithms.sources.rasters import RasterLayer, RasterSource
 from ..engine import Cokriging, Estimator, Lags, Trend, Validation
-from ..engine.data.numbers import doubt_about_list, parse_list
+from ..engine.data.numbers import ambiguity_in_list, parse_list
 from ..engine.data.samples import Samples, thinned
 from ..engine.data.variable import Variable
 from ..engine.fitting.least_squares import Weighting, fit_least_squares, remark_on_zero_sill
@@ -93,7 +93,7 @@ def analyze(
     trend = Trend(form["TREND_DEGREE"], covariates=layers.covariates.names)
     barriers = getattr(layers.samples[0].space, "barriers", None)
     angles = parse_list(form["DIRECTIONS"], "Directions")
-    if ambiguity := doubt_about_list(form["DIRECTIONS"], angles):
+    if ambiguity := ambiguity_in_list(form["DIRECTIONS"], angles):
         job.warn(f"Directions {ambiguity}")
     lags = Lags(form["CUTOFF"], form["WIDTH"])
     settings = Estimation(lags, as_directions(angles), Estimator(form["ESTIMATOR"]))

@@ -76,13 +76,18 @@ def with_family(
     def edit(s: Structure) -> Structure:
         if not family.has_range:
             return Structure(code, s.partial_sill, fixed=s.fixed & {"partial_sill"})
-        distance = (s.has_sill and s.range * s.family.reach) or effective_range
+        distance = (s.has_sill and s.range * s.family.range_factor) or effective_range
         if not family.has_sill:
             sill = s.partial_sill / (distance if family.range_is_exponent else 1)
             return Structure(code, sill, 1.0, anisotropy=s.anisotropy)
         sill = s.partial_sill * (distance**s.range if s.family.range_is_exponent else 1)
         return Structure(
-            code, sill, distance / family.reach, DEFAULT_KAPPA, s.anisotropy, s.fixed - {"kappa"}
+            code,
+            sill,
+            distance / family.range_factor,
+            DEFAULT_KAPPA,
+            s.anisotropy,
+            s.fixed - {"kappa"},
         )
 
     return _edited(models, pair, index, edit, True).rounded()

@@ -62,11 +62,11 @@ def _handles(
 ) -> list[DragHandle]:
     handles, floor = [], 0.0
     terms = sorted(
-        enumerate(model.structures), key=lambda term: term[1].range * term[1].family.reach
+        enumerate(model.structures), key=lambda term: term[1].range * term[1].family.range_factor
     )
     for index, s in terms if variogram.kind == Kind.SEMIVARIANCE else ():
         if s.has_sill:
-            per_range = s.family.reach * s.family.has_range
+            per_range = s.family.range_factor * s.family.has_range
             if s.anisotropy and variogram.direction is not None:
                 axis = Anisotropy(variogram.direction, variogram.dip).matrix()[0]
                 per_range /= s.anisotropy.distance(Separation.of(axis[:, None]))[0]
@@ -206,7 +206,7 @@ class MapView(View):
         axes.autoscale(False)
         for s in models.direct(name).structures if models else ():
             if s.has_sill and s.range:
-                ellipse, length = s.anisotropy or Anisotropy(), 2 * s.range * s.family.reach
+                ellipse, length = s.anisotropy or Anisotropy(), 2 * s.range * s.family.range_factor
                 axes.add_patch(
                     Ellipse(
                         (0, 0),

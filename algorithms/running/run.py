@@ -14,7 +14,7 @@ from qgis.core import (
     QgsProperty,
 )
 
-from ...engine.data.numbers import doubt_about_list, parse_list
+from ...engine.data.numbers import ambiguity_in_list, parse_list
 from ...engine.files.staging import Staging
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Feedback, Job
@@ -131,7 +131,7 @@ class Run:
     def numbers(self, name: str) -> tuple[float, ...]:
         text = self.text(name)
         numbers = parse_list(text, name)
-        if ambiguity := doubt_about_list(text, numbers):
+        if ambiguity := ambiguity_in_list(text, numbers):
             self.job.warn(f"{name} {ambiguity}")
         return numbers
 

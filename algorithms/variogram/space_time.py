@@ -13,7 +13,7 @@ from ...engine.methods.space_time_kriging import residual_records
 from ...engine.runtime.citations import Source
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.wording import counted
-from ...engine.spacetime.families import Family
+from ...engine.spacetime.families import SpaceTimeFamily
 from ...engine.spacetime.least_squares import fit_families, lag_speed
 from ...engine.spacetime.variogram import space_time_variogram
 from ...engine.variogram.coregionalization import Coregionalization
@@ -144,7 +144,7 @@ class FitSpaceTime(Algorithm):
 
     def execute(self, run: Run) -> None:
         job, weighting = run.job, Weighting(run.choice("WEIGHTS"))
-        families = [Family(index) for index in run.choices("FAMILIES")]
+        families = [SpaceTimeFamily(index) for index in run.choices("FAMILIES")]
         if not families:
             raise InputError("Choose at least one family (FAMILIES).")
         variogram, unit, time_unit = read_variogram_in_time(
@@ -169,7 +169,7 @@ class FitSpaceTime(Algorithm):
                 add_variogram(page, variogram, best.model, unit, time_unit)
                 page.heading("The families that were tried")
                 page.table(
-                    ["Family", "Weighted error", "Model"],
+                    ["SpaceTimeFamily", "Weighted error", "Model"],
                     [(str(fit.family), fit.error, fit.model.text(4)) for fit in fits],
                 )
                 description = methods.paragraph(

@@ -131,7 +131,9 @@ def _distances(run: Run, models: Coregionalization) -> np.ndarray:
         raise InputError("Distances cannot be negative.")
     if len(listed):
         return listed
-    effective_ranges = [s.range * s.family.reach for s in models.sill_matrices() if s.has_sill]
+    effective_ranges = [
+        s.range * s.family.range_factor for s in models.sill_matrices() if s.has_sill
+    ]
     cutoff = run.number("CUTOFF") or 1.5 * max(effective_ranges, default=0)
     if not cutoff:
         raise InputError("This model has no range to go by. Give the largest distance (CUTOFF).")

@@ -51,7 +51,7 @@ class Cuts:
             )
 
 
-def in_main_parts(fine: Nodes, space: Space) -> tuple[Nodes, Cuts]:
+def in_main_components(fine: Nodes, space: Space) -> tuple[Nodes, Cuts]:
     """Keep each shape's points in its main component, or all if none is in the domain."""
     components, owners, count = space.components(fine.coordinates), fine.owners, len(fine)
     kinds = components.max(initial=0) + 2
@@ -77,7 +77,9 @@ def nearest_members(points: np.ndarray, groups: np.ndarray, middles: np.ndarray)
     return order[np.unique(groups[order], return_index=True)[1]]
 
 
-def afloat(middles: np.ndarray, points: np.ndarray, groups: np.ndarray, space: Space) -> np.ndarray:
+def moved_into_domain(
+    middles: np.ndarray, points: np.ndarray, groups: np.ndarray, space: Space
+) -> np.ndarray:
     """Move each group's middle to its nearest point, if the two are in different components."""
     if not space.has_barriers:
         return middles

@@ -145,7 +145,7 @@ class Deconvolution:
             numbers, structures = np.exp(vector).tolist(), list(terms)
             for k, relative in zip(ranges, numbers):
                 structures[k] = replace(
-                    structures[k], range=relative * self._extent / structures[k].family.reach
+                    structures[k], range=relative * self._extent / structures[k].family.range_factor
                 )
             for k, s in enumerate(structures):
                 sill = s.partial_sill * (variance / self._variance)

@@ -20,7 +20,7 @@ from ..geometry.support import Parts, shape_points
 from ..runtime.indexing import runs
 from ..runtime.job import Job, slices
 from ..runtime.libraries import sparse
-from .domain import Cuts, afloat, in_main_parts
+from .domain import Cuts, in_main_components, moved_into_domain
 
 # A shape is first covered with at least so many points, and so many for each node, so that each
 # node is the centroid of several.
@@ -88,7 +88,7 @@ class Nodes:
     def centers(self) -> np.ndarray:
         """The (n, 2) centroids, kept in the domain, with NaN for a shape without nodes."""
         centers = np.where(self.counts[:, None] > 0, self.averaging @ self.coordinates, np.nan)
-        return afloat(centers, self.coordinates, self.owners, self.space)
+        return moved_into_domain(centers, self.coordinates, self.owners, self.space)
 
     @cached_property
     def radii(self) -> np.ndarray:
@@ -154,7 +154,7 @@ class Quadrature:
             depths = np.array([self._depth(shape, lines) for shape in shapes[batch]])
             fine = self._fine(shapes[batch], depths, lines)
             if self.space.has_barriers:
-                fine, cut = in_main_parts(fine, self.space)
+                fine, cut = in_main_components(fine, self.space)
                 cuts.append(cut)
             merged.append(_merged(fine, depths))
             means = [_average(fine, function) for function in functions]
@@ -213,5 +213,5 @@ def _merged(fine: Nodes, depths: np.ndarray) -> Nodes:
     first = np.unique(pieces, return_index=True)[1]
     steps = np.column_stack([np.bincount(pieces, weights * axis) / totals for axis in offsets.T])
     counts = np.bincount(owners[first], minlength=len(fine))
-    coordinates = afloat(middles[first] + steps, fine.coordinates, pieces, fine.space)
+    coordinates = moved_into_domain(middles[first] + steps, fine.coordinates, pieces, fine.space)
     return Nodes(coordinates, totals, counts, fine.space)

@@ -144,7 +144,7 @@ def parse_list(text: str, what: str) -> tuple[float, ...]:
     return tuple(map(float, words))
 
 
-def doubt_about_list(text: str, numbers: Sequence[float]) -> str | None:
+def ambiguity_in_list(text: str, numbers: Sequence[float]) -> str | None:
     """Return the rest of a warning if `parse_list` may have misread a comma, and else None."""
     clean = text.strip().strip("[]()").rstrip(";")
     listed = ", ".join(f"{number:g}" for number in numbers)

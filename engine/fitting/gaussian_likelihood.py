@@ -41,7 +41,7 @@ class GaussianLikelihood:
 
     def __init__(self, values: np.ndarray, design: np.ndarray, blocks: Sequence[Block]) -> None:
         self.blocks = list(blocks)
-        rows = np.concatenate([block.own for block in blocks])
+        rows = np.concatenate([block.own_rows for block in blocks])
         to_basis = orthonormalizer(design[:, rows].T)
         self.freedom = len(rows) - to_basis.shape[1]
         self._columns = [

@@ -258,7 +258,7 @@ def _remarks(data: LagData, model: VariogramModel, fitted: np.ndarray) -> list[s
         elif (
             s.has_sill
             and "range" not in s.fixed
-            and 3 < s.range * s.family.reach / data.longest < 99
+            and 3 < s.range * s.family.range_factor / data.longest < 99
         ):
             remarks.append(
                 f"The range of {s.code} lies far beyond the last lag, so its range and partial "

@@ -56,8 +56,8 @@ class ShapeParameters:
                 least = s.family.least_range
                 bounds["range"] = longest, least, max(100 * longest, 2 * least)
             elif s.family.has_range and s.has_sill:
-                unit = longest / s.family.reach
-                bounds["range"] = unit, 0.25 * shortest / s.family.reach, 100 * unit
+                unit = longest / s.family.range_factor
+                bounds["range"] = unit, 0.25 * shortest / s.family.range_factor, 100 * unit
             if s.family.kappa_bounds:
                 bounds["kappa"] = 1.0, *s.family.kappa_bounds
             for name in ANISOTROPY_NAMES if s.anisotropy else ():

@@ -62,7 +62,7 @@ def with_a_mean_for_each_component(
     samples: Samples, residuals: np.ndarray, design: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give each component of the domain its own mean, and refuse if too few samples are left."""
-    residuals, design = without_levels(
+    residuals, design = without_component_means(
         samples.space.components(samples.coordinates), residuals, design
     )
     if len(samples) < len(design) + 2:
@@ -73,7 +73,7 @@ def with_a_mean_for_each_component(
     return residuals, design
 
 
-def without_levels(
+def without_component_means(
     components: np.ndarray, residuals: np.ndarray, design: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Subtract each component's mean from the residuals, and add those means to the design.

@@ -54,7 +54,7 @@ class Layout:
 
     def is_unbounded(self, structure: Structure) -> bool:
         """Tell whether a fitted range is as long as it may be."""
-        return structure.range * structure.family.reach > 0.98 * _LONGEST_RANGE * self.extent
+        return structure.range * structure.family.range_factor > 0.98 * _LONGEST_RANGE * self.extent
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class Shape:
         return replace(
             self.family,
             partial_sill=partial_sill,
-            range=effective_range / self.family.family.reach,
+            range=effective_range / self.family.family.range_factor,
             anisotropy=ellipse,
         )
 
@@ -112,7 +112,7 @@ class Shape:
         """Return the vector within the bounds that comes nearest to a structure."""
         ellipse = structure.anisotropy or Anisotropy()
         stretch, turn = -math.log(ellipse.ratio), 2 * math.radians(ellipse.angle)
-        effective_range = structure.range * structure.family.reach
+        effective_range = structure.range * structure.family.range_factor
         vector = [math.log(effective_range / self.layout.extent) - stretch / 2]
         if self.layout.is_vertical:
             vector.append(math.log(ellipse.vertical_ratio) + stretch / 2)

@@ -32,7 +32,7 @@ class Block:
     given: int = 0
 
     @property
-    def own(self) -> np.ndarray:
+    def own_rows(self) -> np.ndarray:
         return self.rows[self.given :]
 
 

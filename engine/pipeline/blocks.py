@@ -41,7 +41,7 @@ def refined(support: Support, strata: Sequence[Stratum]) -> Support:
     scales = [space.diagonal(samples.coordinates) / 3 or math.inf]
     for model in (model for stratum in strata for model in stratum.models.models.values()):
         bounded = [s for s in model.structures if s.has_sill and s.range and s.partial_sill]
-        scales += [s.range * s.family.reach for s in bounded]
+        scales += [s.range * s.family.range_factor for s in bounded]
     wanted = math.ceil(_POINTS_PER_RANGE * space.diagonal(corners) / min(scales))
     most = int(_MOST_POINTS_IN_A_BOX ** (1 / len(support.sides)) + 1e-9)
     return support.refined(min(max(wanted, GAUSS_POINTS), most))

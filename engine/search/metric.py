@@ -84,7 +84,9 @@ def _quadratic_form(models: Sequence[VariogramModel], dimensions: int, extent: f
         rising = [s for s in model.structures if s.family.has_range and s.partial_sill > 0]
         sill = sum(s.partial_sill for s in rising)
         for structure in rising:
-            length = structure.range * structure.family.reach if structure.has_sill else extent
+            length = (
+                structure.range * structure.family.range_factor if structure.has_sill else extent
+            )
             axes = (structure.anisotropy or Anisotropy()).matrix()
             total += (structure.partial_sill / sill / length) ** 2 * (axes.T @ axes)
     form = total[:dimensions, :dimensions]

@@ -28,7 +28,7 @@ from ..runtime.wording import counted
 from ..search.defaults import GLOBAL_UP_TO, LOCAL_POINTS
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
-from .families import Family
+from .families import SpaceTimeFamily
 from .intervals import with_pseudo_observations
 from .likelihood import RecordLikelihood
 from .predictors import TimedVariable, TimePredictor, time_predictor
@@ -38,7 +38,12 @@ from .predictors import TimedVariable, TimePredictor, time_predictor
 _FEWEST_RECORDS, _FEWEST_STATIONS, _FEWEST_AT_ONCE = 12, 3, 3
 # The rough and the smooth Matérn shape. Both have a formula without Bessel functions.
 _KAPPAS = 0.5, 1.5
-_SPACE_TIME = Family.SEPARABLE, Family.PRODUCT_SUM, Family.METRIC, Family.SUM_METRIC
+_SPACE_TIME = (
+    SpaceTimeFamily.SEPARABLE,
+    SpaceTimeFamily.PRODUCT_SUM,
+    SpaceTimeFamily.METRIC,
+    SpaceTimeFamily.SUM_METRIC,
+)
 _VALIDATED = 2800
 # A fit's cost must not grow with the records, so of very many it takes a few long periods.
 _ENOUGH_RECORDS, _PERIODS, _FEWEST_TIMES_IN_A_PERIOD = 250_000, 4, 20
@@ -71,14 +76,14 @@ _WEIGHTS = {
 class ValidatedModel:
     """A fitted model, and the RMSE on the model's scale with which it predicts what is hidden."""
 
-    family: Family
+    family: SpaceTimeFamily
     kappa: float
     model: VariogramModel
     errors: Mapping[Hide, float]
 
     @property
     def by_time(self) -> bool:
-        return self.family == Family.POOLED
+        return self.family == SpaceTimeFamily.POOLED
 
     @property
     def label(self) -> str:
@@ -102,13 +107,13 @@ def choose(
     }
     rows = validated_rows(known.samples, _VALIDATED)
 
-    def judged(trial: tuple[Family, float]) -> ValidatedModel:
+    def judged(trial: tuple[SpaceTimeFamily, float]) -> ValidatedModel:
         family, kappa = trial
-        model = likelihoods[family == Family.POOLED].fit(family, kappa, job)
+        model = likelihoods[family == SpaceTimeFamily.POOLED].fit(family, kappa, job)
         return _judged(known, family, kappa, model, rows, job)
 
     # The shape in space is settled with the quickest family, and then kept for the others.
-    first = Family.POOLED if can_pool else Family.SEPARABLE
+    first = SpaceTimeFamily.POOLED if can_pool else SpaceTimeFamily.SEPARABLE
     candidates = list(
         job.part(0, 0.15).map(judged, [(first, kappa) for kappa in _KAPPAS], len(_KAPPAS))
     )
@@ -201,13 +206,13 @@ def _for_fitting(variable: Any) -> TimedVariable:
 
 def _judged(
     variable: TimedVariable,
-    family: Family,
+    family: SpaceTimeFamily,
     kappa: float,
     model: VariogramModel,
     rows: np.ndarray,
     job: Job,
 ) -> ValidatedModel:
-    records, by_time = variable.samples, family == Family.POOLED
+    records, by_time = variable.samples, family == SpaceTimeFamily.POOLED
     rules = variable.neighborhood
     if not rules.automatic and not 0 < rules.max_points <= 100:
         rules = Neighborhood(automatic=True, radius=rules.radius)  # All records would be slow.

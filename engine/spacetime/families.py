@@ -25,7 +25,7 @@ _NEGLIGIBLE = 1e-9
 _KAPPA_BOUNDS = 0.1, 5.0
 
 
-class Family(IntEnum):
+class SpaceTimeFamily(IntEnum):
     SEPARABLE = 0
     PRODUCT_SUM = 1
     METRIC = 2
@@ -37,12 +37,12 @@ class Family(IntEnum):
         return self.name.lower().replace("_", "-")
 
 
-PARTS = {
-    Family.SEPARABLE: ("space", "time"),
-    Family.PRODUCT_SUM: ("space", "time"),
-    Family.METRIC: ("joint",),
-    Family.SUM_METRIC: ("space", "time", "joint"),
-    Family.POOLED: ("space",),
+ROLES = {
+    SpaceTimeFamily.SEPARABLE: ("space", "time"),
+    SpaceTimeFamily.PRODUCT_SUM: ("space", "time"),
+    SpaceTimeFamily.METRIC: ("joint",),
+    SpaceTimeFamily.SUM_METRIC: ("space", "time", "joint"),
+    SpaceTimeFamily.POOLED: ("space",),
 }
 
 
@@ -54,7 +54,7 @@ class Form:
     of logarithms of kappas. So it does not depend on the units.
     """
 
-    family: Family
+    family: SpaceTimeFamily
     codes: Mapping[str, str]
     scales: Scales
     kappa: float | None = None
@@ -63,13 +63,13 @@ class Form:
     @property
     def names(self) -> list[str]:
         """The entries of the shape. The joint structure has a range in space, and one in time."""
-        names = list(PARTS[self.family])
+        names = list(ROLES[self.family])
         if "joint" in names:
             names.append("joint time")
-        if self.family in (Family.SEPARABLE, Family.PRODUCT_SUM):
+        if self.family in (SpaceTimeFamily.SEPARABLE, SpaceTimeFamily.PRODUCT_SUM):
             names += ["space nugget", "time nugget"]
         if self.kappa is None:
-            names += [f"{role} kappa" for role in PARTS[self.family] if self.codes[role] == "Mat"]
+            names += [f"{role} kappa" for role in ROLES[self.family] if self.codes[role] == "Mat"]
         return names
 
     def bounds(self) -> np.ndarray:
@@ -87,19 +87,23 @@ class Form:
 
     def components(self, shape: np.ndarray) -> list[Component]:
         entries = dict(zip(self.names, shape.tolist()))
-        if self.family == Family.POOLED:
+        if self.family == SpaceTimeFamily.POOLED:
             once = TimeStructure("Nug", 1.0)
             space = Structure("Nug", 1.0), self._structure("space", entries)
             terms: list[Structure] = [once, *(multiplied(term, once) for term in space)]
             return [[term] for term in terms]
-        if self.family in (Family.METRIC, Family.SUM_METRIC):
-            structures = [self._structure(role, entries) for role in PARTS[self.family]]
+        if self.family in (SpaceTimeFamily.METRIC, SpaceTimeFamily.SUM_METRIC):
+            structures = [self._structure(role, entries) for role in ROLES[self.family]]
             return [
                 [term] for structure in structures for term in (_nugget_like(structure), structure)
             ]
         in_space, in_time = (self._with_nugget(role, entries) for role in ("space", "time"))
         products: Component = [multiplied(term, other) for term in in_space for other in in_time]
-        return [products] if self.family == Family.SEPARABLE else [in_space, in_time, products]
+        return (
+            [products]
+            if self.family == SpaceTimeFamily.SEPARABLE
+            else [in_space, in_time, products]
+        )
 
     def model(self, shape: np.ndarray, sills: Sequence[float]) -> VariogramModel:
         """Return the model, rounded to what a fit can determine and without its terms of 0."""
@@ -122,7 +126,7 @@ class Form:
         if code == "Mat":
             kappa = self.kappa or float(np.exp(entries[f"{role} kappa"]))
         effective_range = float(np.exp(entries[role])) * self._span(role)[1]
-        length = effective_range / FAMILIES[code].reach
+        length = effective_range / FAMILIES[code].range_factor
         if role == "joint":
             duration = float(np.exp(entries["joint time"])) * self.scales.lags[1]
             return JointStructure(code, 1.0, length, kappa, speed=effective_range / duration)

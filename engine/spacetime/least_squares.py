@@ -20,7 +20,7 @@ from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.libraries import optimize
 from ..variogram.model import VariogramModel
-from .families import PARTS, Family, Form
+from .families import ROLES, Form, SpaceTimeFamily
 from .variogram import SpaceTimeVariogram
 
 _CODES = ("Exp", "Sph", "Gau")
@@ -42,7 +42,7 @@ _BEYOND = 10
 class FamilyFit:
     """The best `model` of a `family`, the mean of its weighted squared errors, and `remarks`."""
 
-    family: Family
+    family: SpaceTimeFamily
     model: VariogramModel
     error: float
     remarks: tuple[str, ...] = ()
@@ -56,7 +56,10 @@ class _FormTrial:
 
 
 def fit_families(
-    variogram: SpaceTimeVariogram, families: Sequence[Family], weighting: Weighting, job: Job
+    variogram: SpaceTimeVariogram,
+    families: Sequence[SpaceTimeFamily],
+    weighting: Weighting,
+    job: Job,
 ) -> list[FamilyFit]:
     """Return the fit of each family, with the best first."""
     distances, lags = (column[column > 0] for column in (variogram.distance, variogram.time_lag))
@@ -176,11 +179,15 @@ class _TimeLagProblem:
 
 
 def _fit_family(
-    variogram: SpaceTimeVariogram, family: Family, scales: Scales, weighting: Weighting, job: Job
+    variogram: SpaceTimeVariogram,
+    family: SpaceTimeFamily,
+    scales: Scales,
+    weighting: Weighting,
+    job: Job,
 ) -> FamilyFit:
     problem, roles = (
         _TimeLagProblem(variogram, lag_weights(variogram, weighting), job),
-        PARTS[family],
+        ROLES[family],
     )
     types = list(product(_CODES, repeat=len(roles)))
     trials = []

@@ -17,14 +17,14 @@ from ..data.records import Records, unit_free
 from ..data.trend import Design, Trend
 from ..fitting.gaussian_likelihood import GaussianLikelihood
 from ..fitting.likelihood import STEP, minimize
-from ..fitting.reml import without_levels
+from ..fitting.reml import without_component_means
 from ..fitting.vecchia import Block
 from ..geometry.space_time import TimeSeparation
 from ..runtime.job import Job
 from ..runtime.libraries import special
 from ..variogram.model import VariogramModel
 from ..variogram.timed import ProductStructure
-from .families import PARTS, Family, Form
+from .families import ROLES, Form, SpaceTimeFamily
 
 # A block costs the cube of its records, and must hold several stations at several times.
 _BLOCK_RECORDS = 100
@@ -56,7 +56,7 @@ class RecordLikelihood:
         if trend.coefficients is not None:
             values, design = values - np.array(trend.coefficients) @ design, design[:0]
         if len(design) and trend.intercept:
-            values, design = without_levels(records.components, values, design)
+            values, design = without_component_means(records.components, values, design)
         blocks = _blocks_in(records.in_components(), records, by_time)
         self._variance = _residual_variance(values, design, blocks)
         self._gaussian = gaussian = GaussianLikelihood(values / self._variance**0.5, design, blocks)
@@ -72,10 +72,10 @@ class RecordLikelihood:
         errors = records.error_variances
         self._noise = 0.0 if errors is None else errors[gaussian.diagonal] / self._variance
 
-    def fit(self, family: Family, kappa: float, job: Job) -> VariogramModel:
+    def fit(self, family: SpaceTimeFamily, kappa: float, job: Job) -> VariogramModel:
         """Fit a family with Matérn models of this `kappa` in space, and exponential in time."""
         smooth = "Exp" if kappa == 0.5 else "Mat"
-        codes = {role: "Exp" if role == "time" else smooth for role in PARTS[family]}
+        codes = {role: "Exp" if role == "time" else smooth for role in ROLES[family]}
         form = Form(family, codes, self._scales.relative(), kappa)
         starts = self._starts(form)
         start = min(starts, key=lambda vector: self._deviance(form, vector, job, False)[0])
@@ -85,7 +85,7 @@ class RecordLikelihood:
             for name, least in zip(form.names, lower)
         ]
         bounds += [_SILLS] * (len(start) - len(bounds))
-        if family == Family.POOLED and not self._has_intercept:
+        if family == SpaceTimeFamily.POOLED and not self._has_intercept:
             # No time can have a mean of its own.
             start[len(form.names)] = _SILLS[0]
             bounds[len(form.names)] = _SILLS[0], _SILLS[0] + 1
@@ -98,7 +98,7 @@ class RecordLikelihood:
         )
         shape, sills = _decoded(form, optimum.vector)
         model = replace(form, scales=self._scales).model(shape, (sills * self._variance).tolist())
-        return _in_space(model) if family == Family.POOLED else model
+        return _in_space(model) if family == SpaceTimeFamily.POOLED else model
 
     def _starts(self, form: Form) -> list[np.ndarray]:
         """Return starts from a short memory to a long one, and from a short range to a long one."""

@@ -31,10 +31,10 @@ from ..search.defaults import GLOBAL_UP_TO, default_neighborhood, kriging_neighb
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
 from .equations import TimeEquations
-from .levels import Levels, have_levels
 from .matrices import StationMatrices
 from .search import CorrelatedSearch
 from .series import NearSeries
+from .station_means import StationMeans, uses_station_means
 from .windows import Windows
 
 Period = TypeVar("Period")
@@ -234,21 +234,21 @@ class ByWindow(_ByPeriod[_System]):
         windows: Windows,
     ) -> None:
         super().__init__(variable, model, options)
-        self._windows, self._levels = windows, None
+        self._windows, self._station_means = windows, None
         if len(windows.starts) == 1:
             limits.SYSTEM_SAMPLES.check(len(self._records))
             self._kept = ((0, self._build(0)),)
             self.batch_size = min(batch_size_for(len(self._records) ** 2 / 1000), self.batch_size)
-        elif have_levels(self._records, model, variable.trend):
-            self._levels = Levels(self._records, model)
+        elif uses_station_means(self._records, model, variable.trend):
+            self._station_means = StationMeans(self._records, model)
 
     def _numbers(self, times: np.ndarray) -> np.ndarray:
         return self._windows.numbers[self._records.nearest_moments(times)]
 
     def _build(self, number: int) -> _System:
         rows = self._windows.rows(number)
-        if self._levels:
-            records = self._levels.added_to(rows)
+        if self._station_means:
+            records = self._station_means.added_to(rows)
         else:
             records = self._records.at(np.arange(rows.start, rows.stop))
         return _System(replace(self._variable, samples=records), self._models, self._options)
@@ -258,7 +258,7 @@ class ByWindow(_ByPeriod[_System]):
             yield rows, system, targets.take(rows)
 
     def distinct_hides(self) -> list[Hide]:
-        return [*super().distinct_hides(), *([Hide.GAPS] if self._levels else [])]
+        return [*super().distinct_hides(), *([Hide.GAPS] if self._station_means else [])]
 
     def held_out(self, rows: np.ndarray, hide: Hide) -> Estimates:
         pieces = []
@@ -309,7 +309,7 @@ class Local(TimePredictor, PiecewiseKriging):
     ) -> Iterator[Piece]:
         points, numbers = targets.coordinates, np.arange(len(targets))
         if self._series and hidden is None:
-            points, numbers = self._series.stand_ins(points)
+            points, numbers = self._series.shared_points(points)
         rows = self._search.find(points, hidden, hide)
         if self._series:
             rows = np.sort(np.hstack([rows, self._series.find(points, hidden, hide)]))

@@ -76,4 +76,4 @@ def _rising(structure: Structure) -> Structure:
         return structure
     if not structure.range:
         return replace(structure, code="Lin")
-    return replace(structure, code="Exp", range=structure.range * structure.family.reach)
+    return replace(structure, code="Exp", range=structure.range * structure.family.range_factor)

@@ -35,7 +35,7 @@ class NearSeries:
             some = self._tree.data[thinned(self._tree.n, 1000)]
             self._step = float(np.median(self._farthest(some))) / _USUAL_RADIUS
 
-    def stand_ins(self, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def shared_points(self, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the (U, 3) points whose neighborhoods serve (T, 3) targets, and each one's.
 
         Targets that lie much nearer to each other than to most of their stations share one point,

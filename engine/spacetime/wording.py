@@ -9,8 +9,8 @@ from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.wording import counted
 from .conditioned import TimedStratum
-from .levels import have_levels
 from .predictors import windows_for
+from .station_means import uses_station_means
 
 # Times this many steps beyond the records are worth a warning.
 _FAR_STEPS = 1.5
@@ -32,8 +32,8 @@ def on_neighbors(stratum: TimedStratum) -> str:
     if windows is None or len(windows.starts) == 1:
         return f"all records{within}"
     size = np.median(windows.stops - windows.starts)
-    has_levels = have_levels(variable.samples, model, variable.trend)
-    station_means = ", and each station's level at all other times" if has_levels else ""
+    has_means = uses_station_means(variable.samples, model, variable.trend)
+    station_means = ", and each station's level at all other times" if has_means else ""
     return f"the records that are nearest in time, about {size:.0f}{station_means}"
 
 

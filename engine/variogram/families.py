@@ -167,7 +167,7 @@ class Family:
     code: str
     title: str
     unit: Callable[[np.ndarray, float, float], np.ndarray]
-    reach: float = 1.0
+    range_factor: float = 1.0
     """The effective range, where γ comes near the sill, is about this times the range parameter."""
     has_sill: bool = True
     has_range: bool = True
@@ -209,17 +209,24 @@ FAMILIES = {
         Family("Err", "measurement error", _nugget, has_range=False, is_nugget=True, is_error=True),
         Family("Int", "intercept", _intercept, has_sill=False, has_range=False, is_constant=True),
         Family("Sph", "spherical", _spherical, is_compact=True),
-        Family("Exp", "exponential", _exponential, reach=3),
-        Family("Gau", "Gaussian", _gaussian, reach=math.sqrt(3), smooth=True, is_analytic=True),
-        Family("Mat", "Matérn", _matern, reach=4, kappa_bounds=(0.1, 10)),
-        Family("Ste", "Matérn (Stein)", _stein, reach=2, kappa_bounds=(0.1, 10)),
+        Family("Exp", "exponential", _exponential, range_factor=3),
         Family(
-            "Exc", "exponential class", _stable, reach=3, kappa_bounds=(0.1, 2), largest_kappa=2
+            "Gau", "Gaussian", _gaussian, range_factor=math.sqrt(3), smooth=True, is_analytic=True
+        ),
+        Family("Mat", "Matérn", _matern, range_factor=4, kappa_bounds=(0.1, 10)),
+        Family("Ste", "Matérn (Stein)", _stein, range_factor=2, kappa_bounds=(0.1, 10)),
+        Family(
+            "Exc",
+            "exponential class",
+            _stable,
+            range_factor=3,
+            kappa_bounds=(0.1, 2),
+            largest_kappa=2,
         ),
         Family("Cir", "circular", _circular, is_compact=True, dimensions=2),
         Family("Pen", "pentaspherical", _pentaspherical, is_compact=True),
         Family("Cub", "cubic", _cubic, smooth=True, is_compact=True),
-        Family("Bes", "Bessel", _bessel, reach=4, smooth=True),
+        Family("Bes", "Bessel", _bessel, range_factor=4, smooth=True),
         Family("Lin", "linear", _linear, allows_zero_range=True, is_compact=True, dimensions=1),
         Family("Pow", "power", _power, has_sill=False, range_is_exponent=True),
         Family(
@@ -234,7 +241,7 @@ FAMILIES = {
             "Per",
             "periodic",
             _periodic,
-            reach=0.25,
+            range_factor=0.25,
             smooth=True,
             is_analytic=True,
             monotone=False,
@@ -244,7 +251,7 @@ FAMILIES = {
             "Hol",
             "hole effect",
             _hole,
-            reach=math.pi,
+            range_factor=math.pi,
             smooth=True,
             is_analytic=True,
             monotone=False,

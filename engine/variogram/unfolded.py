@@ -30,7 +30,7 @@ def in_few_dimensions(
 
     A time lag that counts as the distance `travel` takes one of the family's axes.
     """
-    axes, effective_range = separation.dimensions, scale * family.reach
+    axes, effective_range = separation.dimensions, scale * family.range_factor
     dimensions = family.dimensions if travel is None else family.dimensions - 1
     if anisotropy is None:
         axes = min(max(axes, dimensions), separation.axis_count)

@@ -124,7 +124,7 @@ def _shortened(
     structure: Structure, shape: Shape, steps: np.ndarray, longest: float, thorough: bool, job: Job
 ) -> tuple[Structure, Embedding]:
     """Shorten the structure's range until it has a valid embedding, and return both."""
-    short = replace(structure, range=min(structure.range, longest / structure.family.reach))
+    short = replace(structure, range=min(structure.range, longest / structure.family.range_factor))
     if not structure.family.monotone:
         short = replace(short, code="Gau")  # Waves die away too slowly for any torus.
     while True:

@@ -124,7 +124,7 @@ def _warn_of_points_beyond(
     steps = points - np.clip(points, 0, np.array(lattice.shape) - 1)
     beyond = np.linalg.norm(np.einsum("ni,ij->nj", steps, lattice.steps), axis=1)
     effective_range = max(
-        (s.range * s.family.reach for s in smooth if s.family.is_analytic), default=0
+        (s.range * s.family.range_factor for s in smooth if s.family.is_analytic), default=0
     )
     count = int(((beyond > 0) & (beyond < effective_range)).sum())
     if count:

@@ -37,7 +37,7 @@ def test_every_model_that_is_valid_on_a_plane_stays_valid(case, ellipse):
     separation = among(placed(case))
     for code in (code for code in BOUNDED if FAMILIES[code].dimensions > 1):
         for reach in (150, 600, 3000):
-            model = qg.parse_model(f"1 {code}({reach / FAMILIES[code].reach}{ellipse})")
+            model = qg.parse_model(f"1 {code}({reach / FAMILIES[code].range_factor}{ellipse})")
             assert np.linalg.eigvalsh(1 - model.at(separation))[0] > -1e-9, model
     center = np.eye(len(placed(case))) - 1 / len(placed(case))
     for text in (f"1 Pow(1.9{ellipse})", f"1 Lin(0{ellipse})"):

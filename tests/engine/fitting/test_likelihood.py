@@ -17,11 +17,11 @@ def test_blocks_hold_each_sample_once_and_are_given_earlier_ones():
     positions = np.random.default_rng(0).random((2, 3000))
     seen = set()
     for block in split(positions, BlockSizes(100, 50, 30)):
-        assert set(block.rows[: block.given]) <= seen and not seen & set(block.own)
-        seen |= set(block.own)
+        assert set(block.rows[: block.given]) <= seen and not seen & set(block.own_rows)
+        seen |= set(block.own_rows)
     assert len(seen) == 3000
     some = split(positions, BlockSizes(100, 50, 30, total=800))
-    assert sum(len(block.own) for block in some) == pytest.approx(800, abs=50)
+    assert sum(len(block.own_rows) for block in some) == pytest.approx(800, abs=50)
 
 
 def test_blocks_that_are_given_all_earlier_samples_are_exact():

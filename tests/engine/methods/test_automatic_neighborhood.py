@@ -105,7 +105,7 @@ def test_indicators_and_cokriging(samples):
 
 
 @pytest.mark.slow
-def test_tied_scores_get_the_stand_ins_of_all_samples(samples, monkeypatch):
+def test_tied_scores_get_the_pseudo_observations_of_all_samples(samples, monkeypatch):
     censored = replace(samples, values=np.maximum(samples.values, 9.7))
     method = Kriging(MODEL, "normal score", back_transform=False)
     got = method.fit(censored, feedback=Log()).predict(PLACES)

@@ -8,7 +8,7 @@ import pytest
 import qgstat.engine as qg
 from qgstat.engine.data.records import Hide, Records
 from qgstat.engine.spacetime.choice import Approach, Purpose, choose
-from qgstat.engine.spacetime.families import Family
+from qgstat.engine.spacetime.families import SpaceTimeFamily
 from qgstat.engine.spacetime.least_squares import fit_families, lag_speed
 from qgstat.engine.spacetime.likelihood import RecordLikelihood
 from qgstat.engine.spacetime.predictors import TimedVariable
@@ -33,27 +33,29 @@ def records_of(samples, times, error=None):
 @pytest.mark.parametrize(
     ("family", "numbers"),
     [
-        (Family.SEPARABLE, 5),
-        (Family.PRODUCT_SUM, 7),
-        (Family.METRIC, 4),
-        (Family.SUM_METRIC, 10),
-        (Family.POOLED, 4),
+        (SpaceTimeFamily.SEPARABLE, 5),
+        (SpaceTimeFamily.PRODUCT_SUM, 7),
+        (SpaceTimeFamily.METRIC, 4),
+        (SpaceTimeFamily.SUM_METRIC, 10),
+        (SpaceTimeFamily.POOLED, 4),
     ],
 )
 def test_the_likelihood_has_the_gradient_of_its_shape_and_sills(
     family, numbers, kappa, monkeypatch
 ):
     records = records_of(*network(0, stations=8, days=8), error=0.2)
-    likelihood = RecordLikelihood(records, qg.Trend(), family == Family.POOLED)
+    likelihood = RecordLikelihood(records, qg.Trend(), family == SpaceTimeFamily.POOLED)
     assert check_gradients(monkeypatch, lambda: likelihood.fit(family, kappa, quiet())) == [numbers]
 
 
 def test_the_likelihood_of_a_track_in_blocks_has_its_gradient(monkeypatch):
     likelihood = RecordLikelihood(records_of(*track(0, 410)), qg.Trend(), False)
-    assert check_gradients(monkeypatch, lambda: likelihood.fit(Family.METRIC, 0.5, quiet())) == [4]
+    assert check_gradients(
+        monkeypatch, lambda: likelihood.fit(SpaceTimeFamily.METRIC, 0.5, quiet())
+    ) == [4]
 
 
-@pytest.mark.parametrize("family", [Family.SEPARABLE, Family.METRIC])
+@pytest.mark.parametrize("family", [SpaceTimeFamily.SEPARABLE, SpaceTimeFamily.METRIC])
 def test_the_fit_ends_at_the_maximum_of_a_plain_likelihood(family):
     samples, times = network(1, stations=12, days=12)
     records = records_of(replace(samples, values=3 * samples.values), times, error=2.0)
@@ -65,7 +67,7 @@ def test_the_fit_ends_at_the_maximum_of_a_plain_likelihood(family):
         return restricted_deviance(matrix, np.ones((1, len(records))), records.values)
 
     nearby = [model.scaled(0.8), model.scaled(1.25)]
-    if family == Family.METRIC:
+    if family == SpaceTimeFamily.METRIC:
         nearby += nudged(model, 0.3)
     # The fit stops when a step gains less than this.
     assert min(map(deviance, nearby)) > deviance(model) - 0.1
@@ -84,7 +86,7 @@ def sample_variogram(model, noise=0.0):
 @pytest.mark.parametrize("weighting", qg.Weighting)
 def test_least_squares_ends_where_no_number_can_lower_its_weighted_error(weighting):
     lags = sample_variogram("0.3 Nug(0, speed=70) + 1 Exp(150, speed=70)", noise=0.03)
-    (fit,) = fit_families(lags, [Family.METRIC], weighting, quiet())
+    (fit,) = fit_families(lags, [SpaceTimeFamily.METRIC], weighting, quiet())
 
     def gamma(model):
         return model.semivariance(lags.distance, time_lags=lags.time_lag)
@@ -107,13 +109,15 @@ def test_least_squares_ends_where_no_number_can_lower_its_weighted_error(weighti
 @pytest.mark.parametrize(
     ("model", "family"),
     [
-        ("1 Sph(300) * Sph(4, time)", Family.SEPARABLE),
-        ("1 Mat(100, kappa=1.2, speed=70)", Family.METRIC),
+        ("1 Sph(300) * Sph(4, time)", SpaceTimeFamily.SEPARABLE),
+        ("1 Mat(100, kappa=1.2, speed=70)", SpaceTimeFamily.METRIC),
     ],
 )
 def test_the_family_that_made_the_lags_is_ranked_first_and_fits_them(model, family):
     lags = sample_variogram(model)
-    fits = fit_families(lags, [Family.METRIC, Family.SEPARABLE], qg.Weighting.NONE, quiet())
+    fits = fit_families(
+        lags, [SpaceTimeFamily.METRIC, SpaceTimeFamily.SEPARABLE], qg.Weighting.NONE, quiet()
+    )
     assert fits[0].family == family and fits[0].error < 1e-10 < fits[1].error
 
 
@@ -133,7 +137,7 @@ def score(candidate, purpose):
 def test_candidates_are_ranked_by_the_errors_that_matter_for_the_purpose(ranking):
     purpose, candidates = ranking
     scores = [score(candidate, purpose) for candidate in candidates]
-    assert scores == sorted(scores) and {c.family for c in candidates} == set(Family)
+    assert scores == sorted(scores) and {c.family for c in candidates} == set(SpaceTimeFamily)
     assert purpose == Purpose.MAPS or not candidates[0].by_time
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from qgstat.engine import InputError, Kriging, Lags, Samples, Weighting, parse_model
 from qgstat.engine.spacetime import variogram
-from qgstat.engine.spacetime.families import Family
+from qgstat.engine.spacetime.families import SpaceTimeFamily
 from qgstat.engine.spacetime.least_squares import fit_families, lag_speed
 from qgstat.engine.spacetime.preparation import as_records
 from qgstat.engine.spacetime.variogram import SpaceTimeVariogram, space_time_variogram
@@ -113,7 +113,9 @@ def test_each_family_fits_at_least_as_well_as_in_r():
     found = replace(found, distance=found.distance / 1000)
     assert lag_speed(found) == pytest.approx(117.322, abs=1e-3)
     weights = found.pairs / (found.distance**2 + (117.322 * found.time_lag) ** 2)
-    for fit in fit_families(found, list(Family)[:4], Weighting.PAIRS_OVER_DISTANCE, quiet()):
+    for fit in fit_families(
+        found, list(SpaceTimeFamily)[:4], Weighting.PAIRS_OVER_DISTANCE, quiet()
+    ):
         gamma = parse_model(str(fit.model)).semivariance(found.distance, time_lags=found.time_lag)
         assert fit.error == pytest.approx(np.mean(weights * (gamma - found.gamma) ** 2), rel=1e-4)
         assert fit.error < published[str(fit.family)]
@@ -128,7 +130,9 @@ def test_a_change_of_units_only_rescales_the_fit():
         gamma=first.gamma * 1e-12,
     )
     one, other = (
-        fit_families(v, [Family.PRODUCT_SUM, Family.METRIC], Weighting.NONE, quiet())
+        fit_families(
+            v, [SpaceTimeFamily.PRODUCT_SUM, SpaceTimeFamily.METRIC], Weighting.NONE, quiet()
+        )
         for v in (first, second)
     )
     for a, b in zip(one, other):
@@ -142,5 +146,5 @@ def test_an_exact_variogram_gives_its_model_back(weighting):
     lags = year_of_pm10()
     model = parse_model("5 Nug(0, speed=9e4) + 40 Sph(4e5, speed=9e4)")
     exact = replace(lags, gamma=model.semivariance(lags.distance, time_lags=lags.time_lag))
-    (fit,) = fit_families(exact, [Family.METRIC], weighting, quiet())
+    (fit,) = fit_families(exact, [SpaceTimeFamily.METRIC], weighting, quiet())
     assert fit.model.text(4) == model.text(4)

@@ -27,7 +27,7 @@ _MOST_STATIONS = 600
 _ROUNDS = 25
 
 
-def have_levels(records: Records, model: VariogramModel, trend: Trend) -> bool:
+def uses_station_means(records: Records, model: VariogramModel, trend: Trend) -> bool:
     """Tell whether the model has a lasting term, and a station's mean a trend of its own."""
     if not model.has_sill or len(records.station_rows) < 2:
         return False
@@ -39,7 +39,7 @@ def have_levels(records: Records, model: VariogramModel, trend: Trend) -> bool:
     return lasting > _LEAST_SHARE * model.sill and fades and keeps_classes
 
 
-class Levels:
+class StationMeans:
     """Each station's mean, less what all stations shared at the times of its records."""
 
     def __init__(self, records: Records, model: VariogramModel) -> None:

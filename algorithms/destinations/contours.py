@@ -58,7 +58,7 @@ def check_interval(run: Run, samples: Sequence[Samples]) -> None:
 
 
 def write(run: Run, raster: RasterWriter, names: Sequence[str], crs: Any, job: Job) -> None:
-    """From a finished `raster`, whose bands have these `names`."""
+    """Write the contours of a finished `raster`, whose bands have these `names`."""
     variables, levels, geometries = [], [], []
     for band, (name, low, high) in enumerate(zip(names, raster.lowest, raster.highest), 1):
         if np.isnan(low):

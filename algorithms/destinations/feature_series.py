@@ -27,6 +27,7 @@ from ..reports.page import Page
 from ..running.run import Run
 from ..sources.features import Table, is_polygonal
 
+# The rows are held in memory until they are written, so their number is bounded.
 _ROWS = Limit(
     20_000_000,
     "rows, one for each location and time",
@@ -112,23 +113,24 @@ class ToFeatureSeries:
         self, fitted: FittedSpaceTime, results: Sequence[Result], job: Job, **asked: Any
     ) -> None:
         covariates = self._layers.covariates.at_targets(self._table)
-        parts = slices(len(self._rows), _POLYGONS_AT_ONCE if self._shapes else len(self._rows))
+        batches = slices(len(self._rows), _POLYGONS_AT_ONCE if self._shapes else len(self._rows))
         pieces: dict[str, list[np.ndarray]] = {}
-        for done, part in enumerate(parts):
-            rows = self._rows[part]
+        for done, batch in enumerate(batches):
+            rows = self._rows[batch]
             prediction = fitted.predict(
                 Areas([self._shapes[row] for row in rows]) if self._shapes else self._points[rows],
-                self._clock.as_read(self.times[self._moments[part]]),
+                self._clock.as_read(self.times[self._moments[batch]]),
                 covariates={
-                    name: one if callable(one) else one[rows] for name, one in covariates.items()
+                    name: given if callable(given) else given[rows]
+                    for name, given in covariates.items()
                 },
-                feedback=job.part(0.85 * done / len(parts), 0.85 * (done + 1) / len(parts)),
+                feedback=job.part(0.85 * done / len(batches), 0.85 * (done + 1) / len(batches)),
                 **asked,
             )
             for result in results:
                 for name, values in zip(result.fields, result.rows(prediction)):
                     pieces.setdefault(name, []).append(values)
-        columns: dict[str, Any] = {name: np.concatenate(own) for name, own in pieces.items()}
+        columns: dict[str, Any] = {name: np.concatenate(arrays) for name, arrays in pieces.items()}
         shown = results[0].fields[0]
         self._drawn = results[0].title, columns[shown]
         if not self._own_times:

@@ -32,7 +32,7 @@ class ToFeatures:
 
     @staticmethod
     def declare(inputs: list[Any], rasters: list[Any], blocks: bool = True) -> list[Any]:
-        """The locations follow the samples and their field. One layer replaces the `rasters`."""
+        """Return the parameters, with the locations after the field and one layer as output."""
         samples, field, *others = inputs
         hint = "Points to predict at, or lines or polygons to average over."
         kinds = declare.POINTS, declare.LINES, declare.POLYGONS
@@ -125,17 +125,17 @@ class ToFeatures:
         self._coordinates = np.asarray(prediction.coordinates)
         main = results[0]
         if main.colors == styles.PROBABILITIES_BELOW:
-            main = next(one for one in results if one.output == "OUTPUT_EXCEEDANCE")
+            main = next(result for result in results if result.output == "OUTPUT_EXCEEDANCE")
         columns: dict[str, Any] = {}
         for result in results:
             rows = result.rows(prediction)
             columns.update(zip(result.fields, map(result.column, rows)))
             if result is main or result.output == "OUTPUT_STDERR":
-                self._drawn.append([(*own, result.colors) for own in zip(result.shown, rows)])
+                self._drawn.append([(*layer, result.colors) for layer in zip(result.shown, rows)])
         self._write(main, main.fields, columns, job.part(0.85, 1))
 
     def simulate(self, fitted: FittedSimulation, results: Sequence[Result], job: Job) -> Gallery:
-        """The first of the results gets a field for each variable and realization."""
+        """Write the first of the results, with a field for each variable and realization."""
         run, result = self._run, results[0]
         realizations = fitted.start(self._places, self._covariates, self._block, job.part(0, 0.85))
         gallery = Gallery(realizations, result, self._layers.frame.unit)
@@ -156,11 +156,11 @@ class ToFeatures:
     def add_maps(
         self, page: Page, k: int = 0, samples: Samples | None = None, heading: str = "Maps"
     ) -> None:
-        drawn = [one[k] for one in self._drawn]
+        drawn = [layers[k] for layers in self._drawn]
         maps.add_points(page, self._coordinates, drawn, self._layers.frame.space, heading)
 
     def _write(self, main: Result, shown: Sequence[str], columns: dict[str, Any], job: Job) -> None:
-        """Each layer of the `main` result is styled by its field among those `shown`."""
+        """Write the columns, and style each layer of the `main` result by its `shown` field."""
         names = write_extended(self._run, "OUTPUT", self._table, columns, job)
         layers = []
         for title, field in zip(main.layer_names, shown):

@@ -37,7 +37,7 @@ class ToRaster:
     def declare(
         inputs: list[Any], rasters: list[Any], blocks: bool = True, in_meters: bool = False
     ) -> list[Any]:
-        """A method's `inputs`, then the grid's parameters, then its `rasters`."""
+        """Return a method's `inputs`, then the grid's parameters, then its `rasters`."""
         return [
             *inputs,
             *grid.parameters(in_meters),
@@ -47,14 +47,14 @@ class ToRaster:
 
     @staticmethod
     def note(blocks: bool = True) -> str:
-        """The last paragraph of the help."""
+        """Return the last paragraph of the help."""
         return (
             "The result is a raster. For values at points or polygons, use the 'at features' twin."
         )
 
     @staticmethod
     def fields(run: Run) -> list[str]:
-        """The fields that the targets have, of which covariates may be some."""
+        """Return the fields that the targets have, of which covariates may be some."""
         return []
 
     def __init__(self, run: Run, layers: SampleLayers, job: Job, in_meters: bool = False) -> None:
@@ -127,7 +127,7 @@ class ToRaster:
                 for result in results
                 if run.is_set(result.output)
             }
-            wanted = [one for one in results if one.output in {*writers, *self._previews}]
+            wanted = [result for result in results if result.output in {*writers, *self._previews}]
             for tile in tiles:
                 for result in wanted:
                     rows = result.rows(tile.prediction)
@@ -138,11 +138,11 @@ class ToRaster:
                     for preview, row in zip(self._previews.get(result.output, ()), rows):
                         if not tile.level:
                             preview.add(tile.window, row)
-        for result in (one for one in results if one.output in writers):
+        for result in (result for result in results if result.output in writers):
             self._present_more(result, writers[result.output])
 
     def write_contours(self, names: Sequence[str], job: Job) -> None:
-        """Of the prediction that `predict` wrote, whose variables have these `names`."""
+        """Write the contours of what `predict` wrote, whose variables have these `names`."""
         bands = with_levels(names, self._canvas.levels)
         contours.write(self._run, self._writers["OUTPUT"], bands, self._canvas.frame.crs, job)
 
@@ -155,7 +155,7 @@ class ToRaster:
         gallery = Gallery(realizations, results[0], self._layers.frame.unit, canvas.grid)
         with ExitStack() as stack:
             writers = []
-            for result in (one for one in results if run.is_set(one.output)):
+            for result in (result for result in results if run.is_set(result.output)):
                 result = replace(result, pattern="{} realizations")
                 labels = with_levels(result.bands, canvas.levels)
                 bands = [band_name(label, r + 1) for label in labels for r in range(count)]
@@ -175,10 +175,10 @@ class ToRaster:
     def add_maps(
         self, page: Page, k: int = 0, samples: Samples | None = None, heading: str = "Maps"
     ) -> None:
-        """Small copies of what `predict` wrote for variable k, which has these `samples`."""
-        frame, own = self._canvas.frame, samples or self._layers.samples[0]
-        places = frame.receive(own.coordinates[:, :2], self._layers.frame.crs)
-        previews = [one[k] for one in self._previews.values()]
+        """Add small copies of what `predict` wrote for variable k, which has these `samples`."""
+        frame, shown = self._canvas.frame, samples or self._layers.samples[0]
+        places = frame.receive(shown.coordinates[:, :2], self._layers.frame.crs)
+        previews = [of_output[k] for of_output in self._previews.values()]
         maps.add_previews(page, previews, places, frame.space, heading)
 
     def _open(self, stack: ExitStack, result: Result, bands: Sequence[str]) -> RasterWriter:
@@ -191,7 +191,7 @@ class ToRaster:
         )
 
     def _present_more(self, result: Result, writer: RasterWriter) -> None:
-        """A layer for each further variable, which shows its first level or realization."""
+        """Add a layer for each further variable, which shows its first level or realization."""
         stride, more = len(writer.bands) // len(result.bands), []
         for k, name in enumerate(result.layer_names[1:], 1):
             low, high = writer.lowest[k * stride], writer.highest[k * stride]

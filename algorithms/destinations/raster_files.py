@@ -20,9 +20,9 @@ def band_name(label: str, number: int) -> str:
 
 
 def band_label(name: str) -> str:
-    """What `band_name` was given; empty for a band of another origin."""
-    found = _NUMBERED.fullmatch(name)
-    return found[1] if found else ""
+    """Return the label that `band_name` was given, or empty text for any other band."""
+    match = _NUMBERED.fullmatch(name)
+    return match[1] if match else ""
 
 
 def with_levels(bands: Sequence[str], levels: Sequence[float]) -> list[str]:
@@ -40,7 +40,7 @@ def raster_output(
     colors: tuple[str, ...] = styles.VALUES,
     shown: int | None = None,
 ) -> Iterator[RasterWriter]:
-    """A writer for a raster output that is switched on. On leaving, it is finished and styled.
+    """Yield the writer of a raster output. On leaving, the raster is finished and styled.
 
     The map shows the band at the position `shown`, or else the first whose values differ.
     """

@@ -44,7 +44,7 @@ class ToRasterSeries:
         for raster in rasters:
             if raster.name() == "OUTPUT":
                 raster.setHelp(tr("A band for each time. A .nc file gets a time axis."))
-        cells = [one for one in grid.parameters() if one.name() != "Z_LEVELS"]
+        cells = [parameter for parameter in grid.parameters() if parameter.name() != "Z_LEVELS"]
         return [*inputs, *cells, *rasters]
 
     @staticmethod
@@ -122,7 +122,7 @@ class ToRasterSeries:
         run, clock, times = self._run, self._clock, self.times
         axis, bands = (
             TimeAxis(result.title, times.tolist()),
-            [f"time {one}" for one in self._labels],
+            [f"time {label}" for label in self._labels],
         )
         if clock.is_dated:
             unit, length = ("days", 86_400) if clock.are_whole_days(times) else ("seconds", 1)
@@ -136,7 +136,7 @@ class ToRasterSeries:
         return RasterWriter(path, self._canvas.grid, bands, form)
 
     def _present(self, result: Result, writer: RasterWriter) -> None:
-        """One color scale serves all times. The map opens on the first band whose values differ."""
+        """Style all times with one color scale, and show the first band whose values differ."""
         low, high = np.fmin.reduce(writer.lowest), np.fmax.reduce(writer.highest)
         shown = int((writer.highest > writer.lowest).argmax())
         style = styles.continuous(low, high, result.colors, shown + 1, all_bands=True)

@@ -32,8 +32,9 @@ from ..reports.page import Page, report
 from ..running.run import Run
 from ..sources.features import Table
 
+# The report tries cells from a sixteenth to eight times the size used, in steps of √2.
 _TRIED_FACTORS = 2.0 ** np.arange(-4, 3.5, 0.5)
-# Samples times origins for each point of the report's curve.
+# Each point of the report's curve gets about so many samples times origins, which bounds the time.
 _WORK_PER_SIZE = 2_000_000
 # A weight above both of these is worth a warning.
 _HEAVY_WEIGHT, _HEAVY_SHARE = 8, 0.08

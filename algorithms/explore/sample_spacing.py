@@ -86,9 +86,9 @@ class SampleSpacing(Algorithm):
 
         def draw(figure: Any) -> None:
             axes, order = figure.subplots(), np.argsort(spacings)
-            for block, own in zip(blocks, errors.T):
+            for block, of_block in zip(blocks, errors.T):
                 label = f"block of {block:g}" if block else "point"
-                axes.plot(spacings[order], own[order], "o-", markersize=4, label=label)
+                axes.plot(spacings[order], of_block[order], "o-", markersize=4, label=label)
             axes.set(xlabel="spacing of the samples", ylabel="standard error", ylim=(0, None))
             axes.grid(color="#eeeeee")
             axes.legend(fontsize=8)
@@ -97,7 +97,7 @@ class SampleSpacing(Algorithm):
             if page:
                 caption = "Distances and errors are in the model's units."
                 page.figure(draw, caption, (6.8, 4.2))
-                page.table(list(columns), zip(*(one.tolist() for one in columns.values())))
+                page.table(list(columns), zip(*(column.tolist() for column in columns.values())))
                 page.methods(
                     methods.paragraph(
                         (

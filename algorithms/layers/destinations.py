@@ -60,7 +60,7 @@ def check_raster_formats(run: Run, grid: Grid, crs: str) -> None:
 
 
 def _check_update(run: Run, path: Path) -> None:
-    """A file that is added to stays where it is, so it may be open and may hold an input."""
+    """Check a file that is added to. It stays in place, so it may be open or hold an input."""
     if not os.path.exists(path):
         run.staging.check_destination(path)
     elif not os.access(path, os.W_OK):

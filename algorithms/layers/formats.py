@@ -16,6 +16,8 @@ from ..host.compatibility import is_real
 SHAPEFILES = (".shp", ".dbf")
 SPREADSHEETS = (".csv", ".tsv")
 
+# A shapefile cuts names to so many characters. Its numbers are plain decimals, by default with so
+# many decimals and digits. The limit on their width and the digits to keep are judgments.
 _LONGEST_NAME = 10
 _USUAL_DECIMALS = 15
 _USUAL_WHOLE_DIGITS = 21
@@ -24,7 +26,7 @@ _DIGITS_TO_KEEP = 9
 
 
 def for_shapefile(fields: QgsFields, features: Sequence[QgsFeature], job: Job) -> QgsFields:
-    """The fields, with room for very small or large numbers, which it stores as plain decimals."""
+    """Return the fields with room for very small or large numbers as plain decimals."""
     long = [name for name in fields.names() if len(name) > _LONGEST_NAME]
     if long:
         job.warn(
@@ -63,13 +65,13 @@ def _widened(field: QgsField, sizes: Sequence[float], job: Job) -> QgsField:
 
 
 def stored_names(path: str) -> list[str]:
-    """The names that the fields of a written file have got."""
+    """Return the names that the fields of a written file have got."""
     dataset = gdal.OpenEx(path, gdal.OF_VECTOR)
     return [field.GetName() for field in dataset.GetLayer(0).schema] if dataset else []
 
 
 def names_as_text(fields: QgsFields, job: Job) -> QgsFields:
-    """The fields under names that a spreadsheet does not take for formulas."""
+    """Return the fields under names that a spreadsheet does not take for formulas."""
     result = QgsFields()
     for field in fields:
         renamed = QgsField(field)
@@ -81,7 +83,7 @@ def names_as_text(fields: QgsFields, job: Job) -> QgsFields:
 
 
 def values_as_text(features: Iterable[QgsFeature], job: Job) -> Iterator[QgsFeature]:
-    """The features with texts that a spreadsheet does not take for formulas."""
+    """Yield the features with texts that a spreadsheet does not take for formulas."""
     changed = 0
     for feature in features:
         for index, value in enumerate(feature.attributes()):

@@ -29,7 +29,7 @@ _JOURNAL_BYTES, _JOURNAL_SHARE = 2**17, 1 / 500
 
 
 def has_transactions(path: Path) -> bool:
-    """Whether this names a GeoPackage or another SQLite file."""
+    """Tell whether this names a GeoPackage or another SQLite file."""
     return path.suffix.lower() in _DRIVERS
 
 
@@ -41,11 +41,11 @@ class PackageTable:
 
     @classmethod
     def parse(cls, destination: str) -> PackageTable | None:
-        """The table that a sink's destination names, if it is one."""
-        if found := _AS_DATABASE.match(destination):
-            return cls(Path(re.sub(r"\\([\\'])", r"\1", found[1])), found[2], found[3] or "")
-        if found := _AS_LAYER.match(destination):
-            return cls(Path(found[1]), found[2])
+        """Return the table that a sink's destination names, or None if it names none."""
+        if match := _AS_DATABASE.match(destination):
+            return cls(Path(re.sub(r"\\([\\'])", r"\1", match[1])), match[2], match[3] or "")
+        if match := _AS_LAYER.match(destination):
+            return cls(Path(match[1]), match[2])
         return None
 
     @property
@@ -57,7 +57,7 @@ class PackageTable:
         return f"{virtual.gdal_name(self.path)}|layername={self.name}"
 
     def refuse_if_among(self, inputs: list[tuple[str, str]]) -> None:
-        """`inputs` are paths with the names of their layers."""
+        """Refuse to replace one of the `inputs`, which are paths with their layers' names."""
         for path, layer in inputs if self.path.exists() else ():
             same_name = self.name.lower() == (layer or Path(path).stem).lower()
             if same_name and Path(path).exists() and self.path.samefile(path):
@@ -88,13 +88,13 @@ class PackageUpdate:
         self._row_counts: dict[str, int] = {}
 
     def draft(self, table: PackageTable) -> Path:
-        """Where to write the file whose one table is going to be copied in as `table`."""
+        """Return where to write the file whose one table is going to be copied in as `table`."""
         self._drafts[table] = self._staging.scratch(self._path) / f"draft{self._suffix}"
         return self._drafts[table]
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """A new file appears only when it is whole, and any other is changed in place."""
+        """Copy the tables in. A new file appears only when whole; others change in place."""
         with turn_at(self._path, self._job):
             is_new = not virtual.exists(self._path)
             scratch = self._staging.scratch(self._path)
@@ -174,7 +174,7 @@ class PackageUpdate:
 
 @contextmanager
 def _transaction(package: Handle) -> Iterator[None]:
-    """Until the commit, this writes only the journal, for which there must be room.
+    """Run a transaction. Until the commit it writes only the journal, which must have room.
 
     When a write fails, SQLite ends the transaction. GDAL may not notice, and go on to drop the
     earlier table for good. A commit that fails is safe.

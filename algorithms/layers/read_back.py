@@ -23,7 +23,7 @@ _WRITE_ONLY = (".sql", ".pdf")
 _SYSTEM_TABLES = ("geometry_columns", "spatial_ref_sys", "sqlite_sequence")
 
 
-class Tally:
+class RowCount:
     """The rows that went to a file, and the `sparse` ones among them, which lack values or a shape.
 
     Some formats have no place for those.
@@ -51,7 +51,7 @@ class Tally:
             )
 
 
-def read_draft(path: Path, tally: Tally, destination: str, job: Job) -> None:
+def read_draft(path: Path, tally: RowCount, destination: str, job: Job) -> None:
     """Raise RuntimeError unless a file that is alone in its folder holds the rows of `tally`."""
     if path.suffix.lower() in _WRITE_ONLY:
         return

@@ -10,17 +10,21 @@ from qgis import core, utils
 
 from ..host.compatibility import set_sort_key
 
+# Any sort key that exceeds the number of a run's outputs.
 _TOP = 1000
 
 
 class Stack:
-    """QGIS before 3.32 loads results in the order of their paths, and temporary ones are random."""
+    """Puts the layers of one run in a fixed order.
+
+    QGIS before 3.32 loads results in the order of their paths, and temporary ones are random.
+    """
 
     def __init__(self) -> None:
         self._depths: dict[str, int] = {}
 
     def place(self, details: Any, depth: int) -> Callable[[Any], None]:
-        """The step that puts a layer, once loaded, below those of a smaller `depth`."""
+        """Return the step that puts a layer, once loaded, below those of a smaller `depth`."""
         set_sort_key(details, _TOP - depth)
         return partial(self._settle, details.project, depth)
 
@@ -38,8 +42,8 @@ class Stack:
             if other is not None and other.parent() is group
         }
         position = siblings.index(node)
-        belong_above = [p for p, own in depths.items() if p > position and own < depth]
-        belong_below = [p for p, own in depths.items() if p < position and own > depth]
+        belong_above = [p for p, its_depth in depths.items() if p > position and its_depth < depth]
+        belong_below = [p for p, its_depth in depths.items() if p < position and its_depth > depth]
         if belong_above or belong_below:
             target = max(belong_above) + 1 if belong_above else min(belong_below)
             # The copy comes first, since a layer leaves the project with its last node.

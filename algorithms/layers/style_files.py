@@ -25,7 +25,7 @@ _MARK = re.compile(rb"<!-- QGstat's style for (\S+) -->\s*$")
 
 
 def save(source: str, is_raster: bool, style: Callable[[Any], None], job: Job) -> None:
-    """A table of a GeoPackage holds its style. Any other file gets a .qml file beside it."""
+    """Save a style: in the GeoPackage for one of its tables, and else in a .qml file."""
     path = Path(source.partition("|")[0])
     temporary = Path(core.QgsProcessingUtils.tempFolder())
     is_in_package = not is_raster and path.suffix.lower() == ".gpkg"
@@ -53,7 +53,7 @@ def _style_and_save(
 
 
 def _is_file(path: Path) -> bool:
-    """The source of a layer in a database can be too long for a path."""
+    """Tell whether this is a file. A source in a database can be too long for a path."""
     try:
         return path.is_file()
     except OSError:
@@ -69,7 +69,10 @@ def _open(source: str, is_raster: bool) -> Any:
 
 
 def _save_in_package(layer: Any, job: Job) -> None:
-    """QGIS would ask in a window before it replaces a style, which no run can wait for."""
+    """Save the style in the layer's GeoPackage, unless the user has one there.
+
+    QGIS would ask in a window before it replaces a style, which no run can wait for.
+    """
     for identity, name in _stored_styles(layer):
         if name == _NAME:
             layer.deleteStyleFromDatabase(identity)
@@ -82,7 +85,7 @@ def _save_in_package(layer: Any, job: Job) -> None:
 
 
 def _stored_styles(layer: Any) -> list[tuple[str, str]]:
-    """The id and name of each. QGIS lists those of the layer's own table first."""
+    """Return the id and name of each style of the layer's own table, which QGIS lists first."""
     count, identities, names, *_ = layer.listStylesInDatabase()
     return list(zip(identities, names))[: max(count, 0)]
 

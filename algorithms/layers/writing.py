@@ -39,7 +39,7 @@ from ..running.run import Run
 from ..sources.features import Table
 from . import formats
 from .packages import PackageTable, PackageUpdate, has_transactions, turn_at
-from .read_back import ROWS_BETWEEN_CHECKS, Tally, count_rows, read_draft
+from .read_back import ROWS_BETWEEN_CHECKS, RowCount, count_rows, read_draft
 
 Columns = Mapping[str, Any]
 """Arrays of floats or integers, or lists of text or of Qt's dates, by field name.
@@ -66,7 +66,7 @@ class _Layout:
         return self.kind != QgsWkbTypes.Type.NoGeometry
 
     def for_package(self) -> _Layout:
-        """A key column of another name lets such a fid keep its values."""
+        """Return the layout with a key column of another name, so that a fid keeps its values."""
         if not self.new_keys or self.fields.lookupField("fid") < 0:
             return self
         keys = (f"fid_{number}" for number in range(2, len(self.fields) + 2))
@@ -74,7 +74,7 @@ class _Layout:
 
 
 def write_table(run: Run, name: str, columns: Columns, job: Job) -> None:
-    """A table without geometry."""
+    """Write a table without geometry."""
     write_geometries(
         run, name, columns, None, QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem(), job
     )
@@ -110,7 +110,7 @@ def write_geometries(
 def write_extended(
     run: Run, name: str, table: Table, columns: Columns, job: Job, rows: np.ndarray | None = None
 ) -> dict[str, str]:
-    """The table's features, or its `rows`, with more fields. Returns the names that these got.
+    """Write the table's features, or its `rows`, with more fields. Return their new names.
 
     Where a table has several rows for one multipoint, each becomes a point of its own.
     """
@@ -141,7 +141,7 @@ def write_extended(
 
 
 def _has_unfit_keys(fields: QgsFields, features: Sequence[QgsFeature]) -> bool:
-    """A GeoPackage refuses a fid that repeats, as after a merge, or that is no integer."""
+    """Tell whether a fid repeats or is no integer, either of which a GeoPackage refuses."""
     index = fields.lookupField("fid")
     if index < 0:
         return False
@@ -152,7 +152,7 @@ def _has_unfit_keys(fields: QgsFields, features: Sequence[QgsFeature]) -> bool:
 def _extended(
     fields: QgsFields, columns: Columns, job: Job
 ) -> tuple[QgsFields, list[Sequence[Any]]]:
-    """`fields` plus the columns under names that are still free, and the columns' rows."""
+    """Return `fields` plus the columns under names that are still free, and the rows."""
     taken = {name.lower() for name in fields.names()}
     lists = []
     for name, column in columns.items():
@@ -174,7 +174,7 @@ def _extended(
 
 
 def sink_destination(run: Run, name: str) -> str:
-    """The text of a sink's destination, as it was given."""
+    """Return the text of a sink's destination, as it was given."""
     given = run.parameters.get(name)
     if isinstance(given, QgsProcessingOutputLayerDefinition):
         given = given.sink
@@ -192,7 +192,7 @@ def is_temporary(run: Run, name: str) -> bool:
 
 
 def _write(run: Run, name: str, layout: _Layout, features: Iterable[QgsFeature]) -> list[str]:
-    """Returns the names that the fields have in the output.
+    """Write an output, and return the names that its fields have got.
 
     Files and the tables of SQLite files are drafted elsewhere, and take their place when the run
     has succeeded. Memory layers and the tables of other databases are written where they are.
@@ -236,13 +236,13 @@ def _write(run: Run, name: str, layout: _Layout, features: Iterable[QgsFeature])
 def _write_in_place(
     run: Run, name: str, layout: _Layout, features: Iterable[QgsFeature], appends: bool
 ) -> str:
-    """Returns the layer's source. A file that does not read back whole is restored."""
+    """Write to the destination itself, and return its source. A damaged file is restored."""
     given, destination = run.parameters[name], sink_destination(run, name)
     table = PackageTable.parse(destination)
     if not (table or names_a_file(destination)):
         return _fill_sink(run, name, given, layout, features)
     path, layer = (table.path, table.name) if table else (Path(destination), "")
-    tally = Tally(layout.is_spatial)
+    tally = RowCount(layout.is_spatial)
     try:
         working_folder(path).mkdir(parents=True, exist_ok=True)
         restoring = nullcontext() if has_transactions(path) else run.staging.restoring(path)
@@ -259,7 +259,7 @@ def _write_in_place(
 def _write_file(
     run: Run, name: str, options: dict[str, Any], layout: _Layout, features: Iterable[QgsFeature]
 ) -> tuple[str, list[str]]:
-    """Returns the layer's source, and the names of its fields."""
+    """Write a file through a draft. Return the layer's source and the names of its fields."""
     destination = sink_destination(run, name)
     extension = Path(destination).suffix.lower()
     if extension in formats.SHAPEFILES:
@@ -289,7 +289,7 @@ def _write_draft(
     features: Iterable[QgsFeature],
 ) -> str:
     """Write, close and read back a file that is alone in its folder. Returns the layer's source."""
-    destination, tally = sink_destination(run, name), Tally(layout.is_spatial)
+    destination, tally = sink_destination(run, name), RowCount(layout.is_spatial)
     definition = QgsProcessingOutputLayerDefinition(str(path))
     definition.createOptions = options
     identifier = _fill_sink(run, name, definition, layout, tally.counted(features))
@@ -311,7 +311,7 @@ def _write_draft(
 def _fill_sink(
     run: Run, name: str, target: Any, layout: _Layout, features: Iterable[QgsFeature]
 ) -> str:
-    """Returns the source of the layer that was written."""
+    """Write the features to a sink, and return the source of its layer."""
     destination = sink_destination(run, name)
     options: dict[str, Any] = {}
     if layout.key_column:
@@ -346,6 +346,6 @@ def _fill_sink(
 
 
 def _close(sink: Any) -> None:
-    """Only deleting a sink closes its file, and only GDAL hears if that fails."""
+    """Close a sink by deleting it, which is the only way. Only GDAL hears if that fails."""
     with gdal_errors():
         sip.delete(sink)

@@ -159,7 +159,10 @@ class ArealKrigingAtFeatures(ArealKriging):
 
 
 def _warn_of_unseen_nugget(run: Run, fitted: engine.Fitted, asked: dict[str, Any]) -> None:
-    """With a nugget of 30%, variances at points were a quarter of the squared errors."""
+    """Warn that the variances at points lack a nugget, which averages do not show.
+
+    With a nugget of 30%, variances at points were a quarter of the squared errors.
+    """
     is_block = run.declares("BLOCK_X") and any(map(run.is_set, ("BLOCK_X", "BLOCK_SHAPE")))
     is_block = is_block or (run.declares("BLOCK_CELLS") and run.flag("BLOCK_CELLS"))
     has_spread = asked["variances"] or asked["confidence"] or asked["threshold"] is not None

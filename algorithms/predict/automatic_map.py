@@ -26,6 +26,7 @@ _KINDS = {
     "parts": "Parts of a whole, such as sand, silt and clay",
     "directions": "Directions in degrees",
 }
+# The median, and the limits of a 90% interval.
 _USUAL_QUANTILES = (0.05, 0.5, 0.95)
 
 
@@ -141,7 +142,7 @@ class AutomaticMap(Twin):
         )
         fitted = method.fit(layers.samples, feedback=job.part(0.08, 0.45))
         layers.covariates.keep(fitted.covariates)
-        names = [one.name for one in fitted.samples]
+        names = [field.name for field in fitted.samples]
         results = _results(names, len(run.fields("FIELDS")) > 1, _kind(run), asked)
         destination.predict(fitted, results, job.part(0.45, 0.88), **asked)
         if isinstance(destination, ToRaster) and run.is_set("OUTPUT_CONTOURS"):
@@ -174,7 +175,7 @@ def _quantiles(run: Run) -> tuple[float, ...]:
 
 
 def _results(names: Sequence[str], several: bool, kind: str, asked: dict[str, Any]) -> list[Result]:
-    """If `several` fields were chosen, columns have a prefix even if one alone was usable."""
+    """List the results. With `several` fields, columns have a prefix even if one was usable."""
     colors = styles.DIRECTIONS if kind == "directions" else styles.VALUES
 
     def columns(suffix: str) -> list[str]:
@@ -185,7 +186,7 @@ def _results(names: Sequence[str], several: bool, kind: str, asked: dict[str, An
         fields = columns(suffix) if suffix else []
         return Result(output, bands[0], bands, fields, attrgetter(array), ramp, separate=True)
 
-    found = [
+    results = [
         result("OUTPUT", "{} prediction", "pred", "values", colors),
         result("OUTPUT_VARIANCE", "{} variance", "var", "variances", styles.ERRORS),
         result("OUTPUT_STDERR", "{} standard error", "", "standard_errors", styles.ERRORS),
@@ -193,19 +194,19 @@ def _results(names: Sequence[str], several: bool, kind: str, asked: dict[str, An
     if asked["confidence"] is not None:
         for side in ("lower", "upper"):
             label = f"{{}} {side} {100 * asked['confidence']:g}% limit"
-            found.append(result(f"OUTPUT_{side.upper()}", label, side, side, colors))
+            results.append(result(f"OUTPUT_{side.upper()}", label, side, side, colors))
     if asked["threshold"] is not None:
         label = f"P({{}} > {asked['threshold']:g})"
-        found.append(
+        results.append(
             result("OUTPUT_EXCEEDANCE", label, "exceedance", "exceedance", styles.PROBABILITIES)
         )
     if asked["quantiles"]:
         percents = [f"{100 * probability:.10g}" for probability in asked["quantiles"]]
         bands = [f"{name} {percent}% quantile" for name in names for percent in percents]
         by_percent = [columns(f"q{percent.replace('.', '_')}") for percent in percents]
-        fields = [field for own in zip(*by_percent) for field in own]
+        fields = [field for of_variable in zip(*by_percent) for field in of_variable]
         take = attrgetter("quantiles")
-        found.append(
+        results.append(
             Result("OUTPUT_QUANTILES", bands[0], bands, fields, take, colors, separate=True)
         )
-    return found
+    return results

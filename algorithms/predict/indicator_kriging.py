@@ -108,7 +108,7 @@ def _results(fitted: engine.Fitted) -> list[Result]:
         Result(
             "OUTPUT",
             f"{name} probabilities",
-            at_most or [f"P({name} = {one})" for one in names],
+            at_most or [f"P({name} = {label})" for label in names],
             field_names(names, "pred"),
             attrgetter("values"),
             styles.PROBABILITIES_BELOW if thresholds else styles.CLASS_PROBABILITIES,
@@ -116,7 +116,7 @@ def _results(fitted: engine.Fitted) -> list[Result]:
         Result(
             "OUTPUT_VARIANCE",
             f"{name} indicator variances",
-            [f"{one} variance" for one in names],
+            [f"{label} variance" for label in names],
             field_names(names, "var"),
             attrgetter("variances"),
             styles.ERRORS,

@@ -24,7 +24,7 @@ from ..running.run import Run
 
 
 def advanced_parameters() -> list[Any]:
-    """Those that cokriging has too."""
+    """Return the advanced parameters, which cokriging has too."""
     return [
         *search.parameters(),
         *search.strata_parameters(),

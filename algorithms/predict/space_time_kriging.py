@@ -115,9 +115,9 @@ class SpaceTimeKriging(Algorithm):
         )
         fitted = method.fit(layers.samples[0], sampled.as_read, feedback=job.part(0.08, 0.25))
         (variable,), unit = fitted.variables, layers.frame.unit
-        found = Coregionalization.independent({"": fitted.strata[0].models.direct(variable.name)})
-        in_time = f"; times in {sampled.clock.unit_name}" if found.direct("").has_time else ""
-        model.write(run, found, f"For {variable.label}; distances in {unit}{in_time}.")
+        models = Coregionalization.independent({"": fitted.strata[0].models.direct(variable.name)})
+        in_time = f"; times in {sampled.clock.unit_name}" if models.direct("").has_time else ""
+        model.write(run, models, f"For {variable.label}; distances in {unit}{in_time}.")
         results = uncertainty.results(run, fitted, asked)
         destination.predict(fitted, results, job.part(0.25, 0.9), **asked)
         with report(run, fitted.title) as page:

@@ -118,8 +118,6 @@ def _share_of_nugget(blends: Sequence[Blend]) -> float:
 
 
 def _short(number: float) -> str:
-    """Write two significant digits, without an exponent unless the number is very large or
-    small.
-    """
+    """Write two significant digits, with an exponent only for extreme numbers."""
     rounded = float(f"{number:.2g}")
     return f"{rounded:,.10g}" if 1e-4 <= rounded < 1e9 else f"{rounded:g}"

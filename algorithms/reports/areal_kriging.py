@@ -44,7 +44,7 @@ def _add_model(page: Page, fitted: FittedAreas, unit: str, job: Job) -> None:
         f"give this text as the model; its distances are in {unit}."
     )
     page.code(str(model))
-    distances, found, expected = fitted.variogram_of_averages(job.muted())
+    distances, sampled, expected = fitted.variogram_of_averages(job.muted())
 
     def draw(figure: Any) -> None:
         axes, along = figure.subplots(), np.linspace(1e-6, 1.05, 200) * distances.max()
@@ -54,7 +54,7 @@ def _add_model(page: Page, fitted: FittedAreas, unit: str, job: Job) -> None:
             across = model.semivariance(along, angle + 90)
             axes.plot(along, across, "--", color=ACCENT, label="the same, across")
         axes.plot(distances, expected, color=INK, label="averages, by that model")
-        axes.plot(distances, found, "o", color=INK, markersize=4.5, label="averages, as sampled")
+        axes.plot(distances, sampled, "o", color=INK, markersize=4.5, label="averages, as sampled")
         axes.set(xlabel=literal(f"distance between centroids ({unit})"), ylabel="semivariance")
         axes.set(title=literal(name), xlim=(0, along[-1]), ylim=(0, None))
         axes.legend(fontsize=8)

@@ -18,14 +18,16 @@ if TYPE_CHECKING:
     from ..destinations.features import ToFeatures
     from ..destinations.raster import ToRaster
 
+# A round number that bounds the time of the report's validation.
 _MOST_VALIDATED = 5000
 # Among more samples, the few that are hidden hardly sway the choices. Covariates add choices.
 _MOST_TO_REFIT, _MOST_TO_REFIT_COVARIATES = 100, 250
+# Each fold costs a whole fit, so beyond the first number of samples the second number is used.
 _MOST_FOR_TEN_FOLDS, _FEWER_FOLDS = 40, 5
 
 
 def write_report(run: Run, fitted: FittedMap, destination: ToRaster | ToFeatures, job: Job) -> None:
-    names = [one.name for one in fitted.samples]
+    names = [samples.name for samples in fitted.samples]
     with report(run, fitted.title) as page:
         if not page:
             return
@@ -74,8 +76,8 @@ def _add_covariates(page: Page, fitted: FittedMap, field: int, validation: Valid
     page.table(
         ["Covariate", "Effect", "Lowers the error, alone", "Beside the others"],
         [
-            (name, one.form, f"{one.alone:.1%}", f"{one.besides:.1%}")
-            for name, one in importances.items()
+            (name, importance.form, f"{importance.alone:.1%}", f"{importance.besides:.1%}")
+            for name, importance in importances.items()
         ],
     )
     if len(importances) > 1:

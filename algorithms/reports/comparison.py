@@ -32,7 +32,7 @@ _FORMATS = {"r2": ".3f", "coverage": ".1%", "p_value": ".3f"}
 def write_report(
     run: Run, name: str, how: str, columns: Columns, commands: Mapping[str, str]
 ) -> None:
-    """`columns` are those of the ranking, and `commands` make each ranked method's map."""
+    """Write the report from the `columns` of the ranking, and the `commands` for each map."""
     with report(run, f"Comparison of methods for {name}") as page:
         if not page:
             return

@@ -18,6 +18,7 @@ from ..running.run import Run
 from . import maps, methods
 from .page import Page, report
 
+# More numbers than this would clutter the map.
 _MOST_NUMBERED = 25
 
 
@@ -69,7 +70,8 @@ def _add_maps(page: Page, finding: Finding) -> None:
     middle = space.center(ranking.region.coordinates)
     known = finding.samples.coordinates[thinned(len(finding.samples), maps.MOST_POINTS)]
     area, sites, known = (
-        space.unwrapped(one, middle) for one in (ranking.region.coordinates, finding.sites, known)
+        space.unwrapped(points, middle)
+        for points in (ranking.region.coordinates, finding.sites, known)
     )
     sites = sites[: ranking.shown]
     errors = np.sqrt([ranking.before, ranking.after])

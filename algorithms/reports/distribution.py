@@ -17,7 +17,10 @@ from .page import Page
 def add_distribution(
     page: Page, values: np.ndarray, name: str, weights: np.ndarray | None = None
 ) -> None:
-    """Weighted values are drawn as so many equally likely quantiles."""
+    """Add a histogram, a box plot and a quantile plot.
+
+    Weighted values are drawn as so many equally likely quantiles.
+    """
     if weights is not None:
         values = weighted_quantiles(values, weights, np.linspace(0, 1, len(values)))
 

@@ -24,7 +24,7 @@ def write_report(
     validate: bool,
     mapped: Sequence[Samples] = (),
 ) -> None:
-    """`mapped` has the samples of each variable, where several may get a map."""
+    """Write the report. Where several variables get a map, `mapped` has their samples."""
     job = run.job.part(0.9, 1)
     with report(run, fitted.title) as page:
         if page:

@@ -18,13 +18,14 @@ from .page import Page
 
 _colors = LazyModule("matplotlib.colors")
 
+# A map in a report is about so many pixels wide, and cannot show more shades or points.
 _PREVIEW_SIDE = 450
 _SHADES = 256
 MOST_POINTS = 5000
 
 
 class Preview:
-    """Every so-manieth cell of a band, gathered while the raster is written."""
+    """A coarse copy of a band, gathered while the raster is written."""
 
     def __init__(self, grid: Grid, title: str, colors: tuple[str, ...]) -> None:
         self.grid, self.title, self.colors = grid, title, colors
@@ -40,7 +41,7 @@ class Preview:
         self.values[top : top + block.shape[0], left : left + block.shape[1]] = block
 
     def draw(self, axes: Any, space: Space, stops: Sequence[float] = ()) -> Any:
-        """The colors are spread over the `stops`, which by default suit this map alone."""
+        """Draw the map. Its colors are spread over the `stops`, which by default suit it alone."""
         row, column = (np.arange(size + 1) * self.step for size in self.values.shape)
         x, y = np.moveaxis(self.grid.at(row[:, None], column), -1, 0)
         scale = coloring(stops or stops_of(self.values, self.colors), self.colors)
@@ -55,13 +56,13 @@ def colormap(colors: Sequence[str]) -> Any:
 
 
 def stops_of(values: Any, colors: tuple[str, ...]) -> list[float]:
-    """The value of each color, as in the style of a layer with these `values`."""
+    """Return the value of each color, as in the style of a layer with these `values`."""
     values = np.ravel(values)
     return styles.color_stops(np.fmin.reduce(values), np.fmax.reduce(values), values, colors)
 
 
 def coloring(stops: Sequence[float], colors: Sequence[str]) -> dict[str, Any]:
-    """The arguments that make a plot spread its colors evenly over the `stops`."""
+    """Return the arguments that make a plot spread its colors evenly over the `stops`."""
     if stretch.is_even(stops):
         return {"cmap": colormap(colors), "vmin": stops[0], "vmax": stops[-1]}
     positions = np.linspace(0, len(stops) - 1, _SHADES + 1)
@@ -70,7 +71,7 @@ def coloring(stops: Sequence[float], colors: Sequence[str]) -> dict[str, Any]:
 
 
 def color_bar(figure: Any, drawn: Any, **placement: Any) -> None:
-    """For what was `drawn` with a `coloring`. An uneven scale is labeled at its stops."""
+    """Add the legend of a plot with a `coloring`. An uneven scale is labeled at its stops."""
     bar = figure.colorbar(drawn, **{"shrink": 0.85, **placement})
     if isinstance(drawn.norm, _colors.BoundaryNorm):
         stops = drawn.norm.boundaries[:: _SHADES // (len(styles.VALUES) - 1)].tolist()
@@ -88,7 +89,7 @@ def dress(axes: Any, title: str, space: Space, latitude: float) -> None:
 
 
 def _aspect(space: Space, latitude: float) -> float:
-    """How much longer a unit of y is on the ground than a unit of x."""
+    """Return how much longer a unit of y is on the ground than a unit of x."""
     return 1 / max(math.cos(math.radians(latitude)), 0.1) if space.geographic else 1.0
 
 
@@ -133,7 +134,7 @@ def add_points(
     space: Space,
     heading: str = "Maps",
 ) -> None:
-    """Maps of (title, values, colors) at points."""
+    """Add a map of points for each (title, values, colors) in `layers`."""
     rows = np.flatnonzero(np.isfinite(points).all(axis=1))
     rows = rows[thinned(len(rows), 20_000)]
     x, y = space.unwrapped(points[rows], space.center(points[rows])).T[:2]
@@ -159,7 +160,7 @@ def add_points(
 def draw_bubbles(
     axes: Any, points: np.ndarray, values: np.ndarray, title: str, space: Space
 ) -> None:
-    """Area shows the size of a value; red is above zero and blue below."""
+    """Draw values as bubbles whose area shows their size: red above zero, and blue below."""
     rows = np.flatnonzero(np.isfinite(values))
     rows = rows[thinned(len(rows), MOST_POINTS)]
     x, y = space.unwrapped(points[rows], space.center(points[rows])).T[:2]

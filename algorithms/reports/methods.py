@@ -41,7 +41,7 @@ _REMOVALS = ("least squares", "generalized least squares")
 
 
 def paragraph(*sentences: Sentence) -> str:
-    """The sentences, one on the software, and the references that they cite."""
+    """Join the sentences, one on the software, and the references that they cite."""
     software = (
         f"We used QGstat {version()}, which follows the methods of gstat",
         Source.PEBESMA_1998,
@@ -51,7 +51,7 @@ def paragraph(*sentences: Sentence) -> str:
 
 
 def of_variables(variables: Sequence[Variable], residuals: int = 0) -> str:
-    """Names the values that were studied. `residuals` is the choice of how a trend was removed."""
+    """Name the values that were studied. `residuals` is the choice of how a trend was removed."""
     text = " and ".join(f"{v.label} at {counted(len(v.samples), 'sample')}" for v in variables)
     if variables[0].samples.space.has_barriers:
         text += ", with distances along the shortest paths around barriers"
@@ -68,9 +68,11 @@ def of_variables(variables: Sequence[Variable], residuals: int = 0) -> str:
 def sample_variogram(
     subject: str, variograms: Sequence[SampleVariogram], settings: Estimation, unit: str
 ) -> str:
-    filled = [one for one in variograms if len(one)]
-    longest = max(one.lag_to.max() for one in filled)
-    directions = ", ".join(f"{one.angle:g}° ± {one.tolerance:g}°" for one in settings.directions)
+    filled = [variogram for variogram in variograms if len(variogram)]
+    longest = max(variogram.lag_to.max() for variogram in filled)
+    directions = ", ".join(
+        f"{direction.angle:g}° ± {direction.tolerance:g}°" for direction in settings.directions
+    )
     return paragraph(
         (
             f"We computed the sample variogram of {subject}, with ",
@@ -80,7 +82,9 @@ def sample_variogram(
         f"Pairs were grouped into {counted(max(map(len, filled)), 'lag')} up to {longest:.6g} "
         f"{unit},",
         f"in the directions {directions} from north." if directions else "in all directions.",
-        "" if all(one.is_direct for one in filled) else "Cross variograms were computed alike.",
+        ""
+        if all(variogram.is_direct for variogram in filled)
+        else "Cross variograms were computed alike.",
     )
 
 

@@ -17,6 +17,7 @@ from ...engine.variogram.sample import SampleVariogram
 from .page import Page
 from .variograms import add_variograms
 
+# More strata than this would swamp the report.
 _MOST_STRATA = 12
 
 
@@ -41,25 +42,27 @@ def add_models(page: Page, strata: Sequence[Stratum], unit: str, job: Job) -> No
 
 
 def _variograms(stratum: Stratum, job: Job) -> list[SampleVariogram]:
-    """Along the axes of an anisotropic model, so that each curve has its own dots."""
+    """Return the sample variograms, along the axes of the model if it is anisotropic."""
     if stratum.models.has_cross_models:
         return overview_variograms(stratum.variables, job)
-    found = []
+    variograms = []
     for variable in stratum.variables:
         directions: tuple[Direction, ...] = ()
         if len(stratum.variables) == 1:
             model = stratum.models.direct(variable.name)
             directions = principal_directions(model, variable.samples.dimensions)
-        found += overview_variograms([variable], job, Estimation(directions=directions))
-    return found
+        variograms += overview_variograms([variable], job, Estimation(directions=directions))
+    return variograms
 
 
 def principal_directions(model: VariogramModel, dimensions: int) -> tuple[Direction, ...]:
-    """Along and across an anisotropic model's major axis, and in 3-D also upward."""
+    """Return the directions along and across a model's major axis, and in 3-D also upward."""
     if model.anisotropy is None:
         return ()
-    angle, level = round(model.anisotropy.angle), 90.0 if dimensions < 3 else 22.5
-    flat = tuple(Direction(turned % 180, 22.5, 0.0, level) for turned in (angle, angle + 90))
+    angle, dip_tolerance = round(model.anisotropy.angle), 90.0 if dimensions < 3 else 22.5
+    flat = tuple(
+        Direction(turned % 180, 22.5, 0.0, dip_tolerance) for turned in (angle, angle + 90)
+    )
     return (*flat, Direction(0.0, 90.0, 90.0, 22.5)) if dimensions == 3 else flat
 
 

@@ -21,6 +21,7 @@ from ...engine.runtime.version import version
 from ..layers import provenance as record
 from ..running.run import Run
 
+# Somewhat finer than a screen's 96, so that plots stay sharp and the page small.
 _DOTS_PER_INCH = 130
 _GENERATOR = '<meta name="generator" content="QGstat">'
 _STYLE = """
@@ -37,40 +38,40 @@ pre { background: #f4f4f4; padding: .7em; white-space: pre-wrap; overflow-wrap: 
 
 
 class Page:
-    """All text that comes in is plain, and is escaped here."""
+    """A report that is being written. All text that comes in is plain, and is escaped here."""
 
     def __init__(self, title: str, settings: list[record.Setting], job: Job) -> None:
         self._title, self._settings, self._job = title, settings, job
-        self._parts: list[str] = []
+        self._pieces: list[str] = []
 
     def heading(self, text: str) -> None:
-        self._parts.append(_tag("h2", text))
+        self._pieces.append(_tag("h2", text))
 
     def paragraph(self, text: str) -> None:
-        self._parts.append(_tag("p", text))
+        self._pieces.append(_tag("p", text))
 
     def label(self, label: str, text: str) -> None:
-        """A paragraph that starts with a bold label."""
-        self._parts.append(f"<p>{_tag('b', label + '.')} {html.escape(text)}</p>")
+        """Add a paragraph that starts with a bold label."""
+        self._pieces.append(f"<p>{_tag('b', label + '.')} {html.escape(text)}</p>")
 
     def methods(self, description: str) -> None:
-        """A paragraph, and the references on the lines after it."""
+        """Add a methods paragraph, and the references on the lines after it."""
         self.heading("Methods")
         for line in filter(None, description.splitlines()):
             self.paragraph(line)
 
     def code(self, text: str) -> None:
-        self._parts.append(f"<pre>{html.escape(text)}</pre>")
+        self._pieces.append(f"<pre>{html.escape(text)}</pre>")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         lines = ["".join(_tag("th", name) for name in header)]
         lines += ["".join(_tag("td", _cell(value)) for value in row) for row in rows]
-        self._parts.append("<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>")
+        self._pieces.append("<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>")
 
     def figure(
         self, draw: Callable[[Any], object], caption: str, size: tuple[float, float]
     ) -> None:
-        """`draw` fills a matplotlib figure of `size` inches. If it fails, the page goes on."""
+        """Add a figure of `size` inches, which `draw` fills. If that fails, the page goes on."""
         self._job.check()
         picture = io.BytesIO()
         try:
@@ -85,7 +86,7 @@ class Page:
             self._job.warn(f"A plot could not be drawn, and the report goes without it: {error}")
         else:
             data = base64.b64encode(picture.getvalue()).decode()
-            self._parts.append(
+            self._pieces.append(
                 f'<figure><img alt="{html.escape(caption)}" width="{size[0] * 96:.0f}" '
                 f'src="data:image/png;base64,{data}">{_tag("figcaption", caption)}</figure>'
             )
@@ -96,13 +97,13 @@ class Page:
         head = f'<meta charset="utf-8">{_GENERATOR}{name}<style>{_STYLE}</style>'
         heading = _tag("h1", record.heading(self._title, self._settings))
         choices = _tag("small", record.summary(record.choices(self._settings)))
-        body = "\n".join([f"<header>{heading}{choices}</header>", *notes, *self._parts])
+        body = "\n".join([f"<header>{heading}{choices}</header>", *notes, *self._pieces])
         return f"<!DOCTYPE html>\n<html><head>{head}</head>\n<body>\n{body}\n</body></html>\n"
 
 
 @contextmanager
 def report(run: Run, title: str) -> Iterator[Page | None]:
-    """The page of REPORT, written on leaving: warnings on top, and the run's record last."""
+    """Yield the page of REPORT, and write it on leaving, with warnings and the run's record."""
     path = run.output_file("REPORT")
     if path is None:
         yield None
@@ -115,24 +116,27 @@ def report(run: Run, title: str) -> Iterator[Page | None]:
         f"{run.algorithm.displayName()}, in QGstat {version()} on QGIS {Qgis.version()}. "
         "What is not listed had its default."
     )
-    page.table(["Setting", "Id", "Value"], [(one.label, one.name, one.shown) for one in settings])
+    page.table(
+        ["Setting", "Id", "Value"],
+        [(setting.label, setting.name, setting.shown) for setting in settings],
+    )
     page.paragraph(" ".join(["This command repeats the run.", *record.caveats(run, settings)]))
     page.code(record.command(run, settings))
     write_text(path, page.html(run.log.warnings))
 
 
 def title_of(path: str) -> str:
-    """The title of one of our reports, and empty for any other file."""
+    """Return the title of one of our reports, and empty text for any other file."""
     try:
         with open(path, encoding="utf-8", errors="replace") as file:
-            found = re.search(f"{_GENERATOR}<title>(.*?)</title>", file.read(4096))
+            match = re.search(f"{_GENERATOR}<title>(.*?)</title>", file.read(4096))
     except OSError:
         return ""
-    return html.unescape(found[1]) if found else ""
+    return html.unescape(match[1]) if match else ""
 
 
 def number(value: float) -> str:
-    """Five digits, or all those before the point of a distance such as 102383."""
+    """Write five digits, or all those before the point of a distance such as 102383."""
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.5g}"
 
 

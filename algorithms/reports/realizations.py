@@ -27,6 +27,7 @@ from . import maps
 from .models import principal_directions
 from .page import Page, report
 
+# Round numbers that keep the report quick, and its plots legible.
 _MAPS, _CURVES, _MOST_TARGETS, _MOST_DOTS = 4, 12, 4000, 20_000
 _LIGHT = "#9bb7d4"
 
@@ -34,7 +35,7 @@ _LIGHT = "#9bb7d4"
 def write_report(
     run: Run, fitted: FittedSimulation, gallery: Gallery, measured: np.ndarray
 ) -> None:
-    """`measured` holds the samples of the first variable as the output shows them."""
+    """Write the report. `measured` holds the first variable's samples, as the output has it."""
     with report(run, fitted.title) as page:
         if page:
             page.paragraph(f"The seed is {fitted.seed}.")
@@ -160,8 +161,10 @@ class Gallery:
             for k, axes in enumerate(
                 figure.subplots(1, len(curves[0]), squeeze=False, sharey=True)[0]
             ):
-                for found in curves:
-                    axes.plot(found[k].distance, found[k].gamma, color=_LIGHT, linewidth=0.8)
+                for variograms in curves:
+                    axes.plot(
+                        variograms[k].distance, variograms[k].gamma, color=_LIGHT, linewidth=0.8
+                    )
                 dots = data[k] if data else curves[0][k].take(np.arange(0))
                 title = ", ".join(
                     filter(None, (self._scale, self._stratum.label, direction_label(dots)))

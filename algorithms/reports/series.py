@@ -19,6 +19,7 @@ from .page import Page
 
 _dates = LazyModule("matplotlib.dates")
 
+# So many maps fit side by side, and so many lines can be told apart, in so many inches.
 _MAPS_SHOWN = 3
 _MOST_LINES = 8
 _SIZE = 9.8, 3.0
@@ -91,7 +92,7 @@ def add_series(
     title: str,
     values: np.ndarray,
 ) -> None:
-    """Lines for the first few `places`, or a dot for each value if there are no series."""
+    """Add a line for each of the first few `places`, or dots if there are no series."""
     has_lines = places is not None and len(np.unique(times)) > 1
     rows = np.flatnonzero(
         places < _MOST_LINES if places is not None and has_lines else np.isfinite(times)
@@ -104,8 +105,13 @@ def add_series(
             axes.plot(moments, values[rows], ".", color=INK, markersize=4, alpha=0.6)
             return
         for place in np.unique(places[rows]).tolist():
-            own = places[rows] == place
-            axes.plot(moments[own], values[rows][own], color=styles.class_color(place), linewidth=1)
+            is_here = places[rows] == place
+            axes.plot(
+                moments[is_here],
+                values[rows][is_here],
+                color=styles.class_color(place),
+                linewidth=1,
+            )
 
     page.heading("Results")
     lines = f"Each line is a location, up to the first {_MOST_LINES}."
@@ -113,7 +119,7 @@ def add_series(
 
 
 def _time_axes(figure: Any, clock: Clock, times: np.ndarray, title: str) -> tuple[Any, np.ndarray]:
-    """Axes with time along the bottom, and the times as they are to be plotted."""
+    """Return axes with time along the bottom, and the times as they are to be plotted."""
     axes = figure.subplots()
     axes.set_ylabel(literal(title))
     axes.grid(color="#eeeeee")

@@ -18,7 +18,9 @@ from .maps import colormap
 from .page import Page
 from .validation import scale_name
 
+# So many curves can be told apart.
 _MOST_CURVES = 7
+# A round number that bounds the time of the report's validations.
 _MOST_VALIDATED = 5000
 _HIDDEN = {
     "stations": ("Whole stations", "a map, away from the stations"),
@@ -34,7 +36,7 @@ def add_variogram(
     unit: str,
     time_unit: str,
 ) -> None:
-    """Against distance for some time lags, and against time lag for some distances."""
+    """Plot against distance for some time lags, and against time lag for some distances."""
     h, u, gamma = variogram.distance, variogram.time_lag, variogram.gamma
     # A table need not say which rows share a class of distance, but their distances do.
     anchors = np.unique(h[u == max(np.unique(u), key=lambda lag: (u == lag).sum())])
@@ -48,20 +50,20 @@ def add_variogram(
         )
         for axes, along, across, legend in panels:
             line = np.linspace(1e-6, 1.03, 200) * along.max()
-            for level, color in _levels(across):
-                own = across == level
+            for value, color in _curves(across):
+                on_curve = across == value
                 style = "o" if model else "o-"
                 axes.plot(
-                    along[own],
-                    gamma[own],
+                    along[on_curve],
+                    gamma[on_curve],
                     style,
                     color=color,
                     markersize=4,
                     linewidth=1,
-                    label=f"{level:,.4g}" if level < 1e4 else f"{level:,.0f}",
+                    label=f"{value:,.4g}" if value < 1e4 else f"{value:,.0f}",
                 )
-                if model and (model.has_time or (axes is in_space and not level)):
-                    distances, lags = (line, level) if axes is in_space else (level, line)
+                if model and (model.has_time or (axes is in_space and not value)):
+                    distances, lags = (line, value) if axes is in_space else (value, line)
                     axes.plot(
                         line,
                         model.semivariance(distances, time_lags=lags),
@@ -80,8 +82,8 @@ def add_variogram(
     page.figure(draw, f"{caption} The lines are the model." if model else caption, (9.8, 4.4))
 
 
-def _levels(values: np.ndarray) -> list[tuple[float, Any]]:
-    """Some of the different values, with more of the low ones, and a color for each."""
+def _curves(values: np.ndarray) -> list[tuple[float, Any]]:
+    """Return some of the different values, with more of the low ones, and a color for each."""
     distinct = np.unique(values)
     if len(distinct) > _MOST_CURVES:
         steps = np.arange(_MOST_CURVES)
@@ -111,25 +113,28 @@ def add_model(page: Page, fitted: FittedSpaceTime, unit: str, job: Job) -> None:
         hides = Hide.STATIONS, Hide.RECORDS, Hide.GAPS
         page.table(
             ["Model", "Whole stations hidden", "Single records hidden", "Long gaps"],
-            [(one.label, *(one.errors[hide] for hide in hides)) for one in candidates],
+            [
+                (candidate.label, *(candidate.errors[hide] for hide in hides))
+                for candidate in candidates
+            ],
         )
 
 
 def add_validations(page: Page, fitted: FittedSpaceTime, in_units: bool, job: Job) -> None:
-    """Each of the three ways of hiding records, side by side."""
+    """Add the validations for the three ways of hiding records, side by side."""
     name = scale_name(fitted, in_units)
-    found: dict[str, Validation] = {}
+    validations: dict[str, Validation] = {}
     page.heading("Cross validation")
     for done, (hide, (title, _)) in enumerate(_HIDDEN.items()):
         step = job.part(done / len(_HIDDEN), (done + 1) / len(_HIDDEN)).muted()
         try:
-            found[hide] = fitted.validate(hide, limit=_MOST_VALIDATED, feedback=step)
-            job.info(f"With {title.lower()} hidden, the RMSE is {found[hide].rmse:.5g}.")
+            validations[hide] = fitted.validate(hide, limit=_MOST_VALIDATED, feedback=step)
+            job.info(f"With {title.lower()} hidden, the RMSE is {validations[hide].rmse:.5g}.")
         except InputError as error:
             page.paragraph(f"{title} could not be hidden. {error}")
-    if not found:
+    if not validations:
         return
-    first = next(iter(found.values()))
+    first = next(iter(validations.values()))
     share = "" if len(first.ids) == len(fitted.records) else f"{len(first.ids):,} of "
     page.paragraph(
         f"Each of {share}the {len(fitted.records):,} records was hidden, in these ways, and "
@@ -142,14 +147,14 @@ def add_validations(page: Page, fitted: FittedSpaceTime, in_units: bool, job: Jo
         [
             (
                 *_HIDDEN[hide],
-                one.rmse,
-                one.mae,
-                one.me,
-                one.r2,
-                one.msdr,
-                f"{one.coverage(0.9):.1%}",
+                validation.rmse,
+                validation.mae,
+                validation.me,
+                validation.r2,
+                validation.msdr,
+                f"{validation.coverage(0.9):.1%}",
             )
-            for hide, one in found.items()
+            for hide, validation in validations.items()
         ],
     )
     if not fitted.records.share_places:
@@ -159,12 +164,14 @@ def add_validations(page: Page, fitted: FittedSpaceTime, in_units: bool, job: Jo
         )
 
     def draw(figure: Any) -> None:
-        panels = figure.subplots(1, len(found), squeeze=False, sharex=True, sharey=True)[0]
+        panels = figure.subplots(1, len(validations), squeeze=False, sharex=True, sharey=True)[0]
         span = np.nanmin(first.observed), np.nanmax(first.observed)
-        for axes, (hide, one) in zip(panels, found.items()):
-            axes.plot(one.predicted, one.observed, "o", color=INK, markersize=2, alpha=0.4)
+        for axes, (hide, validation) in zip(panels, validations.items()):
+            axes.plot(
+                validation.predicted, validation.observed, "o", color=INK, markersize=2, alpha=0.4
+            )
             axes.plot(span, span, color=ACCENT, linewidth=1)
             axes.set(title=f"{_HIDDEN[hide][0]} hidden", xlabel=literal(f"predicted {name}"))
         panels[0].set_ylabel(literal(f"observed {name}"))
 
-    page.figure(draw, "Observed against predicted.", (3.2 * len(found) + 0.2, 3.5))
+    page.figure(draw, "Observed against predicted.", (3.2 * len(validations) + 0.2, 3.5))

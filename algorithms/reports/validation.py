@@ -14,14 +14,16 @@ from ...engine.runtime.job import Job
 from .maps import MOST_POINTS, draw_bubbles
 from .page import Page
 
-_LEVELS = np.linspace(0.02, 0.98, 49)
+# The confidence levels at which the coverage is plotted.
+_CONFIDENCE_LEVELS = np.linspace(0.02, 0.98, 49)
+# A round number that bounds the time of the report's validation.
 _MOST_VALIDATED = 5000
 # Among more samples than this, the few that are hidden hardly sway the model.
 _MOST_TO_REFIT = 300
 
 
 def add_own_validation(page: Page, fitted: Fitted, places: Any, in_units: bool, job: Job) -> None:
-    """The cross validation in the report of a map at these `places`, which are None for areas."""
+    """Validate a map at these `places`, which are None for areas, and add the result."""
     count = len(fitted.variables[0].samples)
     try:
         validation = fitted.validate(
@@ -38,7 +40,7 @@ def add_own_validation(page: Page, fitted: Fitted, places: Any, in_units: bool, 
 
 
 def scale_name(fitted: Fitted, in_units: bool) -> str:
-    """What the validated values are called."""
+    """Return what the validated values are called."""
     return fitted.variables[0].name if in_units else fitted.variables[0].label
 
 
@@ -51,7 +53,7 @@ def add_validation(
     heading: str = "Cross validation",
     variable: int = 0,
 ) -> None:
-    """`name` is that of the validated values."""
+    """Add the measures and plots of a validation of the values that have this `name`."""
     sentences = [validation.how]
     if len(validation.ids) < len(fitted.variables[variable].samples):
         sentences.append(f"This shows {len(validation.ids):,} of them.")
@@ -134,7 +136,11 @@ def _draw_scores(histogram: Any, coverage: Any, validation: Validation) -> None:
     histogram.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=ACCENT)
     histogram.set(title="Z-scores and the standard normal", xlabel="z-score", ylabel="density")
     coverage.plot([0, 100], [0, 100], color=ACCENT, linewidth=1)
-    coverage.plot(100 * _LEVELS, [100 * validation.coverage(level) for level in _LEVELS], color=INK)
+    coverage.plot(
+        100 * _CONFIDENCE_LEVELS,
+        [100 * validation.coverage(level) for level in _CONFIDENCE_LEVELS],
+        color=INK,
+    )
     coverage.set(
         title="Interval coverage", xlabel="confidence level (%)", ylabel="samples inside (%)"
     )

@@ -29,8 +29,8 @@ def add_variograms(
 ) -> None:
     sets: dict[str, list[SampleVariogram]] = {}
     several = len(by_variables(variograms)) > 1
-    for one in variograms:
-        sets.setdefault(direction_label(one) if several else "", []).append(one)
+    for variogram in variograms:
+        sets.setdefault(direction_label(variogram) if several else "", []).append(variogram)
     caption = (
         "Each dot sums up the pairs of samples at about that distance; small numbers count them."
     )
@@ -46,7 +46,7 @@ def add_variograms(
 
 
 def draw_cloud(axes: Any, cloud: Cloud, name: str, unit: str) -> None:
-    """Of very many pairs, a random share is drawn, and always the highest."""
+    """Draw a variogram cloud. Of very many pairs it shows a random share, and the highest."""
     rows = np.union1d(thinned(len(cloud.gamma), 50_000), cloud.gamma.argsort()[-2000:])
     axes.plot(
         cloud.distance[rows],

@@ -115,7 +115,9 @@ class CompareMethods(Algorithm):
         styles.present(run, "OUTPUT", f"Methods for {known.name}, ranked")
         run.results["BEST"] = standings[0].name
         commands = {
-            one.name: _command(run, rivals[one.name]) for one in standings if one.validation
+            standing.name: _command(run, rivals[standing.name])
+            for standing in standings
+            if standing.validation
         }
         write_report(run, known.name, trials.how, columns, commands)
 
@@ -129,11 +131,11 @@ def _trials(run: Run, layers: SampleLayers, known: engine.Samples, job: Job) -> 
 
 def _rivals(run: Run, known: engine.Samples) -> dict[str, Rival]:
     chosen = [RIVALS[index] for index in run.choices("METHODS")]
-    possible = [one for one in chosen if known.covariates or not one.needs_covariates]
+    possible = [rival for rival in chosen if known.covariates or not rival.needs_covariates]
     if not possible:
         raise InputError("Choose one or more METHODS, or give the COVARIATES that they need.")
     number = transform.WORDS.index("log" if known.values.min() > 0 else "normal score")
-    return {rival.name: rival for rival in (one.with_transform(number) for one in possible)}
+    return {rival.name: rival for rival in (plain.with_transform(number) for plain in possible)}
 
 
 def _verdict(standing: Standing) -> str:
@@ -146,33 +148,38 @@ def _verdict(standing: Standing) -> str:
 
 def _columns(run: Run, standings: Sequence[Standing], rivals: Mapping[str, Rival]) -> Columns:
     def measure(name: str) -> np.ndarray:
-        return np.array([getattr(one.validation, name, math.nan) for one in standings])
+        return np.array([getattr(standing.validation, name, math.nan) for standing in standings])
 
-    own = [rivals[one.name] for one in standings]
+    ranked = [rivals[standing.name] for standing in standings]
     return {
         "rank": np.arange(1, len(standings) + 1),
-        "method": [one.name for one in standings],
+        "method": [standing.name for standing in standings],
         **{column: measure(name) for column, name in _MEASURES.items()},
-        "coverage": np.array([one.coverage for one in standings]),
-        "p_value": np.array([one.chance for one in standings]),
-        "p_crps": np.array([one.chance_of_crps for one in standings]),
+        "coverage": np.array([standing.coverage for standing in standings]),
+        "p_value": np.array([standing.chance for standing in standings]),
+        "p_crps": np.array([standing.chance_of_crps for standing in standings]),
         "verdict": list(map(_verdict, standings)),
-        "algorithm": [f"qgstat:{rival.algorithm}" for rival in own],
-        "settings": [record.joined(_words(run, rival)) for rival in own],
+        "algorithm": [f"qgstat:{rival.algorithm}" for rival in ranked],
+        "settings": [record.joined(_words(run, rival)) for rival in ranked],
     }
 
 
 def _words(run: Run, rival: Rival) -> list[str]:
-    """The parameters that make a rival's map, beside its samples and outputs."""
+    """Return the parameters that make a rival's map, beside its samples and outputs."""
     names = [*_OF_ALL, *(_OF_COVARIATES if rival.takes_covariates else ())]
     if rival.algorithm == "trendsurface":
         names.remove("CENSORED")
-    own = [f"{name}={value}" for name, value in rival.settings.items()]
-    return [*own, *record.words([one for one in record.settings_of(run) if one.name in names])]
+    fixed = [f"{name}={value}" for name, value in rival.settings.items()]
+    return [
+        *fixed,
+        *record.words([setting for setting in record.settings_of(run) if setting.name in names]),
+    ]
 
 
 def _command(run: Run, rival: Rival) -> str:
-    source = record.words([one for one in record.settings_of(run) if one.name == "INPUT"])
+    source = record.words(
+        [setting for setting in record.settings_of(run) if setting.name == "INPUT"]
+    )
     field = f"{'FIELDS' if rival.algorithm == 'automaticmap' else 'FIELD'}={run.fields('FIELD')[0]}"
     words = [*source, field, *_words(run, rival), "OUTPUT=map.tif"]
     return f"qgis_process run qgstat:{rival.algorithm} -- {record.joined(words)}"

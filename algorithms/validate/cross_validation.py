@@ -19,6 +19,7 @@ from ..reports.page import report
 from ..reports.validation import add_validation, scale_name
 from ..running.run import Run
 
+# The choices of METHOD, in their order.
 _KRIGING, _INVERSE_DISTANCE, _TREND_SURFACE = range(3)
 
 
@@ -113,7 +114,7 @@ class CrossValidation(Algorithm):
 
 
 def _method(run: Run, layers: SampleLayers) -> Any:
-    """The settings that the algorithm of the same name would have."""
+    """Return the settings that the algorithm of the same name would have."""
     chosen, given, mean = run.choice("METHOD"), model.read(run), trend.read(run, layers.covariates)
     shared = {**transform.read(run), **search.read(run, layers)}
     if chosen == _KRIGING:

@@ -77,26 +77,26 @@ class KrigingWeights(Algorithm):
         fitted = method.fit(layers.samples[0], feedback=job.part(0.2, 0.6))
         model.write_fitted(run, fitted.strata, layers.frame.unit)
         covariates = layers.covariates.at_targets()
-        found = fitted.weights(
+        weights = fitted.weights(
             point, covariates=covariates, block=block, feedback=job.part(0.6, 0.7)
         )
         numbers = {
-            "PREDICTION": float(found.value),
-            "VARIANCE": float(found.variance),
-            "LAGRANGE": float(found.lagrange),
+            "PREDICTION": float(weights.value),
+            "VARIANCE": float(weights.variance),
+            "LAGRANGE": float(weights.lagrange),
         }
         run.results.update(numbers)
         job.info(", ".join(f"{key} = {value:.8g}" for key, value in numbers.items()))
-        columns = {"weight": found.weights, "distance": found.distances}
-        names = write_extended(run, "OUTPUT", layers.table, columns, job.part(0.7, 1), found.ids)
-        style = styles.bubbles(names["weight"], found.weights)
+        columns = {"weight": weights.weights, "distance": weights.distances}
+        names = write_extended(run, "OUTPUT", layers.table, columns, job.part(0.7, 1), weights.ids)
+        style = styles.bubbles(names["weight"], weights.weights)
         styles.present(run, "OUTPUT", f"{layers.samples[0].name} weights", style)
         multipliers = {
-            "term": list(found.multipliers),
-            "multiplier": np.array(list(found.multipliers.values()), dtype=float),
+            "term": list(weights.multipliers),
+            "multiplier": np.array(list(weights.multipliers.values()), dtype=float),
         }
         write_table(run, "OUTPUT_MULTIPLIERS", multipliers, job)
-        for term, value in found.multipliers.items():
+        for term, value in weights.multipliers.items():
             job.info(f"Lagrange multiplier of {term}: {value:.6g}")
 
 

@@ -25,7 +25,7 @@ class Rival:
         return self.needs_covariates or self.algorithm == "automaticmap"
 
     def with_transform(self, number: int) -> Rival:
-        """`number` is the index of a kind of transform."""
+        """Return the rival with the transform of this index, if it takes one."""
         if not self.transformed:
             return self
         name = self.name.replace("a transform", f"the {transform.WORDS[number]} transform")

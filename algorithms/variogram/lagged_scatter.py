@@ -23,6 +23,7 @@ from ..reports import methods
 from ..reports.page import Page, number, report
 from ..running.run import Run
 
+# More panels, or more dots in one, could not be told apart on a page.
 _MOST_PANELS, _MOST_DOTS = 20, 2000
 
 
@@ -77,9 +78,9 @@ class LaggedScatter(Algorithm):
         if len(estimation.directions) > 1:
             job.warn("The pairs of all DIRECTIONS count together. To compare them, run each alone.")
         pairs = LaggedPairs(values, estimation, run.flag("MIRROR"))
-        found = pairs.correlations(job.part(0.1, 0.5))
-        filled = np.flatnonzero(found.pairs)
-        columns = {name: column[filled] for name, column in asdict(found).items()}
+        correlations = pairs.correlations(job.part(0.1, 0.5))
+        filled = np.flatnonzero(correlations.pairs)
+        columns = {name: column[filled] for name, column in asdict(correlations).items()}
         first = ", ".join(f"{r:.3f}" for r in columns["correlation"][:_MOST_PANELS])
         job.info(f"Correlations from the shortest lag on: {first}.")
         write_table(run, "OUTPUT", columns, job.part(0.5, 0.55))
@@ -87,8 +88,8 @@ class LaggedScatter(Algorithm):
         with report(run, f"Lagged scatter plots of {variable.label}") as page:
             if page:
                 unit = layers.frame.unit
-                dots = pairs.dots(found.pairs, _MOST_DOTS, job.part(0.55, 0.9))
-                _add_panels(page, found, dots, filled[:_MOST_PANELS], variable.label, unit)
+                dots = pairs.dots(correlations.pairs, _MOST_DOTS, job.part(0.55, 0.9))
+                _add_panels(page, correlations, dots, filled[:_MOST_PANELS], variable.label, unit)
                 page.table(list(columns), zip(*(column.tolist() for column in columns.values())))
                 page.methods(
                     methods.paragraph(
@@ -98,7 +99,7 @@ class LaggedScatter(Algorithm):
                             f" of "
                             f"{methods.of_variables([variable])}, and computed Pearson's "
                             "correlation "
-                            f"for each lag up to {found.lag_to[-1]:.6g} {unit}.",
+                            f"for each lag up to {correlations.lag_to[-1]:.6g} {unit}.",
                         )
                     )
                 )
@@ -106,7 +107,7 @@ class LaggedScatter(Algorithm):
 
 def _add_panels(
     page: Page,
-    found: Correlations,
+    correlations: Correlations,
     dots: Sequence[np.ndarray],
     shown: np.ndarray,
     name: str,
@@ -121,17 +122,17 @@ def _add_panels(
         for axes, lag in zip(grid.ravel(), shown):
             axes.plot(*dots[lag], "o", color=INK, markersize=2, alpha=0.5, markeredgewidth=0)
             axes.plot(span, span, color=ACCENT, linewidth=0.8)
-            bounds = f"{number(found.lag_from[lag])} to {number(found.lag_to[lag])}"
-            axes.set_title(f"{bounds}\nr = {found.correlation[lag]:.3f}", fontsize=9)
+            bounds = f"{number(correlations.lag_from[lag])} to {number(correlations.lag_to[lag])}"
+            axes.set_title(f"{bounds}\nr = {correlations.correlation[lag]:.3f}", fontsize=9)
             axes.tick_params(labelsize=8)
         for axes in grid.ravel()[len(shown) :]:
             axes.set_visible(False)
         grid[-1, 0].set(xlabel=literal(name), ylabel=literal(name))
 
     caption = f"Each dot is a pair of samples. Distances are in {unit}."
-    if found.pairs[shown].max() > _MOST_DOTS:
+    if correlations.pairs[shown].max() > _MOST_DOTS:
         caption += f" A panel shows about {_MOST_DOTS:,} pairs at most, and r is that of all."
-    if len(shown) < np.count_nonzero(found.pairs):
+    if len(shown) < np.count_nonzero(correlations.pairs):
         caption += f" The first {len(shown)} lags are drawn."
     side = min(9.8 / columns, 3.6)
     page.figure(draw, caption, (side * columns, (side + 0.25) * rows))

@@ -77,23 +77,23 @@ class SpaceTimeVariogram(Algorithm):
         variable, residuals = residual_records(
             method, layers.samples[0], sampled.as_read, job.part(0.2, 0.25)
         )
-        found = space_time_variogram(
+        variogram = space_time_variogram(
             residuals, lags.read(run).lags, times.read_lags(run), job.part(0.25, 0.9)
         )
         unit, time_unit = layers.frame.unit, sampled.clock.unit_name
-        distances, durations = np.unique(found.lag_to), np.unique(found.time_lag)
+        distances, durations = np.unique(variogram.lag_to), np.unique(variogram.time_lag)
         extent = (
             f"{counted(len(distances), 'lag')} up to {distances[-1]:.6g} {unit}, and "
             f"{counted(len(durations), 'time lag')} up to {durations[-1]:.6g} {time_unit}"
         )
         job.info(f"There are pairs in {extent}.")
-        if not found.gamma.max():
+        if not variogram.gamma.max():
             job.warn(f"{variable.name} is constant, so its variogram is 0.")
-        write_table(run, "OUTPUT", to_columns_in_time(found, unit, time_unit), job.part(0.9, 1))
+        write_table(run, "OUTPUT", to_columns_in_time(variogram, unit, time_unit), job.part(0.9, 1))
         styles.present(run, "OUTPUT", f"{variable.label} space-time variogram")
         with report(run, f"Space-time variogram of {variable.label}") as page:
             if page:
-                add_variogram(page, replace(found, name=variable.label), None, unit, time_unit)
+                add_variogram(page, replace(variogram, name=variable.label), None, unit, time_unit)
                 description = methods.paragraph(
                     (
                         "We computed the sample space-time variogram",

@@ -15,14 +15,14 @@ _USUAL_LEVELS, MOST_LEVELS = 12, 1000
 
 
 def round_interval(lowest: float, highest: float) -> float:
-    """A round step that gives about ten levels."""
+    """Return a round step that gives about ten contour levels."""
     step = (highest - lowest) / _USUAL_LEVELS or 1.0
     power = math.floor(math.log10(step))
-    return next(one for one in (float(f"{m}e{power}") for m in (1, 2, 5, 10)) if one >= step)
+    return next(size for size in (float(f"{m}e{power}") for m in (1, 2, 5, 10)) if size >= step)
 
 
 def levels_between(lowest: float, highest: float, interval: float) -> list[float]:
-    """The multiples of `interval` that lie strictly inside a range."""
+    """Return the multiples of `interval` that lie strictly inside a range."""
     steps = range(math.floor(lowest / interval), math.ceil(highest / interval) + 1)
     levels = (float(f"{step * interval:.12g}") for step in steps)
     return [level for level in levels if lowest < level < highest]
@@ -31,7 +31,7 @@ def levels_between(lowest: float, highest: float, interval: float) -> list[float
 def contour_lines(
     path: Path, band: int, levels: list[float], job: Job
 ) -> list[tuple[float, bytes]]:
-    """Each line's level, and its geometry as well-known binary."""
+    """Return each line's level, and its geometry as well-known binary."""
     if not levels:
         return []
     with gdal_errors():

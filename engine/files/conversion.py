@@ -100,7 +100,7 @@ def require_fitting_format(name: str, driver_name: str, grid: Grid, crs: str) ->
 
 
 def misplacement(name: str, grid: Grid) -> InputError:
-    """The error for a file whose format cannot hold this grid."""
+    """Return the error for a file whose format cannot hold this grid."""
     return InputError(
         f"The format of {name} cannot hold {_oddity(grid) or 'the coordinates of this grid'}, so "
         "the map would lie in the wrong place. Use a GeoTIFF (.tif)."
@@ -108,7 +108,7 @@ def misplacement(name: str, grid: Grid) -> InputError:
 
 
 def _oddity(grid: Grid) -> str:
-    """What sets a grid apart from those that every format holds, if anything."""
+    """Say what sets a grid apart from those that every format holds, if anything."""
     _, width, row_shear, _, column_shear, height = grid.transform
     if row_shear or column_shear:
         return "a rotated grid"
@@ -145,7 +145,7 @@ def _grid_of(dataset: Any) -> Grid:
 
 
 def _row_order(copy: Any, grid: Grid, shift: float) -> int:
-    """Returns 1 if the copy lies on `grid`, -1 if it does with its rows reversed, and else 0."""
+    """Return 1 if the copy lies on `grid`, -1 if it does with its rows reversed, and else 0."""
     stored = _grid_of(copy)
     if (stored.rows, stored.columns) != (grid.rows, grid.columns):
         return 0

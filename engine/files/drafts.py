@@ -56,7 +56,7 @@ class Drafts:
 
 
 def new_folder(parent: Path) -> Path:
-    """A hidden folder with the permissions of any other, which its files keep when they move.
+    """Make a hidden folder with the usual permissions, which its files keep when they move.
 
     On Windows, ``mkdtemp`` would make it private, and would retry for hours if writing is denied.
     """

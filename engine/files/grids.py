@@ -44,7 +44,7 @@ _IDRISI_TYPES = {"real": "<f4", "integer": "<i2", "byte": "u1"}
 
 
 def find_grid(name: Path) -> Raster | None:
-    """The grid that `name` stands for, with or without its extension."""
+    """Open the grid that `name` stands for, with or without its extension, or return None."""
     base = name.with_suffix("") if name.suffix == ".img" else name
     for path in (
         Path(f"{base if extension == '.doc' else name}{extension}") for extension in _EXTENSIONS
@@ -100,7 +100,7 @@ def _in_memory(
 
 
 def _read_idrisi(path: Path) -> Raster:
-    """GDAL reads only the later format, with the extensions .rdc and .rst."""
+    """Read the old Idrisi format. GDAL reads only the later one, with .rdc and .rst files."""
     header, image = read_idrisi_header(path), path.with_suffix(".img")
     try:
         rows, columns = int(header["rows"]), int(header["columns"])
@@ -127,7 +127,7 @@ def _read_idrisi(path: Path) -> Raster:
 
 
 def _read_gmt(path: Path) -> Raster | None:
-    """The old GMT layout, with all values in one row. None for any other netCDF file."""
+    """Read the old GMT layout, with all values in one row. Other netCDF files give None."""
     try:
         with gdal_errors():
             group = gdal.OpenEx(str(path), gdal.OF_MULTIDIM_RASTER).GetRootGroup()
@@ -173,7 +173,7 @@ class GridFormat:
         return cls(raster.grid, raster.driver if usable else "GTiff", raster.crs)
 
     def numbered(self, name: Path, number: int, count: int) -> Path:
-        """The name of realization `number`, from 0, as gstat gives it."""
+        """Return the name of realization `number`, from 0, as gstat gives it."""
         if count == 1:
             return name
         if self.driver != "PCRaster":
@@ -208,7 +208,7 @@ class GridFormat:
 
 
 def format_named(name: str, destination: Path) -> str:
-    """A driver from a format's name, or else from the extension."""
+    """Return the driver for a format's name, or else for the extension."""
     if not name:
         return driver_for(destination)
     if name.lower() not in FORMATS:
@@ -257,7 +257,7 @@ class _IdrisiWriter(RasterWriter):
 
 
 def write_picture(path: Path, colors: np.ndarray) -> None:
-    """A PNG from (4, rows, columns) bytes: red, green, blue and opacity."""
+    """Write a PNG from (4, rows, columns) bytes: red, green, blue and opacity."""
     _, rows, columns = colors.shape
     try:
         with gdal_errors():

@@ -11,20 +11,21 @@ from ..runtime.errors import FileError
 
 # E00 has fixed columns, so a minus sign may be all that stands between two numbers.
 _WORD = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[^\s,;]+")
+# Each arc starts with so many numbers, the last of which counts its vertices.
 _ARC_HEADER = 7
 
 
 def parse_polylines(text: str, source: str) -> list[np.ndarray]:
-    """Each line's (v, 2) vertices."""
+    """Return each line's (v, 2) vertices."""
     text = re.sub(r"#.*", "", text).lstrip()
     is_export = text.startswith("EXP")
     if is_export:
-        parts = re.split(r"^ARC.*$", text, maxsplit=1, flags=re.MULTILINE)
-        if len(parts) < 2:
+        sections = re.split(r"^ARC.*$", text, maxsplit=1, flags=re.MULTILINE)
+        if len(sections) < 2:
             raise FileError(
                 f"{source} has no ARC section. Export the coverage without compression."
             )
-        text = parts[1]
+        text = sections[1]
     words = iter(_WORD.findall(text))
     lines: list[np.ndarray] = []
     for first in words:

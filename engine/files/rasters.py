@@ -22,6 +22,8 @@ from .conversion import convert, require_fitting_format, require_same_map
 from .datasets import Handle, gdal, gdal_errors, opened
 from .disk import require_stored
 
+# The sides, in cells, of the tiles that are written and of the blocks that are read at once. Both
+# are round numbers that bound memory.
 TILE = 128
 _READ_BLOCK = 1024
 # GDAL would otherwise keep a share of all memory full of tiles that are done with.
@@ -32,6 +34,7 @@ _DRIVERS = {
     "rst": "RST",
 }  # fmt: skip
 _NOTE = "qgstat"
+# netCDF's code for the type double.
 _NETCDF_DOUBLE = 6
 _ONE_BAND = {"AAIGrid", "GPKG", "SAGA", "GSAG", "GSBG", "GS7BG", "PCRaster", "RST", "XYZ", "GMT"}
 _SINGLE_PRECISION = {"GPKG", "PCRaster", "RST", "GSBG", "EHdr"}
@@ -76,7 +79,7 @@ class Raster:
         return bool(self._file.GetGCPCount() or self._file.GetMetadata("RPC"))
 
     def _warped(self) -> Any:
-        """The nearest pixel for each cell of a north-up grid, and NaN outside the image."""
+        """Return a north-up grid with the nearest pixel in each cell, and NaN outside."""
         return gdal.Warp(
             "",
             self._file,
@@ -96,8 +99,8 @@ class Raster:
 
     def band_name(self, band: int) -> str:
         names = self._noted.get("bands", [])
-        own = self._dataset.GetRasterBand(band).GetDescription()
-        return names[band - 1] if len(names) == self.band_count else own
+        description = self._dataset.GetRasterBand(band).GetDescription()
+        return names[band - 1] if len(names) == self.band_count else description
 
     def categories(self, band: int = 1) -> dict[float, str]:
         names = self._dataset.GetRasterBand(band).GetCategoryNames() or []
@@ -128,7 +131,7 @@ class Raster:
         return values.reshape(shape)
 
     def sample(self, points: np.ndarray, band: int = 1) -> np.ndarray:
-        """The value of the cell that holds each of (n, 2) points."""
+        """Return the value of the cell that holds each of (n, 2) points."""
         row, column, inside = self.grid.locate(points)
         values = np.full(len(points), np.nan)
         chosen = np.flatnonzero(inside)

@@ -19,6 +19,7 @@ EXTENSIONS = (".csv", ".tsv", ".txt")
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n')
+# A round number of rows, enough to get past any titles and notes.
 _ROWS_TO_JUDGE_BY = 200
 _FORMULA = re.compile(r"\s*(?:[=@].|[+-](?![-\d\s.,]*(?:[eE][+-]?\d+)?\s*$))", re.DOTALL)
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d\s.,eE+-]*")
@@ -28,17 +29,17 @@ _Row = tuple[int, list[str]]
 
 
 def as_text(cell: str) -> str:
-    """The cell behind an apostrophe if a spreadsheet would take it for a formula."""
+    """Put an apostrophe before a cell that a spreadsheet would take for a formula."""
     return f"'{cell}" if _FORMULA.match(cell) else cell
 
 
 def from_text(cell: str) -> str:
-    """The inverse of `as_text`."""
+    """Undo `as_text`."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
 
 
 def read_columns(path: Path, job: Job) -> dict[str, list[str]]:
-    """The cells of each column, by its name. Titles, notes and blank rows are passed over."""
+    """Return the cells of each column by name. Titles, notes and blank rows are passed over."""
     text = read_text(path)
     if _has_code_page(path, text):
         job.warn(
@@ -73,7 +74,7 @@ def read_columns(path: Path, job: Job) -> dict[str, list[str]]:
 
 
 def _has_code_page(path: Path, text: str) -> bool:
-    """Whether a file that reads as `text` is in no form of Unicode."""
+    """Tell whether a file that reads as `text` is in no form of Unicode."""
     if text.isascii():
         return False
     data = path.read_bytes()
@@ -99,7 +100,7 @@ def _filled(cells: Sequence[str]) -> int:
 
 
 def _delimiter(text: str) -> str:
-    """The first mark that cuts most rows into several cells, with a number among them."""
+    """Return the first mark that cuts most rows into several cells, with a number among them."""
     if declared := _DECLARED.match(text):
         return declared[1]
     for delimiter in _DELIMITERS:
@@ -111,7 +112,7 @@ def _delimiter(text: str) -> str:
 
 
 def _header_position(rows: Sequence[_Row]) -> int | None:
-    """The fullest row of words before the first row of data."""
+    """Return the position of the fullest row of words before the first row of data."""
     first = [cells for _, cells in rows[:_ROWS_TO_JUDGE_BY]]
     if not first:
         return None
@@ -131,7 +132,7 @@ def _header_position(rows: Sequence[_Row]) -> int | None:
 
 
 def _refuse_ragged_rows(body: Sequence[_Row], width: int, name: str) -> None:
-    """A stray delimiter would move values into the wrong columns."""
+    """Refuse rows with too many cells, whose values would land in the wrong columns."""
     for line, cells in body:
         if any(cells[width:]):
             raise FileError(

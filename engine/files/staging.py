@@ -92,7 +92,7 @@ class Staging:
                 _require_replaceable(path)
 
     def path(self, destination: str | Path) -> Path:
-        """Where to write what is meant for `destination`."""
+        """Return where to write what is meant for `destination`."""
         self.check_destination(destination)
         final = _resolved(destination)
         if final in self._folders:
@@ -101,7 +101,7 @@ class Staging:
         return self._folders[final] / final.name
 
     def scratch(self, destination: str | Path) -> Path:
-        """An empty hidden folder beside `destination`, which is removed at the end."""
+        """Make an empty hidden folder beside `destination`, which is removed at the end."""
         parent = working_folder(destination)
         self._sweep(parent)
         try:
@@ -112,7 +112,7 @@ class Staging:
             raise write_error(destination, error) from error
 
     def update(self, destination: str | Path, new: Callable[[], AnyUpdate]) -> AnyUpdate:
-        """The one update of this file, which `new` makes on the first call."""
+        """Return the one update of this file, which `new` makes on the first call."""
         final = _resolved(destination)
         if final not in self._updates:
             self._updates[final] = new()
@@ -191,13 +191,13 @@ class Staging:
 
 
 def working_folder(destination: str | Path) -> Path:
-    """Where the drafts of an output go. Not every format can be written in GDAL's memory."""
+    """Return where an output's drafts go. Not every format can be written in GDAL's memory."""
     final = _resolved(destination)
     return Path(tempfile.gettempdir()) if virtual.holds(final) else final.parent
 
 
 def lock_of(destination: str | Path) -> Path:
-    """The file that a run locks while it changes `destination`."""
+    """Return the file that a run locks while it changes `destination`."""
     name = os.fsencode(_resolved(destination).name.lower())
     return working_folder(destination) / f"{PREFIX}{zlib.crc32(name):08x}.lock"
 
@@ -222,7 +222,10 @@ def _move_in(files: list[Path], final: Path, undo: ExitStack) -> None:
 
 
 def _keep(path: Path, kept: Path, stays: bool) -> None:
-    """A second name lets a file stay until it is replaced, so that a killed run leaves no gap."""
+    """Keep an earlier file under another name.
+
+    A second name lets a file stay until it is replaced, so that a killed run leaves no gap.
+    """
     if stays and not path.is_symlink():
         with suppress(OSError):  # Not every file system has links.
             os.link(path, kept)
@@ -257,7 +260,7 @@ def _same_file(first: Path, second: Path) -> bool:
 
 
 def _files_of(final: Path) -> list[Path]:
-    """Every file that may belong to an output."""
+    """Return every file that may belong to an output."""
     companions = _COMPANION_EXTENSIONS.get(final.suffix.lower(), ())
     return [final, *map(final.with_suffix, companions), *_stale_files(final)]
 

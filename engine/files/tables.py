@@ -33,7 +33,7 @@ class TextTable:
     names: Sequence[str] = ()
 
     def texts(self, column: int) -> list[str]:
-        """Columns count from 1."""
+        """Return the cells of a column, which counts from 1."""
         if self.rows and column > len(self.rows[0]):
             raise InputError(
                 f"{self.source} has {len(self.rows[0])} columns, so there is no column {column}."
@@ -44,7 +44,7 @@ class TextTable:
         return any(map(_is_number, self.texts(column)))
 
     def numbers(self, column: int, missing: str = "NA") -> np.ndarray:
-        """NaN for `missing`, and for the usual ways to write that."""
+        """Return a column as numbers, with NaN for `missing` and for its usual spellings."""
         texts = ["nan" if text in (missing, "") else text for text in self.texts(column)]
         if all(map(MAYBE_GROUPED.fullmatch, texts)) and self._has_decimal_commas():
             texts = [text.replace(".", "") for text in texts]
@@ -64,12 +64,12 @@ class TextTable:
             raise NumberError(f"{error} See line {line}.") from None
 
     def _has_decimal_commas(self) -> bool:
-        """Then 181.072 in another column is a whole number."""
+        """Tell whether any cell has a decimal comma. Then 181.072 elsewhere is a whole number."""
         return any(_DECIMAL_COMMA.fullmatch(cell.strip()) for row in self.rows for cell in row)
 
 
 def parse_table(text: str, source: str, note: Callable[[str], None]) -> TextTable:
-    """Fields are split at blanks, tabs, commas or semicolons. `note` hears of skipped titles."""
+    """Split a table at blanks, tabs, commas or semicolons. `note` hears of skipped titles."""
     lines = text.split("\n")
     names, start = _geoeas_header(lines)
     numbered = [
@@ -109,7 +109,7 @@ def _is_number(cell: str) -> bool:
 
 
 def _is_heading(row: Sequence[str], numeric: Sequence[bool]) -> bool:
-    """A title, or words in most of the columns that hold numbers further down."""
+    """Tell whether a row is a title, or has words in most of the numeric columns."""
     words = [not _is_number(cell) and cell.strip().lower() not in MISSING_WORDS for cell in row]
     if len(row) != len(numeric):
         return 2 * sum(words) >= sum(bool(cell.strip()) for cell in row)
@@ -119,16 +119,16 @@ def _is_heading(row: Sequence[str], numeric: Sequence[bool]) -> bool:
 
 
 def _geoeas_header(lines: Sequence[str]) -> tuple[list[str], int]:
-    """The columns' names and the line after them. A count of columns is the first lone number."""
+    """Return the columns' names and the line after them. The first lone number counts them."""
     for index, line in enumerate(lines[:8]):
-        found = _COUNT_LINE.fullmatch(line)
-        if found and index:
+        match = _COUNT_LINE.fullmatch(line)
+        if match and index:
             rest = [
                 (n, text.strip(' \t,;"'))
-                for n, text in enumerate(lines[: index + 2 * int(found[1]) + 2])
+                for n, text in enumerate(lines[: index + 2 * int(match[1]) + 2])
             ][index + 1 :]
-            named = [(n, text) for n, text in rest if text][: int(found[1])]
-            if len(named) == int(found[1]) > 0 and not all(_is_number(text) for _, text in named):
+            named = [(n, text) for n, text in rest if text][: int(match[1])]
+            if len(named) == int(match[1]) > 0 and not all(_is_number(text) for _, text in named):
                 return [text for _, text in named], named[-1][0] + 1
             break
     return [], 0
@@ -183,7 +183,7 @@ def _splitter(sample: Sequence[str], source: str) -> Callable[[str], list[str]]:
 
 
 def read_idrisi_points(base: Path) -> TextTable:
-    """The columns x, y and value of ``base.vec``, whose records are value, count and point."""
+    """Read x, y and value from ``base.vec``, whose records are value, count and point."""
     header = read_idrisi_header(base.with_name(base.name + ".dvc"))
     if header.get("file type") != "ascii" or header.get("object type") != "point":
         raise FileError(f"{base}.dvc must describe an ascii file of the object type point.")
@@ -200,7 +200,7 @@ def read_idrisi_points(base: Path) -> TextTable:
 
 
 def read_idrisi_header(path: Path) -> dict[str, str]:
-    """Lines such as ``min. X : 10``, as {"min x": "10"}."""
+    """Read lines such as ``min. X : 10`` into {"min x": "10"}."""
     fields = (line.lower().partition(":") for line in read_text(path).split("\n"))
     return {" ".join(key.replace(".", " ").split()): value.strip() for key, _, value in fields}
 
@@ -212,12 +212,15 @@ def format_table(
     missing: str,
     exact: int = 0,
 ) -> str:
-    """GeoEAS with a `title`, else plain rows. The first `exact` columns keep at least 12 digits."""
+    """Write columns as GeoEAS if there is a `title`, and else as plain rows.
+
+    The first `exact` columns keep at least 12 digits.
+    """
     lines = [] if title is None else [title, str(len(columns)), *(name for name, _ in columns)]
     exact_format = "%.12g" if number_format == "%g" else number_format
     formats = [exact_format if k < exact else number_format for k in range(len(columns))]
     cells = [
-        [missing if math.isnan(v) else own % v for v in values.tolist()]
-        for own, (_, values) in zip(formats, columns)
+        [missing if math.isnan(v) else column_format % v for v in values.tolist()]
+        for column_format, (_, values) in zip(formats, columns)
     ]
     return "\n".join([*lines, *(" " + " ".join(row) for row in zip(*cells))]) + "\n"

@@ -11,7 +11,10 @@ from ..runtime.errors import FileError, write_error
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32 by its mark or its zero bytes, else Windows-1252; lines end in LF."""
+    """Decode text, and end its lines in LF.
+
+    A mark or zero bytes tell UTF-16 and UTF-32. What is not UTF-8 is taken as Windows-1252.
+    """
     head = data[:200]
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -29,7 +32,7 @@ def decode(data: bytes) -> str:
 
 
 def read_text(path: str | Path) -> str:
-    """A file's text, or the standard input for ``-``."""
+    """Return a file's text, or the standard input for ``-``."""
     try:
         if str(path) == "-":
             return decode(sys.stdin.buffer.read())

@@ -11,26 +11,27 @@ from ..runtime.libraries import LazyModule
 
 gdal = LazyModule("osgeo.gdal")
 
+# A round number that bounds the memory of a copy.
 _BYTES_AT_ONCE = 2**24
 
 
 def holds(path: str | Path) -> bool:
-    """Whether this names a file in GDAL's memory."""
+    """Tell whether this names a file in GDAL's memory."""
     return gdal_name(path).startswith("/vsimem/")
 
 
 def refuse_others(path: str | Path) -> None:
     """Refuse GDAL's other virtual file systems, whose names would turn into real folders."""
-    found = re.match(r"/vsi\w+/", gdal_name(path))
-    if found and not holds(path) and found[0] in gdal.GetFileSystemsPrefixes():
+    match = re.match(r"/vsi\w+/", gdal_name(path))
+    if match and not holds(path) and match[0] in gdal.GetFileSystemsPrefixes():
         raise WriteError(
-            f"Cannot write {path}: outputs cannot go to {found[0]}. Write an ordinary file and "
+            f"Cannot write {path}: outputs cannot go to {match[0]}. Write an ordinary file and "
             "copy it there, or use /vsimem/."
         )
 
 
 def exists(path: Path) -> bool:
-    """Whether there is such a file, in GDAL's memory or on disk."""
+    """Tell whether there is such a file, in GDAL's memory or on disk."""
     return gdal.VSIStatL(gdal_name(path)) is not None if holds(path) else os.path.exists(path)
 
 
@@ -58,5 +59,5 @@ def copy_in(source: Path, target: Path) -> None:
 
 
 def gdal_name(path: str | Path) -> str:
-    """GDAL knows its virtual file systems only by forward slashes, on Windows too."""
+    """Return a path with forward slashes, which GDAL's virtual files need on Windows too."""
     return Path(path).as_posix()

@@ -17,7 +17,7 @@ from typing import Any
 from qgis import core
 
 from ..algorithms.host.compatibility import plain
-from ..algorithms.listing.entry import Group, Listing
+from ..algorithms.listing.entry import Listing, Section
 from ..algorithms.listing.manual import ROOT
 
 _SOURCES = ("algorithms", "engine", "i18n", "startup")
@@ -33,7 +33,7 @@ class StandIn(Listing):
         super().__init__()
         self._note = note
         self.key, self.title = note["key"], note["title"]
-        self.section, self.keywords = Group[note["section"]], note["keywords"]
+        self.section, self.keywords = Section[note["section"]], note["keywords"]
 
     def paragraphs(self) -> list[str]:
         return self._note["paragraphs"]

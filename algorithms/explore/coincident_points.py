@@ -12,7 +12,7 @@ from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.samples import Reading, read_coordinates
 from ..layers.writing import write_extended, write_table
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, samples
 from ..running.run import Run
 from ..sources.crs import Frame
@@ -22,7 +22,7 @@ from ..sources.features import Table
 class CoincidentPoints(Algorithm):
     key = "coincidentpoints"
     title = "Coincident points"
-    section = Group.EXPLORE
+    section = Section.EXPLORE
     keywords = "duplicates zerodist same location"
     guide = """
         Finds points that lie at the same place, or within a small distance of each other. They are

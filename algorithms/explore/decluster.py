@@ -23,9 +23,9 @@ from ...engine.runtime.wording import counted
 from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.samples import SampleLayers
-from ..layers.shapes import Regions, read_shapes
+from ..layers.shapes import ShapeLookup, read_shapes
 from ..layers.writing import write_extended
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, samples
 from ..reports import maps, methods
 from ..reports.page import Page, report
@@ -43,7 +43,7 @@ _HEAVY_WEIGHT, _HEAVY_SHARE = 8, 0.08
 class Decluster(Algorithm):
     key = "decluster"
     title = "Decluster"
-    section = Group.EXPLORE
+    section = Section.EXPLORE
     keywords = "declustering weights preferential clustered cell mean bias"
     guide = """
         Gives weights and a fair mean for samples that lie in clusters. Where the hot spots were
@@ -155,7 +155,7 @@ def _mask(run: Run, layers: SampleLayers) -> Mask | None:
         return None
     job, places = run.job.part(0.2, 0.2), layers.samples[0].coordinates
     table = Table(run.required("Source", "MASK"), [], job)
-    regions = Regions(read_shapes(table, layers.frame, job), layers.frame)
+    regions = ShapeLookup(read_shapes(table, layers.frame, job), layers.frame)
     outside = int((regions.locate(places) < 0).sum())
     if outside == len(places):
         raise InputError(f"No sample lies in {table.name}. Check the CRS of each layer.")

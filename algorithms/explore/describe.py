@@ -15,7 +15,7 @@ from ...engine.runtime.wording import counted
 from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.writing import Columns, write_extended, write_table
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, samples, transform, weights
 from ..reports import methods
 from ..reports.distribution import add_distribution, add_pattern
@@ -34,7 +34,7 @@ _MOST_LOGGED, _MOST_REPORTED = 10, 100
 class Describe(Algorithm):
     key = "describe"
     title = "Describe samples"
-    section = Group.EXPLORE
+    section = Section.EXPLORE
     keywords = "summary statistics histogram box plot quantile bubble exploratory"
     guide = """
         A first look at your samples, before any map. The report has summary statistics, a

@@ -14,7 +14,7 @@ from ..base.algorithm import Algorithm
 from ..destinations.raster_files import raster_output
 from ..layers import styles
 from ..layers.writing import write_extended, write_table
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, grid, samples, weights
 from ..parameters.transform import KINDS
 from ..running.run import Run
@@ -28,7 +28,7 @@ _Convert = Callable[[np.ndarray, "np.ndarray | None"], np.ndarray]
 class NormalScoreTransform(Algorithm):
     key = "normalscores"
     title = "Normal scores"
-    section = Group.EXPLORE
+    section = Section.EXPLORE
     keywords = "transform Gaussian anamorphosis rank nscore"
     guide = """
         Replaces each value by the standard normal value of the same rank. This makes any
@@ -94,7 +94,7 @@ class NormalScoreTransform(Algorithm):
 class BackTransform(Algorithm):
     key = "backtransform"
     title = "Back-transform"
-    section = Group.EXPLORE
+    section = Section.EXPLORE
     keywords = "normal scores logarithm Box-Cox inverse units"
     guide = """
         Returns transformed values to the original units. Give a raster, or a layer and its field,

@@ -9,9 +9,9 @@ import numpy as np
 from ...engine.runtime.wording import counted
 from ..base.algorithm import Algorithm
 from ..layers import styles
-from ..layers.shapes import Regions, read_shapes
+from ..layers.shapes import ShapeLookup, read_shapes
 from ..layers.writing import write_extended
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare
 from ..running.run import Run
 from ..sources.crs import Frame
@@ -21,7 +21,7 @@ from ..sources.features import Table
 class PointInPolygon(Algorithm):
     key = "pointinpolygon"
     title = "Point in polygon"
-    section = Group.EXPLORE
+    section = Section.EXPLORE
     keywords = "inside edges boundary overlay"
     guide = """
         Finds the polygon that each point lies in. Use it to check edges and strata, or to select
@@ -61,7 +61,7 @@ class PointInPolygon(Algorithm):
         names = []
         for number, layer in enumerate(run.layers("POLYGONS")):
             shapes = Table(layer, [], job.part(0.3, 0.5))
-            holders = Regions(read_shapes(shapes, frame, job), frame).locate(table.points)
+            holders = ShapeLookup(read_shapes(shapes, frame, job), frame).locate(table.points)
             new = layers.mask & (holders >= 0)
             layers[new], polygons[new], ids[new] = (
                 number,

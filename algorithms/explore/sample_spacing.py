@@ -12,7 +12,7 @@ from ...engine.runtime.errors import InputError
 from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.writing import write_table
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, model
 from ..reports import methods
 from ..reports.page import report
@@ -22,7 +22,7 @@ from ..running.run import Run
 class SampleSpacing(Algorithm):
     key = "samplespacing"
     title = "Sample spacing"
-    section = Group.EXPLORE
+    section = Section.EXPLORE
     keywords = "ossfim sampling grid density survey design block"
     guide = """
         Shows how densely to sample for the accuracy that you need. For square grids of samples at

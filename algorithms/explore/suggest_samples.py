@@ -18,7 +18,7 @@ from ...engine.variogram.coregionalization import Coregionalization
 from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.writing import write_extended, write_geometries
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import barriers, declare, model, samples, survey, transform
 from ..reports.design import Finding, write_report
 from ..running.run import Run
@@ -39,7 +39,7 @@ _MOST_NUMBERED = 100
 class SuggestSamples(Algorithm):
     key = "suggestsamples"
     title = "Suggest samples"
-    section = Group.EXPLORE
+    section = Section.EXPLORE
     keywords = "sampling design network optimization infill monitoring stations"
     guide = """
         Proposes where to sample next, in a mask or among candidate sites. The sites are chosen

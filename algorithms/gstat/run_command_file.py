@@ -17,7 +17,7 @@ from ..layers import style_files, styles
 from ..layers.stacking import Stack
 from ..layers.variogram_tables import to_columns
 from ..layers.writing import write_geometries, write_table
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare
 from ..running.run import Run
 
@@ -32,7 +32,7 @@ _MOST_LOADED, _MOST_PRINTED = 50, 4000
 class RunCommandFile(Algorithm):
     key = "runcommandfile"
     title = "Run gstat command file"
-    section = Group.GSTAT
+    section = Section.GSTAT
     distributes = True
     keywords = "script GeoEAS legacy gst cmd"
     guide = """

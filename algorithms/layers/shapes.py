@@ -15,6 +15,7 @@ from ...engine.runtime.wording import counted
 from ..sources.crs import Frame
 from ..sources.features import Table, is_points
 
+# More features than this would swamp the message.
 _MOST_NAMED = 5
 
 Shape = list[list[np.ndarray]]
@@ -98,7 +99,7 @@ def _valid(polygons: QgsGeometry) -> QgsGeometry:
     return merged
 
 
-class Regions:
+class ShapeLookup:
     """Shapes that points can be looked up in. On the globe, a longitude may be off by 360°."""
 
     def __init__(self, shapes: Sequence[Shape], frame: Frame) -> None:

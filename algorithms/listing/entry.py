@@ -20,7 +20,7 @@ from .topics import arranged
 ICONS = Path(__file__).parents[2] / "icons"
 
 
-class Group(Enum):
+class Section(Enum):
     """The toolbox's groups. The lowercase name is the group's id and its icon's name."""
 
     EXPLORE = "Explore"
@@ -34,7 +34,7 @@ class Group(Enum):
 class Listing(QgsProcessingAlgorithm):
     key: str
     title: str
-    section: Group
+    section: Section
     guide: str
     """The help beside the dialog: plain paragraphs, of which the first sentence is the tooltip."""
     keywords: str = ""

@@ -15,7 +15,7 @@ from ...engine.geometry.grid import Extent, Grid, Window, default_cell_size
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ..layers.destinations import check_raster_formats
-from ..layers.shapes import Regions, read_shapes
+from ..layers.shapes import ShapeLookup, read_shapes
 from ..running.run import Run
 from ..sources.crs import Frame
 from ..sources.features import Table
@@ -116,7 +116,7 @@ class Canvas:
     grid: Grid
     frame: Frame
     levels: tuple[float, ...]
-    mask: Regions | None
+    mask: ShapeLookup | None
     template: RasterLayer | None
 
     def cells(self, frame: Frame) -> Cells:
@@ -194,7 +194,7 @@ def read(
     mask = None
     if run.is_set("MASK"):
         table = Table(run.required("Source", "MASK"), [], job)
-        mask = Regions(read_shapes(table, target, job), target)
+        mask = ShapeLookup(read_shapes(table, target, job), target)
         if not len(mask.vertices):
             raise InputError(
                 f"The mask {table.name} has no polygons. Check its selection or filter."

@@ -13,7 +13,7 @@ from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job, slices
 from ...engine.search.defaults import GLOBAL_UP_TO, LOCAL_POINTS
 from ..layers.samples import SampleLayers
-from ..layers.shapes import Regions, read_shapes
+from ..layers.shapes import ShapeLookup, read_shapes
 from ..running.run import Run
 from ..sources.crs import Frame
 from ..sources.features import Table, is_polygonal, sorted_labels
@@ -157,7 +157,7 @@ class _PolygonStrata:
         self.labels = sorted_labels(labels)
         number = {label: index for index, label in enumerate(self.labels)}
         self._numbers = np.array([*(number.get(label or "", -1) for label in labels), -1])
-        self._regions = Regions(read_shapes(table, frame, job), frame)
+        self._regions = ShapeLookup(read_shapes(table, frame, job), frame)
 
     def at(self, coordinates: np.ndarray) -> np.ndarray:
         return self._numbers[self._regions.locate(coordinates)]

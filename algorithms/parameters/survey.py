@@ -15,7 +15,7 @@ from ...engine.runtime.limits import Limit
 from ...engine.runtime.wording import counted
 from ..layers.covariates import Covariates
 from ..layers.samples import Reading, SampleLayers, read_coordinates
-from ..layers.shapes import Regions, read_shapes
+from ..layers.shapes import ShapeLookup, read_shapes
 from ..running.run import Run
 from ..sources.crs import Frame
 from ..sources.features import Table
@@ -49,7 +49,7 @@ def read(run: Run, job: Job) -> Survey:
     frame, mask = layers.frame, None
     if run.is_set("MASK"):
         table = Table(run.required("Source", "MASK"), [], job.part(0.3, 0.3))
-        mask = Regions(read_shapes(table, frame, job), frame)
+        mask = ShapeLookup(read_shapes(table, frame, job), frame)
         if not len(mask.vertices):
             raise InputError(
                 f"The mask {table.name} has no polygons. Check its selection or filter."
@@ -105,7 +105,7 @@ def _located(table: Table, frame: Frame, job: Job) -> tuple[np.ndarray, np.ndarr
 
 
 def _cells(
-    run: Run, frame: Frame, mask: Regions | None, points: np.ndarray, job: Job
+    run: Run, frame: Frame, mask: ShapeLookup | None, points: np.ndarray, job: Job
 ) -> np.ndarray:
     extent = _extent(run, frame, mask.vertices if mask else points)
     if not mask and not run.is_set("EXTENT"):

@@ -12,7 +12,7 @@ from ..destinations.features import ToFeatures
 from ..layers.areas import AreaReading, read_areas
 from ..layers.covariates import Covariates
 from ..layers.samples import SampleLayers
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import barriers, declare, model, samples, uncertainty
 from ..reports.areal_kriging import write_report
 from ..running.run import Run
@@ -20,10 +20,10 @@ from ..sources.crs import Frame
 from ..sources.rasters import RasterLayer
 
 
-class ArealKriging(Twin):
+class ArealKrigingAlgorithm(Twin):
     key = "arealkriging"
     title = "Areal kriging"
-    section = Group.PREDICT
+    section = Section.PREDICT
     keywords = "interpolation area-to-point area-to-area downscaling Poisson rates composite"
     guide = """
         Makes a map from values that are averages over polygons or lines, such as composite soil
@@ -152,7 +152,7 @@ class ArealKriging(Twin):
         write_report(run, fitted, destination, frame.unit)
 
 
-class ArealKrigingAtFeatures(ArealKriging):
+class ArealKrigingAtFeatures(ArealKrigingAlgorithm):
     key = "arealkrigingatfeatures"
     title = "Areal kriging at features"
     destination = ToFeatures

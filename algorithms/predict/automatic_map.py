@@ -15,7 +15,7 @@ from ..destinations.raster import ToRaster
 from ..host.translation import tr
 from ..layers import styles
 from ..layers.samples import Censored
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import barriers, covariates, declare, samples, uncertainty
 from ..parameters.results import Result, field_names
 from ..reports.automatic_map import write_report
@@ -30,10 +30,10 @@ _KINDS = {
 _USUAL_QUANTILES = (0.05, 0.5, 0.95)
 
 
-class AutomaticMap(Twin):
+class AutomaticMapAlgorithm(Twin):
     key = "automaticmap"
     title = "Automatic map"
-    section = Group.PREDICT
+    section = Section.PREDICT
     keywords = (
         "interpolation kriging surface contour isoline uncertainty quantile empirical Bayesian EBK "
         "detection limit composition texture direction barrier"
@@ -150,7 +150,7 @@ class AutomaticMap(Twin):
         write_report(run, fitted, destination, job.part(0.9, 1))
 
 
-class AutomaticMapAtFeatures(AutomaticMap):
+class AutomaticMapAtFeatures(AutomaticMapAlgorithm):
     key = "automaticmapatfeatures"
     title = "Automatic map at features"
     destination = ToFeatures

@@ -9,7 +9,7 @@ from ...engine.methods.collocated_cokriging import CollocatedCokriging
 from ...engine.runtime.errors import InputError
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import (
     declare,
     kriging_system,
@@ -26,10 +26,10 @@ from ..running.run import Run
 from .kriging import advanced_parameters, report_output
 
 
-class Cokriging(Twin):
+class CokrigingAlgorithm(Twin):
     key = "cokriging"
     title = "Cokriging"
-    section = Group.PREDICT
+    section = Section.PREDICT
     keywords = "interpolation multivariable multivariate coregionalization secondary collocated"
     guide = """
         Maps several related variables together, so that each helps to predict the others. It pays
@@ -109,7 +109,7 @@ class Cokriging(Twin):
         write_report(run, fitted, destination, layers.frame.unit, True, layers.samples)
 
 
-class CokrigingAtFeatures(Cokriging):
+class CokrigingAtFeatures(CokrigingAlgorithm):
     key = "cokrigingatfeatures"
     title = "Cokriging at features"
     destination = ToFeatures

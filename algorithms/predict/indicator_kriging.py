@@ -10,17 +10,17 @@ from ...engine.runtime.errors import InputError
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
 from ..layers import styles
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, indicators, kriging_system, model, samples, search, trend
 from ..parameters.results import Result, field_names
 from ..reports.kriging import write_report
 from ..running.run import Run
 
 
-class IndicatorKriging(Twin):
+class IndicatorKrigingAlgorithm(Twin):
     key = "indicatorkriging"
     title = "Indicator kriging"
-    section = Group.PREDICT
+    section = Section.PREDICT
     keywords = "probability threshold exceedance categories classes"
     guide = """
         Maps probabilities: of staying at or below each threshold, or of each class. Use it for
@@ -94,7 +94,7 @@ class IndicatorKriging(Twin):
         write_report(run, fitted, destination, layers.frame.unit, validate=False)
 
 
-class IndicatorKrigingAtFeatures(IndicatorKriging):
+class IndicatorKrigingAtFeatures(IndicatorKrigingAlgorithm):
     key = "indicatorkrigingatfeatures"
     title = "Indicator kriging at features"
     destination = ToFeatures

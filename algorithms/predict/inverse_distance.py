@@ -8,7 +8,7 @@ from typing import Any
 from ... import engine
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, samples, search
 from ..parameters.results import Result
 from ..running.run import Run
@@ -19,10 +19,10 @@ def power() -> Any:
     return declare.number("POWER", "Power of inverse distance", hint, 2, least=0)
 
 
-class InverseDistance(Twin):
+class InverseDistanceAlgorithm(Twin):
     key = "inversedistance"
     title = "Inverse distance"
-    section = Group.PREDICT
+    section = Section.PREDICT
     keywords = "interpolation IDW weighted"
     guide = """
         Averages nearby samples, with more weight for the nearer ones. It needs no variogram and
@@ -53,7 +53,7 @@ class InverseDistance(Twin):
         destination.predict(fitted, [result], job.part(0.1, 1))
 
 
-class InverseDistanceAtFeatures(InverseDistance):
+class InverseDistanceAtFeatures(InverseDistanceAlgorithm):
     key = "inversedistanceatfeatures"
     title = "Inverse distance at features"
     destination = ToFeatures

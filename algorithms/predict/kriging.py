@@ -7,7 +7,7 @@ from typing import Any
 from ... import engine
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import (
     coefficients,
     declare,
@@ -41,10 +41,10 @@ def report_output() -> Any:
     return declare.report("The maps, the variogram with its model, and a cross validation.")
 
 
-class Kriging(Twin):
+class KrigingAlgorithm(Twin):
     key = "kriging"
     title = "Kriging"
-    section = Group.PREDICT
+    section = Section.PREDICT
     keywords = "interpolation ordinary simple universal block external drift regression krige"
     guide = """
         Makes a map from point samples, and a second map that says how far off it may be. Choose the
@@ -106,7 +106,7 @@ class Kriging(Twin):
         write_report(run, fitted, destination, layers.frame.unit, validate=not only_trend)
 
 
-class KrigingAtFeatures(Kriging):
+class KrigingAtFeatures(KrigingAlgorithm):
     key = "krigingatfeatures"
     title = "Kriging at features"
     destination = ToFeatures

@@ -9,7 +9,7 @@ from ... import engine
 from ...engine.methods.neighborhood_statistics import NAMES
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, samples, search
 from ..parameters.results import Result
 from ..running.run import Run
@@ -21,10 +21,10 @@ _LABELS = (
 )  # fmt: skip
 
 
-class NeighborhoodStatistics(Twin):
+class NeighborhoodStatisticsAlgorithm(Twin):
     key = "neighborhoodstatistics"
     title = "Neighborhood statistics"
-    section = Group.PREDICT
+    section = Section.PREDICT
     has_blocks = False
     keywords = "moving window local focal nearest neighbor"
     guide = """
@@ -75,7 +75,7 @@ class NeighborhoodStatistics(Twin):
         destination.predict(fitted, [result], job.part(0.1, 1))
 
 
-class NeighborhoodStatisticsAtFeatures(NeighborhoodStatistics):
+class NeighborhoodStatisticsAtFeatures(NeighborhoodStatisticsAlgorithm):
     key = "neighborhoodstatisticsatfeatures"
     title = "Neighborhood statistics at features"
     destination = ToFeatures

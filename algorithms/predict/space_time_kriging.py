@@ -14,7 +14,7 @@ from ..base.algorithm import Algorithm
 from ..destinations.feature_series import ToFeatureSeries
 from ..destinations.raster_series import ToRasterSeries
 from ..host.translation import tr
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import barriers, declare, model, samples, times, transform, trend, uncertainty
 from ..reports import space_time
 from ..reports.page import report
@@ -32,10 +32,10 @@ _MODEL_HINT = (
 )
 
 
-class SpaceTimeKriging(Algorithm):
+class SpaceTimeKrigingAlgorithm(Algorithm):
     key = "spacetimekriging"
     title = "Space-time kriging"
-    section = Group.PREDICT
+    section = Section.PREDICT
     keywords = "spatiotemporal spatio-temporal time series dates daily stations gaps krigeST netCDF"
     guide = """
         Makes a map for each date from records that have a place, a time and a value. Choose the
@@ -130,7 +130,7 @@ class SpaceTimeKriging(Algorithm):
                 page.methods(fitted.describe())
 
 
-class SpaceTimeKrigingAtFeatures(SpaceTimeKriging):
+class SpaceTimeKrigingAtFeatures(SpaceTimeKrigingAlgorithm):
     key = "spacetimekrigingatfeatures"
     title = "Space-time kriging at features"
     destination = ToFeatureSeries

@@ -7,15 +7,15 @@ from typing import Any
 from ... import engine
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import coefficients, samples, search, transform, trend, uncertainty
 from ..running.run import Run
 
 
-class TrendSurface(Twin):
+class TrendSurfaceAlgorithm(Twin):
     key = "trendsurface"
     title = "Trend surface"
-    section = Group.PREDICT
+    section = Section.PREDICT
     keywords = "regression polynomial OLS WLS least squares"
     guide = """
         Fits a smooth surface by least squares, to show the broad pattern in the data. The surface
@@ -62,7 +62,7 @@ class TrendSurface(Twin):
         destination.predict(fitted, results, job.part(0.1, 1), **asked)
 
 
-class TrendSurfaceAtFeatures(TrendSurface):
+class TrendSurfaceAtFeatures(TrendSurfaceAlgorithm):
     key = "trendsurfaceatfeatures"
     title = "Trend surface at features"
     destination = ToFeatures

@@ -10,7 +10,7 @@ from ... import engine
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
 from ..layers.samples import SampleLayers
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import (
     declare,
     kriging_system,
@@ -38,10 +38,10 @@ def _method() -> Any:
     return declare.main(declare.choice("METHOD", "Method", hint, list(_METHODS.values())))
 
 
-class GaussianSimulation(Twin):
+class GaussianSimulationAlgorithm(Twin):
     key = "gaussiansimulation"
     title = "Gaussian simulation"
-    section = Group.SIMULATE
+    section = Section.SIMULATE
     keywords = "sequential SGS spectral FFT unconditional random field Monte Carlo uncertainty risk"
     guide = """
         Draws maps that could be the truth. Each realization passes through the samples and is as
@@ -148,7 +148,7 @@ class GaussianSimulation(Twin):
         write_report(run, fitted, gallery, measured.values)
 
 
-class GaussianSimulationAtFeatures(GaussianSimulation):
+class GaussianSimulationAtFeatures(GaussianSimulationAlgorithm):
     key = "gaussiansimulationatfeatures"
     title = "Gaussian simulation at features"
     destination = ToFeatures

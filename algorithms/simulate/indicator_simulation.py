@@ -12,7 +12,7 @@ from ... import engine
 from ...engine.runtime.errors import InputError
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import (
     declare,
     indicators,
@@ -28,10 +28,10 @@ from ..reports.realizations import write_report
 from ..running.run import Run
 
 
-class IndicatorSimulation(Twin):
+class IndicatorSimulationAlgorithm(Twin):
     key = "indicatorsimulation"
     title = "Indicator simulation"
-    section = Group.SIMULATE
+    section = Section.SIMULATE
     has_blocks = False
     keywords = "sequential SIS categories classes facies threshold uncertainty"
     guide = """
@@ -101,7 +101,7 @@ class IndicatorSimulation(Twin):
         write_report(run, fitted, gallery, _measured(fitted, results[0]))
 
 
-class IndicatorSimulationAtFeatures(IndicatorSimulation):
+class IndicatorSimulationAtFeatures(IndicatorSimulationAlgorithm):
     key = "indicatorsimulationatfeatures"
     title = "Indicator simulation at features"
     destination = ToFeatures

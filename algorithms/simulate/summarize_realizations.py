@@ -16,9 +16,9 @@ from ...engine.simulation.summary import Questions, Zones
 from ..base.algorithm import Algorithm
 from ..destinations.raster_files import band_label, raster_output
 from ..layers import styles
-from ..layers.shapes import Regions, read_shapes
+from ..layers.shapes import ShapeLookup, read_shapes
 from ..layers.writing import is_temporary, write_extended, write_table
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, grid
 from ..running.run import Run
 from ..sources.crs import Frame
@@ -35,7 +35,7 @@ _BY_POLYGON = ("OUTPUT_POLYGONS", "OUTPUT_REALIZATIONS")
 class SummarizeRealizations(Algorithm):
     key = "summarizerealizations"
     title = "Summarize realizations"
-    section = Group.SIMULATE
+    section = Section.SIMULATE
     keywords = "E-type probability exceedance risk quantiles zonal statistics"
     guide = """
         Turns the realizations of a simulation into answers. For each cell it gives the mean, the
@@ -144,7 +144,7 @@ class SummarizeRealizations(Algorithm):
                 f"{counted(count, 'realization')} give only rough statistics. Simulate 100 or more."
             )
         table = Table(run.required("Source", "POLYGONS"), [], job.part(0, 0)) if zonal else None
-        regions = Regions(read_shapes(table, frame, job), frame) if table is not None else None
+        regions = ShapeLookup(read_shapes(table, frame, job), frame) if table is not None else None
         zones = [
             Zones(0 if table is None else len(table), len(bands), questions)
             for bands in stacks.values()

@@ -19,7 +19,7 @@ from ..layers import provenance as record
 from ..layers import styles
 from ..layers.samples import SampleLayers
 from ..layers.writing import Columns, write_table
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import barriers, covariates, declare, folds, samples, transform
 from ..reports.comparison import write_report
 from ..running.run import Run
@@ -33,7 +33,7 @@ _OF_COVARIATES = ("COVARIATES", "COVARIATE_FIELDS", "CLASS_COVARIATES", "CLASS_F
 class CompareMethods(Algorithm):
     key = "comparemethods"
     title = "Compare methods"
-    section = Group.VALIDATE
+    section = Section.VALIDATE
     keywords = "interpolation cross validation ranking best IDW kriging RMSE CRPS test benchmark"
     guide = """
         Ranks the ways to make a map, by how well each predicts samples that it has not seen. All

@@ -11,7 +11,7 @@ from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.samples import SampleLayers
 from ..layers.writing import write_extended
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, folds, kriging_system, model, samples, search, transform, trend
 from ..predict import inverse_distance
 from ..reports.models import add_models
@@ -26,7 +26,7 @@ _KRIGING, _INVERSE_DISTANCE, _TREND_SURFACE = range(3)
 class CrossValidation(Algorithm):
     key = "crossvalidation"
     title = "Cross validation"
-    section = Group.VALIDATE
+    section = Section.VALIDATE
     keywords = "leave-one-out residuals RMSE error krige.cv"
     guide = """
         Tests how good a map would be, by hiding each sample and predicting it from the others.

@@ -12,7 +12,7 @@ from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.samples import SampleLayers
 from ..layers.writing import write_extended, write_table
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, model, samples, search, support, transform, trend
 from ..running.run import Run
 
@@ -20,7 +20,7 @@ from ..running.run import Run
 class KrigingWeights(Algorithm):
     key = "krigingweights"
     title = "Kriging weights"
-    section = Group.VALIDATE
+    section = Section.VALIDATE
     keywords = "neighborhood Lagrange multiplier explain"
     guide = """
         Shows which samples a prediction uses, and how much each counts. Pick a place on the map,

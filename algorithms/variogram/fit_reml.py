@@ -6,7 +6,7 @@ from typing import Any
 
 from ...engine.pipeline.variography import fit_by_likelihood
 from ..base.algorithm import Algorithm
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import barriers, declare, model, residuals, samples, transform, trend
 from ..reports import methods
 from ..reports.models import add_models
@@ -17,7 +17,7 @@ from ..running.run import Run
 class FitReml(Algorithm):
     key = "fitreml"
     title = "Fit variogram by REML"
-    section = Group.VARIOGRAM
+    section = Section.VARIOGRAM
     keywords = "restricted maximum likelihood model automatic"
     guide = """
         Fits a variogram model straight to the samples, by restricted maximum likelihood (REML). It

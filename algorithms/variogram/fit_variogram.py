@@ -22,7 +22,7 @@ from ...engine.variogram.model import VariogramModel
 from ...engine.variogram.sample import SampleVariogram, by_variables
 from ..base.algorithm import Algorithm
 from ..layers.variogram_tables import read_variograms
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, model
 from ..reports import methods
 from ..reports.page import report
@@ -99,7 +99,7 @@ def _write(
 class FitVariogram(Algorithm):
     key = "fitvariogram"
     title = "Fit variogram"
-    section = Group.VARIOGRAM
+    section = Section.VARIOGRAM
     keywords = "model weighted least squares nugget sill range anisotropy"
     guide = """
         Fits a smooth curve, the variogram model, to a sample variogram. Kriging needs that curve.
@@ -191,7 +191,7 @@ def _with_anisotropy(start: VariogramModel, lags: Sequence[SampleVariogram]) -> 
 class FitCoregionalization(Algorithm):
     key = "fitlmc"
     title = "Fit coregionalization"
-    section = Group.VARIOGRAM
+    section = Section.VARIOGRAM
     keywords = "LMC linear model cross variogram cokriging"
     guide = """
         Fits the variograms of several variables together, for cokriging. The result is always a

@@ -17,7 +17,7 @@ from ...engine.variogram.scatter import Correlations, LaggedPairs
 from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.writing import write_table
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import barriers, declare, lags, samples, transform
 from ..reports import methods
 from ..reports.page import Page, number, report
@@ -30,7 +30,7 @@ _MOST_PANELS, _MOST_DOTS = 20, 2000
 class LaggedScatter(Algorithm):
     key = "laggedscatter"
     title = "Lagged scatter plots"
-    section = Group.VARIOGRAM
+    section = Section.VARIOGRAM
     keywords = "hscat h-scatterplot correlogram autocorrelation pairs"
     guide = """
         Plots the values of pairs of samples against each other, with a panel and a correlation for

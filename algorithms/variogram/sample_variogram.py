@@ -16,7 +16,7 @@ from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.variogram_tables import to_columns
 from ..layers.writing import write_table
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, lags, residuals, samples, transform
 from ..reports import methods
 from ..reports.page import report
@@ -64,7 +64,7 @@ def _write(
 class SampleVariogramOfPoints(Algorithm):
     key = "samplevariogram"
     title = "Sample variogram"
-    section = Group.VARIOGRAM
+    section = Section.VARIOGRAM
     keywords = "semivariogram experimental empirical covariogram cross directional"
     guide = """
         Shows how much samples differ as they lie farther apart. Pairs of samples are grouped by
@@ -115,7 +115,7 @@ class SampleVariogramOfPoints(Algorithm):
 class RasterVariogram(Algorithm):
     key = "rastervariogram"
     title = "Raster variogram"
-    section = Group.VARIOGRAM
+    section = Section.VARIOGRAM
     keywords = "semivariogram grid image FFT"
     guide = """
         The sample variogram of a raster, from every pair of cells. It equals the result for the

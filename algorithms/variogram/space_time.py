@@ -21,7 +21,7 @@ from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.variogram_tables import read_variogram_in_time, to_columns_in_time
 from ..layers.writing import write_table
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import barriers, declare, lags, model, samples, times, transform, trend
 from ..reports import methods
 from ..reports.page import report
@@ -31,10 +31,10 @@ from ..running.run import Run
 _FAMILIES = "Separable", "Product-sum", "Metric", "Sum-metric"
 
 
-class SpaceTimeVariogram(Algorithm):
+class SpaceTimeVariogramAlgorithm(Algorithm):
     key = "spacetimevariogram"
     title = "Space-time variogram"
-    section = Group.VARIOGRAM
+    section = Section.VARIOGRAM
     keywords = "spatiotemporal spatio-temporal sample semivariogram time lag variogramST"
     guide = """
         Shows how much records differ as they lie farther apart in space and in time. Pairs of
@@ -110,7 +110,7 @@ class SpaceTimeVariogram(Algorithm):
 class FitSpaceTime(Algorithm):
     key = "fitspacetime"
     title = "Fit space-time variogram"
-    section = Group.VARIOGRAM
+    section = Section.VARIOGRAM
     keywords = "spatiotemporal spatio-temporal model separable product-sum metric fit.StVariogram"
     guide = """
         Fits a space-time model to the table from Space-time variogram. It needs no starting values,

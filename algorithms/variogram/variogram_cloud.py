@@ -11,7 +11,7 @@ from ...engine.variogram.cloud import variogram_cloud
 from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.writing import names_a_file, sink_destination, write_geometries
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, lags, residuals, samples, transform
 from ..reports import methods
 from ..reports.page import report
@@ -33,7 +33,7 @@ def _require_memory(run: Run, pairs: int) -> None:
 class VariogramCloud(Algorithm):
     key = "variogramcloud"
     title = "Variogram cloud"
-    section = Group.VARIOGRAM
+    section = Section.VARIOGRAM
     keywords = "pairs outliers semivariance"
     guide = """
         Draws a line for every pair of samples, with its distance and half its squared difference

@@ -8,7 +8,7 @@ from ...engine.variogram.estimation import make_pairing
 from ...engine.variogram.surface import centered_grid, variogram_map
 from ..base.algorithm import Algorithm
 from ..destinations.raster_files import raster_output
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, grid, lags, residuals, samples, transform
 from ..reports import methods
 from ..reports.page import report
@@ -16,10 +16,10 @@ from ..reports.variograms import draw_map
 from ..running.run import Run
 
 
-class VariogramMap(Algorithm):
+class VariogramMapAlgorithm(Algorithm):
     key = "variogrammap"
     title = "Variogram map"
-    section = Group.VARIOGRAM
+    section = Section.VARIOGRAM
     keywords = "surface anisotropy direction"
     guide = """
         Shows the variogram in all directions at once, to reveal anisotropy. Each cell holds the

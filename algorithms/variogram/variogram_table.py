@@ -13,7 +13,7 @@ from ...engine.variogram.lags import Lags
 from ..base.algorithm import Algorithm
 from ..layers import styles
 from ..layers.writing import write_table
-from ..listing.entry import Group
+from ..listing.entry import Section
 from ..parameters import declare, model
 from ..reports import methods
 from ..reports.page import report
@@ -23,7 +23,7 @@ from ..running.run import Run
 class VariogramTable(Algorithm):
     key = "variogramtable"
     title = "Variogram model table"
-    section = Group.VARIOGRAM
+    section = Section.VARIOGRAM
     keywords = "variogramLine semivariance covariance plot curve"
     guide = """
         Lists and plots the values of a variogram model. Use it to see what a model text means, or

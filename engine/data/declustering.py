@@ -129,9 +129,7 @@ class _Hull:
         self._bounds = self._bounds + margin + _THINNEST * spans.max()
 
     def probes(self, numbers: slice) -> np.ndarray:
-        """Return those of these `numbers` in an evenly spread sequence of places that lie
-        inside.
-        """
+        """Return the places with these `numbers` in an even sequence, if they lie inside."""
         shares = np.arange(numbers.start, numbers.stop)[:, None] * _ORIGIN_STEPS[:2] % 1
         turned = self._low + self._spans * shares
         inside = (np.einsum("pi,si->ps", turned, self._normals) <= self._bounds).all(axis=1)

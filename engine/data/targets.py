@@ -66,9 +66,7 @@ class Targets:
         )
 
     def points(self, space: Space) -> Targets:
-        """Return the Q × T points of the blocks: each block's first, then each second, and so
-        on.
-        """
+        """Return the Q × T points of the blocks: the first of each, then the second, and on."""
         nodes = (self.support or Support.spot()).nodes(self.coordinates, space)
         inside = self.inside or {}
         covariates = {

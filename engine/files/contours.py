@@ -11,6 +11,7 @@ from .datasets import gdal, gdal_errors
 
 ogr = LazyModule("osgeo.ogr")
 
+# A map shows about so many contours well. Far more of them mean a mistaken interval.
 _USUAL_LEVELS, MOST_LEVELS = 12, 1000
 
 

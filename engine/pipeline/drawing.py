@@ -151,9 +151,7 @@ class Drawing:
         ]
 
     def _ties_under_targets(self) -> list[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
-        """Return, for each variable with ties, its number, the targets on a tie and their
-        bounds.
-        """
+        """List each variable with ties: its number, the targets on a tie, their bounds."""
         ties = []
         for stratum in self._conditioned.strata:
             for k, variable in enumerate(stratum.variables):

@@ -9,8 +9,7 @@ SCORED_PROBABILITIES = np.arange(1, 20) / 20
 
 
 def pinball(errors: np.ndarray) -> np.ndarray:
-    """Return the (n,) scores, from (n, 19) observed values less their quantiles at
-    `SCORED_PROBABILITIES`.
+    """Return the (n,) scores, from (n, 19) observed values less their scored quantiles.
 
     The CRPS is twice the mean pinball loss. For a prediction without a spread it is the absolute
     error.

@@ -104,9 +104,7 @@ def lag_speed(variogram: SpaceTimeVariogram) -> float:
 def lag_weights(
     variogram: SpaceTimeVariogram, weighting: Weighting, model: VariogramModel | None = None
 ) -> np.ndarray:
-    """Weigh the lags as R gstat's methods 7, 1, 2 and 6 do. Without a `model`, γ is the
-    sample's.
-    """
+    """Weigh lags as R gstat's methods 7, 1, 2 and 6 do. With no `model`, γ is the sample's."""
     pairs = variogram.pairs.astype(float)
     if weighting == Weighting.PAIRS_OVER_DISTANCE:
         squares = variogram.distance**2 + (lag_speed(variogram) * variogram.time_lag) ** 2

@@ -185,9 +185,7 @@ def _seeds(records: Records, count: int) -> list[tuple[int, float]]:
 
 
 def _distances_from(records: Records, stations: np.ndarray, row: int) -> np.ndarray:
-    """Return a record's distances to (D, S) `stations`, with ties that no change of units
-    breaks.
-    """
+    """Return a record's distances to (D, S) `stations`, with ties that hold in any units."""
     origin = stations[:, records.stations[row], None]
     distances = records.space.separation(origin, stations).distance
     return unit_free(distances, distances.max() or 1.0)

@@ -17,7 +17,7 @@ _IF_LATER = 1e-10
 _PER_ROW = 1e-11
 
 
-class Ranking:
+class CorrelationRanking:
     """A score that rises with distance and with time lag, and is lowest for the most correlated.
 
     It is the model's semivariance, in which a wave stands as an exponential model of its effective

@@ -19,7 +19,7 @@ from ..runtime.indexing import packed, row_counts, runs
 from ..runtime.job import slices
 from ..runtime.libraries import spatial
 from ..variogram.model import VariogramModel
-from .ranking import Ranking
+from .ranking import CorrelationRanking
 
 # The children of a box, the targets that share a search, and the records that are first tried for
 # each one wanted. The result does not depend on them, only the time.
@@ -67,7 +67,7 @@ class CorrelatedSearch:
     def __init__(self, records: Records, rules: Neighborhood, model: VariogramModel) -> None:
         self._records, self._space, self._rules = records, records.space, rules
         self._count = min(rules.max_points or len(records), len(records))
-        self._ranking = Ranking(model, records.scales(), rules.radius)
+        self._ranking = CorrelationRanking(model, records.scales(), rules.radius)
         positions = records.positions
         self._points = _Boxes(positions, positions)
         self._origin = positions[:, :1]

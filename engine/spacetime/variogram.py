@@ -249,9 +249,7 @@ def _add_pairs(
     classes: LagClasses,
     task: slice,
 ) -> np.ndarray:
-    """Sum one task's pairs. `apart` gives the distances and time lags between two arrays of
-    rows.
-    """
+    """Sum one task's pairs. `apart` gives the distances and time lags between two sets of rows."""
     shape = len(in_time.centers), len(classes)
     sums = np.zeros((4, shape[0] * shape[1]))
     for block in pairs.blocks(task):

@@ -42,9 +42,7 @@ class Windows:
         return slice(int(self.starts[number]), int(self.stops[number]))
 
     def suit(self, records: Records) -> bool:
-        """Tell whether all are small, and most are long enough to hold their stations
-        repeatedly.
-        """
+        """Tell whether all are small, and most are long enough to repeat their stations."""
         if (self.stops - self.starts).max() > _LARGEST:
             return False
         tried = np.linspace(0, len(self.starts) - 1, _WINDOWS_TRIED).round().astype(np.intp)

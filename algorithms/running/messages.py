@@ -57,7 +57,9 @@ def _with_labels(
     message: str, algorithm: Any, overruled: Mapping[str, str], users_words: Collection[str]
 ) -> str:
     names: dict[str, str | None] = dict.fromkeys([*INPUT_IDS, *_OUTPUT_ID.findall(message)])
-    names.update({one.name(): label_of(one) for one in algorithm.parameterDefinitions()})
+    names.update(
+        {definition.name(): label_of(definition) for definition in algorithm.parameterDefinitions()}
+    )
     for word in ("CRS", *users_words):
         names.pop(word, None)
 

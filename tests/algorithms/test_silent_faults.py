@@ -82,7 +82,7 @@ def test_inverse_distance_is_validated_on_a_transformed_scale(run):
     assert found["pred"] == pytest.approx(np.exp(logs["pred"]))
 
 
-def test_a_parameter_that_is_not_declared_is_a_slip_in_the_code(plugin):
+def test_a_parameter_that_is_not_declared_is_a_mistake_in_the_code(plugin):
     algorithm = core.QgsApplication.processingRegistry().createAlgorithmById("qgstat:describe")
     with pytest.raises(LookupError, match="TYPO"):
         Run(algorithm, {}, core.QgsProcessingContext(), None).number("TYPO")

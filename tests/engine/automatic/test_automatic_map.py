@@ -121,14 +121,14 @@ def test_zeros_stay_zeros_and_bounds_hold():
     assert any("at least 0" in text and "at most 100" in text for text in log.infos)
 
 
-def test_a_slip_is_named_and_kept_but_does_not_raise_the_whole_map():
+def test_an_outlier_is_named_and_kept_but_does_not_raise_the_whole_map():
     samples, places, truth = survey(0, 80, lambda scores: scores + 10)
-    slipped = replace(samples, values=samples.values * np.where(np.arange(80) == 7, 100, 1))
+    mistyped = replace(samples, values=samples.values * np.where(np.arange(80) == 7, 100, 1))
     log = Log()
-    fitted = qg.AutomaticMap().fit(slipped, feedback=log)
+    fitted = qg.AutomaticMap().fit(mistyped, feedback=log)
     assert "Sample 7" in log.warnings[0]
     assert scored(fitted, places, truth)[1] < 1.15 * scored(fit(samples), places, truth)[1]
-    assert fitted.predict(samples.coordinates[7:8]).values == slipped.values[7]
+    assert fitted.predict(samples.coordinates[7:8]).values == mistyped.values[7]
 
 
 def test_a_lower_minimum_allows_negative_limits():

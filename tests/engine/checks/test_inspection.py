@@ -23,21 +23,21 @@ def warnings_of(samples, method=None):
 
 
 @pytest.mark.parametrize(
-    ("factor", "slip"), [(10, "decimal mark"), (0.01, "decimal mark"), (-1, "sign")]
+    ("factor", "mistake"), [(10, "decimal mark"), (0.01, "decimal mark"), (-1, "sign")]
 )
 @pytest.mark.parametrize("transform", [None, "normal score"])
-def test_a_slip_is_named_with_its_repair(factor, slip, transform):
+def test_an_outlier_is_named_with_its_repair(factor, mistake, transform):
     points, surface, noise = survey(0)
     values = np.round(50 + 5 * surface + noise, 1)
     right, values[7] = values[7], values[7] * factor
     found = warnings_of(Samples(points, values, "pH"), Kriging("1 Exp(900)", transform))
     assert f"Sample 7 of pH, at ({points[7, 0]:.10g}" in found
-    assert f"value {values[7]:g}" in found and f"{slip} may be wrong: {right:g} would" in found
+    assert f"value {values[7]:g}" in found and f"{mistake} may be wrong: {right:g} would" in found
 
 
 @pytest.mark.parametrize("transform", [None, "box-cox"])
 @pytest.mark.parametrize("spread", [3, 0])
-def test_a_slip_is_kept_but_does_not_choose_the_model(transform, spread):
+def test_an_outlier_is_kept_but_does_not_choose_the_model(transform, spread):
     points, surface, noise = survey(1, 100)
     values = 50 + 10 * surface + spread * noise
     clean = Kriging(transform=transform).fit(Samples(points[1:], values[1:]), feedback=Log())
@@ -51,7 +51,7 @@ def test_a_slip_is_kept_but_does_not_choose_the_model(transform, spread):
     assert np.isfinite(fitted.predict(GRID, feedback=Log()).values).all()
 
 
-def test_a_slip_that_is_averaged_with_a_duplicate_does_not_choose_the_model():
+def test_an_outlier_that_is_averaged_with_a_duplicate_does_not_choose_the_model():
     points, surface, noise = survey(2, 100)
     values = 50 + 10 * surface + noise
     points[50], values[50] = points[3], 10 * values[3]
@@ -104,7 +104,7 @@ def test_a_large_stated_error_excuses_a_value():
     assert not inspect(Samples(points, values, error_variances=errors)).suspects
 
 
-def test_a_slip_among_very_many_samples_is_found():
+def test_an_outlier_among_very_many_samples_is_found():
     points, surface, noise = survey(4, 60_000)
     values = 50 + 10 * surface + noise
     values[[11, 59_000]] *= [10, 0.01]
@@ -112,7 +112,7 @@ def test_a_slip_among_very_many_samples_is_found():
 
 
 @pytest.mark.parametrize(
-    ("origin", "spoil", "slip"),
+    ("origin", "spoil", "mistake"),
     [
         ((-93.5, 42), lambda place, _: place * [-1, 1], "longitude probably has the wrong sign"),
         ((5.5, 52), lambda place, _: place[::-1], "longitude and latitude are probably swapped"),
@@ -122,16 +122,16 @@ def test_a_slip_among_very_many_samples_is_found():
         ((5e5, 57e5), lambda *_: [5.5, 52], "another CRS"),
     ],
 )
-def test_a_stray_sample_is_named_with_its_slip(origin, spoil, slip):
+def test_a_stray_sample_is_named_with_its_mistake(origin, spoil, mistake):
     points, surface, _ = survey(5)
     geographic = origin[1] < 90
     points = points / (1e5 if geographic else 1) + origin
     points[3] = spoil(points[3], np.delete(points, 3, axis=0))
     found = warnings_of(Samples(points, surface, geographic=geographic))
-    assert found.startswith("Sample 3 of value") and slip in found
+    assert found.startswith("Sample 3 of value") and mistake in found
 
 
-def test_many_strays_need_a_slip_and_a_second_site_is_none():
+def test_many_strays_need_a_mistake_and_a_second_site_is_none():
     points, surface, _ = survey(6)
     points += [5e5, 57e5]
     swapped, two_sites = points.copy(), points.copy()

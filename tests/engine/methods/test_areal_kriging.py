@@ -179,9 +179,9 @@ def test_poisson_kriging_is_nearer_to_the_risk_than_the_rates_are():
         assert 0.6 < rms((found.values - risks) / found.standard_errors) < 1.4
 
 
-def test_a_slip_is_named_and_has_no_say_in_the_model():
-    log, slipped = Log(), MADE._replace(values=MADE.values * np.where(np.arange(40) == 5, 10, 1))
-    fitted = fit("Exp", slipped, log)
+def test_an_outlier_is_named_and_has_no_say_in_the_model():
+    log, mistyped = Log(), MADE._replace(values=MADE.values * np.where(np.arange(40) == 5, 10, 1))
+    fitted = fit("Exp", mistyped, log)
     assert "Sample 5 of value" in log.warnings[0] and fitted.model.sill < 2 * fit("Exp").model.sill
     fitted.predict(MADE.grid, feedback=log)
     assert "If it cannot be negative, set those values to 0." in " ".join(log.warnings)

@@ -115,7 +115,9 @@ def read_samples(
                 continue
             samples.append(usable)
             if not reading.as_classes:
-                warn_of_missing_codes(usable.values, name, job)
+                # A limit such as <1000 may lie far from the values, and is still no code.
+                is_exact = slice(None) if sides is None else sides[usable.ids] == 0
+                warn_of_missing_codes(usable.values[is_exact], name, job)
     if not samples:
         raise InputError("Choose at least one value field.")
     frame.check(samples[0].coordinates, tables[0].name, job)

@@ -53,3 +53,12 @@ def test_every_map_takes_intervals(run, name, more):
     assert np.isfinite(values).all()
     assert values.min() >= 0
     assert not run.warned("could not")
+
+
+@pytest.mark.parametrize("treatment", [1, 2])
+def test_a_high_limit_is_no_missing_value_code(run, treatment):
+    places = np.random.default_rng(0).random((12, 2)) * 1000
+    for last, warns in ("<9999", False), ("9999", True):
+        layer = points(places, v=["<2", *map(str, range(3, 13)), last])
+        run("describe", INPUT=layer, FIELD="v", CENSORED=treatment)
+        assert run.warned("missing-value code") == warns

@@ -4,20 +4,23 @@ The names in ``__all__`` are the public API, and keep working in later releases.
 submodules may change.
 """
 
-from .api import Kriged, cross_validate, fit_variogram, krige, sample_variogram
 from .areal.samples import AreaSamples
 from .barriers.barriers import Barriers
 from .data.areas import Areas
 from .data.cells import Cells
+from .data.declustering import decluster
 from .data.neighborhood import Neighborhood
 from .data.samples import Samples
 from .data.strata import Strata
 from .data.trend import Trend
+from .design.suggestions import RankedSites, rank_stations, suggest_samples
 from .fitting.least_squares import Fit, Weighting
+from .fitting.lmc import CoregionalizationFit
 from .geometry.grid import Grid
 from .methods.areal_kriging import ArealKriging
 from .methods.automatic_map import AutomaticMap, FittedMap
 from .methods.collocated_cokriging import CollocatedCokriging
+from .methods.comparison import compare_methods
 from .methods.gaussian_simulation import GaussianSimulation
 from .methods.indicator_kriging import IndicatorKriging
 from .methods.indicator_simulation import IndicatorSimulation
@@ -25,14 +28,25 @@ from .methods.inverse_distance import InverseDistance
 from .methods.kriging import Cokriging, Kriging
 from .methods.neighborhood_statistics import NeighborhoodStatistics
 from .methods.regressor import KrigingRegressor
+from .methods.shortcuts import Kriged, cross_validate, krige
 from .methods.space_time_kriging import SpaceTimeKriging
 from .methods.trend_surface import TrendSurface
+from .methods.variograms import (
+    fit_coregionalization,
+    fit_space_time,
+    fit_variogram,
+    sample_variogram,
+    sample_variograms,
+    space_time_variogram,
+)
 from .pipeline.fitted import Fitted
 from .pipeline.fitted_in_time import FittedSpaceTime
 from .pipeline.realizations import FittedSimulation, Realization
 from .pipeline.results import Prediction, Tile, Weights
 from .runtime.errors import Canceled, InputError, QGstatError
 from .runtime.job import Feedback
+from .spacetime.variogram import SpaceTimeVariogram
+from .validation.comparison import Standing
 from .validation.result import Validation
 from .variogram.lags import Direction, Lags
 from .variogram.model import VariogramModel
@@ -49,6 +63,7 @@ __all__ = [
     "Cells",
     "Cokriging",
     "CollocatedCokriging",
+    "CoregionalizationFit",
     "Direction",
     "Estimator",
     "Feedback",
@@ -71,10 +86,13 @@ __all__ = [
     "NeighborhoodStatistics",
     "Prediction",
     "QGstatError",
+    "RankedSites",
     "Realization",
     "SampleVariogram",
     "Samples",
     "SpaceTimeKriging",
+    "SpaceTimeVariogram",
+    "Standing",
     "Strata",
     "Tile",
     "Trend",
@@ -83,9 +101,17 @@ __all__ = [
     "VariogramModel",
     "Weighting",
     "Weights",
+    "compare_methods",
     "cross_validate",
+    "decluster",
+    "fit_coregionalization",
+    "fit_space_time",
     "fit_variogram",
     "krige",
     "parse_model",
+    "rank_stations",
     "sample_variogram",
+    "sample_variograms",
+    "space_time_variogram",
+    "suggest_samples",
 ]

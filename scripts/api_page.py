@@ -30,8 +30,12 @@ GROUPS = {
     "Places": "Grid Cells Areas",
     "Results": "Prediction Tile Realization Validation Weights",
     "Variograms": """
-        sample_variogram fit_variogram parse_model Lags Direction Estimator Weighting
-        SampleVariogram Fit VariogramModel
+        sample_variogram fit_variogram sample_variograms fit_coregionalization space_time_variogram
+        fit_space_time parse_model Lags Direction Estimator Weighting SampleVariogram
+        SpaceTimeVariogram Fit CoregionalizationFit VariogramModel
+    """,
+    "Comparison and design": """
+        compare_methods Standing suggest_samples rank_stations RankedSites decluster
     """,
     "Shortcuts": "krige cross_validate Kriged KrigingRegressor",
     "Messages and errors": "Feedback QGstatError InputError Canceled",

@@ -141,9 +141,9 @@ def _rivals(run: Run, known: engine.Samples) -> dict[str, Rival]:
 def _verdict(standing: Standing) -> str:
     if standing.validation is None:
         return f"not ranked: {standing.remark}"
-    if math.isnan(standing.chance):
+    if math.isnan(standing.p_value):
         return "best"
-    return "clearly worse" if standing.chance < SIGNIFICANCE else "within chance of the best"
+    return "clearly worse" if standing.p_value < SIGNIFICANCE else "within chance of the best"
 
 
 def _columns(run: Run, standings: Sequence[Standing], rivals: Mapping[str, Rival]) -> Columns:
@@ -156,8 +156,8 @@ def _columns(run: Run, standings: Sequence[Standing], rivals: Mapping[str, Rival
         "method": [standing.name for standing in standings],
         **{column: measure(name) for column, name in _MEASURES.items()},
         "coverage": np.array([standing.coverage for standing in standings]),
-        "p_value": np.array([standing.chance for standing in standings]),
-        "p_crps": np.array([standing.chance_of_crps for standing in standings]),
+        "p_value": np.array([standing.p_value for standing in standings]),
+        "p_crps": np.array([standing.p_crps for standing in standings]),
         "verdict": list(map(_verdict, standings)),
         "algorithm": [f"qgstat:{rival.algorithm}" for rival in ranked],
         "settings": [record.joined(_words(run, rival)) for rival in ranked],

@@ -15,7 +15,7 @@ from ...engine.runtime.errors import InputError
 from ...engine.runtime.wording import counted
 from ...engine.spacetime.families import SpaceTimeFamily
 from ...engine.spacetime.least_squares import fit_families, lag_speed
-from ...engine.spacetime.variogram import space_time_variogram
+from ...engine.spacetime.variogram import variogram_of_records
 from ...engine.variogram.coregionalization import Coregionalization
 from ..base.algorithm import Algorithm
 from ..layers import styles
@@ -77,7 +77,7 @@ class SpaceTimeVariogramAlgorithm(Algorithm):
         variable, residuals = residual_records(
             method, layers.samples[0], sampled.as_read, job.part(0.2, 0.25)
         )
-        variogram = space_time_variogram(
+        variogram = variogram_of_records(
             residuals, lags.read(run).lags, times.read_lags(run), job.part(0.25, 0.9)
         )
         unit, time_unit = layers.frame.unit, sampled.clock.unit_name

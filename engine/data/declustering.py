@@ -11,9 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..geometry.polygons import Polygons
 from ..runtime.errors import InputError
-from ..runtime.job import Job, slices
+from ..runtime.job import Feedback, Job, as_job, slices
 from ..runtime.libraries import spatial
+from .areas import Areas, polygon_parts
 from .samples import Samples, site_numbers, thinned
 
 # The weights are averaged over so many origins of the lattice, so that none of them matters.
@@ -137,3 +139,39 @@ class _Hull:
         if self._mask:
             probes = probes[self._mask.holds(probes)]
         return probes[np.abs(probes[:, 1]) < 90] if self._space.geographic else probes
+
+
+def decluster(
+    samples: Samples,
+    *,
+    cell_size: float | None = None,
+    mask: Areas | None = None,
+    feedback: Feedback | None = None,
+) -> np.ndarray:
+    """Give (n,) weights with a mean of 1 that undo the clustering of samples.
+
+    `Samples` takes them as its `weights`.
+
+    Args:
+        samples: The samples. Their values play no part.
+        cell_size: Gives plain cell declustering. None averages cells of the samples' spacing with
+            areas of influence.
+        mask: The polygons that the samples stand for, if there is no `cell_size`. None takes their
+            convex hull.
+        feedback: Receives progress.
+    """
+    job = as_job(feedback)
+    if len(samples) < 2:
+        raise InputError(f"{samples.name} has fewer than two samples, so nothing is clustered.")
+    if cell_size is not None:
+        if mask is not None or not 0 < cell_size < np.inf:
+            raise InputError("Give a cell size above 0, or a mask, and not both.")
+        return cell_weights(samples, cell_size, job)
+    if mask is None:
+        return automatic_weights(samples, None, job)
+    shapes = mask.polygons if isinstance(mask, Areas) else ()
+    rings = [[ring for part in polygon_parts(shape) for ring in part] for shape in shapes]
+    if not any(rings):
+        raise InputError("Give the mask as Areas(polygons), with one polygon or more.")
+    polygons, vertices = Polygons(rings), np.vstack([ring for shape in rings for ring in shape])
+    return automatic_weights(samples, Mask(vertices, lambda xy: polygons.locate(xy) >= 0), job)

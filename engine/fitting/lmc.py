@@ -30,10 +30,17 @@ _LIKE_SPREADS = 3.0
 
 
 @dataclass(frozen=True)
-class LmcFit:
+class CoregionalizationFit:
+    """A fitted linear model of coregionalization.
+
+    Attributes:
+        models: The direct and cross variogram models. `Cokriging` takes them, or their text.
+        error: The weighted sum of squared errors of the standardized variograms.
+        remarks: What went amiss.
+    """
+
     models: Coregionalization
     error: float
-    """The weighted sum of squared errors of the standardized variograms."""
     remarks: tuple[str, ...]
 
 
@@ -43,7 +50,7 @@ def fit_lmc(
     weighting: Weighting,
     fit_ranges: bool,
     job: Job,
-) -> LmcFit:
+) -> CoregionalizationFit:
     """Fit the structures of `start`; without one, the better of a nugget plus Sph or Exp."""
     if start is None:
         starts = [(Structure("Nug", 1.0), Structure(c, 1.0, math.nan)) for c in _AUTOMATIC_FAMILIES]
@@ -85,7 +92,7 @@ def fit_lmc(
                 f"{np.abs(valid - unconstrained).max():.1%} of the variance."
             )
     models, remark = problem.models(structures, sills).loosened()
-    return LmcFit(models, least, (*remarks, remark) if remark else tuple(remarks))
+    return CoregionalizationFit(models, least, (*remarks, remark) if remark else tuple(remarks))
 
 
 class _LmcProblem:

@@ -19,7 +19,7 @@ from ..variogram.sample import SampleVariogram
 from .automatic import choose_model
 from .automatic_joint import choose_coregionalization
 from .least_squares import Weighting, fit_least_squares
-from .lmc import LmcFit, fit_lmc
+from .lmc import CoregionalizationFit, fit_lmc
 from .reml import standardized_residuals
 from .residuals import residuals_of
 
@@ -139,7 +139,9 @@ def without_outliers(variable: Variable, job: Job) -> Variable:
     return replace(variable, samples=variable.samples.take(~is_outlier))
 
 
-def _fit_structures(variables: Sequence[Variable], start: VariogramModel, job: Job) -> LmcFit:
+def _fit_structures(
+    variables: Sequence[Variable], start: VariogramModel, job: Job
+) -> CoregionalizationFit:
     """Fit in units of each variable's spread, because a pseudo cross variogram mixes the units."""
     standardized, spreads = [], {}
     for variable in variables:

@@ -19,7 +19,7 @@ from ..geometry.grid import Grid
 from ..runtime.errors import InputError
 from ..runtime.job import Job, as_job
 from ..spacetime.conditioned import TimedStratum
-from ..spacetime.variogram import SpaceTimeVariogram, space_time_variogram
+from ..spacetime.variogram import SpaceTimeVariogram, variogram_of_records
 from ..spacetime.wording import review_times
 from ..variogram.lags import Lags
 from .fitted import Fitted
@@ -108,7 +108,7 @@ class FittedSpaceTime(Fitted):
             else count * _MOST_RECORDS_IN_AN_OVERVIEW // len(records)
         )
         is_kept = np.random.default_rng(0).permutation(count) < max(most, 3)
-        return space_time_variogram(
+        return variogram_of_records(
             records.at(is_kept[records.stations]), Lags(), _OVERVIEW_TIME_LAGS, job, unfolded=True
         )
 

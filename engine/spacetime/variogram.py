@@ -62,7 +62,7 @@ class _TimeClasses:
         return np.where(lags < self.upper[classes], classes, -1)
 
 
-def space_time_variogram(
+def variogram_of_records(
     records: Records,
     lags: Lags,
     time_lags: int | tuple[float, ...],

@@ -111,20 +111,23 @@ class _Contender:
 
 @dataclass(frozen=True, eq=False)
 class Standing:
-    """One method's result. Without a `validation`, the `remark` says why it has none.
+    """One method's result in a comparison.
 
     Attributes:
+        name: What the method is called.
+        validation: Its predictions of the hidden samples, or None if it could not be ranked.
+        remark: Why it could not.
         coverage: The share of samples within their 90% limits, or NaN if it has none.
-        chance: How likely its excess of squared error over the best method's is by chance alone.
-        chance_of_crps: The same for its CRPS, beside the method with the best CRPS.
+        p_value: How likely its excess of squared error over the best method's is by chance alone.
+        p_crps: The same for its CRPS, beside the method with the best CRPS.
     """
 
     name: str
     validation: Validation | None
     remark: str = ""
     coverage: float = math.nan
-    chance: float = math.nan
-    chance_of_crps: float = math.nan
+    p_value: float = math.nan
+    p_crps: float = math.nan
 
 
 def cleaned(samples: Samples, duplicates: str, trend: Trend, job: Job) -> Samples:
@@ -195,7 +198,7 @@ def _ranked(standings: Sequence[Standing], samples: Samples) -> list[Standing]:
     by_squares = chances_of_excess(squares, groups)
     by_crps = chances_of_excess(np.array([validation.scores for validation in validations]), groups)
     return [
-        replace(standings[k], chance=float(by_squares[k]), chance_of_crps=float(by_crps[k]))
+        replace(standings[k], p_value=float(by_squares[k]), p_crps=float(by_crps[k]))
         for k in np.argsort(squares.mean(axis=1), kind="stable")
     ]
 

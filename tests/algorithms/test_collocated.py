@@ -134,7 +134,7 @@ def test_what_collocated_cokriging_cannot_do_is_said(run):
     far = run.write_raster(np.ones((2, 2)), (0, 1, 0, 0, 0, -1))
     run.refused("no value at any sample", "cokriging", SECONDARY_RASTER=far, **given)
     given["SECONDARY_RASTER"] = MEUSE_DIST
-    run.refused("predicts at points", "cokrigingatfeatures", LOCATIONS=MEUSE_AREA, **given)
+    run.refused("is for points", "cokrigingatfeatures", LOCATIONS=MEUSE_AREA, **given)
     run("cokriging", CELL_SIZE=200, **given)
     assert run.warned("cells have no value", "covariate is missing")
 

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 import qgstat.engine as qg
 from qgstat.engine.methods.space_time_kriging import residual_records
 from qgstat.engine.runtime.job import Job
-from qgstat.engine.spacetime.variogram import space_time_variogram
+from qgstat.engine.spacetime.variogram import variogram_of_records
 from qgstat.engine.variogram.lags import Lags
 from support.data import Log
 from support.space_time import MODEL, network
@@ -57,7 +57,7 @@ def test_the_variogram_has_the_lengths_of_the_paths(jitter):
     times = times + jitter * np.random.default_rng(0).random(len(times))
     records = residual_records(qg.SpaceTimeKriging(barriers=LAKE), samples, times, Job().muted())[1]
     bounds = (0, 500, 1000, 1500, 2500)
-    found = space_time_variogram(records, Lags(bounds=bounds), (0, 1), Job().muted())
+    found = variogram_of_records(records, Lags(bounds=bounds), (0, 1), Job().muted())
     places, numbers = np.unique(samples.coordinates, axis=0, return_inverse=True)
     paths = shortest_paths([U_LAKE], places)[np.ix_(numbers.ravel(), numbers.ravel())]
     squares = (samples.values - samples.values[:, None]) ** 2 / 2

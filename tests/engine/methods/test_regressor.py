@@ -62,3 +62,27 @@ def test_it_wraps_other_methods_and_says_what_is_wrong():
 def test_it_does_not_import_scikit_learn():
     script = "import sys, engine; engine.KrigingRegressor(); sys.exit('sklearn' in sys.modules)"
     subprocess.run([sys.executable, "-B", "-c", script], cwd=ROOT, check=True)
+
+
+def test_a_grid_search_reaches_nested_settings():
+    selection = pytest.importorskip("sklearn.model_selection")
+    places, values = field(0, 50)
+    values = values + places[:, 0] / 20
+    regressor = qg.KrigingRegressor("0.1 Nug(0) + 1 Exp(100)", feedback=Log())
+    grid = {"trend__degree": [0, 1], "neighborhood__max_points": [6, 20]}
+    search = selection.GridSearchCV(regressor, grid, cv=3).fit(places, values)
+    assert search.best_params_ == {"neighborhood__max_points": 20, "trend__degree": 1}
+    assert search.best_estimator_.fitted_.method.trend.degree == 1
+    nested = qg.KrigingRegressor(method=qg.Kriging()).set_params(method__trend__degree=2)
+    assert nested.get_params()["method__trend__degree"] == 2
+    with pytest.raises(qg.InputError, match="Trend has no order"):
+        regressor.set_params(trend__order=1)
+
+
+def test_the_automatic_map_gets_the_covariates():
+    places, values = field(0, 50)
+    covariate = np.random.default_rng(0).normal(size=50)
+    regressor = qg.KrigingRegressor(method=qg.AutomaticMap(), feedback=Log())
+    regressor.fit(np.column_stack([places, covariate]), 30 + values + 5 * covariate)
+    low, high = regressor.predict([[500, 500, 0], [500, 500, 1]])
+    assert high - low == pytest.approx(5, abs=1)

@@ -12,14 +12,14 @@ from qgstat.engine.spacetime import variogram
 from qgstat.engine.spacetime.families import SpaceTimeFamily
 from qgstat.engine.spacetime.least_squares import fit_families, lag_speed
 from qgstat.engine.spacetime.preparation import as_records
-from qgstat.engine.spacetime.variogram import SpaceTimeVariogram, space_time_variogram
+from qgstat.engine.spacetime.variogram import SpaceTimeVariogram, variogram_of_records
 from support.data import quiet, reference
 from support.space_time import MODEL, R_MODELS, covariances, network, track
 
 
 def of(samples, times, lags=None, time_lags=4):
     records = as_records(samples, times, "days", quiet())
-    return space_time_variogram(records, lags or Lags(), time_lags, quiet())
+    return variogram_of_records(records, lags or Lags(), time_lags, quiet())
 
 
 @pytest.mark.parametrize("text", [MODEL, *R_MODELS.values(), "2 Sph(90, 30, 0.5) * Per(7, time)"])

@@ -35,6 +35,7 @@ nav:
       - Checks: checks.md
   - Reference:
       - Algorithms: algorithms.md
+      - Which method takes what: methods.md
       - Conventions: conventions.md
       - Layers, files and reports: layers.md
       - Styles and names: results.md

@@ -205,6 +205,7 @@ def reference() -> dict[Path, str]:
     pages = {DOCS / f"reference/{one.name()}.md": algorithm_page(one, titles) for one in algorithms}
     pages[DOCS / "algorithms.md"] = index_page(algorithms, titles)
     pages[DOCS / "api.md"] = runpy.run_path(str(SCRIPTS / "api_page.py"))["api_page"](NOTICE)
+    pages[DOCS / "methods.md"] = runpy.run_path(str(SCRIPTS / "methods_page.py"))["page"](NOTICE)
     return pages
 
 

@@ -13,7 +13,7 @@ FLOORS = {
 }
 
 
-@pytest.mark.parametrize("top", ["engine"])
+@pytest.mark.parametrize("top", FLOORS)
 def test_no_package_imports_from_a_later_one(top):
     order, upward = FLOORS[top].split(), []
     assert {path.parent.name for path in (ROOT / top).glob("*/__init__.py")} == set(order)

@@ -35,7 +35,8 @@ FOR_THE_FRONTS = {
     },
     "engine.prediction.stratum": {"Stratum"},
     "engine.search.defaults": {"GLOBAL_UP_TO", "LOCAL_POINTS"},
-    "engine.simulation.ensemble": {"GLOBAL_UP_TO", "LOCAL_POINTS"},
+    "engine.simulation.ensemble": {"GLOBAL_UP_TO", "LOCAL_POINTS", "check_size", "peak_bytes"},
+    "engine.simulation.spectral": {"ensemble"},
     "engine.simulation.summary": {"Questions", "Zones"},
 }
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from ..destinations import contours
 from ..layers.destinations import check_destinations
 from ..parameters import grid, indicators, lags, model, samples, simulation, support, uncertainty
 from ..running.run import Run
@@ -22,6 +23,7 @@ _READERS: dict[tuple[str, ...], Callable[[Run], object]] = {
     ("THRESHOLDS", "CLASSES", "ORDER"): indicators.check,
     ("CELL_SIZE", "COLUMNS", "TEMPLATE"): grid.check,
     ("BLOCK_X", "BLOCK_SHAPE"): support.check,
+    ("CONTOUR_INTERVAL", "OUTPUT_CONTOURS"): contours.check,
     ("REALIZATIONS", "PATH"): simulation.is_conditional,
 }
 _LISTS_OF_NUMBERS = ("MEAN", "THRESHOLDS", "QUANTILES", "MARGINALS", "DISTANCES")

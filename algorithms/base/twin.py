@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import ClassVar
 
 from ..destinations.features import ToFeatures
+from ..destinations.offer import Offer
 from ..destinations.raster import ToRaster
 from ..host.translation import tr
 from .algorithm import Algorithm
@@ -18,7 +19,7 @@ class Twin(Algorithm):
 
     distributes = True
     destination: ClassVar[type[ToRaster] | type[ToFeatures]] = ToRaster
-    has_blocks: ClassVar[bool] = True
+    offer: ClassVar[Offer] = Offer()
 
     def paragraphs(self) -> list[str]:
-        return [*super().paragraphs(), tr(self.destination.note(self.has_blocks))]
+        return [*super().paragraphs(), tr(self.destination.note(self.offer))]

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...engine import Areas, Fitted, FittedSimulation, Samples
+from ...engine.data.samples import SampleLookup, site_numbers
+from ...engine.pipeline.results import Prediction
 from ...engine.runtime import limits
 from ...engine.runtime.errors import InputError
-from ...engine.runtime.job import Job
+from ...engine.runtime.job import Job, slices
 from ...engine.simulation.ensemble import check_size
 from ..layers import styles
 from ..layers.capacity import check_fields
@@ -20,20 +22,26 @@ from ..layers.shapes import read_shapes
 from ..layers.writing import write_extended
 from ..parameters import declare, support
 from ..parameters.results import Result
+from ..parameters.times import SampleTimes
 from ..reports import maps
 from ..reports.page import Page
 from ..reports.realizations import Gallery
 from ..running.run import Run
 from ..sources.features import Table, is_lines, is_polygonal
+from . import schedule
+from .offer import Offer
+
+# Each polygon is hundreds of points, and a series repeats it for every time.
+_POLYGONS_AT_ONCE = 10_000
 
 
 class ToFeatures:
     """The locations of one run. It offers what `ToRaster` does."""
 
     @staticmethod
-    def declare(inputs: list[Any], rasters: list[Any], blocks: bool = True) -> list[Any]:
+    def declare(inputs: list[Any], rasters: list[Any], offer: Offer) -> list[Any]:
         """Return the parameters, with the locations after the field and one layer as output."""
-        samples, field, *others = inputs
+        first = 4 if offer.in_time else 2  # Records also have a time field and a time unit.
         hint = "Points to predict at, or lines or polygons to average over."
         kinds = declare.POINTS, declare.LINES, declare.POLYGONS
         locations = declare.source("LOCATIONS", "Locations", hint, *kinds)
@@ -46,15 +54,30 @@ class ToFeatures:
         output = declare.sink(
             "OUTPUT",
             "Locations with results",
-            "The locations with all their fields, plus the results.",
+            "A row for each location and time, with all its fields and the results."
+            if offer.in_time
+            else "The locations with all their fields, plus the results.",
             declare.GEOMETRIES,
         )
-        sizes = support.parameters(cells=False) if blocks else []
-        return [samples, field, declare.required(locations), *others, height, *sizes, output]
+        sizes = support.parameters(False, not offer.in_time) if offer.blocks else []
+        third = schedule.parameter() if offer.in_time else height
+        return [
+            *inputs[:first],
+            declare.required(locations),
+            third,
+            *inputs[first:],
+            *sizes,
+            output,
+        ]
 
     @staticmethod
-    def note(blocks: bool = True) -> str:
-        what = "gets its average" if blocks else "stands for its center"
+    def note(offer: Offer) -> str:
+        if offer.in_time:
+            return (
+                "The result has a row for each location and time. A polygon gets its average. To "
+                "fill the gaps in your series, give one point for each station as the locations."
+            )
+        what = "gets its average" if offer.blocks else "stands for its center"
         return (
             f"The results are added as fields to a copy of the locations. A line or polygon {what}."
         )
@@ -63,15 +86,17 @@ class ToFeatures:
     def fields(run: Run) -> list[str]:
         return run.required("Source", "LOCATIONS").fields().names()
 
-    def __init__(self, run: Run, layers: SampleLayers, job: Job) -> None:
+    def __init__(
+        self, run: Run, layers: SampleLayers, job: Job, sampled: SampleTimes | None = None
+    ) -> None:
+        """With the `sampled` times of records, the results get a row for each place and time."""
         self._run, self._layers = run, layers
         frame, source = layers.frame, run.required("Source", "LOCATIONS")
-        of_samples = run.fields("Z_FIELD") if run.declares("Z_FIELD") else []
-        heights = run.fields("LOCATIONS_Z_FIELD") or [
-            name for name in of_samples if source.fields().lookupField(name) >= 0
-        ]
+        heights = [] if sampled else _height_fields(run)
         has_shapes, has_blocks = is_polygonal(source) or is_lines(source), run.declares("BLOCK_X")
-        fields = layers.covariates.target_fields + heights
+        fields = layers.covariates.target_fields + (
+            schedule.time_fields(run) if sampled else heights
+        )
         self._table = table = Table(source, fields, job, points=not has_shapes)
         if not len(table):
             raise InputError(f"{table.name} has no features. Check its selection or filter.")
@@ -91,6 +116,7 @@ class ToFeatures:
         self.middle = frame.space.center(plane[np.isfinite(plane).all(axis=1)])
         self._covariates = layers.covariates.at_targets(table)
         self._coordinates = plane
+        self._schedule = schedule.Schedule(run, table, sampled, job) if sampled else None
         self._drawn: list[list[tuple[str, np.ndarray, tuple[str, ...]]]] = []
         self.check_room({"OUTPUT": len(layers.samples)})
 
@@ -114,25 +140,59 @@ class ToFeatures:
     def places(self) -> Any:
         return None if isinstance(self._places, Areas) else self._places
 
+    @property
+    def times(self) -> np.ndarray:
+        """The times to predict at, if the samples are records."""
+        return self._schedule.times if self._schedule else np.empty(0)
+
+    @property
+    def fills_gaps(self) -> bool:
+        """Whether most locations are the stations themselves."""
+        if self.places is None:
+            return False
+        samples = self._layers.samples[0]
+        stations = samples.take(np.unique(site_numbers(samples.positions)))
+        lookup = SampleLookup(replace(stations, error_variances=None))
+        return 2 * int((lookup.rows_under(self.places) >= 0).sum()) > len(self._table)
+
     def predict(self, fitted: Fitted, results: Sequence[Result], job: Job, **asked: Any) -> None:
-        prediction = fitted.predict(
-            self._places,
-            covariates=self._covariates,
-            block=self._block,
-            feedback=job.part(0, 0.85),
-            **asked,
-        )
-        self._coordinates = np.asarray(prediction.coordinates)
+        predictions = list(self._predictions(fitted, job.part(0, 0.85), asked))
+        self._coordinates = np.asarray(predictions[0].coordinates)
         main = results[0]
         if main.colors == styles.PROBABILITIES_BELOW:
             main = next(result for result in results if result.output == "OUTPUT_EXCEEDANCE")
         columns: dict[str, Any] = {}
         for result in results:
-            rows = result.rows(prediction)
+            rows = np.hstack([result.rows(prediction) for prediction in predictions])
             columns.update(zip(result.fields, map(result.column, rows)))
             if result is main or result.output == "OUTPUT_STDERR":
                 self._drawn.append([(*layer, result.colors) for layer in zip(result.shown, rows)])
         self._write(main, main.fields, columns, job.part(0.85, 1))
+
+    def _predictions(self, fitted: Fitted, job: Job, asked: dict[str, Any]) -> Iterator[Prediction]:
+        """Predict the output rows, in batches where a series of polygons would be too large."""
+        timed, places = self._schedule, self._places
+        rows = timed.rows if timed else np.arange(len(self._table))
+        batches = slices(
+            len(rows), _POLYGONS_AT_ONCE if timed and self.places is None else len(rows)
+        )
+        for done, batch in enumerate(batches):
+            some = rows[batch]
+            if isinstance(places, Areas):
+                chosen = replace(places, polygons=[places.polygons[row] for row in some])
+            else:
+                chosen = places[some]
+            yield fitted.predict(
+                chosen,
+                *(timed.arguments(batch) if timed else ()),
+                covariates={
+                    name: given if callable(given) else given[some]
+                    for name, given in self._covariates.items()
+                },
+                block=self._block,
+                feedback=job.part(done / len(batches), (done + 1) / len(batches)),
+                **asked,
+            )
 
     def simulate(self, fitted: FittedSimulation, results: Sequence[Result], job: Job) -> Gallery:
         """Write the first of the results, with a field for each variable and realization."""
@@ -157,19 +217,33 @@ class ToFeatures:
         self, page: Page, k: int = 0, samples: Samples | None = None, heading: str = "Maps"
     ) -> None:
         drawn = [layers[k] for layers in self._drawn]
+        if self._schedule:
+            self._schedule.add_series(page, *drawn[0][:2])
+            return
         maps.add_points(page, self._coordinates, drawn, self._layers.frame.space, heading)
 
     def _write(self, main: Result, shown: Sequence[str], columns: dict[str, Any], job: Job) -> None:
         """Write the columns, and style each layer of the `main` result by its `shown` field."""
-        names = write_extended(self._run, "OUTPUT", self._table, columns, job)
+        timed = self._schedule
+        columns, rows = ({**timed.columns(), **columns}, timed.rows) if timed else (columns, None)
+        names = write_extended(self._run, "OUTPUT", self._table, columns, job, rows)
         layers = []
         for title, field in zip(main.layer_names, shown):
             if main.classes:
                 layers.append((title, styles.categorized(names[field], main.classes)))
             else:
                 layers.append((title, styles.graduated(names[field], columns[field], main.colors)))
+        if timed:
+            layers = [(title, timed.animated(style, names)) for title, style in layers]
         styles.present(self._run, "OUTPUT", *layers[0])
         styles.present_more(self._run, "OUTPUT", layers[1:])
+
+
+def _height_fields(run: Run) -> list[str]:
+    """Return the field of the locations' heights, as chosen or as named among the samples."""
+    of_samples = run.fields("Z_FIELD") if run.declares("Z_FIELD") else []
+    fields = run.required("Source", "LOCATIONS").fields()
+    return run.fields("LOCATIONS_Z_FIELD") or [n for n in of_samples if fields.lookupField(n) >= 0]
 
 
 def _heights(table: Table, fields: Sequence[str]) -> np.ndarray:
@@ -185,4 +259,4 @@ def _heights(table: Table, fields: Sequence[str]) -> np.ndarray:
 def _areas(run: Run, shapes: Sequence[Any], z: np.ndarray | None) -> Areas:
     if run.number("BLOCK_X") or run.number("BLOCK_Y") or run.is_set("BLOCK_SHAPE"):
         raise InputError("Each line or polygon is its own block. Clear the block size and shape.")
-    return Areas(shapes, z, run.number("BLOCK_Z") or 0.0, run.integer("DISCRETIZATION"))
+    return Areas(shapes, z, support.size(run, "BLOCK_Z"), run.integer("DISCRETIZATION"))

@@ -6,48 +6,67 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...engine import Fitted, FittedSimulation, Samples
+from ...engine.data.samples import site_numbers
 from ...engine.files.rasters import RasterWriter
 from ...engine.runtime import limits
 from ...engine.runtime.job import Job
 from ...engine.simulation.ensemble import check_size
+from ..host.translation import tr
 from ..layers import styles
 from ..layers.capacity import check_bands
 from ..layers.samples import SampleLayers
-from ..parameters import grid, support
+from ..parameters import grid, support, uncertainty
 from ..parameters.results import Result
+from ..parameters.times import SampleTimes
 from ..reports import maps
 from ..reports.page import Page
 from ..reports.realizations import Gallery
+from ..reports.series import SeriesPreview
 from ..running.run import Run
 from . import contours
+from .axes import Heights, Moments
+from .offer import Offer
 from .raster_files import band_name, raster_output, with_levels
 
 _OF_EACH_VARIABLE = ("OUTPUT", "OUTPUT_STDERR", "OUTPUT_VARIANCE", "OUTPUT_LOWER", "OUTPUT_UPPER")
+
+# The share of the progress bar that tracing contours gets.
+_SHARE_OF_CONTOURS = 0.04
 
 
 class ToRaster:
     """The cells of one run. The static methods serve before there is a run."""
 
     @staticmethod
-    def declare(
-        inputs: list[Any], rasters: list[Any], blocks: bool = True, in_meters: bool = False
-    ) -> list[Any]:
+    def declare(inputs: list[Any], rasters: list[Any], offer: Offer) -> list[Any]:
         """Return a method's `inputs`, then the grid's parameters, then its `rasters`."""
+        cells = grid.parameters(offer.in_meters)
+        if offer.in_time:
+            rasters[0].setHelp(tr("A band for each time. A .nc file gets a time axis."))
+            cells = [parameter for parameter in cells if parameter.name() != "Z_LEVELS"]
         return [
             *inputs,
-            *grid.parameters(in_meters),
-            *(support.parameters(True) if blocks else []),
+            *cells,
+            *(support.parameters(True, not offer.in_time) if offer.blocks else []),
             *rasters,
+            *([contours.parameter(), contours.output()] if offer.contours else []),
         ]
 
     @staticmethod
-    def note(blocks: bool = True) -> str:
+    def note(offer: Offer) -> str:
         """Return the last paragraph of the help."""
+        if offer.in_time:
+            return (
+                "The result is a raster with a band for each time, all on one color scale. From "
+                "QGIS 3.38 it plays in the Temporal Controller. For series at points or polygons, "
+                "use the 'at features' twin."
+            )
         return (
             "The result is a raster. For values at points or polygons, use the 'at features' twin."
         )
@@ -57,24 +76,49 @@ class ToRaster:
         """Return the fields that the targets have, of which covariates may be some."""
         return []
 
-    def __init__(self, run: Run, layers: SampleLayers, job: Job, in_meters: bool = False) -> None:
+    def __init__(
+        self, run: Run, layers: SampleLayers, job: Job, sampled: SampleTimes | None = None
+    ) -> None:
+        """With the `sampled` times of records, the results get a band for each time."""
         self._run, self._layers = run, layers
-        frame = layers.frame
-        self._canvas = grid.read(run, frame, layers.samples[0].coordinates, job, in_meters)
+        frame, samples = layers.frame, layers.samples[0]
+        self._sites = samples.coordinates
+        if sampled:
+            self._sites = self._sites[np.unique(site_numbers(samples.positions))]
+        self._canvas = canvas = grid.read(
+            run, frame, self._sites, job, run.algorithm.offer.in_meters
+        )
+        self._axis = Heights(canvas.levels)
+        if sampled:
+            self._axis = Moments(run, sampled, canvas.grid.rows * canvas.grid.columns, job)
         self._block = None
         if run.declares("BLOCK_CELLS"):
-            self._block = support.read(run, frame, job, self._canvas.cell_sides(frame))
+            self._block = support.read(run, frame, job, canvas.cell_sides(frame))
         self._previews: dict[str, list[maps.Preview]] = {}
-        self._writers: dict[str, RasterWriter] = {}
+        self._series: SeriesPreview | None = None
         if not run.declares("REALIZATIONS"):
-            self.check_room(dict.fromkeys(_OF_EACH_VARIABLE, len(layers.samples)))
+            count = len(layers.samples)
+            self.check_room(dict.fromkeys(_OF_EACH_VARIABLE, count))
             self.check_room({"OUTPUT_EXCEEDANCE": 1, "OUTPUT_CLASS": 1})
-            self.check_room({"OUTPUT_COVARIANCE": math.comb(len(layers.samples), 2)})
+            self.check_room({"OUTPUT_COVARIANCE": math.comb(count, 2)})
+            if run.declares("OUTPUT_QUANTILES"):
+                self.check_room({"OUTPUT_QUANTILES": count * len(uncertainty.quantiles(run))})
+            contours.check_interval(run, layers.samples)
+
+    @property
+    def times(self) -> np.ndarray:
+        """The times to predict at, if the samples are records."""
+        return self._axis.times if isinstance(self._axis, Moments) else np.empty(0)
+
+    @property
+    def fills_gaps(self) -> bool:
+        """Whether most targets are the stations themselves."""
+        return False
 
     def check_room(self, counts: Mapping[str, int]) -> None:
         """Refuse outputs that cannot hold so many results at each level. Call it before the fit."""
         for output, count in counts.items():
-            check_bands(self._run, output, count * (len(self._canvas.levels) or 1))
+            check_bands(self._run, output, count * self._axis.count)
 
     def check_simulation(self, variables: int, counts: Mapping[str, int]) -> None:
         """Like `check_room` for the results of each realization, and with the simulation's size."""
@@ -106,24 +150,21 @@ class ToRaster:
 
     def predict(self, fitted: Fitted, results: Sequence[Result], job: Job, **asked: Any) -> None:
         """Write the results that are switched on. `asked` goes to the method's ``tiles``."""
-        run, canvas = self._run, self._canvas
-        levels = len(canvas.levels) or 1
-        if run.declares("REPORT") and run.is_set("REPORT"):
-            for result in results:
-                if result.output in ("OUTPUT", "OUTPUT_STDERR"):
-                    self._previews[result.output] = [
-                        maps.Preview(canvas.grid, band, result.colors) for band in result.shown
-                    ]
+        run, canvas, axis = self._run, self._canvas, self._axis
+        self._start_previews(results)
+        has_contours = run.declares("OUTPUT_CONTOURS") and run.is_set("OUTPUT_CONTOURS")
+        end = 1 - _SHARE_OF_CONTOURS * has_contours
         tiles = fitted.tiles(
             canvas.cells(self._layers.frame),
+            *axis.arguments,
             covariates=self._layers.covariates.at_targets(),
             block=self._block,
-            feedback=job,
+            feedback=job.part(0, end),
             **asked,
         )
         with ExitStack() as stack:
-            self._writers = writers = {
-                result.output: self._open(stack, result, with_levels(result.bands, canvas.levels))
+            writers = {
+                result.output: self._open(stack, result, axis.band_names(result))
                 for result in results
                 if run.is_set(result.output)
             }
@@ -133,18 +174,40 @@ class ToRaster:
                     rows = result.rows(tile.prediction)
                     for band, row in enumerate(rows if result.output in writers else ()):
                         writers[result.output].write(
-                            tile.window, row[None], band * levels + tile.level
+                            tile.window, row[None], band * axis.count + tile.level
                         )
                     for preview, row in zip(self._previews.get(result.output, ()), rows):
                         if not tile.level:
                             preview.add(tile.window, row)
+                if self._series:
+                    self._series.add(tile)
         for result in (result for result in results if result.output in writers):
             self._present_more(result, writers[result.output])
+        if has_contours:
+            self._write_contours(results[0], writers["OUTPUT"], job.part(end, 1))
 
-    def write_contours(self, names: Sequence[str], job: Job) -> None:
-        """Write the contours of what `predict` wrote, whose variables have these `names`."""
-        bands = with_levels(names, self._canvas.levels)
-        contours.write(self._run, self._writers["OUTPUT"], bands, self._canvas.frame.crs, job)
+    def _start_previews(self, results: Sequence[Result]) -> None:
+        """Prepare the small copies of the maps that a report shows."""
+        grid, axis = self._canvas.grid, self._axis
+        if not (self._run.declares("REPORT") and self._run.is_set("REPORT")):
+            return
+        if isinstance(axis, Moments):
+            self._series = SeriesPreview(grid, axis.clock, axis.times, results[0].title)
+            return
+        for result in results:
+            if result.output in ("OUTPUT", "OUTPUT_STDERR"):
+                previews = [maps.Preview(grid, band, result.colors) for band in result.shown]
+                self._previews[result.output] = previews
+
+    def _write_contours(self, result: Result, writer: RasterWriter, job: Job) -> None:
+        names = (result.variables or result.bands)[: len(result.shown)]
+        crs, axis = self._canvas.frame.crs, self._axis
+        if isinstance(axis, Moments):
+            contours.write(
+                self._run, writer, [*names] * axis.count, crs, job, (axis.clock, axis.times)
+            )
+        else:
+            contours.write(self._run, writer, axis.bands(names), crs, job)
 
     def simulate(self, fitted: FittedSimulation, results: Sequence[Result], job: Job) -> Gallery:
         """Write each realization as it comes. Bands nest as variable, level, realization."""
@@ -176,24 +239,26 @@ class ToRaster:
         self, page: Page, k: int = 0, samples: Samples | None = None, heading: str = "Maps"
     ) -> None:
         """Add small copies of what `predict` wrote for variable k, which has these `samples`."""
-        frame, shown = self._canvas.frame, samples or self._layers.samples[0]
-        places = frame.receive(shown.coordinates[:, :2], self._layers.frame.crs)
-        previews = [of_output[k] for of_output in self._previews.values()]
-        maps.add_previews(page, previews, places, frame.space, heading)
+        frame = self._canvas.frame
+        sites = self._sites if samples is None else samples.coordinates
+        places = frame.receive(sites[:, :2], self._layers.frame.crs)
+        if self._series:
+            self._series.add_to(page, places, frame.space)
+        else:
+            previews = [of_output[k] for of_output in self._previews.values()]
+            maps.add_previews(page, previews, places, frame.space, heading)
 
     def _open(self, stack: ExitStack, result: Result, bands: Sequence[str]) -> RasterWriter:
         run, canvas = self._run, self._canvas
         form = replace(grid.read_format(run, canvas.frame), categories=result.classes)
-        shown = 0 if len(result.shown) > 1 else None
-        title = result.layer_names[0]
+        form, title = self._axis.format(form, result), result.layer_names[0]
+        style = partial(self._axis.style, result, k=0)
         return stack.enter_context(
-            raster_output(run, result.output, title, canvas.grid, bands, form, result.colors, shown)
+            raster_output(run, result.output, title, canvas.grid, bands, form, style=style)
         )
 
     def _present_more(self, result: Result, writer: RasterWriter) -> None:
-        """Add a layer for each further variable, which shows its first level or realization."""
-        stride, more = len(writer.bands) // len(result.bands), []
-        for k, name in enumerate(result.layer_names[1:], 1):
-            low, high = writer.lowest[k * stride], writer.highest[k * stride]
-            more.append((name, styles.continuous(low, high, result.colors, k * stride + 1)))
+        """Add a layer for each further variable or quantile."""
+        names = list(enumerate(result.layer_names))[1:]
+        more = [(name, self._axis.style(result, writer, k)) for k, name in names]
         styles.present_more(self._run, result.output, more)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from ...engine.files.rasters import RasterFormat, RasterWriter
 from ...engine.geometry.grid import Grid
 from ...engine.runtime.errors import InputError
 from ..layers import styles
+from ..layers.presenting import Style
 from ..running.run import Run
 
 _NUMBERED = re.compile(r"(.*?) ?\bsim (\d+)")
@@ -39,10 +40,12 @@ def raster_output(
     form: RasterFormat,
     colors: tuple[str, ...] = styles.VALUES,
     shown: int | None = None,
+    style: Callable[[RasterWriter], Style] | None = None,
 ) -> Iterator[RasterWriter]:
     """Yield the writer of a raster output. On leaving, the raster is finished and styled.
 
-    The map shows the band at the position `shown`, or else the first whose values differ.
+    Unless it has classes or a `style`, the map shows the band at the position `shown`, or else the
+    first whose values differ.
     """
     path = run.output_file(output, "OutputLayer")
     if path is None:
@@ -52,10 +55,10 @@ def raster_output(
         writer.finish(run.job)
     if shown is None:
         shown = int((writer.highest > writer.lowest).argmax())
-    classes = form.categories
-    style = (
-        styles.paletted(classes)
-        if classes
-        else styles.continuous(writer.lowest[shown], writer.highest[shown], colors, shown + 1)
-    )
-    styles.present(run, output, title, style)
+    if form.categories:
+        chosen = styles.paletted(form.categories)
+    elif style:
+        chosen = style(writer)
+    else:
+        chosen = styles.continuous(writer.lowest[shown], writer.highest[shown], colors, shown + 1)
+    styles.present(run, output, title, chosen)

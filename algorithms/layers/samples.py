@@ -46,6 +46,8 @@ class Reading:
     """A further field for the first table to hold."""
     time_field: str | None = None
     """A field of times for the tables to hold."""
+    is_copied: bool = False
+    """Whether an output will be a copy of the first table, with more fields."""
     lenient: bool = False
     """Leaves out a field that cannot be used, and keeps the samples that lack a covariate."""
 
@@ -87,7 +89,8 @@ def read_samples(
             weight_field,
             reading.time_field,
         ]
-        is_lean = reading.time_field is not None  # Records come in millions, and are never copied.
+        # Records come in millions, so their features are kept only if they will be copied.
+        is_lean = reading.time_field is not None and not reading.is_copied
         table = Table(source, [*fields, *filter(None, others)], job, points=True, lean=is_lean)
         tables.append(table)
         coordinates = read_coordinates(table, frame, reading, job)

@@ -93,13 +93,21 @@ def time_column(clock: Clock, times: np.ndarray) -> Any:
     return [moment.date() for moment in moments] if clock.are_whole_days(times) else moments
 
 
+def repeated_times(clock: Clock, times: np.ndarray, numbers: np.ndarray) -> Any:
+    """Return the `time_column` that has the times with these numbers. Each is converted once."""
+    column = time_column(clock, times)
+    return (
+        column[numbers] if isinstance(column, np.ndarray) else [column[k] for k in numbers.tolist()]
+    )
+
+
 def _as_qt(clock: Clock, times: np.ndarray) -> list[QDateTime]:
     milliseconds = np.round(clock.seconds(times) * 1000).astype(np.int64).tolist()
     return [QDateTime.fromMSecsSinceEpoch(count, Qt.TimeSpec.UTC) for count in milliseconds]
 
 
-def with_band_periods(style: Style, clock: Clock, times: np.ndarray) -> Style:
-    """Return a style that also gives each dated band a period, up to the next one's time."""
+def with_band_periods(style: Style, clock: Clock, times: np.ndarray, first: int = 1) -> Style:
+    """Return a style that also gives each dated band, from the `first` on, a period."""
     if not clock.is_dated:
         return style
     starts = _as_qt(clock, times)
@@ -109,7 +117,7 @@ def with_band_periods(style: Style, clock: Clock, times: np.ndarray) -> Style:
     def both(layer: Any) -> None:
         style(layer)
         periods = (QgsDateTimeRange(start, end, True, False) for start, end in zip(starts, ends))
-        set_band_periods(layer, dict(enumerate(periods, 1)))
+        set_band_periods(layer, dict(enumerate(periods, first)))
         if HAS_TIMED_BANDS:
             _note_frames(layer, clock, times)
 

@@ -17,7 +17,7 @@ from . import declare
 def output() -> Any:
     hint = (
         "Each term's coefficient and standard error, estimated from all samples, on the scale of "
-        "the model."
+        "the model. With several variables, they are those of the first."
     )
     return declare.sink("OUTPUT_COEFFICIENTS", "Trend coefficients", hint, declare.TABLES)
 
@@ -28,7 +28,7 @@ def write(run: Run, fitted: Fitted, job: Job) -> None:
     for label, fit in fitted.coefficients(feedback=job).items():
         for term, estimate, error in zip(fit.labels, fit.coefficients, fit.standard_errors):
             rows.append((label or None, term, estimate, error))
-            place = f" in stratum {label}" if label else ""
+            place = f" for {label}" if label else ""
             job.info(
                 f"Trend coefficient of {term}{place}: {estimate:.10g} (standard error {error:.6g})"
             )

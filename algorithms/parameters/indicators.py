@@ -25,19 +25,22 @@ def parameters(uncorrected: bool) -> list[Any]:
         "One model for all indicators, or statements for each in turn, named le_200 for a "
         "threshold or by the class. Empty, they are fitted."
     )
+    thresholds, classes, *others = coding_parameters(uncorrected)
+    models = model.parameters("Indicator variogram models (empty: automatic)", hint, lines=True)
+    return [declare.main(thresholds), classes, *models, *others]
+
+
+def coding_parameters(uncorrected: bool) -> list[Any]:
     return [
-        declare.main(
-            declare.text(
-                "THRESHOLDS",
-                "Thresholds (empty: the field holds classes)",
-                "Increasing values, such as 200, 400, 800. Each indicator is 1 where the value is "
-                "at most its threshold.",
-            )
+        declare.text(
+            "THRESHOLDS",
+            "Thresholds (empty: the field holds classes)",
+            "Increasing values, such as 200, 400, 800. Each indicator is 1 where the value is "
+            "at most its threshold.",
         ),
         declare.text(
             "CLASSES", "Classes to use", "Class names, separated by commas. Empty, all are used."
         ),
-        *model.parameters("Indicator variogram models (empty: automatic)", hint, lines=True),
         declare.flag(
             "CROSS_VARIOGRAMS",
             "Fit cross variograms too",

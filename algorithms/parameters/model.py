@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...engine.commands.model_files import read_models, write_models
+from ...engine.data.records import Records
 from ...engine.pipeline.strata import all_models
 from ...engine.prediction.stratum import Stratum
 from ...engine.runtime.errors import InputError
@@ -56,7 +57,7 @@ def read(run: Run) -> Coregionalization | None:
     text, path = run.text("MODEL"), run.get("File", "MODEL_FILE")
     if text and path:
         raise InputError("Both a model (MODEL) and a model file (MODEL_FILE) are given. Clear one.")
-    with_time = run.declares("TIME_FIELD")
+    with_time = run.declares("TIME_FIELD") and run.is_set("TIME_FIELD")
     if path:
         return read_models(path, with_time)
     return parse_models(text, with_time=with_time) if text else None
@@ -74,4 +75,7 @@ def write_fitted(run: Run, strata: Sequence[Stratum], unit: str) -> None:
     models = all_models(strata)
     if models.models:
         labels = ", ".join(variable.label for variable in strata[0].variables)
+        samples = strata[0].variables[0].samples
+        if isinstance(samples, Records) and any(each.has_time for each in models.models.values()):
+            unit += f"; times in {samples.clock.unit_name}"
         write(run, models, f"For {labels}; distances in {unit}.")

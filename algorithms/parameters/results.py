@@ -29,6 +29,8 @@ class Result:
     """This makes the name of a band into that of its layer."""
     unshown: int = 0
     """How many of the last bands get no layer."""
+    variables: Sequence[str] = ()
+    """What the contours of each band are called, if not as the band is."""
 
     @property
     def shown(self) -> Sequence[str]:

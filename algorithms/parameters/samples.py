@@ -99,11 +99,11 @@ def cleaning(keep: bool = False, limits: Censored = Censored.REFUSE) -> list[Any
     ]
 
 
-def error_field() -> Any:
+def error_field(scale: str = "on the scale of the model") -> Any:
     return declare.field(
         "ERROR_FIELD",
         "Measurement error variance field",
-        "Each sample's known error variance, on the scale of the model. Less precise samples weigh "
+        f"Each sample's known error variance, {scale}. Less precise samples weigh "
         "less. With several variables it applies to the first.",
     )
 
@@ -147,13 +147,14 @@ def read(
         missing_value=run.number("MISSING_VALUE"),
         as_classes=as_classes,
         lenient=lenient,
+        is_copied=run.declares("FOLDS"),
         time_field=_one_field(run, "TIME_FIELD"),
         weight_field=_one_field(run, "WEIGHT_FIELD"),
         censored=Censored(run.choice("CENSORED")) if run.declares("CENSORED") else None,
     )
     chosen = [(source, fields) for source, fields in sources if fields]
     layers = read_samples(chosen, frame, covariates.read(run, frame, target_fields), reading, job)
-    if run.declares("DUPLICATES") and not run.declares("TIME_FIELD"):
+    if run.declares("DUPLICATES") and not reading.time_field:
         point_to_space_time(layers.table.source, layers.samples[0], job)
     return layers
 

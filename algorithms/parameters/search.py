@@ -131,7 +131,7 @@ def read(run: Run, layers: SampleLayers, middle: np.ndarray | None = None) -> di
     )
     return {
         "neighborhood": neighborhood,
-        "strata": _strata(run, frame, job),
+        "strata": read_strata(run, frame),
         "duplicates": samples.read_duplicates(run),
         **({"barriers": barriers.read(run, layers)} if run.is_set("BARRIERS") else {}),
     }
@@ -180,9 +180,10 @@ class _RasterStrata:
         return np.where(np.isnan(values), -1, np.searchsorted(self._values, values))
 
 
-def _strata(run: Run, frame: Frame, job: Job) -> Strata | None:
+def read_strata(run: Run, frame: Frame) -> Strata | None:
     if not run.is_set("STRATA"):
         return None
+    job = run.job.part(0, 0)
     layer = run.required("Layer", "STRATA")
     strata: _RasterStrata | _PolygonStrata
     if isinstance(layer, RasterSource):

@@ -28,7 +28,7 @@ def raster() -> Any:
         "at the samples and at each target, and is never transformed. The model calls it by the "
         "layer's name."
     )
-    return declare.main(declare.raster("SECONDARY_RASTER", "Secondary raster", hint))
+    return declare.raster("SECONDARY_RASTER", "Secondary raster", hint)
 
 
 def limits() -> list[Any]:
@@ -110,7 +110,7 @@ def naming_raster(
 def without_its_layers(results: list[Result]) -> list[Result]:
     """Keep the raster's own bands from loading, since they only repeat it with errors of 0."""
     return [
-        replace(result, unshown=1, title=result.bands[0])
+        replace(result, unshown=len(result.bands) // len(results[0].bands), title=result.bands[0])
         if len(result.bands) > 1 and result.output != "OUTPUT_COVARIANCE"
         else result
         for result in results

@@ -19,7 +19,7 @@ from . import declare
 _SIZES = ("BLOCK_X", "BLOCK_Y", "BLOCK_Z")
 
 
-def parameters(cells: bool) -> list[Any]:
+def parameters(cells: bool, heights: bool = True) -> list[Any]:
     hint = (
         "Gives the average over a block of this size around each target; in meters for longitude "
         "and latitude."
@@ -34,7 +34,7 @@ def parameters(cells: bool) -> list[Any]:
         *([by_cell] if cells else []),
         declare.number("BLOCK_X", "Block size in X", hint, least=0),
         declare.number("BLOCK_Y", "Block size in Y", hint, least=0),
-        declare.number("BLOCK_Z", "Block size in Z", hint, least=0),
+        *([declare.number("BLOCK_Z", "Block size in Z", hint, least=0)] if heights else []),
         declare.source(
             "BLOCK_SHAPE",
             "Block shape",
@@ -66,9 +66,14 @@ def check(run: Run) -> None:
         raise InputError("Give one kind of block: the cells, a size, or a shape.")
 
 
+def size(run: Run, name: str) -> float:
+    """Return one side of the blocks. Blocks in time have no height."""
+    return (run.declares(name) and run.number(name)) or 0.0
+
+
 def read(run: Run, frame: Frame, job: Job, cell: np.ndarray | None = None) -> Support | None:
     """Read the block around every target. `cell` has a cell's (2, 2) sides in the frame."""
-    sizes, points = [run.number(name) or 0.0 for name in _SIZES], run.integer("DISCRETIZATION")
+    sizes, points = [size(run, name) for name in _SIZES], run.integer("DISCRETIZATION")
     by_cell = cell is not None and run.flag("BLOCK_CELLS")
     if by_cell and cell is not None:
         sides = np.vstack([np.pad(cell, ((0, 0), (0, 1))), [0.0, 0.0, sizes[2]]])

@@ -23,6 +23,11 @@ from . import declare, samples
 
 def records() -> list[Any]:
     """Declare the samples, their value and their time."""
+    field, unit = time_parameters()
+    return [*samples.one_variable(), declare.required(field), declare.main(unit)]
+
+
+def time_parameters() -> tuple[Any, Any]:
     field = declare.field(
         "TIME_FIELD",
         "Time field",
@@ -35,7 +40,7 @@ def records() -> list[Any]:
         "That of time lags, and of the times in the model. A field of numbers is taken as it is.",
         [name.capitalize() for name in UNITS],
     )
-    return [*samples.one_variable(), declare.required(field), declare.main(unit)]
+    return field, unit
 
 
 def lags() -> Any:

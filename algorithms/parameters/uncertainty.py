@@ -1,4 +1,4 @@
-"""Standard errors, limits and exceedance: for kriging, cokriging and trend surfaces."""
+"""Standard errors, limits, quantiles and exceedance, and the list of results that holds them."""
 
 from __future__ import annotations
 
@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from ...engine import Fitted, Prediction
+from ...engine.methods.automatic_map import FittedMap
 from ...engine.runtime.errors import InputError
 from ..layers import styles
 from ..running.run import Run
 from . import declare
-from .results import Result, field_names
+from .results import Result
 
 # The customary confidence level, in percent.
 _DEFAULT_CONFIDENCE = 95.0
+# The median, and the ends of the customary 90% interval.
+_USUAL_QUANTILES = (0.05, 0.5, 0.95)
 
 
 def parameters() -> list[Any]:
@@ -34,6 +37,12 @@ def parameters() -> list[Any]:
             "Threshold for exceedance",
             "In the units of the field (in cokriging, the first). Gives the probability that the "
             "true value is above it. A raster of that needs its output switched on.",
+        ),
+        declare.text(
+            "QUANTILES",
+            "Quantiles (probabilities)",
+            "Such as 0.05, 0.5, 0.95, which give the fields q5, q50 and q95. A raster of them "
+            "needs its output switched on.",
         ),
     ]
 
@@ -55,6 +64,11 @@ def rasters(gaussian: bool = True) -> list[Any]:
         declare.raster_output("OUTPUT_UPPER", "Upper confidence limit", hint),
         declare.raster_output(
             "OUTPUT_EXCEEDANCE", "Probability above the threshold", "From 0 to 1. Needs THRESHOLD."
+        ),
+        declare.raster_output(
+            "OUTPUT_QUANTILES",
+            "Quantiles",
+            "A band for each variable and each of QUANTILES, which unset are 0.05, 0.5 and 0.95.",
         ),
     ]
 
@@ -81,41 +95,73 @@ def read(run: Run) -> dict[str, Any]:
         outputs = ("OUTPUT_VARIANCE", "OUTPUT_STDERR", "OUTPUT_COVARIANCE", "REPORT")
         variances = any(run.declares(name) and run.is_set(name) for name in outputs)
     share = None if confidence is None else confidence / 100
-    return {"variances": variances, "confidence": share, "threshold": threshold}
+    return {
+        "variances": variances,
+        "confidence": share,
+        "threshold": threshold,
+        "quantiles": quantiles(run),
+    }
+
+
+def quantiles(run: Run) -> tuple[float, ...]:
+    """Return the probabilities of the quantiles that will be written."""
+    given = tuple(dict.fromkeys(run.numbers("QUANTILES")))
+    if not all(0 < probability < 1 for probability in given):
+        raise InputError("QUANTILES are probabilities between 0 and 1, such as 0.05, 0.5, 0.95.")
+    if not run.declares("OUTPUT_QUANTILES"):
+        return given
+    return (given or _USUAL_QUANTILES) if run.is_set("OUTPUT_QUANTILES") else ()
 
 
 def results(
-    run: Run, fitted: Fitted, asked: dict[str, Any], what: str = "prediction"
+    run: Run,
+    fitted: Fitted,
+    asked: dict[str, Any],
+    what: str = "prediction",
+    colors: tuple[str, ...] = styles.VALUES,
 ) -> list[Result]:
     """List the results. A band's name tells its scale, as in ``log(lead) prediction``."""
     names = [variable.name for variable in fitted.variables]
     scales = [variable.label for variable in fitted.variables]
     if not run.declares("BACK_TRANSFORM") or run.flag("BACK_TRANSFORM"):
         scales = names
+    # The automatic map treats all fields alike, and keeps their prefix if only one was usable.
+    is_automatic = isinstance(fitted, FittedMap)
+    has_prefix = len(run.fields("FIELDS") if is_automatic else names) > 1
 
-    def result(output: str, label: str, suffix: str, array: str, colors: Any) -> Result:
-        bands = [f"{scale} {label}" for scale in scales]
-        fields = field_names(names, suffix) if suffix else []
-        title = f"{', '.join(scales)} {label}"
-        return Result(output, title, bands, fields, attrgetter(array), colors)
+    def columns(suffix: str) -> list[str]:
+        return [f"{name}_{suffix}" for name in names] if has_prefix else [suffix]
+
+    def result(output: str, label: str, suffix: str, array: str, ramp: tuple[str, ...]) -> Result:
+        bands, title = [f"{scale} {label}" for scale in scales], f"{', '.join(scales)} {label}"
+        fields = columns(suffix) if suffix else []
+        return Result(output, title, bands, fields, attrgetter(array), ramp, variables=scales)
 
     outputs = [
-        result("OUTPUT", what, "pred", "values", styles.VALUES),
+        result("OUTPUT", what, "pred", "values", colors),
         result("OUTPUT_VARIANCE", "variance", "var", "variances", styles.ERRORS),
         result("OUTPUT_STDERR", "standard error", "", "standard_errors", styles.ERRORS),
     ]
     if asked["confidence"] is not None:
         for side in ("lower", "upper"):
             label = f"{side} {100 * asked['confidence']:g}% limit"
-            outputs.append(result(f"OUTPUT_{side.upper()}", label, side, side, styles.VALUES))
+            outputs.append(result(f"OUTPUT_{side.upper()}", label, side, side, colors))
     if asked["threshold"] is not None:
-        title = f"P({names[0]} > {asked['threshold']:g})"
-        fields = field_names(names, "exceedance")[:1]
-        take = attrgetter("exceedance")
+        count = len(names) if is_automatic else 1
+        bands = [f"P({name} > {asked['threshold']:g})" for name in names[:count]]
+        fields, take = columns("exceedance")[:count], attrgetter("exceedance")
         outputs.append(
-            Result("OUTPUT_EXCEEDANCE", title, [title], fields, take, styles.PROBABILITIES)
+            Result("OUTPUT_EXCEEDANCE", bands[0], bands, fields, take, styles.PROBABILITIES)
         )
-    if len(names) > 1:
+    if asked["quantiles"]:
+        percents = [f"{100 * probability:.10g}" for probability in asked["quantiles"]]
+        bands = [f"{scale} {percent}% quantile" for scale in scales for percent in percents]
+        by_percent = [columns(f"q{percent.replace('.', '_')}") for percent in percents]
+        fields = [field for of_variable in zip(*by_percent) for field in of_variable]
+        outputs.append(
+            Result("OUTPUT_QUANTILES", bands[0], bands, fields, attrgetter("quantiles"), colors)
+        )
+    if len(names) > 1 and not is_automatic:
         bands = [f"{a} and {b} error covariance" for a, b in combinations(scales, 2)]
         fields = [f"cov_{a}_{b}" for a, b in combinations(names, 2)]
         outputs.append(Result("OUTPUT_COVARIANCE", bands[0], bands, fields, _covariances))

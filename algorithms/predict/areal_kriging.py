@@ -7,13 +7,14 @@ from typing import Any
 from ... import engine
 from ...engine.methods.areal_kriging import ALL_UP_TO, NEIGHBORS
 from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
 from ..layers.areas import AreaReading, read_areas
 from ..layers.covariates import Covariates
 from ..layers.samples import SampleLayers
 from ..listing.entry import Section
-from ..parameters import barriers, declare, model, samples, uncertainty
+from ..parameters import barriers, coefficients, declare, model, samples, search, uncertainty
 from ..reports.areal_kriging import write_report
 from ..running.run import Run
 from ..sources.crs import Frame
@@ -46,25 +47,14 @@ class ArealKrigingAlgorithm(Twin):
             "Of points, such as 0.6 Sph(900). Empty, it is chosen and fitted. Types alone, as in "
             "Exp or Err + Sph, are fitted. Nug averages out in areas; Err is an error in each."
         )
+        population, *others = shape_parameters()
         inputs = [
             declare.required(
                 declare.source("INPUT", "Samples", hint, declare.POLYGONS, declare.LINES)
             ),
             declare.required(declare.field("FIELD", "Value field", "The average, or the rate.")),
-            declare.main(
-                declare.field(
-                    "POPULATION_FIELD",
-                    "Population field (for rates)",
-                    "The number of people, or whatever the events were counted among.",
-                )
-            ),
+            declare.main(population),
             *model.parameters(hint=model_hint),
-            declare.number(
-                "RATE_PER",
-                "Rates are per so many people",
-                "Such as 1, 100 or 100000. Unset, it is inferred, and written to the log.",
-                least=0,
-            ),
             declare.count(
                 "MAX_POINTS",
                 "Number of further samples",
@@ -72,17 +62,9 @@ class ArealKrigingAlgorithm(Twin):
                 f"reach into it. 0 means all. Unset means all up to {ALL_UP_TO}, and else "
                 f"{NEIGHBORS}.",
             ),
-            declare.number(
-                "SAMPLE_DISCRETIZATION",
-                "Points along each side of a sample",
-                "About its square in points stand for each sample. 0 means from 32 to 512 points, "
-                "by the number of samples and the size of each.",
-                0,
-                0,
-                32,
-                whole=True,
-            ),
+            *others,
             barriers.parameter(),
+            *search.strata_parameters(),
             declare.text(
                 "MEAN",
                 "Known mean (simple kriging)",
@@ -113,9 +95,10 @@ class ArealKrigingAlgorithm(Twin):
             *uncertainty.parameters(),
         ]
         return [
-            *self.destination.declare(inputs, uncertainty.rasters()),
+            *self.destination.declare(inputs, uncertainty.rasters(), self.offer),
             declare.report("The maps, the variogram of points and of areas, and a validation."),
             *model.outputs(),
+            coefficients.output(),
         ]
 
     def check(self, run: Run) -> None:
@@ -128,34 +111,71 @@ class ArealKrigingAlgorithm(Twin):
 
     def execute(self, run: Run) -> None:
         job, asked = run.job, uncertainty.read(run)
-        source = run.required("Source", "INPUT")
-        frame = Frame(source.sourceCrs(), run.context.transformContext())
-        covariates = _covariates(run, frame)
-        layer = read_areas(source, frame, covariates, _reading(run), job.part(0, 0.03))
-        layers = SampleLayers(frame, [layer.table], [layer.outline], covariates, {})
+        layers, averages = read_layers(run, "FIELD", job.part(0, 0.03))
         destination = self.destination(run, layers, job.part(0.03, 0.05))
-        known = run.numbers("MEAN") or None
-        method = engine.ArealKriging(
-            model.read(run),
-            engine.Trend(run.integer("TREND_DEGREE"), (), covariates.names, coefficients=known),
-            run.integer("MAX_POINTS") if run.is_set("MAX_POINTS") else None,
-            run.number("RATE_PER"),
-            barriers.read(run, layers),
-        )
-        fitted = method.fit(layer.samples, feedback=job.part(0.05, 0.35))
-        layers.samples[:] = fitted.samples  # The outline has served, and maps show the centroids.
-        model.write_fitted(run, fitted.strata, frame.unit)
+        fitted = read_method(run, layers).fit(averages, feedback=job.part(0.05, 0.35))
+        model.write_fitted(run, fitted.strata, layers.frame.unit)
+        if run.is_set("OUTPUT_COEFFICIENTS"):
+            coefficients.write(run, fitted, job.part(0.35, 0.35))
         if destination.places is not None and not fitted.rate_per:
             _warn_of_unseen_nugget(run, fitted, asked)
         results = uncertainty.results(run, fitted, asked)
         destination.predict(fitted, results, job.part(0.35, 0.9), **asked)
-        write_report(run, fitted, destination, frame.unit)
+        write_report(run, fitted, destination, layers.frame.unit)
 
 
 class ArealKrigingAtFeatures(ArealKrigingAlgorithm):
     key = "arealkrigingatfeatures"
     title = "Areal kriging at features"
     destination = ToFeatures
+
+
+def shape_parameters() -> list[Any]:
+    """Declare the population, the base of rates, and how finely the samples are discretized."""
+    return [
+        declare.field(
+            "POPULATION_FIELD",
+            "Population field (for rates)",
+            "The number of people, or whatever the events were counted among.",
+        ),
+        declare.number(
+            "RATE_PER",
+            "Rates are per so many people",
+            "Such as 1, 100 or 100000. Unset, it is inferred, and written to the log.",
+            least=0,
+        ),
+        declare.number(
+            "SAMPLE_DISCRETIZATION",
+            "Points along each side of a sample",
+            "About its square in points stand for each sample. 0 means from 32 to 512 points, "
+            "by the number of samples and the size of each.",
+            0,
+            0,
+            32,
+            whole=True,
+        ),
+    ]
+
+
+def read_layers(run: Run, field: str, job: Job) -> tuple[SampleLayers, engine.AreaSamples]:
+    """Return layers that hold the shapes' outline, and the averages that `field` chooses."""
+    source = run.required("Source", "INPUT")
+    frame = Frame(source.sourceCrs(), run.context.transformContext())
+    covariates = _covariates(run, frame)
+    layer = read_areas(source, frame, covariates, _reading(run, field), job)
+    return SampleLayers(frame, [layer.table], [layer.outline], covariates, {}), layer.samples
+
+
+def read_method(run: Run, layers: SampleLayers) -> engine.ArealKriging:
+    known, names = run.numbers("MEAN") or None, layers.covariates.names
+    return engine.ArealKriging(
+        model.read(run),
+        engine.Trend(run.integer("TREND_DEGREE"), (), names, coefficients=known),
+        run.integer("MAX_POINTS") if run.is_set("MAX_POINTS") else None,
+        run.number("RATE_PER"),
+        barriers.read(run, layers),
+        search.read_strata(run, layers.frame),
+    )
 
 
 def _warn_of_unseen_nugget(run: Run, fitted: engine.Fitted, asked: dict[str, Any]) -> None:
@@ -165,7 +185,8 @@ def _warn_of_unseen_nugget(run: Run, fitted: engine.Fitted, asked: dict[str, Any
     """
     is_block = run.declares("BLOCK_X") and any(map(run.is_set, ("BLOCK_X", "BLOCK_SHAPE")))
     is_block = is_block or (run.declares("BLOCK_CELLS") and run.flag("BLOCK_CELLS"))
-    has_spread = asked["variances"] or asked["confidence"] or asked["threshold"] is not None
+    has_spread = asked["variances"] or asked["confidence"] or asked["quantiles"]
+    has_spread = has_spread or asked["threshold"] is not None
     model = fitted.strata[0].models.direct(fitted.variables[0].name)
     if has_spread and not is_block and model.nugget == model.error:
         run.job.warn(
@@ -175,9 +196,9 @@ def _warn_of_unseen_nugget(run: Run, fitted: engine.Fitted, asked: dict[str, Any
         )
 
 
-def _reading(run: Run) -> AreaReading:
+def _reading(run: Run, field: str) -> AreaReading:
     return AreaReading(
-        run.fields("FIELD")[0],
+        run.fields(field)[0],
         next(iter(run.fields("ERROR_FIELD")), None),
         next(iter(run.fields("POPULATION_FIELD")), None),
         run.number("MISSING_VALUE"),

@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 from ... import engine
-from ...engine.methods.collocated_cokriging import CollocatedCokriging
 from ...engine.runtime.errors import InputError
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
+from ..layers.samples import SampleLayers
 from ..listing.entry import Section
 from ..parameters import (
+    coefficients,
     declare,
     kriging_system,
     model,
@@ -55,7 +56,7 @@ class CokrigingAlgorithm(Twin):
         inputs = [
             *samples.several_variables(),
             *samples.other_layers(prominent=True),
-            secondary.raster(),
+            declare.main(secondary.raster()),
             *transform.parameters(),
             *model.parameters("Variogram models (empty: automatic)", hint, lines=True),
             *kriging_system.cokriging_parameters(),
@@ -68,7 +69,12 @@ class CokrigingAlgorithm(Twin):
             "The covariance of the errors, with one band for each pair of variables.",
         )
         rasters = [*uncertainty.rasters(), covariance]
-        return [*self.destination.declare(inputs, rasters), report_output(), *model.outputs()]
+        return [
+            *self.destination.declare(inputs, rasters, self.offer),
+            report_output(),
+            *model.outputs(),
+            coefficients.output(),
+        ]
 
     def check(self, run: Run) -> None:
         secondary.check(run)
@@ -76,32 +82,17 @@ class CokrigingAlgorithm(Twin):
     def execute(self, run: Run) -> None:
         job, asked = run.job, uncertainty.read(run)
         layers = samples.read(run, job.part(0, 0.05), self.destination.fields(run))
-        settings: dict[str, Any] = {
-            "model": model.read(run),
-            "trend": trend.read(run, layers.covariates),
-        }
-        kind = engine.Cokriging
-        if run.is_set("SECONDARY_RASTER"):
-            kind = CollocatedCokriging
-            layers, name = secondary.with_raster(run, layers)
-            models = secondary.naming_raster(run, model.read(run), layers, name)
-            settings.update(model=models, secondary=name)
+        layers, method = read_method(run, layers)
         has_covariance = run.declares("OUTPUT_COVARIANCE") and run.is_set("OUTPUT_COVARIANCE")
         if has_covariance and len(layers.samples) + run.is_set("SECONDARY_RASTER") < 2:
             raise InputError(
                 "Error covariances need two or more variables. Switch that output off."
             )
         destination = self.destination(run, layers, job.part(0.05, 0.08))
-        settings.update(search.read(run, layers))
-        settings["neighborhood"] = secondary.neighborhoods(run, settings["neighborhood"])
-        method = kind(
-            condition_limit=kriging_system.read_condition_limit(run),
-            **kriging_system.read_cokriging(run),
-            **transform.read(run),
-            **settings,
-        )
         fitted = method.fit(layers.samples, feedback=job.part(0.08, 0.22))
         model.write_fitted(run, fitted.strata, layers.frame.unit)
+        if run.is_set("OUTPUT_COEFFICIENTS"):
+            coefficients.write(run, fitted, job.part(0.22, 0.22))
         results = uncertainty.results(run, fitted, asked)
         if run.is_set("SECONDARY_RASTER"):
             results = secondary.without_its_layers(results)
@@ -113,3 +104,26 @@ class CokrigingAtFeatures(CokrigingAlgorithm):
     key = "cokrigingatfeatures"
     title = "Cokriging at features"
     destination = ToFeatures
+
+
+def read_method(run: Run, layers: SampleLayers) -> tuple[SampleLayers, engine.Cokriging]:
+    """Return the layers, with any secondary raster among their covariates, and the settings."""
+    settings: dict[str, Any] = {
+        "model": model.read(run),
+        "trend": trend.read(run, layers.covariates),
+    }
+    kind = engine.Cokriging
+    if run.is_set("SECONDARY_RASTER"):
+        kind = engine.CollocatedCokriging
+        layers, name = secondary.with_raster(run, layers)
+        settings.update(
+            model=secondary.naming_raster(run, model.read(run), layers, name), secondary=name
+        )
+    settings.update(search.read(run, layers))
+    settings["neighborhood"] = secondary.neighborhoods(run, settings["neighborhood"])
+    return layers, kind(
+        condition_limit=kriging_system.read_condition_limit(run),
+        **kriging_system.read_cokriging(run),
+        **transform.read(run),
+        **settings,
+    )

@@ -10,6 +10,7 @@ from ...engine.runtime.errors import InputError
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
 from ..layers import styles
+from ..layers.samples import SampleLayers
 from ..listing.entry import Section
 from ..parameters import declare, indicators, kriging_system, model, samples, search, trend
 from ..parameters.results import Result, field_names
@@ -67,7 +68,7 @@ class IndicatorKrigingAlgorithm(Twin):
             ),
         ]
         return [
-            *self.destination.declare(inputs, rasters),
+            *self.destination.declare(inputs, rasters, self.offer),
             declare.report("A map and the indicator variograms."),
             *model.outputs(),
         ]
@@ -79,12 +80,7 @@ class IndicatorKrigingAlgorithm(Twin):
             raise InputError("The probability of exceedance needs thresholds. Set THRESHOLDS.")
         layers = samples.read(run, job.part(0, 0.05), self.destination.fields(run), as_classes)
         destination = self.destination(run, layers, job.part(0.05, 0.08))
-        method = engine.IndicatorKriging(
-            trend=trend.read(run, layers.covariates),
-            condition_limit=kriging_system.read_condition_limit(run),
-            **indicators.read(run, layers),
-            **search.read(run, layers),
-        )
+        method = read_method(run, layers)
         outputs = ("OUTPUT", "OUTPUT_VARIANCE", *["OUTPUT_EXCEEDANCE"] * (not as_classes))
         destination.check_room(dict.fromkeys(outputs, indicators.count(run, layers)))
         fitted = method.fit(layers.samples[0], feedback=job.part(0.08, 0.22))
@@ -98,6 +94,15 @@ class IndicatorKrigingAtFeatures(IndicatorKrigingAlgorithm):
     key = "indicatorkrigingatfeatures"
     title = "Indicator kriging at features"
     destination = ToFeatures
+
+
+def read_method(run: Run, layers: SampleLayers) -> engine.IndicatorKriging:
+    return engine.IndicatorKriging(
+        trend=trend.read(run, layers.covariates),
+        condition_limit=kriging_system.read_condition_limit(run),
+        **indicators.read(run, layers),
+        **search.read(run, layers),
+    )
 
 
 def _results(fitted: engine.Fitted) -> list[Result]:

@@ -40,7 +40,7 @@ class InverseDistanceAlgorithm(Twin):
             *samples.cleaning(),
         ]
         raster = declare.raster_output("OUTPUT", "Prediction", "One band for each level.")
-        return self.destination.declare(inputs, [raster])
+        return self.destination.declare(inputs, [raster], self.offer)
 
     def execute(self, run: Run) -> None:
         job = run.job

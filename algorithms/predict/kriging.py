@@ -79,7 +79,7 @@ class KrigingAlgorithm(Twin):
             only_trend,
         ]
         return [
-            *self.destination.declare(inputs, uncertainty.rasters()),
+            *self.destination.declare(inputs, uncertainty.rasters(), self.offer),
             report_output(),
             *model.outputs(),
             coefficients.output(),

@@ -9,6 +9,7 @@ from ... import engine
 from ...engine.methods.neighborhood_statistics import NAMES
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
+from ..destinations.offer import Offer
 from ..listing.entry import Section
 from ..parameters import declare, samples, search
 from ..parameters.results import Result
@@ -25,7 +26,7 @@ class NeighborhoodStatisticsAlgorithm(Twin):
     key = "neighborhoodstatistics"
     title = "Neighborhood statistics"
     section = Section.PREDICT
-    has_blocks = False
+    offer = Offer(blocks=False, contours=False)
     keywords = "moving window local focal nearest neighbor"
     guide = """
         Sums up the samples around each place, in a moving window. Set a search radius or a maximum
@@ -57,7 +58,7 @@ class NeighborhoodStatisticsAlgorithm(Twin):
         ]
         hint = "One band for each statistic and level."
         raster = declare.raster_output("OUTPUT", "Statistics", hint)
-        return self.destination.declare(inputs, [raster], blocks=False)
+        return self.destination.declare(inputs, [raster], self.offer)
 
     def execute(self, run: Run) -> None:
         job = run.job

@@ -3,19 +3,30 @@
 from __future__ import annotations
 
 import math
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from ... import engine
 from ...engine.runtime.errors import InputError
-from ...engine.variogram.coregionalization import Coregionalization
-from ..base.algorithm import Algorithm
-from ..destinations.feature_series import ToFeatureSeries
-from ..destinations.raster_series import ToRasterSeries
-from ..host.translation import tr
+from ..base.twin import Twin
+from ..destinations.features import ToFeatures
+from ..destinations.offer import Offer
+from ..layers.samples import SampleLayers
 from ..listing.entry import Section
-from ..parameters import barriers, declare, model, samples, times, transform, trend, uncertainty
+from ..parameters import (
+    barriers,
+    coefficients,
+    declare,
+    model,
+    samples,
+    search,
+    times,
+    transform,
+    trend,
+    uncertainty,
+)
+from ..parameters.times import SampleTimes
 from ..reports import space_time
 from ..reports.page import report
 from ..running.run import Run
@@ -32,7 +43,7 @@ _MODEL_HINT = (
 )
 
 
-class SpaceTimeKrigingAlgorithm(Algorithm):
+class SpaceTimeKrigingAlgorithm(Twin):
     key = "spacetimekriging"
     title = "Space-time kriging"
     section = Section.PREDICT
@@ -51,11 +62,7 @@ class SpaceTimeKrigingAlgorithm(Algorithm):
         single records and for whole times. For skewed values choose the logarithm transform, and
         for many zeros, as in rain, the normal score.
         """
-    distributes = True
-    destination: ClassVar[type[ToRasterSeries] | type[ToFeatureSeries]] = ToRasterSeries
-
-    def paragraphs(self) -> list[str]:
-        return [*super().paragraphs(), tr(self.destination.note())]
+    offer = Offer(in_time=True)
 
     def declare(self) -> list[Any]:
         hint = (
@@ -70,15 +77,17 @@ class SpaceTimeKrigingAlgorithm(Algorithm):
             *model.parameters(hint=_MODEL_HINT),
             *_search_parameters(),
             barriers.parameter(),
+            *search.strata_parameters(),
             *trend.parameters(),
             samples.error_field(),
             *samples.cleaning(),
             *uncertainty.parameters(),
         ]
         return [
-            *self.destination.declare(inputs, uncertainty.rasters()),
+            *self.destination.declare(inputs, uncertainty.rasters(), self.offer),
             declare.report("Some of the results, the model, and three cross validations."),
             *model.outputs(),
+            coefficients.output(),
         ]
 
     def check(self, run: Run) -> None:
@@ -96,34 +105,26 @@ class SpaceTimeKrigingAlgorithm(Algorithm):
         job, asked = run.job, uncertainty.read(run)
         layers = samples.read(run, job.part(0, 0.05), self.destination.fields(run))
         sampled = times.read(run, layers, job.part(0.05, 0.06))
-        destination = self.destination(run, layers, sampled, job.part(0.06, 0.08))
+        destination = self.destination(run, layers, job.part(0.06, 0.08), sampled)
         given, how = model.read(run), _method(run)
         wanted = destination.times[np.isfinite(destination.times)]
         if how == "automatic" and not given and not np.isin(wanted, sampled.numbers).all():
             job.info("Some of the times have no records, so only a space-time model will do.")
             how = "space-time"
-        method = engine.SpaceTimeKriging(
-            model=given,
-            trend=trend.read(run, layers.covariates),
-            neighborhood=_neighborhood(run),
-            method=how,
-            time_unit=sampled.clock.unit,
-            purpose="gaps" if destination.fills_gaps else "maps",
-            duplicates=samples.read_duplicates(run),
-            barriers=barriers.read(run, layers),
-            **transform.read(run),
+        method = read_method(
+            run, layers, sampled, how, "gaps" if destination.fills_gaps else "maps"
         )
         fitted = method.fit(layers.samples[0], sampled.as_read, feedback=job.part(0.08, 0.25))
-        (variable,), unit = fitted.variables, layers.frame.unit
-        models = Coregionalization.independent({"": fitted.strata[0].models.direct(variable.name)})
-        in_time = f"; times in {sampled.clock.unit_name}" if models.direct("").has_time else ""
-        model.write(run, models, f"For {variable.label}; distances in {unit}{in_time}.")
+        unit = layers.frame.unit
+        model.write_fitted(run, fitted.strata, unit)
+        if run.is_set("OUTPUT_COEFFICIENTS"):
+            coefficients.write(run, fitted, job.part(0.25, 0.25))
         results = uncertainty.results(run, fitted, asked)
         destination.predict(fitted, results, job.part(0.25, 0.9), **asked)
         with report(run, fitted.title) as page:
             if page:
                 destination.add_maps(page)
-                space_time.add_model(page, fitted, unit, job.part(0.9, 0.92))
+                space_time.add_models(page, fitted, unit, job.part(0.9, 0.92))
                 space_time.add_validations(
                     page, fitted, run.flag("BACK_TRANSFORM"), job.part(0.92, 1)
                 )
@@ -133,7 +134,24 @@ class SpaceTimeKrigingAlgorithm(Algorithm):
 class SpaceTimeKrigingAtFeatures(SpaceTimeKrigingAlgorithm):
     key = "spacetimekrigingatfeatures"
     title = "Space-time kriging at features"
-    destination = ToFeatureSeries
+    destination = ToFeatures
+
+
+def read_method(
+    run: Run, layers: SampleLayers, sampled: SampleTimes, how: str, purpose: str
+) -> engine.SpaceTimeKriging:
+    return engine.SpaceTimeKriging(
+        model=model.read(run),
+        trend=trend.read(run, layers.covariates),
+        neighborhood=_neighborhood(run),
+        method=how,
+        time_unit=sampled.clock.unit,
+        purpose=purpose,
+        duplicates=samples.read_duplicates(run),
+        barriers=barriers.read(run, layers),
+        strata=search.read_strata(run, layers.frame),
+        **transform.read(run),
+    )
 
 
 def _search_parameters() -> list[Any]:

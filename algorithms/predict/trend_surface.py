@@ -43,7 +43,10 @@ class TrendSurfaceAlgorithm(Twin):
             *samples.cleaning(keep=True),
             *uncertainty.parameters(),
         ]
-        return [*self.destination.declare(inputs, uncertainty.rasters()), coefficients.output()]
+        return [
+            *self.destination.declare(inputs, uncertainty.rasters(), self.offer),
+            coefficients.output(),
+        ]
 
     def execute(self, run: Run) -> None:
         job, asked = run.job, uncertainty.read(run)

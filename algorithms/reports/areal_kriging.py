@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,23 +10,18 @@ from ...engine.methods.areal_kriging import FittedAreas
 from ...engine.runtime.figures import ACCENT, INK, literal
 from ...engine.runtime.job import Job
 from ..running.run import Run
-from .page import Page, report
+from .maps import Mapped
+from .page import MOST_STRATA_SHOWN, Page, report
 from .validation import add_own_validation
 
-if TYPE_CHECKING:
-    from ..destinations.features import ToFeatures
-    from ..destinations.raster import ToRaster
 
-
-def write_report(
-    run: Run, fitted: FittedAreas, destination: ToRaster | ToFeatures, unit: str
-) -> None:
+def write_report(run: Run, fitted: FittedAreas, destination: Mapped, unit: str) -> None:
     job = run.job.part(0.9, 1)
     with report(run, fitted.title) as page:
         if page:
-            destination.add_maps(page)
+            destination.add_maps(page, 0, fitted.samples[0])
             page.paragraph("A polygon or line is drawn as a dot at its center.")
-            _add_model(page, fitted, unit, job.part(0, 0.3))
+            add_models(page, fitted, unit, job.part(0, 0.3))
             add_own_validation(page, fitted, None, True, job.part(0.3, 1))
             page.paragraph(
                 "The validation predicts the average of each hidden sample. Errors at points are "
@@ -35,16 +30,22 @@ def write_report(
             page.methods(fitted.describe())
 
 
-def _add_model(page: Page, fitted: FittedAreas, unit: str, job: Job) -> None:
-    (stratum,), name = fitted.strata, fitted.variables[0].name
+def add_models(page: Page, fitted: FittedAreas, unit: str, job: Job) -> None:
+    """Show the model of points of each of the first few strata."""
+    for number in range(min(len(fitted.strata), MOST_STRATA_SHOWN)):
+        _add_model(page, fitted, number, unit, job.part(0, 0))
+
+
+def _add_model(page: Page, fitted: FittedAreas, number: int, unit: str, job: Job) -> None:
+    stratum, name = fitted.strata[number], fitted.variables[0].name
     model = stratum.models.direct(name)
-    page.heading("Variogram")
+    page.heading(f"Variogram of stratum {stratum.label}" if stratum.label else "Variogram")
     page.paragraph(
         "This is the model of points. Averages differ less than points do. To repeat this run, "
         f"give this text as the model; its distances are in {unit}."
     )
     page.code(str(model))
-    distances, sampled, expected = fitted.variogram_of_averages(job.muted())
+    distances, sampled, expected = fitted.variogram_of_averages(job.muted(), number)
 
     def draw(figure: Any) -> None:
         axes, along = figure.subplots(), np.linspace(1e-6, 1.05, 200) * distances.max()
@@ -61,7 +62,7 @@ def _add_model(page: Page, fitted: FittedAreas, unit: str, job: Job) -> None:
 
     if len(distances) and distances.any():
         caption = "The dots should follow the blue line, most of all at first."
-        if fitted.variables[0].samples.error_variances is not None:
+        if fitted.rate_per or fitted.variables[0].samples.error_variances is not None:
             caption += " Both include the samples' errors, which the model of points leaves out."
         page.figure(draw, caption, (6.8, 4.0))
     for choice in stratum.choices.values():

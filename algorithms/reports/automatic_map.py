@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...engine import FittedMap, Validation
 from ...engine.automatic import wording
@@ -11,12 +11,9 @@ from ...engine.runtime.job import Job
 from ...engine.validation.sampled_area import among_samples
 from ..running.run import Run
 from . import advice
+from .maps import Mapped
 from .page import Page, report
 from .validation import add_validation
-
-if TYPE_CHECKING:
-    from ..destinations.features import ToFeatures
-    from ..destinations.raster import ToRaster
 
 # A round number that bounds the time of the report's validation.
 _MOST_VALIDATED = 5000
@@ -26,7 +23,7 @@ _MOST_TO_REFIT, _MOST_TO_REFIT_COVARIATES = 100, 250
 _MOST_FOR_TEN_FOLDS, _FEWER_FOLDS = 40, 5
 
 
-def write_report(run: Run, fitted: FittedMap, destination: ToRaster | ToFeatures, job: Job) -> None:
+def write_report(run: Run, fitted: FittedMap, destination: Mapped, job: Job) -> None:
     names = [samples.name for samples in fitted.samples]
     with report(run, fitted.title) as page:
         if not page:

@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from ...engine import Fitted, Samples
 from ..running.run import Run
+from .maps import Mapped
 from .models import add_models
 from .page import report
 from .validation import add_own_validation
-
-if TYPE_CHECKING:
-    from ..destinations.features import ToFeatures
-    from ..destinations.raster import ToRaster
 
 
 def write_report(
     run: Run,
     fitted: Fitted,
-    destination: ToRaster | ToFeatures,
+    destination: Mapped,
     unit: str,
     validate: bool,
     mapped: Sequence[Samples] = (),

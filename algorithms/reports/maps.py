@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from ...engine.data.samples import thinned
+from ...engine.data.samples import Samples, thinned
 from ...engine.geometry.grid import Grid, Window
 from ...engine.geometry.space import Space
 from ...engine.runtime.figures import literal
@@ -170,3 +170,16 @@ def draw_bubbles(
         x, y, area, np.where(values[rows] < 0, styles.BELOW, styles.ABOVE), alpha=0.7, linewidths=0
     )
     dress(axes, title, space, float(y.mean()))
+
+
+class Mapped(Protocol):
+    """What a report asks of the destination that a run has written to."""
+
+    @property
+    def places(self) -> Any:
+        """Where the map is, for a validation that resembles it; or None for areas."""
+
+    def add_maps(
+        self, page: Page, k: int = 0, samples: Samples | None = None, heading: str = "Maps"
+    ) -> None:
+        """Add small copies of what was written for variable k, which has these `samples`."""

@@ -37,6 +37,10 @@ pre { background: #f4f4f4; padding: .7em; white-space: pre-wrap; overflow-wrap: 
 """
 
 
+# A report shows the models of so many strata. The log has those of all.
+MOST_STRATA_SHOWN = 12
+
+
 class Page:
     """A report that is being written. All text that comes in is plain, and is escaped here."""
 

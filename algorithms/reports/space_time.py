@@ -15,7 +15,7 @@ from ...engine.runtime.job import Job
 from ...engine.spacetime.conditioned import TimedStratum
 from ...engine.spacetime.variogram import SpaceTimeVariogram
 from .maps import colormap
-from .page import Page
+from .page import MOST_STRATA_SHOWN, Page
 from .validation import scale_name
 
 # So many curves can be told apart.
@@ -92,19 +92,26 @@ def _curves(values: np.ndarray) -> list[tuple[float, Any]]:
     return list(zip(distinct.tolist(), colormap(VIRIDIS)(np.linspace(0, 0.9, len(distinct)))))
 
 
-def add_model(page: Page, fitted: FittedSpaceTime, unit: str, job: Job) -> None:
+def add_models(page: Page, fitted: FittedSpaceTime, unit: str, job: Job) -> None:
+    """Show the model of each of the first few strata."""
+    for number in range(min(len(fitted.strata), MOST_STRATA_SHOWN)):
+        _add_model(page, fitted, number, unit, job.part(0, 0))
+
+
+def _add_model(page: Page, fitted: FittedSpaceTime, number: int, unit: str, job: Job) -> None:
+    stratum = cast(TimedStratum, fitted.strata[number])
     label, time_unit = fitted.variables[0].label, fitted.clock.unit_name
-    model = fitted.strata[0].models.direct(fitted.variables[0].name)
-    page.heading("The model")
+    model = stratum.model
+    page.heading(f"The model of stratum {stratum.label}" if stratum.label else "The model")
     page.code(str(model))
     page.paragraph(f"It describes {label}, with distances in {unit} and times in {time_unit}.")
     try:
         add_variogram(
-            page, replace(fitted.overview(job.muted()), name=label), model, unit, time_unit
+            page, replace(fitted.overview(job.muted(), number), name=label), model, unit, time_unit
         )
     except InputError as error:
         page.paragraph(f"There is no sample variogram to show. {error}")
-    if candidates := cast(TimedStratum, fitted.strata[0]).candidates:
+    if candidates := stratum.candidates:
         page.paragraph(
             "These models were fitted by likelihood, which favors short lags, so they need not "
             f"follow the dots. The first was chosen, by its errors (RMSE of {label}) on a part of "
@@ -143,7 +150,7 @@ def add_validations(page: Page, fitted: FittedSpaceTime, in_units: bool, job: Jo
         "z-score (MSDR) is near 1 if the standard errors are honest."
     )
     page.table(
-        ["Hidden", "Stands for", "RMSE", "MAE", "ME", "R²", "MSDR", "In the 90% interval"],
+        ["Hidden", "Stands for", "RMSE", "MAE", "ME", "R²", "MSDR", "In the 90% interval", "CRPS"],
         [
             (
                 *_HIDDEN[hide],
@@ -153,6 +160,7 @@ def add_validations(page: Page, fitted: FittedSpaceTime, in_units: bool, job: Jo
                 validation.r2,
                 validation.msdr,
                 f"{validation.coverage(0.9):.1%}",
+                validation.crps,
             )
             for hide, validation in validations.items()
         ],

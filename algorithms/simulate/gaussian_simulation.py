@@ -9,6 +9,7 @@ from typing import Any
 from ... import engine
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
+from ..destinations.offer import Offer
 from ..layers.samples import SampleLayers
 from ..listing.entry import Section
 from ..parameters import (
@@ -42,6 +43,7 @@ class GaussianSimulationAlgorithm(Twin):
     key = "gaussiansimulation"
     title = "Gaussian simulation"
     section = Section.SIMULATE
+    offer = Offer(contours=False)
     keywords = "sequential SGS spectral FFT unconditional random field Monte Carlo uncertainty risk"
     guide = """
         Draws maps that could be the truth. Each realization passes through the samples and is as
@@ -106,7 +108,7 @@ class GaussianSimulationAlgorithm(Twin):
             "Realizations",
             "One band for each variable, level and realization, nested in that order.",
         )
-        return [*self.destination.declare(inputs, [raster]), *simulation.outputs()]
+        return [*self.destination.declare(inputs, [raster], self.offer), *simulation.outputs()]
 
     def execute(self, run: Run) -> None:
         job, given, fields = run.job, model.read(run), self.destination.fields(run)

@@ -12,6 +12,7 @@ from ... import engine
 from ...engine.runtime.errors import InputError
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
+from ..destinations.offer import Offer
 from ..listing.entry import Section
 from ..parameters import (
     declare,
@@ -32,7 +33,7 @@ class IndicatorSimulationAlgorithm(Twin):
     key = "indicatorsimulation"
     title = "Indicator simulation"
     section = Section.SIMULATE
-    has_blocks = False
+    offer = Offer(blocks=False, contours=False)
     keywords = "sequential SIS categories classes facies threshold uncertainty"
     guide = """
         Draws maps of classes, or of where a value is at most a threshold, that could be the truth.
@@ -69,7 +70,7 @@ class IndicatorSimulationAlgorithm(Twin):
                 "For thresholds: the number of the interval between them, from 1.",
             ),
         ]
-        return [*self.destination.declare(inputs, rasters, blocks=False), *simulation.outputs()]
+        return [*self.destination.declare(inputs, rasters, self.offer), *simulation.outputs()]
 
     def execute(self, run: Run) -> None:
         job, fields = run.job, self.destination.fields(run)

@@ -3,24 +3,47 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
 
 from ... import engine
+from ...engine.methods.areal_kriging import FittedAreas
 from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
 from ..base.algorithm import Algorithm
 from ..layers import styles
+from ..layers.provenance import settings_of
 from ..layers.samples import SampleLayers
 from ..layers.writing import write_extended
 from ..listing.entry import Section
-from ..parameters import declare, folds, kriging_system, model, samples, search, transform, trend
-from ..predict import inverse_distance
+from ..parameters import (
+    declare,
+    folds,
+    indicators,
+    kriging_system,
+    model,
+    samples,
+    search,
+    secondary,
+    times,
+    transform,
+    trend,
+)
+from ..predict import areal_kriging, automatic_map, inverse_distance
+from ..reports import areal_kriging as areal_report
+from ..reports import space_time as time_report
 from ..reports.models import add_models
-from ..reports.page import report
+from ..reports.page import Page, report
 from ..reports.validation import add_validation, scale_name
 from ..running.run import Run
+from ..sources.features import is_lines, is_polygonal
+from .offered import METHODS
 
 # The choices of METHOD, in their order.
-_KRIGING, _INVERSE_DISTANCE, _TREND_SURFACE = range(3)
+_HIDDEN = {"stations": "Whole stations", "records": "Single records", "times": "Whole times"}
+_MEASURES = ("ME", "MAE", "RMSE", "MSDR", "R2", "CRPS")
 
 
 class CrossValidation(Algorithm):
@@ -34,7 +57,9 @@ class CrossValidation(Algorithm):
 
         RMSE is the typical error: lower is better. ME near 0 means no bias. MSDR near 1 means that
         the standard errors are honest; above 1, they are too small. R² is the share of the variance
-        that is predicted. A model that is left empty is fitted again without the hidden samples.
+        that is predicted. CRPS judges the limits too: lower is better.
+
+        A model that is left empty is fitted again without the hidden samples.
 
         With several fields, the first is validated, by cokriging. Where samples lie on lines or in
         clusters, leaving one out is too easy: choose folds like the map. With a transform, the
@@ -42,9 +67,14 @@ class CrossValidation(Algorithm):
         """
 
     def declare(self) -> list[Any]:
-        methods = ["Kriging or cokriging", "Inverse distance", "Trend surface"]
+        methods = [offered.name for offered in METHODS]
+        hint = "Points with measured values; or for areal kriging, polygons or lines."
+        layer = declare.source(
+            "INPUT", "Samples", hint, declare.POINTS, declare.POLYGONS, declare.LINES
+        )
         return [
-            *samples.several_variables(),
+            declare.required(layer),
+            samples.several_variables()[1],
             declare.main(declare.choice("METHOD", "Method", "The predictor to test.", methods)),
             *transform.parameters(),
             *model.parameters(lines=True),
@@ -58,6 +88,26 @@ class CrossValidation(Algorithm):
                 )
             ),
             *folds.parameters(),
+            declare.flag(
+                "REFIT",
+                "Fit again without the hidden samples",
+                "For a model that is not given. Off, the test is quicker, and its errors too "
+                "small.",
+                True,
+            ),
+            *times.time_parameters(),
+            declare.choice(
+                "HIDE",
+                "Records are hidden as",
+                "For kriging in time, with FOLDS at 0. Stations test a map, and records a gap.",
+                list(_HIDDEN.values()),
+            ),
+            automatic_map.kind_parameter(),
+            *automatic_map.bounds_parameters(),
+            *indicators.coding_parameters(uncorrected=True),
+            *areal_kriging.shape_parameters(),
+            secondary.raster(),
+            *secondary.limits(),
             *search.parameters(),
             *search.strata_parameters(),
             *trend.parameters(),
@@ -76,8 +126,9 @@ class CrossValidation(Algorithm):
             declare.sink(
                 "OUTPUT",
                 "Residuals",
-                "The samples with observed, pred, var, residual, zscore and fold.",
-                declare.POINTS,
+                "The samples with observed, pred, var, residual, zscore, fold and crps. Indicators "
+                "and statistics each get such fields.",
+                declare.GEOMETRIES,
             ),
             declare.report("Observed against predicted, z-scores and interval coverage."),
             *model.outputs(),
@@ -86,72 +137,105 @@ class CrossValidation(Algorithm):
             declare.number_output("RMSE", "Root mean squared error"),
             declare.number_output("MSDR", "Mean squared z-score"),
             declare.number_output("R2", "R²"),
+            declare.number_output("CRPS", "Continuous ranked probability score"),
         ]
 
     def check(self, run: Run) -> None:
         folds.check(run)
+        secondary.check(run)
+        chosen = METHODS[run.choice("METHOD")]
+        has_others = len(run.fields("FIELDS")) > 1 or run.is_set("INPUT_2") or run.is_set("INPUT_3")
+        if (has_others and not chosen.several_fields) or (
+            model.read(run) and not chosen.takes("MODEL")
+        ):
+            raise InputError(
+                "Several fields and a variogram model serve kriging only. Clear them, or choose "
+                "kriging."
+            )
+        idle = [setting.name for setting in settings_of(run) if not chosen.takes(setting.name)]
+        if idle:
+            run.job.warn(f"{chosen.name} makes no use of {', '.join(idle)}.")
 
     def execute(self, run: Run) -> None:
-        job, count = run.job, run.integer("FOLDS")
-        layers = samples.read(run, job.part(0, 0.05))
-        fitted = _method(run, layers).fit(layers.samples, feedback=job.part(0.05, 0.2))
-        model.write_fitted(run, fitted.strata, layers.frame.unit)
+        job = run.job
+        layers, fitted = METHODS[run.choice("METHOD")].fit(run, job.part(0, 0.2))
+        unit, is_automatic = layers.frame.unit, isinstance(fitted, engine.FittedMap)
+        if not is_automatic:  # No model text repeats its blend.
+            model.write_fitted(run, fitted.strata, unit)
+        hiding, count = folds.read(run, layers), run.integer("FOLDS")
+        by_word = isinstance(fitted, engine.FittedSpaceTime) and hiding["fold_type"] == "random"
         result = fitted.validate(
-            count,
-            **folds.read(run, layers),
+            list(_HIDDEN)[run.choice("HIDE")] if by_word and not count else count,
+            **hiding,
             whole_sites=run.flag("WHOLE_SITES"),
+            refit=run.flag("REFIT"),
             feedback=job.part(0.2, 0.85),
         )
         name = scale_name(fitted, run.flag("BACK_TRANSFORM"))
         job.info(result.how)
-        _write(run, layers, result, name)
+        columns = _columns(fitted, result, name)
+        _write(run, layers, result, columns, fitted.samples[0].name if fitted.coding else name)
         with report(run, f"Cross validation: {fitted.title}") as page:
             if page:
-                add_validation(page, fitted, result, name, run.flag("WHOLE_SITES"))
-                if fitted.model is not None:
-                    add_models(page, fitted.strata, layers.frame.unit, job.part(0.9, 1))
+                for label, column in columns.items():
+                    heading = "Cross validation" + f" of {label}" * (len(columns) > 1)
+                    whole_sites = run.flag("WHOLE_SITES") or is_automatic
+                    add_validation(page, fitted, column, label, whole_sites, heading)
+                _add_models(page, fitted, unit, job.part(0.9, 1))
                 page.methods(fitted.describe())
 
 
-def _method(run: Run, layers: SampleLayers) -> Any:
-    """Return the settings that the algorithm of the same name would have."""
-    chosen, given, mean = run.choice("METHOD"), model.read(run), trend.read(run, layers.covariates)
-    shared = {**transform.read(run), **search.read(run, layers)}
-    if chosen == _KRIGING:
-        limit = kriging_system.read_condition_limit(run)
-        joint = kriging_system.read_cokriging(run)
-        return engine.Cokriging(given, trend=mean, condition_limit=limit, **joint, **shared)
-    if len(layers.samples) > 1 or given:
-        raise InputError(
-            "Several fields and a variogram model serve kriging only. Clear them, or choose "
-            "kriging."
-        )
-    if chosen == _TREND_SURFACE:
-        if mean.is_constant:
-            run.job.warn(
-                "The trend has no terms, so this validates a constant mean, and no trend surface. "
-                "Set TREND_DEGREE to 1 for the tilted plane that Trend surface fits by default."
-            )
-        return engine.TrendSurface(mean, **shared)
-    if not mean.is_constant or mean.coefficients:
-        raise InputError("Inverse distance has no trend or mean. Clear them, or choose kriging.")
-    return engine.InverseDistance(run.number("POWER") or 0.0, **shared)
-
-
-def _write(run: Run, layers: SampleLayers, result: engine.Validation, name: str) -> None:
-    columns = {
-        "observed": result.observed,
-        "pred": result.predicted,
-        "var": result.variances,
-        "residual": result.residuals,
-        "zscore": result.zscores,
-        "fold": result.folds,
+def _columns(
+    fitted: engine.Fitted, result: engine.Validation, name: str
+) -> dict[str, engine.Validation]:
+    """Split a validation of indicators or statistics into one for each, by name."""
+    if result.observed.ndim == 1:
+        return {name: result}
+    names = fitted.coding.names if fitted.coding else cast(Any, fitted.method).names
+    arrays = ("observed", "predicted", "variances", "zscores", "scores")
+    return {
+        label: replace(result, **{key: getattr(result, key)[:, k] for key in arrays})
+        for k, label in enumerate(names)
     }
+
+
+def _add_models(page: Page, fitted: engine.Fitted, unit: str, job: Job) -> None:
+    if isinstance(fitted, engine.FittedSpaceTime):
+        time_report.add_models(page, fitted, unit, job)
+    elif isinstance(fitted, FittedAreas):
+        areal_report.add_models(page, fitted, unit, job)
+    elif fitted.model is not None and not isinstance(fitted, engine.FittedMap):
+        add_models(page, fitted.strata, unit, job)
+
+
+def _write(
+    run: Run,
+    layers: SampleLayers,
+    result: engine.Validation,
+    each: dict[str, engine.Validation],
+    name: str,
+) -> None:
+    """Write the fields of `each` column of a result, and return its measures over all of them."""
+    columns = {}
+    for label, column in each.items():
+        prefix = f"{label}_" if len(each) > 1 else ""
+        fields = {
+            "observed": column.observed,
+            "pred": column.predicted,
+            "var": column.variances,
+            "residual": column.residuals,
+            "zscore": column.zscores,
+        }
+        columns.update({prefix + key: values for key, values in fields.items()})
+    shown = list(columns)[3]
+    columns["fold"] = result.folds
+    columns["crps"] = np.reshape(np.asarray(result.scores), (len(result.ids), -1)).mean(axis=1)
     job = run.job.part(0.85, 0.9)
     names = write_extended(run, "OUTPUT", layers.table, columns, job, result.ids)
-    style = styles.bubbles(names["residual"], result.residuals)
+    has_shapes = is_polygonal(layers.table.source) or is_lines(layers.table.source)
+    style = (styles.graduated if has_shapes else styles.bubbles)(names[shown], columns[shown])
     styles.present(run, "OUTPUT", f"{name} residuals", style)
-    measures = {key: getattr(result, key.lower()) for key in ("ME", "MAE", "RMSE", "MSDR", "R2")}
+    measures = {key: getattr(result, key.lower()) for key in _MEASURES}
     known = {key: value for key, value in measures.items() if not math.isnan(value)}
     run.results.update({key: known.get(key) for key in measures})
     job.info(", ".join(f"{key} = {value:.6g}" for key, value in known.items()))

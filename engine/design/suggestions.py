@@ -57,7 +57,7 @@ def suggest_samples(
         samples: Those that there are already, or None.
         area: A `Grid`, `Cells`, or (C, 2) points that are spread evenly over the area.
         count: How many sites to add.
-        model: As in `Kriging`, like `transform` and `barriers`. Without samples it must be complete.
+        model: As in `Kriging`, like `transform` and `barriers`. With no samples, it is complete.
         candidates: The (n, 2) places that may be sampled. None takes those of the `area`.
         threshold: With one, the sites lower the mean of p(1 - p) instead, where p is the chance of
             exceeding it.

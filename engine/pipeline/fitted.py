@@ -208,7 +208,7 @@ class Fitted:
 
     def weights(
         self,
-        point: Any,
+        point: Any = None,
         *,
         covariates: Covariates = None,
         block: Any = None,

@@ -87,7 +87,7 @@ class FittedSpaceTime(Fitted):
         job = as_job(asked.get("feedback"))
         return super().tiles(self._cells(cells, times, job), **asked)
 
-    def weights(self, point: Any, time: Any = None, **asked: Any) -> Weights:
+    def weights(self, point: Any = None, time: Any = None, **asked: Any) -> Weights:
         """Return the weights at a (2,) point and a time, as `Fitted.weights` does.
 
         A row with an infinite time stands for a station's mean at all times outside the window.

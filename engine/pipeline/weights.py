@@ -57,6 +57,8 @@ def weights_at(conditioned: Conditioned, point: Any, query: Query, job: Job) -> 
 
 
 def _target(conditioned: Conditioned, point: Any, query: Query) -> Targets:
+    if point is None:
+        raise InputError("Give the point to explain, such as [500, 500].")
     if not isinstance(point, Targets):
         point = np.reshape(np.asarray(point, dtype=float), (1, -1))
     covariates = {

@@ -37,10 +37,11 @@ def test_design(run):
     given["CANDIDATES"] = points(candidates, row=np.arange(len(candidates)))
     sites = qg.suggest_samples(SAMPLES, cells, 3, model=MODEL, feedback=Log())
     table = run.table("suggestsamples", **given)
-    assert sites.rows.tolist() == table["row"].tolist()
-    assert sites.scores[1:] == pytest.approx(table["criterion"])
+    by_rank = np.argsort(table["rank"])
+    assert sites.rows.tolist() == table["row"][by_rank].tolist()
+    assert sites.scores[1:] == pytest.approx(table["criterion"][by_rank])
     stations = qg.rank_stations(SAMPLES, cells, 3, model=MODEL, feedback=Log())
-    assert VALUES[stations.rows] == pytest.approx(
+    assert VALUES[np.sort(stations.rows)] == pytest.approx(
         run.table("suggestsamples", **given, CRITERION=2)["v"]
     )
     assert (np.diff(qg.suggest_samples(None, cells, 3, model=MODEL).scores) < 0).all()

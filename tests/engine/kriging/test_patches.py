@@ -11,9 +11,9 @@ from qgstat.engine.data.targets import Targets
 from qgstat.engine.data.variable import Variable
 from qgstat.engine.geometry.space import Space
 from qgstat.engine.geometry.support import Support, discretize_polygons
-from qgstat.engine.kriging import patches as blending
 from qgstat.engine.kriging.equations import KrigingOptions
 from qgstat.engine.kriging.patches import BlendedKriging
+from qgstat.engine.kriging.piecewise import krige_pieces
 from qgstat.engine.kriging.predictor import KrigingPredictor
 from qgstat.engine.prediction.estimates import Failure
 from qgstat.engine.variogram.notation import parse_models
@@ -229,9 +229,9 @@ def test_the_weights_give_the_value_and_about_the_variance(pair):
         target = Targets(place[None])
         found, got = blended.weights(target), blended.predict(target)
         excess = -every.weights(target).weights[:, 0]
-        excess[found.rows] += found.weights[:, 0]
+        excess[found.samples[0].ids] += found.weights[:, 0]
         assert found.weights.sum() == pytest.approx(1)
-        assert blended.model.values[found.rows] @ found.weights == pytest.approx(got.values[0])
+        assert found.samples[0].values @ found.weights == pytest.approx(got.values[0])
         true = every.predict(target).variances[0] + excess @ covariances @ excess
         assert got.variances[0] == pytest.approx(true, rel=0.01)
         assert found.multipliers["a", "intercept"] == pytest.approx(got.layers["lagrange"][0])
@@ -292,7 +292,7 @@ def test_patches_solved_together_equal_those_solved_one_by_one(model, support):
     blended = BlendedKriging(variables, models, KrigingOptions(least_patches=True))
     targets = Targets(np.vstack([uniform(random, 600), sets[0].coordinates[:20]]), support=support)
     got = blended.predict(targets)
-    twin = blending._predict(blended._equations, targets, blended._pieces(targets, together=False))
+    twin = krige_pieces(blended.equations, targets, blended.pieces(targets, together=False))
     assert np.isfinite(got.values).all()
     np.testing.assert_allclose(got.values, twin.values, atol=1e-8)
     np.testing.assert_allclose(got.variances, twin.variances, atol=1e-8)

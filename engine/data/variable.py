@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..geometry.ellipse import Ellipse
 from ..runtime.errors import InputError
 from .neighborhood import Neighborhood
 from .samples import Samples
@@ -31,6 +32,8 @@ class Variable:
     outliers: tuple[int, ...] = ()
     prepared_search: Any = None
     """This takes the place of a new search, where the neighbors are known already."""
+    ellipse: Ellipse | None = None
+    """An automatic model keeps to this one, which may be `CIRCLE`. None lets the samples tell."""
 
     @property
     def name(self) -> str:

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..data.samples import Samples
 from ..data.variable import Variable
+from ..geometry.ellipse import CIRCLE, Ellipse
 from ..runtime.job import Job
 from ..runtime.threads import serial_blas
 from ..variogram.choice import WEAK_EVIDENCE, Candidate, Choice
@@ -82,7 +83,7 @@ class _Form:
 
     @property
     def is_directed(self) -> bool:
-        return any(shape.is_directed for shape in self.shapes)
+        return any(shape.is_directed or shape.held != CIRCLE for shape in self.shapes)
 
     @property
     def complexity(self) -> float:
@@ -122,6 +123,11 @@ class _Fit:
     vector: np.ndarray
     score: float
 
+    @property
+    def ellipse(self) -> Ellipse:
+        """The ellipse of its first structure."""
+        return self.form.shapes[0].ellipse(self.form.shape_vectors(self.vector)[0])
+
 
 def _excess_sill(log_sill: float) -> float:
     """Return a penalty that leans toward a sill near the data's variance.
@@ -151,8 +157,8 @@ def choose_model(
     search = _Search(likelihood, layout, families, least_nugget(variable, indicator), job)
 
     flat = search.fit((), [np.zeros(1)])
-    fits = search.each_family()
-    if layout.has_directions and not plain:
+    fits = search.each_family(variable.ellipse or CIRCLE)
+    if layout.has_directions and variable.ellipse is None and not plain:
         leaders = sorted(fits, key=_rank)[:2]
         fits += [search.with_direction(fit) for fit in leaders if not _is_hopeless(fit, fits)]
     job.progress(0.8)
@@ -171,7 +177,8 @@ def choose_model(
         for fit in sorted([flat, *fits], key=_rank)
     )
     used = len(np.unique(np.concatenate([block.rows for block in blocks])))
-    return Choice(candidates, used, _remarks(samples, candidates[0], layout))
+    ellipse = best.ellipse if _rank(best) < _rank(flat) else CIRCLE
+    return Choice(candidates, used, _remarks(samples, candidates[0], layout), ellipse)
 
 
 def least_nugget(variable: Variable, indicator: bool) -> float:
@@ -214,10 +221,10 @@ class _Search:
         )
         return _Fit(form, best.vector, float(best.deviance + form.complexity))
 
-    def each_family(self) -> list[_Fit]:
+    def each_family(self, held: Ellipse) -> list[_Fit]:
         fits: list[_Fit] = []
         for family in self._families:
-            shape = Shape(family, self._layout)
+            shape = Shape(family, self._layout, held=held)
             if not fits:
                 # From little nugget alone, noisy samples would lead to the shortest range.
                 ladder = shape.ladder(7)

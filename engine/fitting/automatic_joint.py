@@ -15,6 +15,7 @@ import numpy as np
 
 from ..data.samples import Samples, shared_sites
 from ..data.variable import Variable, require_one_space
+from ..geometry.ellipse import CIRCLE, Ellipse
 from ..runtime.job import Job
 from ..runtime.threads import serial_blas
 from ..variogram.choice import Choice
@@ -88,7 +89,7 @@ def choose_coregionalization(
     largest = max(variables[1:], key=lambda variable: len(variable.samples))
     other = _structured(choose_model(largest, job.part(0.5, 0.75), indicators))
     added = max(other.structures[1:], key=lambda structure: structure.partial_sill)
-    richer = search.with_structure(best, added)
+    richer = search.with_structure(best, added, largest.ellipse)
     if richer.score + _STRUCTURE_PENALTY + _PENALTY_PER_VARIABLE * len(variables) < best.score:
         best = richer
     job.progress(1)
@@ -148,13 +149,16 @@ class _JointSearch:
             best.deviance,
         )
 
-    def with_structure(self, fit: _JointFit, added: Structure) -> _JointFit:
-        """Refit with one more structure, which starts with half of the other variables' sills."""
+    def with_structure(self, fit: _JointFit, added: Structure, held: Ellipse | None) -> _JointFit:
+        """Refit with one more structure, which starts with half of the other variables' sills.
+
+        Any ellipse of that structure is fitted again, unless it is `held`.
+        """
         likelihood = self.likelihood
         layout = Layout.of(
             likelihood.places, likelihood.separation.distance, likelihood.sites_together
         )
-        is_directed = added.anisotropy is not None and added.anisotropy.ratio < 1
+        is_directed = held is None and added.anisotropy is not None and added.anisotropy.ratio < 1
         shares = np.full(fit.direct_sills.shape[1], 0.5)
         shares[0] = 0.1
         direct_sills = np.vstack(
@@ -166,7 +170,7 @@ class _JointSearch:
         )
         correlations = np.concatenate([fit.correlations, fit.correlations[-1:]])
         start = _JointFit([*fit.structures, added], direct_sills, correlations)
-        return self.fit(start, Shape(added, layout, is_directed))
+        return self.fit(start, Shape(added, layout, is_directed, held or CIRCLE))
 
 
 def _structured(choice: Choice) -> VariogramModel:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data.samples import Samples
+from ..geometry.ellipse import CIRCLE, Ellipse
 from ..variogram.anisotropy import Anisotropy
 from ..variogram.model import Structure
 
@@ -63,12 +64,13 @@ class Shape:
 
     The range is the effective one, relative to the extent. (u, v) is the log of major over minor
     range, laid along twice the angle. Unlike an angle and a ratio, it is smooth through isotropy
-    and has no preferred north.
+    and has no preferred north. A shape that is not directed keeps the `held` ellipse instead.
     """
 
     family: Structure
     layout: Layout
     is_directed: bool = False
+    held: Ellipse = CIRCLE
 
     def __len__(self) -> int:
         return len(self.bounds)
@@ -90,22 +92,30 @@ class Shape:
         return family.title
 
     def stretch(self, vector: np.ndarray) -> float:
-        """Return the log of the major over the minor horizontal range."""
+        """Return the log of the major over the minor horizontal range, if that is fitted."""
         return math.hypot(*vector[-2:]) if self.is_directed else 0.0
 
+    def ellipse(self, vector: np.ndarray) -> Ellipse:
+        if not self.stretch(vector):
+            return self.held
+        angle = math.degrees(math.atan2(vector[-1], vector[-2]) / 2) % 180
+        return Ellipse(angle, math.exp(-self.stretch(vector)))
+
     def decode(self, vector: np.ndarray, partial_sill: float = 1.0) -> Structure:
-        stretch = self.stretch(vector)
-        angle = math.degrees(math.atan2(vector[-1], vector[-2]) / 2) % 180 if stretch else 0.0
+        ellipse = self.ellipse(vector)
+        stretch = -math.log(ellipse.ratio)
         vertical_ratio = math.exp(vector[1] - stretch / 2) if self.layout.is_vertical else 1.0
-        ellipse = None
+        anisotropy = None
         if stretch or vertical_ratio < 1:
-            ellipse = Anisotropy(angle, ratio=math.exp(-stretch), vertical_ratio=vertical_ratio)
+            anisotropy = Anisotropy(
+                ellipse.angle, ratio=ellipse.ratio, vertical_ratio=vertical_ratio
+            )
         effective_range = self.layout.extent * math.exp(vector[0] + stretch / 2)
         return replace(
             self.family,
             partial_sill=partial_sill,
             range=effective_range / self.family.family.range_factor,
-            anisotropy=ellipse,
+            anisotropy=anisotropy,
         )
 
     def encode(self, structure: Structure) -> np.ndarray:

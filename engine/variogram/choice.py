@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ..geometry.ellipse import CIRCLE, Ellipse
 from .model import VariogramModel
 
 # A model must beat a pure nugget by this much in its score to count as spatial structure. Trying
@@ -26,6 +27,8 @@ class Choice:
     candidates: tuple[Candidate, ...]
     samples_used: int
     remarks: tuple[str, ...]
+    ellipse: Ellipse = CIRCLE
+    """This is the ellipse of the best single structure, for other scales of the same samples."""
 
     @property
     def model(self) -> VariogramModel:

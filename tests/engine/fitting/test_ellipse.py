@@ -7,6 +7,7 @@ import qgstat.engine as qg
 from qgstat.engine.data.variable import Variable
 from qgstat.engine.fitting.automatic import choose_model
 from qgstat.engine.geometry.ellipse import CIRCLE, Ellipse
+from qgstat.engine.variogram.anisotropy import Anisotropy
 from support.data import field, quiet
 
 # The range is five times as long to the north as to the east.
@@ -34,5 +35,5 @@ def test_a_circle_allows_no_ellipse():
 def test_a_known_ellipse_is_held_in_every_structure():
     choice = choose_model(Variable(stretched(), ellipse=Ellipse(10.0, 0.25)), quiet())
     found = {candidate.model.anisotropy for candidate in choice.candidates}
-    assert found == {None, qg.Anisotropy(10.0, ratio=0.25)}
+    assert found == {None, Anisotropy(10.0, ratio=0.25)}
     assert choice.ellipse == Ellipse(10.0, 0.25)

@@ -12,6 +12,7 @@ import numpy as np
 from ..algorithms.layers.barriers import read_barriers
 from ..algorithms.layers.covariates import Covariates
 from ..algorithms.layers.samples import Reading, SampleLayers, read_samples
+from ..algorithms.layers.times import explain_duplicates
 from ..algorithms.parameters.lags import as_directions
 from ..algorithms.parameters.transform import WORDS
 from ..algorithms.sources.crs import Frame
@@ -79,6 +80,7 @@ def read(
         frame.warn_of_missing_crs(raster.crs, raster.name, job)
         covariates.add(raster.name, None, raster, is_class=False)
     layers = read_samples([(source, fields)], frame, covariates, Reading(), job.part(0, 0.3))
+    explain_duplicates(layers.table, layers.samples[0], None, job)
     if not barriers:
         return layers
     outlines = read_barriers(barriers, frame, job.part(0.3, 0.3))

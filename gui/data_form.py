@@ -57,7 +57,8 @@ class DataForm(QGroupBox):
     def __init__(self) -> None:
         super().__init__(tr("Samples"))
         self.layer, self.fields = QgsMapLayerComboBox(), QgsCheckableComboBox()
-        self.layer.setFilters(QgsMapLayerProxyModel.Filter.PointLayer)
+        kinds = QgsMapLayerProxyModel.Filter
+        self.layer.setFilters(kinds.PointLayer | kinds.NoGeometry)
         self.fields.setDefaultText(tr("check one or more"))
         self.transform, self.estimator = combo(KINDS), combo(ESTIMATORS)
         self.trend = combo(["None", "Linear", "Quadratic", "Cubic"])

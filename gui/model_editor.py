@@ -21,7 +21,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ..algorithms.host.translation import tr
-from ..engine.data.numbers import parse_numbers
+from ..engine.data.measurements import parse_numbers
 from ..engine.runtime.errors import InputError
 from ..engine.variogram.coregionalization import Coregionalization
 from ..engine.variogram.families import FAMILIES

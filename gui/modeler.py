@@ -18,8 +18,10 @@ from ..algorithms.host.compatibility import show_algorithm_dialog
 from ..algorithms.host.translation import tr
 from ..algorithms.listing.manual import page_url
 from ..algorithms.sources.crs import Frame
+from ..algorithms.sources.inputs import as_saved
 from ..algorithms.sources.rasters import RasterSource
-from ..algorithms.sources.vectors import VectorSource
+from ..algorithms.sources.text_tables import as_points
+from ..algorithms.sources.vectors import VectorSource, file_of
 from ..engine import Validation
 from ..engine.data.samples import Samples
 from ..engine.files.staging import Staging
@@ -183,14 +185,16 @@ class Modeler(Window):
             work = partial(analysis.analyze, self.analysis.layers, form, sheet=self.analysis.sheet)
             self.background.start("lags", work, self._analyzed)
             return
-        frame = Frame(layer.crs(), core.QgsProject.instance().transformContext())
-        source = VectorSource.of_layer(layer)
+        context = core.QgsProject.instance().transformContext()
+        source, path = VectorSource.of_layer(layer), file_of(layer)[0]
         rasters = [RasterSource(raster) for raster in covariates]
         outlines = [VectorSource.of_layer(outline) for outline in barriers]
 
         def read_and_analyze(job: Job) -> Analysis:
+            points = as_points(as_saved(source, path, job), job)
+            frame = Frame(points.sourceCrs(), context)
             layers = analysis.read(
-                source, form["FIELDS"], frame, job.part(0, 0.3), rasters, outlines
+                points, form["FIELDS"], frame, job.part(0, 0.3), rasters, outlines
             )
             return analysis.analyze(layers, form, job.part(0.3, 1))
 

@@ -45,7 +45,7 @@ def save(
     logged = parameters["TRANSFORM"] == TransformKind.LOG
     extra = {
         "layer": layer.id(),
-        "crs": layer.crs().authid(),
+        "crs": layers.frame.crs.authid(),
         **{key: parameters[key] for key in _KEPT},
     }
     used = {

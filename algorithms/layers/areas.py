@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...engine import Areas, AreaSamples, Samples
-from ...engine.data.summary import is_code, warn_of_missing_codes
+from ...engine.data.missing_codes import is_code, warn_of_missing_codes
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ...engine.runtime.wording import counted

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.data.summary import is_code, warn_of_missing_codes
+from ...engine.data.columns import label_of
+from ...engine.data.missing_codes import is_code, warn_of_missing_codes
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ..sources.crs import Frame
-from ..sources.features import Table, label_of, sorted_labels
+from ..sources.features import Table, sorted_labels
 from ..sources.rasters import RasterLayer
 
 # More classes than this suggest a measured quantity. A covariate that lacks more than this share of

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ...engine.data.censoring import censored_count, summary_of_limits
+from ...engine.data.missing_codes import is_code
 from ...engine.data.samples import Samples
-from ...engine.data.summary import is_code, warn_of_missing_codes
+from ...engine.data.suspicions import warn_of_codes, warn_of_other_columns
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ...engine.runtime.wording import counted
@@ -82,7 +83,7 @@ def read_samples(
     for source, fields in sources:
         error_field = None if samples else reading.error_field
         weight_field = None if samples else reading.weight_field
-        others = [
+        more = [
             reading.z_field,
             *covariates.fields,
             error_field,
@@ -91,7 +92,7 @@ def read_samples(
         ]
         # Records come in millions, so their features are kept only if they will be copied.
         is_lean = reading.time_field is not None and not reading.is_copied
-        table = Table(source, [*fields, *filter(None, others)], job, points=True, lean=is_lean)
+        table = Table(source, [*fields, *filter(None, more)], job, points=True, lean=is_lean)
         tables.append(table)
         coordinates = read_coordinates(table, frame, reading, job)
         columns = covariates.at_samples(table, coordinates, job)
@@ -120,7 +121,10 @@ def read_samples(
             if not reading.as_classes:
                 # A limit such as <1000 may lie far from the values, and is still no code.
                 is_exact = slice(None) if sides is None else sides[usable.ids] == 0
-                warn_of_missing_codes(usable.values[is_exact], name, job)
+                warn_of_codes(usable.values[is_exact], name, job)
+                others = table.glimpse(usable.ids[is_exact])[1]
+                others.pop(table.true_name(field), None)
+                warn_of_other_columns(table.true_name(field), others, job)
     if not samples:
         raise InputError("Choose at least one value field.")
     frame.check(samples[0].coordinates, tables[0].name, job)
@@ -163,7 +167,7 @@ def _measurements(
         values, sides = table.limits(field)
     code = reading.missing_value
     if code is not None:
-        coded = is_code(values, code)
+        coded = is_code(values, code) & (True if sides is None else sides == 0)
         job.info(
             f"{field} has {counted(int(coded.sum()), 'value')} equal to the missing-value code."
         )

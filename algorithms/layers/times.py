@@ -11,8 +11,10 @@ from qgis.core import QgsDateTimeRange
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from ...engine.data.clock import Clock
+from ...engine.data.column_names import named_as
 from ...engine.data.dates import reads_as_date
 from ...engine.data.samples import Samples, site_numbers
+from ...engine.data.suspicions import warn_of_mixed_rows
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ...engine.runtime.wording import counted
@@ -32,7 +34,7 @@ from .presenting import Style
 _MANY_REPEATS = 0.1
 # So many features show whether a field holds dates, and are quick to read.
 _FEATURES_TRIED = 20
-_NAMES_OF_TIMES = frozenset({"date", "time", "year", "month", "day", "datetime", "timestamp"})
+_ROLES_OF_TIMES = ("date", "time", "year", "month", "day")
 
 
 def time_values(table: Table, field: str, rows: np.ndarray | None = None) -> list[Any]:
@@ -151,17 +153,25 @@ def _note_frames(layer: Any, clock: Clock, times: np.ndarray) -> None:
         layer.setCustomProperty(FRAMES, f"{seconds[0]} {seconds[-1] + steps[-1]} {usual}")
 
 
-def point_to_space_time(source: Any, samples: Samples, job: Job) -> None:
-    """Warn if many samples repeat a place, and the layer has a field that tells when."""
+def explain_duplicates(table: Table, samples: Samples, time_field: str | None, job: Job) -> None:
+    """Warn if many samples repeat a place, and a field tells their time or what else differs."""
     repeats = int((site_numbers(samples.positions) != np.arange(len(samples))).sum())
-    field = _field_of_times(source) if repeats >= max(_MANY_REPEATS * len(samples), 3) else None
-    if field:
+    if repeats < max(_MANY_REPEATS * len(samples), 3):
+        return
+    field = table.true_name(time_field) if time_field else _field_of_times(table.source)
+    if field and not time_field:
         job.warn(
             f"{repeats:,} of the {len(samples):,} samples of {samples.name} repeat a place, and "
             f"the field {field} looks like their time. This algorithm takes no account of time: "
             "by default they are averaged over all dates. For a map of each date, use Space-time "
             "kriging (spacetimekriging)."
         )
+    is_seen, others = table.glimpse(samples.ids)
+    places = samples.coordinates[is_seen]
+    if field in others:
+        places = np.column_stack([places, others.pop(field).codes])
+    others.pop(samples.name, None)
+    warn_of_mixed_rows(samples.name, places, others, job)
 
 
 def _field_of_times(source: Any) -> str | None:
@@ -170,4 +180,5 @@ def _field_of_times(source: Any) -> str | None:
         texts = [value for value in (plain(row[index]) for row in rows) if isinstance(value, str)]
         if is_dated(field) or 2 * sum(map(reads_as_date, texts)) > len(rows):
             return field.name()
-    return next((name for name in source.fields().names() if name.lower() in _NAMES_OF_TIMES), None)
+    names = source.fields().names()
+    return next((name for role in _ROLES_OF_TIMES for name in named_as(role, names)), None)

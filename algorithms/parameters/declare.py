@@ -56,7 +56,9 @@ def required(parameter: Any) -> Any:
 
 
 def source(name: str, label: str, hint: str, *kinds: Any) -> Any:
-    return _finish(core.QgsProcessingParameterFeatureSource(name, tr(label), list(kinds)), hint)
+    """Declare features. Where points will do, so will a table that holds their coordinates."""
+    offered = [*kinds, TABLES] if POINTS in kinds and TABLES not in kinds else list(kinds)
+    return _finish(core.QgsProcessingParameterFeatureSource(name, tr(label), offered), hint)
 
 
 def raster(name: str, label: str, hint: str) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ..layers.samples import Censored, Reading, SampleLayers, read_samples
-from ..layers.times import point_to_space_time
+from ..layers.times import explain_duplicates
 from ..running.run import Run
 from ..sources.crs import Frame
 from . import covariates, declare
@@ -154,8 +154,8 @@ def read(
     )
     chosen = [(source, fields) for source, fields in sources if fields]
     layers = read_samples(chosen, frame, covariates.read(run, frame, target_fields), reading, job)
-    if run.declares("DUPLICATES") and not reading.time_field:
-        point_to_space_time(layers.table.source, layers.samples[0], job)
+    if run.declares("DUPLICATES"):
+        explain_duplicates(layers.table, layers.samples[0], reading.time_field, job)
     return layers
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...engine import Neighborhood
-from ...engine.data.summary import warn_of_missing_codes
+from ...engine.data.missing_codes import warn_of_missing_codes
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.wording import counted
 from ...engine.variogram.coregionalization import Coregionalization

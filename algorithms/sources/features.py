@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from array import array
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -19,13 +20,17 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDate
 
-from ...engine.data.numbers import MISSING_WORDS, parse_numbers, split_limits
+from ...engine.data.columns import Column, label_of
+from ...engine.data.measurements import holds_measurements, parse_numbers, read_measurements
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ...engine.runtime.wording import suggestion
 from ..host.compatibility import plain
 
 _NOWHERE = (math.nan, math.nan, math.nan)
+# For a look at the other fields, the first so many features are kept whole, and then one in so
+# many. Both are round numbers that bound the time.
+_GLIMPSED_FIRST, _GLIMPSED_ONE_IN = 5000, 97
 
 
 def iterate(source: Any, job: Job) -> Iterator[Any]:
@@ -61,6 +66,10 @@ def is_points(source: Any) -> bool:
 
 def field_index(source: Any, name: str) -> int:
     index = source.fields().lookupField(name)
+    # The dialog lists a sheet's columns by number if GDAL did not find the names that we did.
+    numbered = re.fullmatch(r"Field([1-9]\d*)", name)
+    if index < 0 and numbered and getattr(source, "texts", None):
+        index = int(numbered[1]) - 1 if int(numbered[1]) <= len(source.fields()) else -1
     if index < 0:
         known = source.fields().names()
         raise InputError(
@@ -68,15 +77,6 @@ def field_index(source: Any, name: str) -> int:
             f"Its fields are: {', '.join(known)}."
         )
     return index
-
-
-def label_of(value: Any) -> str | None:
-    """Return an attribute as the name of a class, or None if it is missing."""
-    if isinstance(value, (int, float)) and not isinstance(value, bool):
-        return f"{value:.15g}" if math.isfinite(value) else None
-    text = "" if value is None else str(value).strip()
-    # These are missing among numbers, but may well name a class; "Na" is sodium.
-    return None if text.lower() in MISSING_WORDS - {"none", "-"} and text != "Na" else text
 
 
 def sorted_labels(labels: Sequence[str | None]) -> list[str]:
@@ -115,6 +115,7 @@ class Table:
         self.geometries: list[QgsGeometry] = []
         self._store = QgsFeatureStore()  # It takes less memory than a list.
         self._columns: dict[int, list[Any]] = {index: [] for index in self._indices.values()}
+        self._glimpsed: dict[int, list[Any]] = {}
         dates: dict[Any, Any] = {}
         ids, owners, places = array("q"), array("q"), array("d")
         for position, feature in enumerate(iterate(source, job)):
@@ -123,6 +124,8 @@ class Table:
                 _clear_placeholders(feature, source.fields())
             if not lean:
                 self._store.addFeature(feature)
+            if points and (position < _GLIMPSED_FIRST or not position % _GLIMPSED_ONE_IN):
+                self._glimpsed[position] = feature.attributes()
             geometry = feature.geometry()
             if not points:
                 self.geometries.append(geometry)
@@ -155,22 +158,12 @@ class Table:
 
     def numbers(self, field: str) -> np.ndarray:
         """Read a field as numbers, also from text. NULL and infinite values become NaN."""
-        values = self.values(field)
-        if set(map(type, values)) <= {float, int, bool, type(None)}:
-            numbers = np.array(values, dtype=float)
-            return np.where(np.isfinite(numbers), numbers, np.nan)
-        texts = [None if value is None else str(value) for value in values]
-        return parse_numbers(texts, f"The field {field} of {self.name}", self.job)
+        return parse_numbers(self.values(field), f"The field {field} of {self.name}", self.job)
 
     def limits(self, field: str) -> tuple[np.ndarray, np.ndarray | None]:
         """Read `numbers`, and any sides of limits: -1 for ``<0.05``, 1 for ``>100``, else 0."""
-        values = self.values(field)
-        if str not in set(map(type, values)):
-            return self.numbers(field), None
-        texts, sides = split_limits([None if value is None else str(value) for value in values])
-        numbers = parse_numbers(texts, f"The field {field} of {self.name}", self.job)
-        if np.isnan(numbers[sides != 0]).any():
-            return self.numbers(field), None
+        what = f"The field {field} of {self.name}"
+        numbers, sides = read_measurements(self.values(field), what, self.job)
         return numbers, sides if sides.any() else None
 
     def labels(self, field: str) -> list[str | None]:
@@ -179,9 +172,15 @@ class Table:
     def holds_words(self, field: str) -> bool:
         """Tell whether most values of a field are text that does not start like a number."""
         labels = [label for label in self.labels(field) if label is not None]
-        return 2 * sum(not label.lstrip("+-−.,<>≤≥ ")[:1].isdigit() for label in labels) > len(
-            labels
-        )
+        words = sum(not label.lstrip("+-−.,<>≤≥ ")[:1].isdigit() for label in labels)
+        return 2 * words > len(labels) and not holds_measurements(Column.of(labels))
+
+    def glimpse(self, rows: np.ndarray) -> tuple[np.ndarray, dict[str, Column]]:
+        """Return which of some rows were kept whole, and every field in those."""
+        is_kept = np.isin(self.owners[rows], list(self._glimpsed))
+        kept = [self._glimpsed[owner] for owner in self.owners[rows[is_kept]].tolist()]
+        columns = (Column.of(list(map(plain, cells))) for cells in zip(*kept))
+        return is_kept, dict(zip(self.source.fields().names(), columns))
 
 
 def _clear_placeholders(feature: QgsFeature, fields: QgsFields) -> None:

@@ -13,10 +13,10 @@ from qgis import core
 from ...engine.files.spreadsheets import EXTENSIONS
 from ...engine.runtime.job import Job
 from ..host.compatibility import filter_expression, plain
-from .features import has_geometry
 from .rasters import RasterSource
-from .text_tables import as_points, read_text_table, warn_of_dropped_rows
+from .text_tables import as_points, read_text_table, warn_of_dropped_rows, warn_of_stray_quotes
 from .vectors import VectorSource, file_of
+from .workbooks import as_shown, is_workbook, lacks_names
 
 _POINTS = core.QgsProcessing.SourceType.TypeVectorPoint
 _RASTERS = core.QgsProcessing.SourceType.TypeRaster
@@ -106,7 +106,8 @@ class Inputs:
     def vector(self, name: str) -> VectorSource | None:
         """Return a parameter's source if it is a vector layer whose fields are known already."""
         source = next((entry.source for entry in self.of_parameter(name)), None)
-        return source if isinstance(source, VectorSource) else None
+        is_known = isinstance(source, VectorSource) and not lacks_names(source)
+        return source if is_known else None
 
     def open(self, name: str, job: Job) -> list[Any]:
         """Return the sources of a parameter, without those that did not load."""
@@ -118,9 +119,16 @@ class Inputs:
         source = entry.source or read_text_table(Path(entry.path), job)
         if entry.text_uri:
             warn_of_dropped_rows(entry.text_uri, source, entry.text_count, job)
-        if name in self._wants_points and not has_geometry(source):
-            return as_points(source, job, in_memory=entry.source is None)
-        return source
+        if entry.source and isinstance(source, VectorSource):
+            source = as_saved(source, entry.path, job)
+        return as_points(source, job) if name in self._wants_points else source
+
+
+def as_saved(source: VectorSource, path: str, job: Job) -> VectorSource:
+    """Return a layer as its file has it, or warn, where QGIS reads that file wrongly."""
+    if is_text_file(path):
+        warn_of_stray_quotes(Path(path), source.name(), job)
+    return as_shown(source, Path(path), job) if is_workbook(path) else source
 
 
 def _find(definition: Any, value: Any, context: Any) -> list[Input]:

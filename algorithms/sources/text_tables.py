@@ -13,21 +13,16 @@ import numpy as np
 from qgis import core
 from qgis.PyQt.QtCore import QUrl, QUrlQuery
 
-from ...engine.files.spreadsheets import read_columns
+from ...engine.data.column_names import coordinate_columns
+from ...engine.files.spreadsheets import read_columns, splitter_of
 from ...engine.files.text import read_text
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ...engine.runtime.wording import counted
 from ..host.compatibility import make_field
-from .features import Table
+from .features import Table, has_geometry
 from .vectors import VectorSource
 
-_PLANAR = (
-    r"x|x_?coord(inate)?|coord_?x|point_x|easting|east",
-    r"y|y_?coord(inate)?|coord_?y|point_y|northing|north",
-)
-_GEOGRAPHIC = (r"(decimal_?)?(lon|long|lng|longitude)", r"(decimal_?)?(lat|latitude)")
-_UNIT = re.compile(r"\s*[(\[].*[)\]]$|_(m|ft|deg|dd)$")
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
 _REAL = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"0|-?[1-9][0-9]{0,2}(\.[0-9]{3})?")
@@ -35,24 +30,28 @@ _MAYBE_THOUSANDS = re.compile(r"0|-?[1-9][0-9]{0,2}(\.[0-9]{3})?")
 
 def read_text_table(path: Path, job: Job) -> VectorSource:
     """Read a file of delimited text as a table. A .prj file beside it gives it a CRS."""
-    fields, columns = core.QgsFields(), []
-    for name, cells in read_columns(path, job).items():
-        job.check()
-        kind = _kind(cells)
-        fields.append(make_field(name, kind))
-        columns.append([kind(cell) if cell else None for cell in cells])
-
-    def features() -> Iterator[core.QgsFeature]:
-        for number, row in enumerate(zip(*columns), 1):
-            feature = core.QgsFeature(fields, number)
-            feature.setAttributes(list(row))
-            yield feature
-
     crs = core.QgsCoordinateReferenceSystem()
     if path.with_suffix(".prj").is_file():
         crs.createFromUserInput(read_text(path.with_suffix(".prj")).strip())
-    no_geometry = core.QgsWkbTypes.Type.NoGeometry
-    return VectorSource(path.stem, fields, crs, no_geometry, len(columns[0]), features)
+    return table_of_texts(path.stem, read_columns(path, job), crs, job)
+
+
+def table_of_texts(name: str, texts: dict[str, list[str]], crs: Any, job: Job) -> VectorSource:
+    """Make a table without geometry from the cells of each column."""
+    fields, kinds = core.QgsFields(), []
+    for column, cells in texts.items():
+        job.check()
+        kinds.append(_kind(cells))
+        fields.append(make_field(column, kinds[-1]))
+
+    def features() -> Iterator[core.QgsFeature]:
+        for number, row in enumerate(zip(*texts.values()), 1):
+            feature = core.QgsFeature(fields, number)
+            feature.setAttributes([kind(cell) if cell else None for kind, cell in zip(kinds, row)])
+            yield feature
+
+    count = len(next(iter(texts.values())))
+    return VectorSource(name, fields, crs, core.QgsWkbTypes.Type.NoGeometry, count, features, texts)
 
 
 def _kind(cells: Sequence[str]) -> type:
@@ -65,25 +64,25 @@ def _kind(cells: Sequence[str]) -> type:
     return str
 
 
-def as_points(source: VectorSource, job: Job, in_memory: bool = False) -> VectorSource:
-    """Turn a table without geometry into points, if the names of its columns are unambiguous.
-
-    One that is `in_memory` cannot change, so it is read again instead of being copied.
-    """
+def as_points(source: VectorSource, job: Job) -> VectorSource:
+    """Turn a table without geometry into points, if the names of its columns are unambiguous."""
+    if has_geometry(source):
+        return source
+    # What was read from text cannot change, so it is read again instead of being copied.
+    in_memory = source.texts is not None
     names = source.fields().names()
-    planar, geographic = _coordinate_pair(names, _PLANAR), _coordinate_pair(names, _GEOGRAPHIC)
-    pair = planar or geographic
+    pair, is_in_degrees = coordinate_columns(names)
     if not pair:
         raise InputError(
             f"{source.name()} is not a point layer, and has no plain pair of columns such as x and "
             f"y, or lon and lat. Its columns are: {', '.join(names)}. Rename the two, or run "
-            "'Create points layer from table' first."
+            "Prepare samples or 'Create points layer from table' first."
         )
     table = Table(source, pair, job, lean=in_memory)
     places = np.column_stack([table.numbers(name) for name in pair])
     crs = source.sourceCrs()
     job.info(f"The points of {source.name()} are at its columns {pair[0]} and {pair[1]}.")
-    if not planar and not crs.isGeographic():
+    if is_in_degrees and not crs.isGeographic():
         if (np.abs(places) > (360, 90)).any():
             raise InputError(
                 f"The columns {pair[0]} and {pair[1]} of {source.name()} hold more than degrees "
@@ -103,11 +102,23 @@ def as_points(source: VectorSource, job: Job, in_memory: bool = False) -> Vector
     return replace(source, crs=crs, geometry_type=core.QgsWkbTypes.Type.Point, read=features)
 
 
-def _coordinate_pair(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
-    """Return the one name that fits each pattern, or an empty list."""
-    bare = {name: _UNIT.sub("", name.strip().lower()).replace(" ", "_") for name in names}
-    fits = [[name for name in names if re.fullmatch(pattern, bare[name])] for pattern in patterns]
-    return [fitting[0] for fitting in fits] if all(len(fitting) == 1 for fitting in fits) else []
+def warn_of_stray_quotes(path: Path, name: str, job: Job) -> None:
+    """Warn of a quote in a layer's file after which QGIS takes whole rows for one cell."""
+    text = read_text(path)
+    if '"' not in text:
+        return
+    splitter = splitter_of(text)
+    count = 0
+    for count, _ in enumerate(splitter.rows()):
+        if not count % 10_000:
+            job.check()
+    if splitter.stray_quotes:
+        job.warn(
+            f"The file of {name} has a quote that is not closed on line "
+            f"{splitter.stray_quotes[0]}, so QGIS may have joined or dropped some of its "
+            f"{counted(count, 'row')}. Remove the quote, or choose the file itself in place of the "
+            "layer."
+        )
 
 
 def warn_of_dropped_rows(uri: str, source: VectorSource, count: int, job: Job) -> None:

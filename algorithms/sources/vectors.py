@@ -31,6 +31,8 @@ class VectorSource:
     geometry_type: Any
     count: int
     read: Callable[[], Iterable[core.QgsFeature]]
+    texts: dict[str, list[str]] | None = None
+    """The cells of each column, if the table was read from text."""
 
     @classmethod
     def of_layer(

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..data.missing_codes import warn_of_missing_codes
 from ..data.neighborhood import Neighborhood
 from ..data.samples import Duplicates, Samples, merge_duplicates
-from ..data.summary import coincident_groups, warn_of_missing_codes
+from ..data.summary import coincident_groups
 from ..data.transforms import NormalScores, TransformKind, make_transform
 from ..data.trend import Trend
 from ..files.grids import find_grid

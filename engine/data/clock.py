@@ -12,6 +12,7 @@ from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.wording import suggestion
 from .dates import EPOCH, DateOrder, Times, read_times
+from .time_patterns import warn_of_far_years
 
 # The seconds in a day. Leap seconds are ignored, as in POSIX time.
 _DAY = 86_400.0
@@ -49,6 +50,7 @@ class Clock:
     def of(cls, times: Any, unit: str, what: str, job: Job) -> tuple[Clock, np.ndarray]:
         """Return the clock of some records, and their times on it, with NaN for a missing one."""
         read = read_times(times, what, job)
+        warn_of_far_years(read.values, read.is_dated, what, job)
         clock = cls(unit, read.is_dated, read.order)
         return clock, clock.from_seconds(read.values)
 
@@ -58,7 +60,7 @@ class Clock:
 
     def numbers(self, times: Any, what: str, job: Job) -> np.ndarray:
         """Put further times on this clock. They must be of the same kind as the records'."""
-        read = read_times(times, what, job, self.order)
+        read = read_times(times, what, job, self.order, self.is_dated)
         if read.is_dated != self.is_dated and np.isfinite(read.values).any():
             have, need = ("dates", "numbers") if read.is_dated else ("numbers", "dates")
             example = ", such as 2024-03-31" if self.is_dated else ""

@@ -1,6 +1,7 @@
 """Reads a column of times: dates, date-times, text as people type it, or numbers.
 
-The order of day and month is settled for the whole column at once, and never guessed.
+The order of day and month is settled for the whole column at once: by a date that only one order
+fits, or else by the one order that gives even steps.
 """
 
 from __future__ import annotations
@@ -18,7 +19,10 @@ import numpy as np
 from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.wording import counted
-from .numbers import MISSING_WORDS, parse_numbers
+from .columns import Column
+from .measurements import parse_numbers
+from .numbers import MISSING_WORDS
+from .time_patterns import evenness
 
 # Times count from the same moment as NumPy's and POSIX's.
 EPOCH = datetime(1970, 1, 1)
@@ -27,14 +31,22 @@ _MONTHS = (
     "january", "february", "march", "april", "may", "june",
     "july", "august", "september", "october", "november", "december",
 )  # fmt: skip
-# A year of two digits below this is in the 2000s, as in POSIX.
-_CENTURY_PIVOT = 69
+# Steps are even if this share of them is the usual one, which allows for a few missing dates.
+_EVEN = 0.75
+# Numbers are dates if this share of them reads so. The rest are then typing errors.
+_MOSTLY = 0.9
 _REMEDY = "Write dates like 2024-03-31 or 2024-03-31 14:30, or use a field of the type date."
 _NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?")
 _COMPACT = re.compile(
     r"((?:1[6-9]|2[01])\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:[t _]?(\d\d)(\d\d)?(\d\d)?)?(z?)"
 )
-_LIKE_A_DATE = re.compile(r"(?:1[6-9]|2[01])\d\d(?:0[1-9]|1[0-2])(?:[0-3]\d(?:\d\d){0,3})?")
+# A year and a month, with any day, hour, minute and second, as the digits of one number.
+_NUMERIC_DATE = re.compile(
+    r"(?:18|19|20|21)\d\d(?:0[1-9]|1[0-2])"
+    r"(?:(?:0[1-9]|[12]\d|3[01])(?:(?:[01]\d|2[0-4])(?:[0-5]\d){0,2})?)?"
+)
+_SEASON = re.compile(r"(\d{4}) ?[-–/] ?(\d\d|\d{4})")
+_QUARTER = re.compile(r"(\d{4})[-/ ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")
 _WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _TIME_OF_DAY = re.compile(
     r"(?:(?<=\d)[t_]|,?\s+(?:at\s+)?)"
@@ -77,14 +89,21 @@ class _Written:
     seconds: float | None = None
     offset: float | None = None
     has_short_year: bool = False
+    is_month: bool = False
 
     def at(self, order: DateOrder) -> float:
         days = (self.days[order] - EPOCH.date()).days
         return days * 86_400 + (self.seconds or 0.0) - (self.offset or 0.0)
 
 
-def read_times(times: Any, what: str, job: Job, order: DateOrder | None = None) -> Times:
-    """Read a column, called `what` in messages. A known `order` settles ambiguous text."""
+def read_times(
+    times: Any, what: str, job: Job, order: DateOrder | None = None, dated: bool | None = None
+) -> Times:
+    """Read a column, called `what` in messages.
+
+    Where other times are known, their `order` settles ambiguous text, and whether they are `dated`
+    settles a number such as 20240131.
+    """
     if isinstance(times, Times):
         return times
     if isinstance(times, (str, date, Real, np.datetime64)):
@@ -94,19 +113,17 @@ def read_times(times: Any, what: str, job: Job, order: DateOrder | None = None) 
         if times.ndim != 1:
             raise InputError(f"{what} must be a list of dates or numbers.")
         if times.dtype.kind in "iuf":
-            return _numbers(times.astype(float), what, job)
+            return _numbers(times.astype(float), what, job, dated)
     # Millions of records have few different times.
-    numbering: dict[Any, int] = {}
-    rows = np.array([numbering.setdefault(time, len(numbering)) for time in times], dtype=np.int64)
-    distinct = [_plain(time) for time in numbering]
-    if any(_is_date(time) for time in distinct):
+    column = Column.of(times)
+    distinct = [_plain(time) for time in column.cells]
+    if not dated and _are_seasons(distinct, dated):
+        read = _seasons(distinct, what, job)
+    elif any(_is_date(time) for time in distinct):
         read = _dates(distinct, what, job, order)
-    elif any(isinstance(time, str) for time in distinct):
-        texts = [None if time is None else str(time) for time in distinct]
-        read = _numbers(parse_numbers(texts, what, job), what, job)
     else:
-        read = _numbers(np.array(distinct, dtype=float), what, job)
-    return Times(read.values[rows], read.is_dated, read.order)
+        read = _numbers(parse_numbers(distinct, what, job), what, job, dated)
+    return Times(read.values[column.codes], read.is_dated, read.order)
 
 
 def reads_as_date(text: str) -> bool:
@@ -130,16 +147,46 @@ def _is_date(value: Any) -> bool:
     return bool(_COMPACT.fullmatch(value) or not _NUMBER.fullmatch(value.lower()))
 
 
-def _numbers(values: np.ndarray, what: str, job: Job) -> Times:
-    values = np.where(np.isfinite(values), values, np.nan)
-    distinct = np.unique(values[np.isfinite(values)])
-    if len(distinct) > 1 and all(_LIKE_A_DATE.fullmatch(f"{number:.15g}") for number in distinct):
-        job.warn(
-            f"{what} holds numbers that look like dates, such as {distinct[0]:.0f}. They are taken "
-            "as they are, so the end of a month or year lies far from the next day. If they are "
-            "dates, convert them to a date field."
-        )
-    return Times(values, False)
+def _numbers(values: np.ndarray, what: str, job: Job, dated: bool | None) -> Times:
+    """Return numbers as they are, unless their digits spell dates."""
+    is_known = np.isfinite(values)
+    values = np.where(is_known, values, np.nan)
+    distinct, rows = np.unique(values[is_known], return_inverse=True)
+    if dated is False or not len(distinct) or not 180_001 <= np.median(distinct) < 2.2e13:
+        return Times(values, False)
+    texts = [f"{number:.15g}" for number in distinct.tolist()]
+    spelled = [text for text in texts if _NUMERIC_DATE.fullmatch(text)]
+    # One number alone may be a count of seconds, unless it has just the digits of a day.
+    is_telling = dated or len(texts) > 1 or len(texts[0]) == len("20240131")
+    if len(spelled) < _MOSTLY * len(texts) or not is_telling:
+        return Times(values, False)
+    example = spelled[0]
+    texts = [f"{text[:4]}-{text[4:]}" if len(text) == len("202401") else text for text in texts]
+    read = _dates(texts, what, job, None)
+    job.info(f"{what} holds numbers such as {example}, which are read as dates, year first.")
+    values[is_known] = read.values[rows]
+    return Times(values, True)
+
+
+def _are_seasons(values: Sequence[Any], dated: bool | None) -> bool:
+    """Tell whether each value joins a year with the next, as 2001/02, and is no lone month."""
+    texts = {str(value) for value in values if value is not None}
+    for text in texts:
+        match = _SEASON.fullmatch(text)
+        if not match or not str(int(match[1]) + 1).endswith(match[2]):
+            return False
+    return len(texts) > 1 or any(
+        dated is False or "/" in text or not reads_as_date(text) for text in texts
+    )
+
+
+def _seasons(values: Sequence[Any], what: str, job: Job) -> Times:
+    example = next(value for value in values if value is not None)
+    job.warn(
+        f"{what} holds seasons, such as '{example}'. Each counts as the number of its first year, "
+        f"here {example[:4]}. If they are months, write them like 2024-03-01."
+    )
+    return Times(np.array([np.nan if text is None else float(text[:4]) for text in values]), False)
 
 
 def _dates(values: Sequence[Any], what: str, job: Job, known: DateOrder | None) -> Times:
@@ -149,10 +196,12 @@ def _dates(values: Sequence[Any], what: str, job: Job, known: DateOrder | None) 
             job.check()
         if value is not None:
             written[row] = _of_date(value) if isinstance(value, date) else _of_text(value, what)
-    order = _settle_order([*written.values()], what, job, known)
-    _state_zones([*written.values()], what, job)
+    entries = [*written.values()]
+    order = _settle_order(entries, what, job, known)
+    _state_short_years(entries, order or DateOrder.YEAR_FIRST, what, job)
+    _state_zones(entries, what, job)
     seconds = np.full(len(values), np.nan)
-    seconds[list(written)] = [entry.at(order or DateOrder.YEAR_FIRST) for entry in written.values()]
+    seconds[list(written)] = [entry.at(order or DateOrder.YEAR_FIRST) for entry in entries]
     return Times(seconds, True, order)
 
 
@@ -187,6 +236,8 @@ def _read(text: str) -> _Written | None:
         rest = f"{year}-{month}-{day}"
         if hour:
             rest += f" {hour}:{minute or '00'}:{second or '00'}{zone}"
+    elif quarter := _QUARTER.fullmatch(text):
+        rest = f"{quarter[1] or quarter[4]}-{3 * int(quarter[2] or quarter[3]) - 2}"
     if weekday := _WEEKDAY.match(rest):
         rest = rest[weekday.end() :]
     seconds = offset = None
@@ -199,7 +250,7 @@ def _read(text: str) -> _Written | None:
     if not _DAY_TEXT.fullmatch(rest) or not 2 <= len(words) <= 3:
         return None
     has_short_year = all(len(word) != 4 for word in words if word.isdigit())
-    return _Written(text, _days(words), seconds, offset, has_short_year)
+    return _Written(text, _days(words), seconds, offset, has_short_year, len(words) == 2)
 
 
 def _seconds_of_day(time: re.Match[str]) -> float | None:
@@ -223,8 +274,10 @@ def _offset(time: re.Match[str]) -> float | None:
 def _days(words: Sequence[str]) -> dict[DateOrder, date]:
     """Return the day that each order makes of two or three words. A month means its first day."""
     if len(words) == 2:
-        year, month = words if words[0].isdigit() and len(words[0]) == 4 else words[::-1]
-        day = _day(year, month, "1") if len(year) == 4 else None
+        is_named = not all(word.isdigit() for word in words)
+        is_year_first = words[0].isdigit() and (is_named or len(words[0]) == 4)
+        year, month = words if is_year_first else words[::-1]
+        day = _day(year, month, "1") if is_named or len(year) == 4 else None
         return dict.fromkeys(DateOrder, day) if day else {}
     readings = {order: _day(*(words[place] for place in order.value)) for order in DateOrder}
     has_name = not all(word.isdigit() for word in words)
@@ -244,7 +297,7 @@ def _day(year: str, month: str, day: str) -> date | None:
     try:
         number = int(year)
         if len(year) == 2:
-            number += 2000 if number < _CENTURY_PIVOT else 1900
+            number += 2000 if number <= date.today().year - 2000 else 1900
         return date(number, int(month), int(day))
     except ValueError:
         return None
@@ -254,11 +307,6 @@ def _settle_order(
     written: Sequence[_Written], what: str, job: Job, known: DateOrder | None
 ) -> DateOrder | None:
     """Return the one order that fits every date, or None if the order changes nothing."""
-    if short := next((entry for entry in written if entry.has_short_year), None):
-        job.info(
-            f"{what} has years of two digits, as in '{short.text}'. They are taken to lie from "
-            f"19{_CENTURY_PIVOT} to 20{_CENTURY_PIVOT - 1}."
-        )
     telling = [
         entry
         for entry in written
@@ -276,18 +324,57 @@ def _settle_order(
         )
     if known in possible:
         possible = [order for order in possible if order == known]
+    readings_of_all = {tuple(entry.days[order] for entry in telling) for order in possible}
+    even = [order for order in possible if _evenness(written, order) >= _EVEN]
+    if len(readings_of_all) > 1 and len(even) == 1:
+        job.warn(
+            f"{what} is read {even[0]}, since only that order gives even steps: "
+            f"'{telling[0].text}' is {telling[0].days[even[0]]}. If that is wrong, give the order "
+            "to Prepare samples."
+        )
+        return even[0]
     for entry in telling:
         readings = {entry.days[order].isoformat(): order for order in possible}
         if len(readings) > 1:
             choices = " or ".join(f"{day} ({order})" for day, order in readings.items())
             raise InputError(
                 f"{what} is ambiguous: '{entry.text}' may be {choices}, and no other date shows "
-                f"the order of day and month. {_REMEDY}"
+                f"the order of day and month. {_REMEDY} Or give the order to Prepare samples."
             )
     job.info(
         f"{what} is read {possible[0]}: '{telling[0].text}' is {telling[0].days[possible[0]]}."
     )
     return possible[0]
+
+
+def _evenness(written: Sequence[_Written], order: DateOrder) -> float:
+    return evenness({entry.days[order] for entry in written})
+
+
+def _state_short_years(written: Sequence[_Written], order: DateOrder, what: str, job: Job) -> None:
+    """Say which years two digits stand for, and refuse days without a year, such as Jan-20."""
+    short = [entry for entry in written if entry.has_short_year]
+    if not short:
+        return
+    months = [entry.days[order] for entry in short if entry.is_month]
+    as_days = [_day("2000", str(month.month), str(month.year % 100)) for month in months]
+    if months and all(as_days) and _are_rather_days(months, [day for day in as_days if day]):
+        raise InputError(
+            f"{what} is ambiguous: '{short[0].text}' may be a month, or a day without its year. "
+            f"{_REMEDY}"
+        )
+    first, last = (end(entry.days[order] for entry in short) for end in (min, max))
+    is_recent = first.year >= 2000 and last <= date.today()
+    (job.info if is_recent else job.warn)(
+        f"{what} has years of two digits, as in '{short[0].text}'. Each is taken as this year or "
+        f"an earlier one, so the dates run from {first} to {last}. Otherwise write four digits."
+    )
+
+
+def _are_rather_days(months: Sequence[date], days: Sequence[date]) -> bool:
+    """Tell whether values such as Jan-20 make a denser series as days than as months."""
+    span_in_months = (max(months) - min(months)).days / 30
+    return (max(days) - min(days)).days < span_in_months
 
 
 def _state_zones(written: Sequence[_Written], what: str, job: Job) -> None:

@@ -12,9 +12,14 @@ from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.libraries import LazyModule
 from ..runtime.wording import counted, suggestion
-from .numbers import parse_numbers, split_limits
+from .column_names import named_as
+from .columns import Column
+from .measurements import read_measurements
+from .suspicions import warn_of_codes, warn_of_mixed_rows, warn_of_other_columns
 
 _pyproj = LazyModule("pyproj")
+# A round number of rows that bounds the time for a look at the other columns.
+_ROWS_LOOKED_AT = 20_000
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,11 @@ def read_frame(frame: Any, names: FrameColumns, crs: Any, job: Job) -> dict[str,
         raise InputError(f"The frame has no usable rows: it has {' and '.join(skipped) or 'none'}.")
     if skipped:
         job.warn(f"Skipped: {'; '.join(skipped)}. Fill them in to use them.")
+    is_exact = is_kept & (sides == 0)
+    warn_of_codes(values[is_exact], str(names.field), job)
+    seen = np.flatnonzero(is_exact)[:_ROWS_LOOKED_AT]
+    if len(seen):
+        _warn_of_suspicions(frame.iloc[seen], names.field, coordinates[seen], job)
     crs = _crs(frame, crs)
     return {
         "coordinates": coordinates[is_kept],
@@ -111,7 +121,18 @@ def _numbers(
     column, sides = frame[name], np.zeros(len(frame), dtype=np.int8)
     if column.dtype.kind in "iufb":
         return column.to_numpy(dtype=float, na_value=np.nan), sides
-    texts = [None if is_null else str(cell) for cell, is_null in zip(column, column.isna())]
-    if limits:
-        texts, sides = split_limits(texts)
-    return parse_numbers(texts, f"The column {name}", job), sides
+    cells = [None if is_null else cell for cell, is_null in zip(column, column.isna())]
+    return read_measurements(cells, f"The column {name}", job, limits)
+
+
+def _warn_of_suspicions(frame: Any, field: str, coordinates: np.ndarray, job: Job) -> None:
+    """Look at the other columns of the first rows, which have these coordinates."""
+    others = {
+        str(name): Column.of([None if is_null else c for c, is_null in zip(cells, cells.isna())])
+        for name, cells in frame.items()
+        if name != field and cells.dtype.name != "geometry"
+    }
+    warn_of_other_columns(str(field), others, job)
+    times = [name for role in ("date", "time", "year") for name in named_as(role, others)]
+    places = np.column_stack([coordinates, *(others.pop(name).codes for name in times)])
+    warn_of_mixed_rows(str(field), places, others, job)

@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..runtime import limits
-from ..runtime.job import Job
 from ..runtime.libraries import csgraph, sparse, spatial
-from ..runtime.wording import counted
 from .samples import Samples
 from .transforms import best_box_cox_power
 
@@ -102,30 +100,6 @@ def transform_advice(samples: Samples) -> str:
             )
     reason = "has zero or negative values" if values.min() <= 0 else "no power makes it symmetric"
     return f"{finding} and {reason}. Use the normal score transform."
-
-
-def is_code(values: np.ndarray, code: float) -> np.ndarray:
-    """Tell which values equal a missing-value code, also after a pass through single precision."""
-    with np.errstate(over="ignore"):
-        return (values == code) | (values == float(np.float32(code)))
-
-
-def warn_of_missing_codes(values: np.ndarray, name: str, job: Job) -> None:
-    """Warn of an extreme like -9999 or 1e30 that lies far from all other values."""
-    for extreme in {values.min(), values.max()} if len(values) else ():
-        others = values[values != extreme]
-        if len(others) < 3 or not np.ptp(others):
-            continue
-        gap = np.abs(others - extreme).min() / np.ptp(others)
-        digits = f"{abs(extreme):.6g}".replace(".", "").strip("0")
-        nines = len(digits) > 1 and set(digits) == {"9"}
-        usual = nines or abs(extreme) in (32767, 32768, 65535) or abs(extreme) >= 1e20
-        if gap > 100 or (usual and (gap > 2 or extreme < 0 <= others.min())):
-            job.warn(
-                f"{name} has {counted(len(values) - len(others), 'value')} of "
-                f"{extreme:.10g}, far from all others ({others.min():.6g} to {others.max():.6g}). "
-                "It looks like a missing-value code. If it is one, exclude it with MISSING_VALUE."
-            )
 
 
 def coincident_groups(

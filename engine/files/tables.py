@@ -12,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..data.numbers import MAYBE_GROUPED, MISSING_WORDS, parse_numbers
+from ..data.measurements import parse_numbers
+from ..data.numbers import MAYBE_GROUPED, MISSING_WORDS
 from ..runtime.errors import FileError, InputError, NumberError
 from .text import read_text
 

@@ -1,5 +1,6 @@
-"""Times are read as people write them, and never guessed."""
+"""Times are read as people write them."""
 
+from contextlib import suppress
 from datetime import date, datetime, timedelta, timezone
 
 import numpy as np
@@ -90,8 +91,76 @@ def test_time_zones_and_numbers_like_dates_are_stated():
     assert "no time zone" in said(["2005-01-01 12:00"])[0]
     assert "converted to UTC" in said(["2005-01-01 12:00+01"])[0]
     assert "taken as UTC" in said(["2005-01-01 12:00+01", "2005-01-01 13:00"])[1]
-    assert "look like dates" in said([20050131, 20050201])[1]
-    assert "look like dates" in said([200512, 200601])[1]
+    assert "read as dates" in said([20050131, 20050201])[0]
+
+
+@pytest.mark.parametrize("kind", [int, float, str, "{}.0".format])
+def test_the_digits_of_a_date_are_a_date_in_a_field_of_any_type(kind):
+    assert labels([kind(20050131), kind(20050201)]) == ["2005-01-31", "2005-02-01"]
+    assert labels([kind(2005013114), kind(2005020100)])[0] == "2005-01-31T14:00:00Z"
+    assert labels([kind(200512), kind(200601)]) == ["2005-12-01", "2006-01-01"]
+    assert labels([kind(2005), kind(2006)]) == ["2005", "2006"]
+
+
+def test_seconds_from_1970_stay_numbers_and_a_mistyped_compact_date_is_named():
+    assert not Clock.of(1_801_011_200 + 3600 * np.arange(48), "days", "t", quiet())[0].is_dated
+    with pytest.raises(InputError, match="20050132"):
+        labels(np.arange(20050101, 20050133))
+
+
+@pytest.mark.parametrize("form", ["%b-%y", "%y-%b", "%B %y", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y"])
+def test_months_are_read_in_the_one_way_that_gives_even_steps(form):
+    months = [date(2020 + k // 12, k % 12 + 1, 1) for k in range(30) if k != 7]
+    assert labels([f"{month:{form}}" for month in months]) == list(map(str, months))
+
+
+def test_what_gives_even_steps_in_two_ways_is_refused():
+    for texts in ([f"01/{k:02}/2020" for k in range(1, 13)], ["Jan-20", "Jan-21", "Jan-22"]):
+        with pytest.raises(InputError, match="ambiguous"):
+            labels(texts)
+
+
+def test_two_digits_are_never_a_future_year():
+    job, following = quiet(), date.today().year + 1
+    clock, numbers = Clock.of([f"31 Mar {following % 100:02}"], "days", "The field", job)
+    assert clock.labels(numbers) == [f"{following - 100}-03-31"]
+    assert "two digits" in job.feedback.warnings[0]
+
+
+def test_seasons_and_quarters_are_no_months():
+    assert labels(["2001/02", "2002/03", "2012/13", "1999/2000"]) == [
+        "2001",
+        "2002",
+        "2012",
+        "1999",
+    ]
+    assert wanted("2002/03", ["2001/02", "2002/03"]) == ["2002"]
+    assert labels(["2001/02", "2001/03"]) == ["2001-02-01", "2001-03-01"]
+    assert labels(["2001-Q2", "Q4 2001"]) == ["2001-04-01", "2001-10-01"]
+
+
+@pytest.mark.parametrize(
+    ("times", "odd"),
+    [
+        ([f"2024-01-{day:02}" for day in range(1, 11)], "2204-01-01"),
+        ([f"2024-01-{day:02}" for day in range(1, 11)], "2023-01-05"),
+        ([f"{year}-06-01" for year in range(2000, 2025)], "2042-06-01"),
+        (list(range(2000, 2025)), 204),
+    ],
+)
+def test_a_year_far_from_the_rest_is_named(times, odd):
+    job = quiet()
+    Clock.of(times * 5, "days", "The field", job)
+    assert not job.feedback.warnings
+    Clock.of([*times * 5, odd], "days", "The field", job)
+    assert f"others: {odd}," in job.feedback.warnings[0]
+
+
+@settings(max_examples=150)
+@given(st.lists(st.text("0123456789/-.: TZ+janmrq", max_size=20) | st.text() | st.floats()))
+def test_any_cells_give_times_or_a_clear_error(cells):
+    with suppress(InputError):
+        assert len(Clock.of(cells, "days", "The field", quiet())[1]) == len(cells)
 
 
 @settings(max_examples=60)

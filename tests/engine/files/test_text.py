@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from qgstat.engine import InputError
-from qgstat.engine.data.numbers import parse_list, parse_numbers
+from qgstat.engine.data.measurements import parse_numbers
+from qgstat.engine.data.numbers import parse_list
 from qgstat.engine.files.text import decode
 from support.data import quiet
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ...engine import FittedMap, Validation
 from ...engine.automatic import wording
+from ...engine.methods.automatic_map import MOST_TO_REFIT
+from ...engine.pipeline.map_validation import validate_like_the_map
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ...engine.validation.sampled_area import among_samples
@@ -14,13 +14,6 @@ from . import advice
 from .maps import Mapped
 from .page import Page, report
 from .validation import add_validation
-
-# A round number that bounds the time of the report's validation.
-_MOST_VALIDATED = 5000
-# Among more samples, the few that are hidden hardly sway the choices. Covariates add choices.
-_MOST_TO_REFIT, _MOST_TO_REFIT_COVARIATES = 100, 250
-# Each fold costs a whole fit, so beyond the first number of samples the second number is used.
-_MOST_FOR_TEN_FOLDS, _FEWER_FOLDS = 40, 5
 
 
 def write_report(run: Run, fitted: FittedMap, destination: Mapped, job: Job) -> None:
@@ -36,7 +29,7 @@ def write_report(run: Run, fitted: FittedMap, destination: Mapped, job: Job) -> 
             if places is not None:
                 places, outside = among_samples(fitted.variables[k].samples, places)
             try:
-                validation = _validate(fitted, k, places, step)
+                validation = validate_like_the_map(fitted, places, k, step)
             except InputError as error:
                 page.paragraph(f"Cross validation of {name} was not possible. {error}")
                 continue
@@ -52,20 +45,6 @@ def write_report(run: Run, fitted: FittedMap, destination: Mapped, job: Job) -> 
         page.methods(fitted.describe())
 
 
-def _validate(fitted: FittedMap, field: int, places: Any, job: Job) -> Validation:
-    count = len(fitted.variables[field].samples)
-    refit = count <= (_MOST_TO_REFIT_COVARIATES if fitted.covariates else _MOST_TO_REFIT)
-    return fitted.validate(
-        _FEWER_FOLDS if refit and count > _MOST_FOR_TEN_FOLDS else 0,
-        field=field,
-        fold_type="random" if places is None else "automatic",
-        places=places,
-        limit=_MOST_VALIDATED,
-        refit=refit,
-        feedback=job.muted(),
-    )
-
-
 def _add_covariates(page: Page, fitted: FittedMap, field: int, validation: Validation) -> None:
     importances = wording.importances(fitted.blends_of(field))
     if not importances:
@@ -79,7 +58,7 @@ def _add_covariates(page: Page, fitted: FittedMap, field: int, validation: Valid
     )
     if len(importances) > 1:
         page.paragraph("Covariates that say the same are worth much alone, and little together.")
-    if validation.refitted and len(validation.ids) > _MOST_TO_REFIT:
+    if validation.refitted and len(validation.ids) > MOST_TO_REFIT:
         page.paragraph(
             "The test above is stricter than that of a map without covariates: it hides a fifth of "
             "the samples at a time, and chooses the covariates again. To compare the two on the "

@@ -8,31 +8,22 @@ import numpy as np
 
 from ...engine import Fitted, Validation
 from ...engine.data.samples import thinned
+from ...engine.pipeline.map_validation import validate_like_the_map
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.figures import ACCENT, INK, literal
 from ...engine.runtime.job import Job
+from ...engine.validation.result import observed_variance
 from .maps import MOST_POINTS, draw_bubbles
 from .page import Page
 
 # The confidence levels at which the coverage is plotted.
 _CONFIDENCE_LEVELS = np.linspace(0.02, 0.98, 49)
-# A round number that bounds the time of the report's validation.
-_MOST_VALIDATED = 5000
-# Among more samples than this, the few that are hidden hardly sway the model.
-_MOST_TO_REFIT = 300
 
 
 def add_own_validation(page: Page, fitted: Fitted, places: Any, in_units: bool, job: Job) -> None:
     """Validate a map at these `places`, which are None for areas, and add the result."""
-    count = len(fitted.variables[0].samples)
     try:
-        validation = fitted.validate(
-            fold_type="random" if places is None else "automatic",
-            places=places,
-            limit=_MOST_VALIDATED,
-            refit=count <= _MOST_TO_REFIT,
-            feedback=job.muted(),
-        )
+        validation = validate_like_the_map(fitted, places, 0, job)
     except InputError as error:
         page.paragraph(f"Cross validation was not possible. {error}")
         return
@@ -80,7 +71,7 @@ def add_validation(
             "Root mean squared error (RMSE)",
             validation.rmse,
             "should be well below the samples' standard deviation, "
-            f"{np.nanstd(validation.observed):.4g}",
+            f"{observed_variance(validation) ** 0.5:.4g}",
         ),
         ("R²", validation.r2, "the share of the variance that is predicted; the mean alone has 0"),
     ]

@@ -127,7 +127,7 @@ class CrossValidation(Algorithm):
                 "OUTPUT",
                 "Residuals",
                 "The samples with observed, pred, var, residual, zscore, fold and crps. Indicators "
-                "and statistics each get such fields.",
+                "and statistics each get such fields. Folds like the map add a weight.",
                 declare.GEOMETRIES,
             ),
             declare.report("Observed against predicted, z-scores and interval coverage."),
@@ -230,6 +230,8 @@ def _write(
     shown = list(columns)[3]
     columns["fold"] = result.folds
     columns["crps"] = np.reshape(np.asarray(result.scores), (len(result.ids), -1)).mean(axis=1)
+    if result.weights is not None:
+        columns["weight"] = result.weights
     job = run.job.part(0.85, 0.9)
     names = write_extended(run, "OUTPUT", layers.table, columns, job, result.ids)
     has_shapes = is_polygonal(layers.table.source) or is_lines(layers.table.source)

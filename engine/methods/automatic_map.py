@@ -37,6 +37,9 @@ from ..runtime.version import version
 from ..search.defaults import kriging_neighborhood
 from ..variogram.coregionalization import Coregionalization
 
+# Among more samples, the few that are hidden hardly sway the choices. Covariates add choices.
+MOST_TO_REFIT, _MOST_TO_REFIT_COVARIATES = 100, 250
+
 
 class FieldKind(IntEnum):
     AMOUNTS = 0
@@ -189,6 +192,9 @@ class _AutomaticRecipe(Recipe):
             for measured in samples
             if measured.name == name or self._kind == FieldKind.PARTS
         ]
+
+    def most_to_refit(self, variables: Sequence[Variable]) -> int:
+        return _MOST_TO_REFIT_COVARIATES if self.covariates(variables) else MOST_TO_REFIT
 
     def name(self, conditioned: Conditioned) -> str:
         return "automatic map"

@@ -29,6 +29,7 @@ from . import description, predicting
 from .conditioned import Conditioned
 from .method import Method
 from .predicting import Query
+from .recipe import Recipe
 from .results import Prediction, Tile, Weights
 from .weights import weights_at
 
@@ -189,7 +190,9 @@ class Fitted:
                 given) that leave the hidden samples as far from the rest as the map's places are
                 from the samples; or ``"automatic"``, which is ``"map"`` where random folds would
                 be too optimistic, as on lines and in clusters.
-            places: The map's points, `Grid` or `Cells`. None means the extent of the samples.
+            places: The map's points, `Grid` or `Cells`. Each sample then counts by the share of
+                them that it stands for: see `Validation.weights`. Without them, folds like the map
+                take the extent of the samples, and in other folds all samples count alike.
             seed: The same seed gives the same random folds.
             whole_sites: In cokriging, also hides the other variables at the same place.
             refit: If the model was fitted to the samples, fits it and the transform again without
@@ -232,6 +235,11 @@ class Fitted:
             for model in self._conditioned.models
             for key, trend in cast(TransformedModel, model).coefficients(as_job(feedback)).items()
         }
+
+
+def recipe_of(fitted: Fitted) -> Recipe:
+    """Return the steps of a fitted method, which are not public."""
+    return fitted._conditioned.recipe
 
 
 def as_probabilities(fitted: Fitted, order: Order) -> Fitted:

@@ -33,6 +33,9 @@ from ..variogram.notation import as_models
 if TYPE_CHECKING:
     from .conditioned import Conditioned
 
+# Among more samples than this, the few that are hidden hardly sway a variogram model.
+_MOST_TO_REFIT = 300
+
 
 class Topic(IntEnum):
     """The sections of a methods paragraph, in their order."""
@@ -161,6 +164,10 @@ class Recipe(Builder):
     def fitted_together(self, samples: Sequence[Samples], name: str) -> Sequence[Samples]:
         """Return the samples that a new fit needs in order to predict the variable of this name."""
         return samples
+
+    def most_to_refit(self, variables: Sequence[Variable]) -> int:
+        """Return the number of samples up to which a report's validation fits again."""
+        return _MOST_TO_REFIT
 
     def covariates(self, variables: Sequence[Variable]) -> set[str]:
         """Return the names of the covariates that it looks at."""

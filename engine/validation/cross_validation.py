@@ -12,13 +12,15 @@ import numpy as np
 from ..data.censoring import NOTE_ON_VALIDATION
 from ..data.records import Records, validated_rows
 from ..data.samples import Samples, thinned
+from ..data.strata import Strata
 from ..data.variable import Variable
 from ..prediction.conditioned import SCORED, ZSCORES, Hidden
 from ..prediction.estimates import Estimates, Failure, Tally
 from ..prediction.scoring import pinball
 from ..runtime.errors import InputError
 from ..runtime.job import Job
-from .folds import Folds, ValidationPlan, assign_folds, points_of
+from .folds import Folds, ValidationPlan, assign_folds
+from .mapped_area import effective_count
 from .optimism import probes_of, remark_on_optimism
 from .result import Validation
 
@@ -50,6 +52,9 @@ class Validated(Refittable, Protocol):
     def variables(self) -> Sequence[Variable]: ...
 
     @property
+    def regions(self) -> Strata | None: ...
+
+    @property
     def has_fitted_model(self) -> bool:
         """Whether any of the model comes from the samples, and not from the settings."""
 
@@ -75,16 +80,14 @@ def cross_validate(model: Validated, plan: ValidationPlan, job: Job) -> Validati
     samples, given = model.variables[plan.field].samples, model.samples[plan.field]
     if len(samples) < 2:
         samples.require_variation(2)
-    folds = plan.assign(samples, given, job.part(0, 0.05))
+    folds = plan.assign(samples, given, job.part(0, 0.05), model.regions)
     refits = plan.refit and model.has_fitted_model
     is_single = folds.are_single and (model.can_rejoin or not refits)
     if folds.are_single and not is_single and len(samples) > _MOST_REFITS:
-        folds = ValidationPlan(_MOST_REFITS, seed=plan.seed).assign(samples, given, job)
+        grouped = ValidationPlan(_MOST_REFITS, seed=plan.seed).assign(samples, given, job)
+        folds = replace(grouped, area=folds.area)
     rows = model.hideable(plan.field) if is_single else np.arange(len(samples))
-    if folds.hide is None:
-        rows = rows[thinned(len(rows), plan.limit or len(rows))]
-    else:
-        rows = validated_rows(cast(Records, samples), plan.limit or len(samples))
+    rows, weights = rows_to_hide(samples, folds, rows, plan.limit or len(samples))
     # The other indicators at a place would give its value away.
     whole_sites = plan.whole_sites or model.has_indicators
     numbers = None if is_single else folds.numbers
@@ -95,16 +98,43 @@ def cross_validate(model: Validated, plan: ValidationPlan, job: Job) -> Validati
     tally = Tally(1)
     tally.add(estimates.column(0))
     tally.report(job, "records" if isinstance(samples, Records) else "samples", plan.allow_empty)
-    how = folds.how + (NOTE_ON_VALIDATION if samples.censored is not None else "")
-    if folds.match_the_map and not folds.are_single:
-        places = probes_of(samples, points_of(plan.places, samples.dimensions))
-        mapped = model.model_variances(places, job.muted().part(1, 1))
-        if remark := mapped and remark_on_optimism(mapped, estimates, plan.field):
+    how = folds.how + note_on_weights(samples, weights)
+    how += NOTE_ON_VALIDATION if samples.censored is not None else ""
+    if folds.area and folds.match_the_map and not folds.are_single:
+        mapped = model.model_variances(probes_of(folds.area), job.muted().part(1, 1))
+        if remark := mapped and remark_on_optimism(mapped, estimates, weights, plan.field):
             job.warn(remark)
             how += f" {remark}"
     observed = model.observed(plan.field)[rows]
     result = as_validation(samples.take(rows), observed, estimates, model.has_indicators)
-    return replace(result, folds=folds.numbers[rows], refitted=refitted, how=how)
+    return replace(result, folds=folds.numbers[rows], refitted=refitted, how=how, weights=weights)
+
+
+def rows_to_hide(
+    samples: Samples, folds: Folds, rows: np.ndarray, limit: int
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Choose at most `limit` of the `rows`, and return them with any weights, which sum to 1."""
+    if folds.hide is not None:
+        rows = validated_rows(cast(Records, samples), limit)
+    weights = folds.weights(samples, rows)
+    if weights is None:
+        return rows[thinned(len(rows), limit)], None
+    # Those that stand for no part of the map come last.
+    shuffled = np.random.default_rng(0).permutation(len(rows))
+    kept = np.sort(shuffled[np.argsort(weights[shuffled] == 0, kind="stable")[:limit]])
+    return rows[kept], weights[kept] / (weights[kept].sum() or 1.0)
+
+
+def note_on_weights(samples: Samples, weights: np.ndarray | None) -> str:
+    """Return a sentence to append that says how the samples count, if they do not count alike."""
+    if weights is None:
+        return ""
+    if isinstance(samples, Records):
+        return " Each station counts by the share of the map that it stands for."
+    return (
+        " Each counts by the share of the map that it stands for, which makes them worth "
+        f"{effective_count(weights):,.0f} samples of equal weight."
+    )
 
 
 def predict_hidden(

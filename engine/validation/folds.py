@@ -2,31 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from numbers import Integral
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ..data.cells import Cells, as_cells, cell_targets
+from ..data.cells import Cells
 from ..data.options import option
 from ..data.records import Hide, Records
-from ..data.samples import Samples, as_coordinates, canonical_order, thinned
-from ..geometry.grid import Grid
+from ..data.samples import Samples, canonical_order
+from ..data.strata import Strata
 from ..runtime.errors import InputError
 from ..runtime.job import Job
-from .map_folds import cell_distances, map_folds, neighbor_distances
+from .map_folds import map_folds, neighbor_distances
+from .mapped_area import MappedArea
 
 # The customary number of folds.
 _MAP_FOLDS = 10
 # Leaving one out is optimistic for a map whose cells lie this many times as far from the samples as
-# those lie from each other.
-_OPTIMISTIC = 1.5
+# those lie from each other. By area, that ratio is about 0.85 for random samples.
+_OPTIMISTIC = 1.2
 # Beyond this factor, the folds' distances are not those of the map.
 _MISMATCH = 1.5
-# A round number that bounds the time of finding the cells' distances.
-_MOST_CELLS = 4000
 
 
 class FoldType(IntEnum):
@@ -51,17 +50,29 @@ class Folds:
     Attributes:
         match_the_map: Whether they were made like the map, and do have its distances.
         hide: For records, whether they are the stations, the records or the times.
+        area: The map whose error they are to tell, if there is one. For records it is that of the
+            stations.
     """
 
     numbers: np.ndarray
     how: str
     match_the_map: bool = False
     hide: Hide | None = None
+    area: MappedArea | None = None
 
     @property
     def are_single(self) -> bool:
         """Whether each sample is a fold of its own."""
         return len(np.unique(self.numbers)) == len(self.numbers)
+
+    def weights(self, samples: Samples, rows: np.ndarray) -> np.ndarray | None:
+        """Return what each of the hidden `rows` counts for on the map, or None without a map."""
+        if self.area is None:
+            return None
+        if not isinstance(samples, Records):
+            return self.area.weights(self.numbers, rows)
+        numbers = self.numbers[samples.station_rows]
+        return self.area.weights(numbers, np.arange(len(numbers)))[samples.stations[rows]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,11 +89,25 @@ class ValidationPlan:
     field: int = 0
     allow_empty: bool = False
 
-    def assign(self, samples: Samples, given: Samples, job: Job) -> Folds:
+    def assign(
+        self, samples: Samples, given: Samples, job: Job, strata: Strata | None = None
+    ) -> Folds:
         """Give a fold to each of the `samples`, which are the `given` ones without duplicates."""
         kind = option(self.fold_type, FoldType, "fold type")
-        if isinstance(self.folds, str) or (self.folds is None and isinstance(samples, Records)):
-            return self._in_time(samples)
+        is_in_time = isinstance(samples, Records)
+        if isinstance(self.folds, str) or (self.folds is None and is_in_time):
+            folds = self._in_time(samples)
+            if folds.hide != Hide.STATIONS or self.places is None:
+                return folds
+            return self._of_stations(cast(Records, samples), folds, job, strata)
+        area = None
+        if self.places is not None or kind in (FoldType.MAP, FoldType.AUTOMATIC):
+            area = MappedArea.of(samples, self.places, strata)
+        # No area is nearest to a record, since times and distances have no common unit.
+        return replace(self._of(samples, given, area, job), area=None if is_in_time else area)
+
+    def _of(self, samples: Samples, given: Samples, area: MappedArea | None, job: Job) -> Folds:
+        kind = option(self.fold_type, FoldType, "fold type")
         if self.folds is not None and not isinstance(self.folds, Integral):
             numbers = self._labeled(given)[given.rows_of(samples.ids)]
             return Folds(numbers, f"The samples were hidden in {numbers.max()} given folds.")
@@ -90,16 +115,32 @@ class ValidationPlan:
         if kind == FoldType.BLOCKS and not count:
             raise InputError("Spatial blocks need a number of folds. Set FOLDS, for example to 10.")
         numbers = assign_folds(samples, count, self.seed, spatial=kind == FoldType.BLOCKS)
-        if kind in (FoldType.MAP, FoldType.AUTOMATIC):
-            wanted = cell_distances(samples, points_of(self.places, samples.dimensions))
-            apart = float(neighbor_distances(samples).mean())
-            if kind == FoldType.MAP or wanted.mean() > _OPTIMISTIC * apart:
-                return self._like_the_map(samples, wanted, apart, job)
+        if area and (folds := self._like_the_map(area, count, job)):
+            return folds
         groups = "spatial blocks" if kind == FoldType.BLOCKS else "random folds"
         how = f"The samples were hidden in {count} {groups}, and predicted from the rest."
         if not count:
             how = "Each sample was hidden in turn, and predicted from the others."
         return Folds(numbers, how, match_the_map=kind == FoldType.AUTOMATIC)
+
+    def _of_stations(
+        self, records: Records, singly: Folds, job: Job, strata: Strata | None
+    ) -> Folds:
+        """Hide whole stations `singly`, or as samples at their places would be for this map."""
+        stations = records.without_times().take(records.station_rows)
+        if len(stations) < 2:
+            return singly
+        places = self.places
+        if isinstance(places, Cells):
+            places = replace(places, levels=())
+        elif np.ndim(places) == 2:
+            places = np.asarray(places)[:, :2]
+        area = MappedArea.of(stations, places, strata)
+        folds = self._like_the_map(area, 0, job)
+        if folds is None:
+            return replace(singly, area=area)
+        how = f"{folds.how} A sample is a station with all its records."
+        return Folds(folds.numbers[records.stations], how, area=area)
 
     def _in_time(self, samples: Samples) -> Folds:
         word = self.folds or "stations"
@@ -121,9 +162,15 @@ class ValidationPlan:
             )
         return np.unique(labels, return_inverse=True)[1] + 1
 
-    def _like_the_map(self, samples: Samples, wanted: np.ndarray, apart: float, job: Job) -> Folds:
-        folds = map_folds(samples, wanted, int(self.folds or 0) or _MAP_FOLDS, self.seed, job)
-        cells = float(wanted.mean())
+    def _like_the_map(self, area: MappedArea, count: int, job: Job) -> Folds | None:
+        """Return folds like the map, if they are asked for or others would flatter it."""
+        kind = option(self.fold_type, FoldType, "fold type")
+        if kind not in (FoldType.MAP, FoldType.AUTOMATIC):
+            return None
+        cells, apart = float(area.distances.mean()), float(neighbor_distances(area).mean())
+        if kind == FoldType.AUTOMATIC and cells <= _OPTIMISTIC * apart:
+            return None
+        folds = map_folds(area, count or _MAP_FOLDS, self.seed, job)
         words = (
             f"The map's places lie on average {cells:.3g} from the nearest sample, and the samples "
             f"{apart:.3g} from each other. "
@@ -169,31 +216,3 @@ def assign_folds(samples: Samples, count: int, seed: int = 0, spatial: bool = Fa
             cut = len(rows) * half // pieces
             pending += [(rows[:cut], first, half), (rows[cut:], first + half, pieces - half)]
     return folds
-
-
-def points_of(places: Any, dimensions: int) -> np.ndarray | None:
-    """Return the (T, d) points that stand for a map."""
-    if places is None:
-        return None
-    if isinstance(places, (Grid, Cells)):
-        places = _some_cells(as_cells(places))
-    points = as_coordinates(places)
-    points = points[np.isfinite(points).all(axis=1)]
-    if points.shape[1] != dimensions or not len(points):
-        raise InputError(f"The map needs places with {dimensions} coordinates, like the samples.")
-    return points
-
-
-def _some_cells(cells: Cells) -> np.ndarray:
-    """Return the centers in evenly spaced rows, with the heights or times taken in turn."""
-    grid = cells.grid
-    rows = np.unique(np.linspace(0, grid.rows - 1, 100).round().astype(np.int64))
-    strips = [
-        cell_targets(cells, (slice(row, row + 1), grid.whole[1]))[1].coordinates
-        for row in rows.tolist()
-    ]
-    centers = np.vstack(strips)
-    centers = centers[thinned(len(centers), _MOST_CELLS)]
-    if not len(cells.levels):
-        return centers
-    return np.column_stack([centers, np.resize(cells.levels, len(centers))])

@@ -3,23 +3,22 @@
 On lines and in clusters every sample has a close neighbor, and most cells have none, so leaving
 one out is too optimistic. Here the samples are grouped in squares, each of which is hidden as a
 whole, and the side is chosen by matching the two distributions of distances, as in the k-fold
-nearest neighbor distance matching of Linnenbrink, Milà, Ludwig and Meyer (2024).
+nearest neighbor distance matching of Linnenbrink, Milà, Ludwig and Meyer (2024). In
+that match a sample counts by the area that it stands for, as its error will.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import Any
 
 import numpy as np
 
 from ..data.samples import Samples, canonical_order, thinned
 from ..runtime.job import Job
-from ..runtime.libraries import spatial
+from .mapped_area import PROBABILITIES, MappedArea, distances_to_other_folds, tree_of
 
-# Round numbers that bound the time of finding distances.
-_CELLS = 4000
+# A round number that bounds the time of finding distances.
 _MOST_PROBES = 2000
 # Among more samples, this many folds show the distances as well as all of them would.
 _MANY_SAMPLES, _FOLDS_PROBED = 20_000, 2
@@ -28,8 +27,6 @@ _SIDES = 2 ** np.arange(-1, 4.1, 0.25)
 # Among few squares, luck in their origin and folds matters as much as their side. So the sides
 # around the best one are drawn again.
 _REDRAWN = 2 ** np.linspace(-0.5, 0.5, 40)
-# The distributions of distances are compared at these probabilities.
-_PROBABILITIES = (np.arange(50) + 0.5) / 50
 # Optimism is worse than pessimism, so distances that fall short count this many times.
 _SHORTFALL = 2.0
 # A gap in a line shows the slope at both ends, which a cell between two lines does not see. So
@@ -57,36 +54,24 @@ class _SquareFolds:
     mismatch: float
 
 
-def map_places(samples: Samples, cells: np.ndarray | None) -> np.ndarray:
-    """Return some of the (T, d) cells, or else places all over the extent of the samples."""
-    if cells is None:
-        space = samples.space
-        plane = space.unwrapped(samples.coordinates, space.center(samples.coordinates))
-        shares = np.random.default_rng(0).random((_CELLS, samples.dimensions))
-        cells = plane.min(axis=0) + shares * np.ptp(plane, axis=0)
-    return cells[thinned(len(cells), _CELLS)]
-
-
-def cell_distances(samples: Samples, cells: np.ndarray | None) -> np.ndarray:
-    """Return the distances from the `map_places` to the nearest sample."""
-    space, cells = samples.space, map_places(samples, cells)
-    distances = _tree(samples.positions).query(space.positions(cells).T)[0]
-    # The map has no cells outside the domain. If no place hits it, the samples stand for it.
-    is_mapped = np.isin(space.components(cells), space.components(samples.coordinates))
-    return distances[is_mapped] if is_mapped.any() else neighbor_distances(samples)
-
-
-def neighbor_distances(samples: Samples) -> np.ndarray:
+def neighbor_distances(area: MappedArea) -> np.ndarray:
     """Return the distances from samples to the nearest other one, as in leaving one out."""
-    positions = samples.positions
-    distances = _tree(positions).query(positions.T[thinned(len(samples), _MOST_PROBES)], 2)[0]
-    return _with_a_path(distances[:, 1], samples)
+    samples = area.samples
+    distances = distances_to_other_folds(samples.positions, np.arange(len(samples)), _probes(area))
+    return _with_a_path(distances, samples)
 
 
-def map_folds(samples: Samples, wanted: np.ndarray, count: int, seed: int, job: Job) -> MapFolds:
-    """Return at most `count` folds, whose distances come closest to those that are `wanted`."""
+def _probes(area: MappedArea) -> np.ndarray:
+    """Return rows of the samples, each about as often as its area asks."""
+    return area.representatives[thinned(len(area.representatives), _MOST_PROBES)]
+
+
+def map_folds(area: MappedArea, count: int, seed: int, job: Job) -> MapFolds:
+    """Return at most `count` folds, whose distances come closest to those of the map."""
+    samples, wanted = area.samples, area.distances
     order = canonical_order(samples)
     positions = samples.positions[:, order]
+    probes = np.argsort(order)[_probes(area)]
     generator = np.random.default_rng(seed)
 
     def tried(side: float, wanted: np.ndarray = wanted) -> _SquareFolds:
@@ -95,7 +80,7 @@ def map_folds(samples: Samples, wanted: np.ndarray, count: int, seed: int, job: 
         if not groups.any():
             return _SquareFolds(side, groups, 0.0, np.inf)
         folds = _dealt(groups, count, generator)
-        distances = _with_a_path(_distances(positions, folds), samples)
+        distances = _with_a_path(_distances(positions, folds, probes), samples)
         return _SquareFolds(side, folds, float(distances.mean()), _mismatch(distances, wanted))
 
     by_mismatch = attrgetter("mismatch")
@@ -115,7 +100,7 @@ def _hides_some(trial: _SquareFolds) -> bool:
 
 def _mismatch(distances: np.ndarray, wanted: np.ndarray) -> float:
     """Compare two distributions of distances by their squares, as squared errors grow so."""
-    excess = np.quantile(distances, _PROBABILITIES) ** 2 - np.quantile(wanted, _PROBABILITIES) ** 2
+    excess = np.quantile(distances, PROBABILITIES) ** 2 - np.quantile(wanted, PROBABILITIES) ** 2
     return float(np.maximum(excess, -_SHORTFALL * excess).mean())
 
 
@@ -125,7 +110,7 @@ def _share_cutting(
     """Return the share of squares that cut a sample off from an unusually near neighbor."""
     groups = _squares(positions, side, generator)
     count = min(_NEIGHBORS_IN_A_RUN + 1, len(groups))
-    distances, rows = _tree(positions).query(positions.T, count)
+    distances, rows = tree_of(positions).query(positions.T, count)
     is_cut = ((groups[rows] != groups[:, None]) & (distances < wanted.mean() / 2)).any(axis=1)
     return len(np.unique(groups[is_cut])) / (groups.max() + 1)
 
@@ -151,19 +136,9 @@ def _dealt(groups: np.ndarray, count: int, generator: np.random.Generator) -> np
     return (generator.permutation(groups.max() + 1) % count)[groups]
 
 
-def _distances(positions: np.ndarray, folds: np.ndarray) -> np.ndarray:
-    """Return the distances from some of the positions to the nearest in another fold."""
-    numbers = np.unique(folds)
+def _distances(positions: np.ndarray, folds: np.ndarray, probes: np.ndarray) -> np.ndarray:
+    """Return the distances from the rows of the `probes` to the nearest in another fold."""
     if len(folds) > _MANY_SAMPLES:
-        numbers = numbers[:_FOLDS_PROBED]
-    probes = np.flatnonzero(np.isin(folds, numbers))
-    probes = probes[thinned(len(probes), _MOST_PROBES)]
-    distances = []
-    for number in np.unique(folds[probes]):
-        hidden = probes[folds[probes] == number]
-        distances.append(_tree(positions[:, folds != number]).query(positions.T[hidden])[0])
-    return np.concatenate(distances)
-
-
-def _tree(positions: np.ndarray) -> Any:
-    return spatial.cKDTree(positions.T, balanced_tree=False, compact_nodes=False)
+        probes = probes[np.isin(folds[probes], np.unique(folds[probes])[:_FOLDS_PROBED])]
+    rows, repeats = np.unique(probes, return_counts=True)
+    return np.repeat(distances_to_other_folds(positions, folds, rows), repeats)

@@ -10,10 +10,11 @@ import math
 
 import numpy as np
 
-from ..data.samples import Samples, thinned
+from ..data.samples import thinned
 from ..prediction.distribution import MODEL_VARIANCES
 from ..prediction.estimates import Estimates
-from .map_folds import map_places
+from .mapped_area import MappedArea
+from .result import weighted_mean
 
 # So many places give the mean variance of a map to within a few percent.
 _PLACES = 300
@@ -21,15 +22,16 @@ _PLACES = 300
 _WORTH_A_REMARK = 1.3
 
 
-def probes_of(samples: Samples, cells: np.ndarray | None) -> np.ndarray:
+def probes_of(area: MappedArea) -> np.ndarray:
     """Return a few places that stand for the map."""
-    places = map_places(samples, cells)
-    return places[thinned(len(places), _PLACES)]
+    return area.points[thinned(len(area.points), _PLACES)]
 
 
-def remark_on_optimism(mapped: Estimates, held_out: Estimates, variable: int) -> str:
+def remark_on_optimism(
+    mapped: Estimates, held_out: Estimates, weights: np.ndarray | None, variable: int
+) -> str:
     """Return a sentence, or nothing if the hidden samples are about as uncertain as the map."""
-    ratio = _usual_error(mapped.column(variable)) / _usual_error(held_out)
+    ratio = _usual_error(mapped.column(variable)) / _usual_error(held_out, weights)
     if not ratio >= _WORTH_A_REMARK:
         return ""
     return (
@@ -38,8 +40,9 @@ def remark_on_optimism(mapped: Estimates, held_out: Estimates, variable: int) ->
     )
 
 
-def _usual_error(estimates: Estimates) -> float:
+def _usual_error(estimates: Estimates, weights: np.ndarray | None = None) -> float:
     """Return the root of the first column's mean kriging variance, or NaN if it has none."""
-    variances = estimates.layers.get(MODEL_VARIANCES, np.zeros((1, 1)))[:, 0]
-    variances = variances[variances > 0]
-    return math.sqrt(variances.mean()) if len(variances) else math.nan
+    if MODEL_VARIANCES not in estimates.layers:
+        return math.nan
+    variances = estimates.layers[MODEL_VARIANCES][:, 0]
+    return math.sqrt(weighted_mean(np.where(variances > 0, variances, np.nan), weights))

@@ -31,6 +31,8 @@ class Validation:
         how: Says in words how the samples were hidden.
         scores: Each sample's continuous ranked probability score. It is the absolute error for a
             method without variances, and the Brier score for an indicator.
+        weights: The share of the map that each sample stands for, or None if all count alike. Every
+            measure uses them.
     """
 
     observed: np.ndarray
@@ -43,6 +45,7 @@ class Validation:
     refitted: bool = False
     how: str = ""
     scores: np.ndarray | None = None
+    weights: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -80,42 +83,53 @@ class Validation:
     @property
     def me(self) -> float:
         """The mean error."""
-        return _mean(self.residuals)
+        return weighted_mean(self.residuals, self.weights)
 
     @property
     def mae(self) -> float:
         """The mean absolute error."""
-        return _mean(np.abs(self.residuals))
+        return weighted_mean(np.abs(self.residuals), self.weights)
 
     @property
     def rmse(self) -> float:
         """The root mean squared error."""
-        return _mean(self.residuals**2) ** 0.5
+        return weighted_mean(self.residuals**2, self.weights) ** 0.5
 
     @property
     def r2(self) -> float:
         """R², the share of the observed variance that is predicted. The mean alone scores 0."""
-        observed = np.where(np.isfinite(self.residuals), self.observed, np.nan)
-        columns = observed.reshape(len(observed), -1).T
-        variance = _mean(np.array([(column - _mean(column)) ** 2 for column in columns]))
+        variance = observed_variance(self)
         return 1 - self.rmse**2 / variance if variance > 0 else float("nan")
 
     @property
     def msdr(self) -> float:
         """The mean squared z-score: near 1 if the variances are honest."""
-        return _mean(self.zscores**2)
+        return weighted_mean(self.zscores**2, self.weights)
 
     @property
     def crps(self) -> float:
         """The mean continuous ranked probability score, or NaN if there are no `scores`."""
-        return float("nan") if self.scores is None else _mean(self.scores)
+        return float("nan") if self.scores is None else weighted_mean(self.scores, self.weights)
 
     def coverage(self, level: float) -> float:
         """Return the share of samples inside their Gaussian interval of this confidence level."""
-        scores = np.abs(self.zscores[np.isfinite(self.zscores)])
-        return _mean(1.0 * (scores <= special.ndtri((1 + level) / 2)))
+        inside = np.abs(self.zscores) <= special.ndtri((1 + level) / 2)
+        return weighted_mean(np.where(np.isfinite(self.zscores), inside, np.nan), self.weights)
 
 
-def _mean(values: np.ndarray) -> float:
-    values = values[np.isfinite(values)]
-    return float(values.mean()) if len(values) else float("nan")
+def observed_variance(validation: Validation) -> float:
+    """Return the variance of the observed values that have a prediction, as they are weighted."""
+    observed = np.where(np.isfinite(validation.residuals), validation.observed, np.nan)
+    columns = observed.reshape(len(observed), -1)
+    means = np.array([weighted_mean(column, validation.weights) for column in columns.T])
+    return weighted_mean((columns - means) ** 2, validation.weights)
+
+
+def weighted_mean(values: np.ndarray, weights: np.ndarray | None) -> float:
+    """Return the mean of those (n, ...) values that are finite, with (n,) weights or without."""
+    is_known = np.isfinite(values)
+    if weights is not None:
+        shares = np.broadcast_to(weights, values.T.shape).T[is_known]
+        if shares.any():
+            return float(np.average(values[is_known], weights=shares))
+    return float(values[is_known].mean()) if is_known.any() else float("nan")

@@ -8,10 +8,8 @@ import numpy as np
 
 from ..data.samples import Samples
 from ..runtime.libraries import spatial
-from .folds import points_of
+from .mapped_area import points_in_extent, points_of
 
-# A round number of points, which gives the share outside to about a percent.
-_POINTS_IN_THE_EXTENT = 4000
 # Fewer points do not describe a map. The number is a judgment.
 _FEWEST_INSIDE = 20
 
@@ -28,8 +26,7 @@ def among_samples(samples: Samples, places: Any) -> tuple[np.ndarray | None, flo
     middle = space.center(samples.coordinates)
     known = space.unwrapped(samples.coordinates, middle)
     if points is None:
-        shape = _POINTS_IN_THE_EXTENT, samples.dimensions
-        points = np.random.default_rng(0).uniform(known.min(axis=0), known.max(axis=0), shape)
+        points = points_in_extent(samples)
     points = points[space.components(points) >= 0]
     try:
         sides = spatial.ConvexHull(known[:, :2] - middle[:2]).equations

@@ -79,9 +79,10 @@ def test_the_gaps_cut_from_lines_reach_as_far_as_the_cells_lie_whatever_the_seed
     fit = qg.InverseDistance().fit(qg.Samples(points, points[:, 0]))
     apart = np.linalg.norm(points[:, None] - points, axis=2)
     for seed in range(6):
-        folds = fit.validate(fold_type="map", seed=seed).folds
+        validation = fit.validate(fold_type="map", seed=seed)
+        folds = validation.folds
         distances = np.where(folds[:, None] != folds, apart, np.inf).min(axis=1)
-        assert 1 < np.sqrt(np.mean(distances**2)) / (50 / 3**0.5) < 1.3
+        assert 1 < np.sqrt(validation.weights @ distances**2) / (50 / 3**0.5) < 1.3
 
 
 @pytest.mark.parametrize(("angle", "flatters"), [(0, True), (90, False)])

@@ -6,6 +6,7 @@ from .explore import (
     describe,
     normal_scores,
     point_in_polygon,
+    prepare_samples,
     sample_spacing,
     suggest_samples,
 )
@@ -35,6 +36,7 @@ from .variogram import (
 )
 
 ALGORITHMS = (
+    prepare_samples.PrepareSamples,
     describe.Describe,
     coincident_points.CoincidentPoints,
     point_in_polygon.PointInPolygon,

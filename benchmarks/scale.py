@@ -92,7 +92,34 @@ def edges(folder: Path) -> Iterator[Run]:
         )
 
 
-SERIES = {series.__name__: series for series in (raster, simulation, variogram, edges)}
+def tables(folder: Path) -> Iterator[Run]:
+    """Write a laboratory's table: ten analytes at a thousand wells, in rounds of three days."""
+    random = np.random.default_rng(0)
+    sites = [f"MW {k},{x:.1f},{y:.1f}" for k, (x, y) in enumerate(SIDE * random.random((1000, 2)))]
+    (folder / "sites.csv").write_text("\n".join(["well,x,y", *sites]))
+    for rounds in (10, 100):
+        with (folder / "results.csv").open("w") as file:
+            file.write("well,date,analyte,result,unit\n")
+            for (visit, well, analyte), value in np.ndenumerate(
+                random.lognormal(size=(rounds, 1000, 10))
+            ):
+                day = np.datetime64("2000-01-01") + 30 * visit + well % 3
+                scale, unit = (1000, "ug/l") if well % 7 == 0 else (1, "mg/l")
+                result = f"ND<{0.5 * scale:g}" if value < 0.5 else f"{value * scale:.4g}"
+                file.write(f"mw{well},{day},analyte {analyte},{result},{unit}\n")
+        parameters = {
+            "INPUT": folder / "results.csv",
+            "SITES": folder / "sites.csv",
+            "CRS": "EPSG:28992",
+            "TIME_STEP": "rounds",
+            "OUTPUT": folder / "samples.gpkg",
+            "REPORT": folder / "report.html",
+        }
+        title = f"Prepare samples, {rounds * 10_000:,} rows of CSV to {rounds * 1000:,} points"
+        yield title, "preparesamples", parameters
+
+
+SERIES = {series.__name__: series for series in (raster, simulation, variogram, edges, tables)}
 
 
 def main() -> None:

@@ -50,7 +50,7 @@ def time_values(table: Table, field: str, rows: np.ndarray | None = None) -> lis
         )
     if QDateTime in kinds and MOVES_SKIPPED_TIMES:
         _warn_of_moved_times(values, field, table)
-    return list(map(_as_python, values)) if kinds & {QDate, QDateTime} else values
+    return list(map(as_python, values)) if kinds & {QDate, QDateTime} else values
 
 
 def _warn_of_moved_times(values: list[Any], field: str, table: Table) -> None:
@@ -64,7 +64,7 @@ def _warn_of_moved_times(values: list[Any], field: str, table: Table) -> None:
     }
     suspect = [time for time in local if time.offsetFromUtc() > time.addSecs(-3600).offsetFromUtc()]
     if suspect:
-        first = _as_python(min(suspect))
+        first = as_python(min(suspect))
         table.job.warn(
             f"The field {field} of {table.name} has {counted(len(suspect), 'time')} in the first "
             f"hour of this computer's summer time, from {first:%Y-%m-%d %H:%M}. "
@@ -73,7 +73,8 @@ def _warn_of_moved_times(values: list[Any], field: str, table: Table) -> None:
         )
 
 
-def _as_python(value: Any) -> Any:
+def as_python(value: Any) -> Any:
+    """Return Python's date or date-time for Qt's, and any other value as it is."""
     if isinstance(value, QDate):
         return value.toPyDate() if value.isValid() else None
     if not isinstance(value, QDateTime):

@@ -20,7 +20,12 @@ _MEMBERS = {
         USE_Z ERROR_FIELD WEIGHT_FIELD MISSING_VALUE DUPLICATES CENSORED MINIMUM MAXIMUM
         COMMAND_FILE
     """,
-    "Time": "TIME_FIELD TIME_UNIT TIMES TIME_LAGS",
+    "Places": "SITES STATION_FIELD X_FIELD Y_FIELD TOP_FIELD BOTTOM_FIELD",
+    "Values": """
+        VALUE_FIELDS COLUMNS_ARE VARIABLE_FIELD UNIT_FIELD QUALIFIER_FIELD LIMIT_FIELD
+        NEGATIVE_LIMITS MISSING_VALUES
+    """,
+    "Time": "TIME_FIELD TIME_FIELDS DATE_ORDER TIME_STEP TIME_UNIT TIMES TIME_LAGS",
     "More variables": """
         INPUT_2 FIELDS_2 INPUT_3 FIELDS_3 SECONDARY_RASTER CROSS SYMMETRIC INDEPENDENT MERGE_MEANS
         MERGE_TERMS WHOLE_SITES
@@ -66,6 +71,7 @@ _EXCEPTIONS = {
     "comparemethods": {"SEED": "Validation", "MASK": "Validation"},
     "crossvalidation": {"SEED": "Validation", "MASK": "Validation"},
     "decluster": {"CELL_SIZE": "Samples"},
+    "preparesamples": {"CRS": "Places"},
     "runcommandfile": {"CRS": "Samples"},
     "suggestsamples": {"MASK": "Survey", "THRESHOLD": "Survey"},
     "summarizerealizations": dict.fromkeys(("THRESHOLDS", "CLASSES", "POLYGONS"), "Results"),

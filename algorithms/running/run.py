@@ -31,9 +31,11 @@ class _Log(Feedback):
         self._reword = reword
         self._progress = 0.0
         self.warnings: list[str] = []
+        self.statements: list[str] = []
 
     def info(self, message: str) -> None:
-        self._feedback.pushInfo(self._reword(message))
+        self.statements.append(self._reword(message))
+        self._feedback.pushInfo(self.statements[-1])
 
     def warn(self, message: str) -> None:
         message = self._reword(message)

@@ -129,7 +129,7 @@ class Table:
             geometry = feature.geometry()
             if not points:
                 self.geometries.append(geometry)
-            for place in _points(geometry) if points else (_NOWHERE,):
+            for place in points_of(geometry) if points else (_NOWHERE,):
                 places.extend(place)
                 owners.append(position)
                 for index, column in self._columns.items():
@@ -194,7 +194,7 @@ def _clear_placeholders(feature: QgsFeature, fields: QgsFields) -> None:
             feature.setAttribute(index, None)
 
 
-def _points(geometry: QgsGeometry) -> Sequence[tuple[float, float, float]]:
+def points_of(geometry: QgsGeometry) -> Sequence[tuple[float, float, float]]:
     if geometry.isEmpty():
         return (_NOWHERE,)
     if geometry.isMultipart():

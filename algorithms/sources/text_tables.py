@@ -83,13 +83,7 @@ def as_points(source: VectorSource, job: Job) -> VectorSource:
     crs = source.sourceCrs()
     job.info(f"The points of {source.name()} are at its columns {pair[0]} and {pair[1]}.")
     if is_in_degrees and not crs.isGeographic():
-        if (np.abs(places) > (360, 90)).any():
-            raise InputError(
-                f"The columns {pair[0]} and {pair[1]} of {source.name()} hold more than degrees "
-                "can be. Check that they are not swapped, or rename them to x and y."
-            )
-        crs = core.QgsCoordinateReferenceSystem("EPSG:4326")
-        job.info("They are taken as WGS 84. For another datum, put a .prj file beside the table.")
+        crs = crs_of_degrees(places, source.name(), job)
 
     originals = source.getFeatures if in_memory else table.features
 
@@ -100,6 +94,20 @@ def as_points(source: VectorSource, job: Job) -> VectorSource:
             yield feature
 
     return replace(source, crs=crs, geometry_type=core.QgsWkbTypes.Type.Point, read=features)
+
+
+def crs_of_degrees(places: np.ndarray, name: str, job: Job) -> core.QgsCoordinateReferenceSystem:
+    """Return the CRS of (n, 2) places whose columns are named as longitude and latitude."""
+    if (np.abs(places) > (360, 90)).any():
+        raise InputError(
+            f"The longitude and latitude of {name} hold more than degrees can be. Check that they "
+            "are not swapped, or rename them to x and y."
+        )
+    job.info(
+        "Longitude and latitude are taken as WGS 84. For another datum, put a .prj file beside "
+        "the table."
+    )
+    return core.QgsCoordinateReferenceSystem("EPSG:4326")
 
 
 def warn_of_stray_quotes(path: Path, name: str, job: Job) -> None:

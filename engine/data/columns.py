@@ -55,6 +55,13 @@ class Column:
     def take(self, rows: np.ndarray) -> Column:
         return Column(self.cells, self.codes[rows])
 
+    def unified(self, key: Callable[[Any], Any]) -> Column:
+        """Give all cells with one `key` their most frequent spelling."""
+        spellings: dict[Any, Any] = {}
+        for code in np.argsort(-self.counts(), kind="stable").tolist():
+            spellings.setdefault(key(self.cells[code]), self.cells[code])
+        return self.mapped(lambda cell: spellings[key(cell)])
+
     def labels(self) -> Column:
         return self.mapped(label_of)
 

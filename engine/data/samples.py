@@ -317,21 +317,22 @@ def merge_duplicates(
         name: column[first] if name in classes else mean(column)
         for name, column in samples.covariates.items()
     }
-    values, sides = _limits_at_sites(samples, site)
+    values, sides = samples.values, samples.censored
+    if sides is not None:
+        values, sides = limits_at_sites(values, sides, site)
     return replace(
         kept, values=mean(values), covariates=covariates, error_variances=variances, censored=sides
     )
 
 
-def _limits_at_sites(samples: Samples, site: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+def limits_at_sites(
+    values: np.ndarray, sides: np.ndarray, site: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the values to average, and the side of each site's limit.
 
     A site stays censored if all its samples are, on one side. Beside measurements, a censored
     sample counts as the value nearest to their mean that it may have.
     """
-    sides, values = samples.censored, samples.values
-    if sides is None:
-        return values, None
     measured = np.bincount(site, sides == 0)
     means = (np.bincount(site, values * (sides == 0)) / np.maximum(measured, 1))[site]
     fits = (measured[site] > 0) & (sides * (means - values) > 0)

@@ -59,7 +59,7 @@ def warn_of_other_columns(name: str, others: Mapping[str, Column], job: Job) -> 
 
 
 def warn_of_mixed_rows(
-    name: str, places: np.ndarray, others: Mapping[str, Column], job: Job
+    name: str, places: np.ndarray, others: Mapping[str, Column], job: Job, remedy: str = ""
 ) -> None:
     """Name the field that tells apart the rows at one of (n, d) places, such as their analyte."""
     firsts, sites = group_numbers(*places.T)
@@ -80,13 +80,17 @@ def warn_of_mixed_rows(
     if not ranks:
         return
     field = min(ranks, key=ranks.__getitem__)
-    examples = ", ".join([text for text in others[field].labels().cells if text][:3])
-    remedy = "If those are different variables, give each a field with Prepare samples."
+    labels = others[field].labels()
+    kinds = np.bincount(sites[group_numbers(sites, labels.codes)[0]])
+    fullest = dict.fromkeys(labels.take(sites == kinds.argmax()).tolist())
+    examples = ", ".join(list(filter(None, fullest))[:3])
+    advice = "If those are different variables, give each a field with Prepare samples."
     if field in depths:
-        remedy = "Filter the layer to one depth, or make the samples 3-D with a Z field."
+        advice = "Filter the layer to one depth, or make the samples 3-D with a Z field."
     elif field in named_as("station", others):
-        remedy = "If those stations differ in depth, filter the layer to one depth."
+        advice = "If those stations differ in depth, filter the layer to one depth."
     job.warn(
         f"The duplicates of {name} at {counted(int((np.bincount(sites) > 1).sum()), 'place')} "
-        f"differ in the field {field} ({examples}), and are taken as one quantity. {remedy}"
+        f"differ in the field {field} ({examples}), and are taken as one quantity. "
+        + (remedy or advice)
     )

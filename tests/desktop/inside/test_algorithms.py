@@ -32,6 +32,7 @@ CHOICES = {
     "indicatorkrigingatfeatures": {"FIELD": "soil"},
     "indicatorsimulation": {"INPUT": "samples", "FIELD": "soil"},
     "indicatorsimulationatfeatures": {"INPUT": "samples", "FIELD": "soil"},
+    "preparesamples": {"INPUT": "samples"},
     "samplespacing": {"MODEL": MODEL},
     "suggestsamples": {"INPUT": "samples", "FIELD": "zinc"},
     "summarizerealizations": {"OUTPUT": None},

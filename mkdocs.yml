@@ -22,6 +22,7 @@ nav:
       - Yield and survey lines: recipes/yield.md
       - Comparing methods: recipes/thesis.md
   - Methods:
+      - Tables as delivered: tables.md
       - Automatic map: automatic-map.md
       - Variograms: variograms.md
       - Prediction: prediction.md

@@ -93,14 +93,14 @@ def weather(results: Results) -> None:
 
 
 def groundwater(results: Results) -> None:
-    heads, arsenic = results
+    wells, heads, arsenic = results
     figure, (left, right) = panels(2, height=3.9)
     raster(left, heads["OUTPUT"], "Head (m)")
     for line in vertices(heads["OUTPUT_CONTOURS"]):
         left.plot(*line.T, color="white", linewidth=0.7)
     title = "P(arsenic > 10); open wells have <2"
     raster(right, arsenic["OUTPUT_EXCEEDANCE"], title, cmap="YlOrRd", vmin=0, vmax=1)
-    is_below = np.array(columns(source("wells"))["arsenic"]) == "<2"
+    is_below = np.array(columns(wells["OUTPUT"])["arsenic"]) == "<2"
     faces = np.where(is_below, "white", "black")
     right.scatter(*np.vstack(vertices("wells")).T, 12, faces, edgecolors="black", linewidths=0.6)
     dots(left, "wells")

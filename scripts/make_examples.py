@@ -148,12 +148,15 @@ def aquifer(generator: np.random.Generator) -> None:
     write_layer("aquifer/aquifer", [polygon(outline)], name=["aquifer"])
     line = {"type": "LineString", "coordinates": placed(fault)}
     write_layer("aquifer/fault", [line], name=["fault"])
-    write_points(
-        "aquifer/wells",
-        wells,
-        head=np.round(head + generator.normal(0, 0.08, len(wells)), 2),
-        arsenic=["<2" if value < 2 else f"{value:.1f}" for value in arsenic],
-    )
+    write_points("aquifer/wells", wells, well=[f"MW {k}" for k in range(1, len(wells) + 1)])
+    head = np.round(head + generator.normal(0, 0.08, len(wells)), 2)
+    rows = ["Well,Analyte,Result,Unit"]
+    for k, (level, value) in enumerate(zip(head, np.round(arsenic, 1))):
+        # Every sixth sample went to another laboratory, which has its own habits.
+        prefix, scale, unit = ("mw", 1000, "mg/L") if k % 6 == 5 else ("MW ", 1, "ug/l")
+        result = f"ND<{2 / scale:g}" if arsenic[k] < 2 else f"{value / scale:g}"
+        rows += [f"MW {k + 1},head,{level},m", f"{prefix}{k + 1},arsenic,{result},{unit}"]
+    (EXAMPLES / "aquifer/results.csv").write_text("\n".join(rows) + "\n", "utf-8")
 
 
 def lake(generator: np.random.Generator) -> None:

@@ -33,7 +33,9 @@ def load(name: str, iface: Any) -> None:
             project.layerTreeRoot().insertLayer(0, layer)
     canvas = iface.mapCanvas()
     extent, *others = (
-        canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent()) for layer in layers
+        canvas.mapSettings().layerExtentToOutputExtent(layer, layer.extent())
+        for layer in layers
+        if layer.isSpatial()
     )
     for other in others:
         extent.combineExtentWith(other)
@@ -45,7 +47,7 @@ def load(name: str, iface: Any) -> None:
 
 
 def _files(folder: Path) -> list[Path]:
-    return sorted([*folder.glob("*.geojson"), *folder.glob("*.tif")])
+    return sorted([*folder.glob("*.geojson"), *folder.glob("*.tif"), *folder.glob("*.csv")])
 
 
 def _open(path: Path) -> Any:
@@ -54,6 +56,9 @@ def _open(path: Path) -> Any:
         raster.setCustomProperty(STYLED, True)
         return raster
     layer = core.QgsVectorLayer(str(path), path.stem)
+    layer.setReadOnly(True)  # An update of the plugin would undo any edits.
+    if not layer.isSpatial():
+        return layer
     kinds = core.QgsWkbTypes.GeometryType
     if layer.geometryType() == kinds.PolygonGeometry:
         symbol = core.QgsFillSymbol.createSimple({"style": "no", "outline_width": "0.4"})
@@ -63,7 +68,6 @@ def _open(path: Path) -> Any:
         size = "1.6" if layer.featureCount() < 1000 else "0.8"
         symbol = core.QgsMarkerSymbol.createSimple({"color": "white", "size": size})
     layer.setRenderer(core.QgsSingleSymbolRenderer(symbol))
-    layer.setReadOnly(True)  # An update of the plugin would undo any edits.
     return layer
 
 

@@ -58,6 +58,7 @@ def test_the_model_texts_read():
 def test_parameter_names_exist_and_links_lead_somewhere():
     generated = [*ROOT.glob("docs/reference/*.md"), ROOT / "docs/api.md"]
     known = {"NA", "QGSTAT_WORKERS", "QGSTAT_SCHEDULER", "FAMILIES"}
+    known |= {"ND", "BDL", "TNTC", "RL", "LOD", "LOQ", "MDL"}  # As laboratories write them.
     for path in generated:
         known.update(re.findall(_NAME, path.read_text("utf-8")))
     for path in (ROOT / "README.md", *ROOT.glob("docs/**/*.md")):

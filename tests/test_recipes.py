@@ -107,14 +107,16 @@ def test_weather_follows_the_terrain_and_has_no_negative_rain(results, run):
 
 
 def test_groundwater_jumps_at_the_fault_but_not_beyond_its_tip(results, run):
-    heads, arsenic = results("groundwater", 1)
+    wells, heads, arsenic = results("groundwater", 1, 2)
     (error,) = row(heads, "Mean absolute")
     (across,) = row(run("automaticmap", **without("BARRIERS", heads)), "Mean absolute")
-    assert round(error, 1) == 0.2 and round(across / error) == 2
+    assert round(error, 2) == 0.14 and across / error > 2
     assert at(heads["OUTPUT"], 2800, 1500) - at(heads["OUTPUT"], 3000, 1500) > 5
     assert abs(at(heads["OUTPUT"], 3500, 4200) - at(heads["OUTPUT"], 3700, 4200)) < 1
     assert not (columns(heads["OUTPUT_CONTOURS"])["level"] % 1).any()
-    assert list(columns(source("wells"))["arsenic"]).count("<2") == 37
+    assert list(columns(wells["OUTPUT"])["arsenic"]).count("<2") == 37
+    assert row(wells, "Used") == row(wells, "Total") == [180]
+    assert "converted 15 values from mg/L to ug/l" in report(wells)
     risk = pixels(arsenic["OUTPUT_EXCEEDANCE"])
     assert risk.min() < 0.01 and risk.max() > 0.9
 

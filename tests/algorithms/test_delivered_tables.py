@@ -48,6 +48,26 @@ def test_coordinates_in_columns_get_the_given_crs_or_that_of_their_names(run):
     run.refused("no degrees", "preparesamples", **given, CRS="EPSG:4326")
 
 
+def test_every_role_can_be_given_for_columns_with_unusual_names(run):
+    path = run.folder / "lab.csv"
+    path.write_text(
+        "x,y,a,b,c,d,e,f,g,h,Zn; total\n0,0,P,01/02/2024,0,20,Zn,ug/l,U,500,\n"
+        "1,0,P,03/02/2024,20,40,Zn,mg/l,,,-2\n0,0,P,05/02/2024,40,60,Zn,mg/l,,,-99\n"
+        "0,0,P,05/02/2024,60,80,Zn,mg/l,,,7\n"
+    )
+    given = {"STATION_FIELD": "a", "TIME_FIELDS": ["b"], "TOP_FIELD": "c", "BOTTOM_FIELD": "d"}
+    given.update(VARIABLE_FIELD="e", UNIT_FIELD="f", QUALIFIER_FIELD="g", LIMIT_FIELD="h")
+    given.update(VALUE_FIELDS=["Zn; total"], NEGATIVE_LIMITS=True, MISSING_VALUES="-99, -88")
+    given.update(DATE_ORDER=1, TIME_STEP="month")
+    layer = run("preparesamples", INPUT=str(path), **given)["OUTPUT"]
+    table = columns(layer)
+    assert list(table["Zn"]) == ["<0.5", "<2", "7"] and list(table["z"]) == [10, 30, 70]
+    assert days(layer) == [date(2024, 2, 1)] * 3
+    steps = points(PLACES[:1], t1=[5], t2=[6])
+    table = run.table("preparesamples", INPUT=steps, COLUMNS_ARE=1)
+    assert list(table["time"]) == [1, 2] and list(table["value"]) == [5, 6]
+
+
 def test_preparing_can_be_canceled(run):
     output = run.folder / "out.gpkg"
     with pytest.raises(core.QgsProcessingException, match="Canceled"):

@@ -16,13 +16,13 @@ PAGES = {
 SAMPLE_DATA = {
     path.stem: path
     for path in sorted(ROOT.glob("examples/**/*"))
-    if path.suffix in (".geojson", ".tif")
+    if path.suffix in (".geojson", ".tif", ".csv")
 }
 _TABLE = re.compile(
     r"^\| \[(.*)\]\((?:\.\./)?reference/(\w+)\.md\) \| Set to \|\n\| --- \| --- \|\n((?:\|.*\n)+)",
     re.MULTILINE,
 )
-_LAST_RESULT = "The last result"
+_RESULTS = {"The last result": -1, "The first result": 0}
 _SWITCHED_ON = ("*Save to a Temporary File*", "*Create Temporary Layer*")
 
 
@@ -44,8 +44,8 @@ def follow(name, run, layer=source):
         for row in rows.splitlines():
             label, text = (cell.strip() for cell in row.strip("|").split("|"))
             parameter = _labeled(algorithm, label)
-            if text.startswith(_LAST_RESULT):
-                values[parameter.name()] = found[-1]["OUTPUT"]
+            if earlier := [step for words, step in _RESULTS.items() if text.startswith(words)]:
+                values[parameter.name()] = found[earlier[0]]["OUTPUT"]
             else:
                 values[parameter.name()] = _value(parameter, text, layer)
         found.append(run(algorithm, values))

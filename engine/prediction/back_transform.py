@@ -10,12 +10,16 @@ from typing import Any
 import numpy as np
 
 from ..data.targets import Targets
-from ..data.transforms import Logarithm, Transform
+from ..data.transforms import BoxCox, Logarithm, Transform
 from ..geometry.support import Support
 from ..runtime.libraries import special
 from .block_averages import DrawnAverages, JointDistribution, average_over_blocks
 from .distribution import Distribution, Forecast
 from .estimates import Estimates
+
+# The Lagrange term may shift a prediction by so many standard errors. That is far more than it does
+# with a sound model, and keeps the prediction well within its 90% limits.
+_LARGEST_SHIFT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +44,7 @@ class TransformedGaussian:
             return self.transform.inverse(mean)
         # The prediction varies less than the variable, by σ² - 2μ. Spreading it by that much
         # before the inverse makes its mean unbiased.
-        means = self.transform.moments(mean, variance - 2 * self._layer("lagrange"))[0]
+        means = self.transform.moments(mean, variance - 2 * self._lagrange)[0]
         # A trend surface through as many samples as it has terms has no variance to spread by.
         return np.where(np.isnan(variance), self.transform.inverse(mean), means)
 
@@ -53,7 +57,7 @@ class TransformedGaussian:
             return variance
         if not isinstance(self.transform, Logarithm):
             return self.transform.moments(mean, variance)[1]
-        lagrange = self._layer("lagrange")
+        lagrange = self._lagrange
         factor = self.transform.inverse(variance - 2 * lagrange) - 2 * np.exp(-lagrange) + 1
         return self.means**2 * np.maximum(factor, 0)
 
@@ -80,6 +84,10 @@ class TransformedGaussian:
         """The mean and the variance on the scale of the model."""
         mean, variances = self.estimates.values[:, 0], self.estimates.variances
         return mean, mean * np.nan if variances is None else variances[:, 0]
+
+    @property
+    def _lagrange(self) -> np.ndarray:
+        return _credible(self._layer("lagrange"), *self._moments, self.transform)
 
     def _layer(self, name: str) -> np.ndarray:
         layer = self.estimates.layers.get(name)
@@ -133,7 +141,8 @@ class BackTransformed:
     def jointly(self, targets: Targets, variable: int) -> JointDistribution:
         scores, transform = self._predictor.jointly(targets, variable), self._transforms[variable]
         variances = np.einsum("tqq->tq", scores.covariances) + scores.noise[:, None]
-        means = transform.moments(scores.means, variances - 2 * scores.lagrange)[0]
+        lagrange = _credible(scores.lagrange, scores.means, variances, transform)
+        means = transform.moments(scores.means, variances - 2 * lagrange)[0]
         return JointDistribution(scores, transform, means)
 
     def _averages(self, estimates: Estimates, targets: Targets, k: int) -> DrawnAverages:
@@ -150,6 +159,24 @@ class BackTransformed:
             return TransformedGaussian(estimates, transform, self._undo)
         averages = partial(self._averages, estimates, targets, k)
         return averages() if self._undo else _BlockScores(estimates, transform, False, averages)
+
+
+def _credible(
+    lagrange: np.ndarray, mean: np.ndarray, variance: np.ndarray, transform: Transform
+) -> np.ndarray:
+    """Return the Lagrange term μ, faded where it would take a prediction out of its distribution.
+
+    μ makes predictions unbiased over all fields that the model allows. It mostly lies from 0 to σ².
+    A smooth model with a sill far above the data's allows fields utterly unlike them, and its μ can
+    be hundreds of times that. Beyond a bound b it becomes b²/μ, so that the results come to be the
+    mean and the variance of the distribution that gives the limits.
+    """
+    # Over this distance on the model's scale, the slope of the inverse changes by about its size.
+    bend = np.maximum(1 + transform.power * mean, 0) if isinstance(transform, BoxCox) else 1.0
+    variance = np.maximum(variance, 0)
+    bound = _LARGEST_SHIFT * bend * np.sqrt(variance) + np.where(lagrange > 0, variance, 0)
+    is_beyond = np.abs(lagrange) > bound
+    return np.where(is_beyond, bound**2 / np.where(is_beyond, lagrange, 1), lagrange)
 
 
 def _rescaled(

@@ -169,7 +169,7 @@ class FitSpaceTime(Algorithm):
                 add_variogram(page, variogram, best.model, unit, time_unit)
                 page.heading("The families that were tried")
                 page.table(
-                    ["SpaceTimeFamily", "Weighted error", "Model"],
+                    ["Family", "Weighted error", "Model"],
                     [(str(fit.family), fit.error, fit.model.text(4)) for fit in fits],
                 )
                 description = methods.paragraph(

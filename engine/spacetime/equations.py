@@ -36,7 +36,9 @@ class TimeEquations(Equations):
         jumps = [s for s in self._terms if s.has_time and not isinstance(s, TimeStructure)]
         self._jump = sum(s.partial_sill for s in jumps if s.code == "Nug")
         noise = float(self.covariance.noises[0]) + self._jump
-        self._is_steady |= noise >= _STEADY_NUGGET * float(self._scale[0, 0])
+        # A range far beyond the records comes with a sill far above their variance.
+        variance = min(float(self._scale[0, 0]), float(model.values[: model.size].var()) or np.inf)
+        self._is_steady |= noise >= _STEADY_NUGGET * variance
 
     def prior(self, targets: Targets) -> np.ndarray:
         """Return the targets' variances. A nugget averages out in a block, as it does in space."""

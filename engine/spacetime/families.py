@@ -23,6 +23,9 @@ Component = list[Structure]
 _NEGLIGIBLE = 1e-9
 # The Matérn shape runs from nearly a nugget to nearly the Gaussian model.
 _KAPPA_BOUNDS = 0.1, 5.0
+# An effective range of so many times the longest lag gives a straight line or a parabola within the
+# lags, so no fit can tell it from a longer one.
+_LONGEST_RANGE = 30
 
 
 class SpaceTimeFamily(IntEnum):
@@ -82,7 +85,7 @@ class Form:
                 bounds.append(tuple(np.log(_KAPPA_BOUNDS)))
             else:
                 shortest, longest = self._span(name)
-                bounds.append((np.log(shortest / longest / 10), np.log(1000)))
+                bounds.append((np.log(shortest / longest / 10), np.log(_LONGEST_RANGE)))
         return np.array(bounds).T
 
     def components(self, shape: np.ndarray) -> list[Component]:

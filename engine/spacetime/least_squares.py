@@ -19,7 +19,8 @@ from ..geometry.space_time import TimeSeparation
 from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.libraries import optimize
-from ..variogram.model import VariogramModel
+from ..variogram.model import Structure, VariogramModel
+from ..variogram.timed import JointStructure, ProductStructure, TimeStructure, factors, multiplied
 from .families import ROLES, Form, SpaceTimeFamily
 from .variogram import SpaceTimeVariogram
 
@@ -35,7 +36,11 @@ _WORTHWHILE = 1e-4
 # Weights that depend on the model are renewed so often, which bounds the time.
 _REWEIGHTINGS = 6
 # A sill this many times the highest semivariance is not reached within the data.
-_BEYOND = 10
+_BEYOND = 3
+# A sill of more times that would fit no better to speak of, and makes kriging systems singular.
+_HIGHEST_SILL = 20
+# This share of the highest semivariance is too little to see, and keeps a kriging system sound.
+_LEAST_NOISE = 0.002
 
 
 @dataclass(frozen=True)
@@ -142,6 +147,7 @@ class _TimeLagProblem:
         basis = np.column_stack(columns) * self._roots[:, None]
         norms = np.maximum(np.linalg.norm(basis, axis=0), 1e-300)
         sills = optimize.nnls(basis / norms, self._wanted, maxiter=1000)[0] / norms
+        sills /= max(sills.sum() / _HIGHEST_SILL, 1.0)
         return sills, basis @ sills - self._wanted
 
     def refined(self, form: Form, start: np.ndarray, tolerance: float) -> _FormTrial:
@@ -204,9 +210,28 @@ def _fit_family(
         problem = _TimeLagProblem(variogram, lag_weights(variogram, weighting, model), job)
         best = problem.refined(best.form, best.shape, 1e-10)
         model = problem.model(best, scales)
+    fitted, model = model, _with_noise(model, _LEAST_NOISE * float(variogram.gamma.max()))
     squares = (variogram.gamma - _at_lags(model, variogram)) ** 2
     error = float(np.mean(lag_weights(variogram, weighting, model) * squares))
-    return FamilyFit(family, model, error, _remarks(model, variogram))
+    return FamilyFit(family, model, error, _remarks(fitted, model, variogram))
+
+
+def _with_noise(model: VariogramModel, least: float) -> VariogramModel:
+    """Add noise in each record, up to `least`, to a model that kriging cannot solve without it.
+
+    No lag shows what tells a record from all others together. A fit may leave that to a term that
+    is smooth, or to none, so that all places change in step.
+    """
+    joint = [s for s in model.structures if isinstance(s, (JointStructure, ProductStructure))]
+    rough = sum(s.partial_sill for s in joint if not s.is_smooth)
+    is_smooth = any(s.is_smooth for s in model.structures)
+    noises = [s for s in joint if all(factor.code == "Nug" for factor in factors(s))]
+    noise = sum(s.partial_sill for s in noises)
+    if (noise if is_smooth else rough) >= least:
+        return model
+    term = noises[0] if noises else multiplied(Structure("Nug", 1.0), TimeStructure("Nug", 1.0))
+    others = (s for s in model.structures if s not in noises)
+    return VariogramModel((replace(term, partial_sill=float(f"{least:.2g}")), *others))
 
 
 def _best(trials: Sequence[_FormTrial]) -> _FormTrial:
@@ -217,13 +242,20 @@ def _at_lags(model: VariogramModel, variogram: SpaceTimeVariogram) -> np.ndarray
     return model.semivariance(variogram.distance, time_lags=variogram.time_lag)
 
 
-def _remarks(model: VariogramModel, variogram: SpaceTimeVariogram) -> tuple[str, ...]:
+def _remarks(
+    fitted: VariogramModel, model: VariogramModel, variogram: SpaceTimeVariogram
+) -> tuple[str, ...]:
     remarks = []
+    if model is not fitted:
+        remarks.append(
+            "The best fit had next to no noise in each record, which makes kriging singular. It "
+            f"was given a nugget of {_LEAST_NOISE:.1%} of the highest semivariance."
+        )
     if model.sill > _BEYOND * variogram.gamma.max():
         remarks.append(
             "The variogram does not level off within its lags, so the model's sill and longest "
             "range say little. Compute longer lags, or remove a trend."
         )
-    if not model.has_time:
-        remarks.append("The values do not change in time, so the model has no term for it.")
+    if not fitted.has_time:
+        remarks.append("The values do not change in time, so the model has only noise for it.")
     return tuple(remarks)

@@ -36,8 +36,6 @@ _ONE_BLOCK_UP_TO = 400
 _FEWEST_STATIONS = 4
 # Its multiples spread evenly from 0 to 1.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
-# The likelihood is all but flat for effective ranges beyond so many times the data's extent.
-_LONGEST_RANGE = 30
 # Bounds on a sill over the variance, and on the logit of a nugget's share.
 _SILLS = np.log(1e-5), np.log(100)
 _SHARES = -7.0, 5.0
@@ -79,10 +77,9 @@ class RecordLikelihood:
         form = Form(family, codes, self._scales.relative(), kappa)
         starts = self._starts(form)
         start = min(starts, key=lambda vector: self._deviance(form, vector, job, False)[0])
-        lower = form.bounds()[0]
         bounds = [
-            _SHARES if name.endswith("nugget") else (least, np.log(_LONGEST_RANGE))
-            for name, least in zip(form.names, lower)
+            _SHARES if name.endswith("nugget") else (least, greatest)
+            for name, least, greatest in zip(form.names, *form.bounds())
         ]
         bounds += [_SILLS] * (len(start) - len(bounds))
         if family == SpaceTimeFamily.POOLED and not self._has_intercept:

@@ -13,6 +13,7 @@ from ..geometry.space_time import BarrierSpaceTime, SpaceTime
 from ..runtime.libraries import spatial
 from .clock import Clock
 from .samples import SampleLookup, Samples, in_space, site_numbers, thinned
+from .wandering import Wandering
 
 # Records of neighboring times share their kriging systems, so they are validated in runs.
 _RECORDS_IN_A_RUN = 70
@@ -38,6 +39,8 @@ class Records(Samples):
     ground: Space | None = None
     clock: Clock = field(default_factory=Clock)
     """What the times stand for."""
+    wandering: Wandering | None = None
+    """The stations, if their recorded positions wander."""
 
     @classmethod
     def of(cls, samples: Samples, times: np.ndarray, clock: Clock | None = None) -> Records:
@@ -146,7 +149,14 @@ class Records(Samples):
         """Return (n,) numbers that are equal for the records which are hidden together."""
         if hide == Hide.RECORDS:
             return np.arange(len(self))
-        return self.moment_numbers if hide == Hide.TIMES else self.stations
+        return self.moment_numbers if hide == Hide.TIMES else self._whole_stations
+
+    @cached_property
+    def _whole_stations(self) -> np.ndarray:
+        """Do what `stations` does, but give all positions of a wandering station one number."""
+        if self.wandering is None:
+            return self.stations
+        return self.wandering.nearest(self.coordinates[self.station_rows, :2])[1][self.stations]
 
     def nearest_moments(self, times: np.ndarray) -> np.ndarray:
         """Return the number of the moment nearest to each time, or of the earlier of two."""

@@ -14,6 +14,7 @@ from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..search.defaults import fit_one_system
 from ..variogram.coregionalization import Coregionalization
+from ..variogram.timed import TimeStructure
 from .equations import Equations, KrigingOptions
 from .linear_model import LinearModel
 from .patches import BlendedKriging
@@ -89,7 +90,8 @@ def check_models(
         points = variable.samples.coordinates
         dimensions = int((points != points[:1]).any(axis=0).sum())
         for structure in active:
-            if structure.has_sill and dimensions > structure.family.dimensions:
+            spanned = 1 if isinstance(structure, TimeStructure) else dimensions
+            if structure.has_sill and spanned > structure.family.dimensions:
                 job.warn(
                     f"The {structure.family.title} model is valid only up to "
                     f"{structure.family.dimensions}-D, and {variable.name} is "

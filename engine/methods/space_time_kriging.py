@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
+import numpy as np
+
 from ..barriers.barriers import Barriers
 from ..data.censoring import require_exact
 from ..data.clock import Clock
@@ -14,6 +16,7 @@ from ..data.options import option
 from ..data.records import Records
 from ..data.samples import Duplicates, Samples
 from ..data.strata import Strata
+from ..data.targets import Covariates
 from ..data.transforms import Transform
 from ..data.trend import Trend
 from ..data.variable import Variable
@@ -40,7 +43,7 @@ from ..spacetime.domain import in_the_domain
 from ..spacetime.intervals import with_pseudo_observations
 from ..spacetime.predictors import TimedVariable, require_room, time_predictor
 from ..spacetime.preparation import as_records, as_variable
-from ..spacetime.wording import on_neighbors
+from ..spacetime.wording import on_cycles, on_neighbors, on_wandering
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
 from ..variogram.notation import Models, as_models, parse_models
@@ -125,7 +128,7 @@ class _SpaceTimeRecipe(Recipe):
 
     def prepare(self, measured: Any, job: Job) -> tuple[Sequence[Samples], Sequence[Variable]]:
         method, (samples, times) = self.method, measured
-        records = as_records(samples, times, method.time_unit, job)
+        records = as_records(samples, times, method.time_unit, job, bool(self.given_models()))
         require_distinct_ids(records)
         placed = in_the_domain(records, method.barriers, job) if method.barriers else records
         policy = option(method.duplicates, Duplicates, "treatment of duplicates")
@@ -174,6 +177,8 @@ class _SpaceTimeRecipe(Recipe):
             check_models([flat], stratum.models, KrigingOptions(), job)
             if not stratum.by_time:
                 _warn_of_lockstep(stratum.variable.samples, stratum.model, job)
+            for sentence in on_cycles([stratum]):
+                job.info(in_stratum(stratum.label)(sentence))
             job.info(in_stratum(stratum.label)(f"Neighborhood: {on_neighbors(stratum)}."))
 
     def condition(self, stratum: Stratum) -> ConditionedModel:
@@ -187,6 +192,15 @@ class _SpaceTimeRecipe(Recipe):
     def predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
         timed, options = cast(TimedStratum, stratum), KrigingOptions(variances)
         return job.run(lambda: time_predictor(timed.variable, timed.model, timed.by_time, options))
+
+    def places(
+        self, conditioned: Conditioned, places: Any, covariates: Covariates, block: Any, job: Job
+    ) -> tuple[Any, Covariates]:
+        """Move points at a wandering station to where its records were moved."""
+        wandering = cast(Records, conditioned.samples[0]).wandering
+        if wandering and isinstance(places, np.ndarray) and not self.given_models():
+            places = wandering.settled(places)
+        return places, covariates
 
     def coefficients(self, stratum: Stratum) -> dict[str, TrendFit]:
         timed = cast(TimedStratum, stratum)
@@ -208,8 +222,10 @@ class _SpaceTimeRecipe(Recipe):
         unit = f", with times in {strata[0].variable.samples.clock.unit_name}"
         unit = "" if all(stratum.by_time for stratum in strata) else unit
         neighbors = "; or ".join(dict.fromkeys(map(on_neighbors, strata)))
+        origin = "Its space-time models are those of gstat", Source.GRALER_2016, "."
+        stations = [] if self.given_models() else on_wandering(strata[0].variable.samples)
         return {
-            Topic.METHOD: [("Its space-time models are those of gstat", Source.GRALER_2016, ".")],
+            Topic.METHOD: [origin, *stations, *on_cycles(strata)],
             Topic.MODEL: on_models(conditioned, chosen, unit=unit),
             Topic.SEARCH: [f"Each prediction used {neighbors}."],
         }

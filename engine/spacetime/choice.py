@@ -28,6 +28,7 @@ from ..runtime.wording import counted
 from ..search.defaults import GLOBAL_UP_TO, LOCAL_POINTS
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
+from .cycles import find_cycles
 from .families import SpaceTimeFamily
 from .intervals import with_pseudo_observations
 from .likelihood import RecordLikelihood
@@ -51,6 +52,8 @@ _ENOUGH_RECORDS, _PERIODS, _FEWEST_TIMES_IN_A_PERIOD = 250_000, 4, 20
 _ROWS_AT_ONCE = 200
 # A space-time model must beat each time by itself by this share to be worth its cost.
 _LEAST_GAIN = 0.001
+# Times are regular if this share of their steps are as alike as the lengths of months.
+_REGULAR_SHARE, _STEP_SLACK = 0.75, 0.12
 
 
 class Approach(IntEnum):
@@ -91,6 +94,20 @@ class ValidatedModel:
         return f"{name}, {'rough' if self.kappa < 1 else 'smooth'} in space"
 
 
+class _Fits:
+    """Fits models to a variable. One in space and time gets the cycles that the records show."""
+
+    def __init__(self, variable: TimedVariable, by_time: bool) -> None:
+        records, trend = variable.samples, variable.trend
+        self._cycles = None if by_time else find_cycles(records, trend)
+        rest = self._cycles.removed_from(records) if self._cycles else records
+        self._likelihood = RecordLikelihood(rest, trend, by_time)
+
+    def model(self, family: SpaceTimeFamily, kappa: float, job: Job) -> VariogramModel:
+        model = self._likelihood.fit(family, kappa, job)
+        return self._cycles.added_to(model) if self._cycles else model
+
+
 def choose(
     variable: TimedVariable, approach: Approach, purpose: Purpose, job: Job
 ) -> list[ValidatedModel]:
@@ -100,8 +117,8 @@ def choose(
     can_pool = _has_enough_at_once(records) or approach == Approach.EACH_TIME
     families = _SPACE_TIME if approach != Approach.EACH_TIME and len(records.moments) > 1 else ()
     known = _for_fitting(ties.first_pseudo_observations(variable))
-    likelihoods = {
-        by_time: job.run(partial(RecordLikelihood, known.samples, known.trend, by_time))
+    fits = {
+        by_time: job.run(partial(_Fits, known, by_time))
         for by_time, is_needed in ((True, can_pool), (False, families))
         if is_needed
     }
@@ -109,7 +126,7 @@ def choose(
 
     def judged(trial: tuple[SpaceTimeFamily, float]) -> ValidatedModel:
         family, kappa = trial
-        model = likelihoods[family == SpaceTimeFamily.POOLED].fit(family, kappa, job)
+        model = fits[family == SpaceTimeFamily.POOLED].model(family, kappa, job)
         return _judged(known, family, kappa, model, rows, job)
 
     # The shape in space is settled with the quickest family, and then kept for the others.
@@ -120,17 +137,13 @@ def choose(
     kappa = _ranked(candidates, Purpose.MAPS)[0].kappa
     others = [(family, kappa) for family in families if family != first]
     candidates += job.part(0.15, 0.7).map(judged, others, len(others))
-    allowed = [
-        candidate
-        for candidate in candidates
-        if approach != Approach.SPACE_TIME or not candidate.by_time
-    ]
-    best, *rest = _ranked(allowed, purpose)
+    needs_time = approach == Approach.SPACE_TIME or (families and _has_outage(records))
+    allowed = [candidate for candidate in candidates if not (needs_time and candidate.by_time)]
+    best, *rest = _ranked(allowed, purpose, _missing_share(records))
     for _ in range(ties.turns([variable]) - 1):
         step = job.part(0.7, 1)
         known = _for_fitting(with_pseudo_observations(variable, best.model, best.by_time, step))
-        likelihood = RecordLikelihood(known.samples, known.trend, best.by_time)
-        best = replace(best, model=likelihood.fit(best.family, best.kappa, step))
+        best = replace(best, model=_Fits(known, best.by_time).model(best.family, best.kappa, step))
     return [best, *rest]
 
 
@@ -142,6 +155,19 @@ def may_pool(records: Records, approach: Approach) -> bool:
 
 def _has_enough_at_once(records: Records) -> bool:
     return len(records) >= _FEWEST_AT_ONCE * len(records.moments)
+
+
+def _has_outage(records: Records) -> bool:
+    """Tell whether regular times skip some, which kriging each time by itself cannot fill."""
+    steps = np.diff(records.moments)
+    steps /= np.median(steps)
+    return bool(np.mean(np.abs(steps - 1) < _STEP_SLACK) > _REGULAR_SHARE and steps.max() > 1.5)
+
+
+def _missing_share(records: Records) -> float:
+    """Return the share of the stations that have no record at a time, on average."""
+    cells = len(records.station_rows) * len(records.moments)
+    return 1 - len(records) / cells if records.share_places else 0.0
 
 
 def held_out(
@@ -235,9 +261,21 @@ def _judged(
     return ValidatedModel(family, kappa, model, errors)
 
 
-def _ranked(candidates: Sequence[ValidatedModel], purpose: Purpose) -> list[ValidatedModel]:
+def _ranked(
+    candidates: Sequence[ValidatedModel], purpose: Purpose, missing: float = 0.0
+) -> list[ValidatedModel]:
+    """Sort the candidates, with the best first.
+
+    A model that forgets a station while that has no records makes maps that shift with the network.
+    A hidden station cannot show this, since it is judged only while it has records. So the
+    `missing` share of the stations counts as gaps to be filled, half of them short and half long.
+    """
+    shares = {
+        hide: (1 - missing) * share + (0 if hide == Hide.STATIONS else missing / 2)
+        for hide, share in _WEIGHTS[purpose].items()
+    }
+
     def score(candidate: ValidatedModel) -> float:
-        shares = _WEIGHTS[purpose]
         mean = math.prod(candidate.errors[hide] ** share for hide, share in shares.items())
         return mean if candidate.by_time else mean * (1 + _LEAST_GAIN)
 

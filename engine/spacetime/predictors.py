@@ -21,7 +21,7 @@ from ..kriging.equations import KrigingOptions
 from ..kriging.linear_model import Group, LinearModel
 from ..kriging.piecewise import Piece, PiecewiseKriging, krige_pieces
 from ..kriging.predictor import make_kriging
-from ..prediction.estimates import Estimates, Failure, TargetWeights
+from ..prediction.estimates import Estimates, Failure, Joint, TargetWeights
 from ..prediction.predictor import batch_size_for, batches_in_time, compact_batches
 from ..prediction.routing import Route, Routed
 from ..runtime import limits
@@ -30,6 +30,7 @@ from ..runtime.job import Job, slices
 from ..search.defaults import GLOBAL_UP_TO, default_neighborhood, kriging_neighborhood
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
+from .cycles import fit_cycles, periods_of, without_cycles
 from .equations import TimeEquations
 from .matrices import StationMatrices
 from .search import CorrelatedSearch
@@ -87,7 +88,7 @@ class TimePredictor:
 
     def distinct_hides(self) -> list[Hide]:
         """Return those ways of hiding stations, records and gaps that give different results."""
-        if len(self._records.station_rows) == len(self._records):
+        if len(np.unique(self._records.keys(Hide.STATIONS))) == len(self._records):
             return [Hide.STATIONS]
         return [Hide.STATIONS, Hide.RECORDS]
 
@@ -103,12 +104,22 @@ def time_predictor(
 ) -> TimePredictor:
     if by_time:
         return EachTime(variable, model, options)
+    if carries_cycles(variable, model):
+        return AroundCycles(variable, model, options)
     windows = windows_for(variable)
     return (
         Local(variable, model, options)
         if windows is None
         else ByWindow(variable, model, options, windows)
     )
+
+
+def carries_cycles(variable: TimedVariable, model: VariogramModel) -> bool:
+    """Tell whether the model's cycles need more records than an automatic neighborhood holds."""
+    if not (variable.neighborhood.automatic and periods_of(model)):
+        return False
+    windows = windows_for(variable)
+    return without_cycles(model).has_time and (windows is None or len(windows.starts) > 1)
 
 
 def windows_for(variable: TimedVariable) -> Windows | None:
@@ -235,7 +246,8 @@ class ByWindow(_ByPeriod[_System]):
     ) -> None:
         super().__init__(variable, model, options)
         self._windows, self._station_means = windows, None
-        if len(windows.starts) == 1:
+        self._is_single = len(windows.starts) == 1
+        if self._is_single:
             limits.SYSTEM_SAMPLES.check(len(self._records))
             self._kept = ((0, self._build(0)),)
             self.batch_size = min(batch_size_for(len(self._records) ** 2 / 1000), self.batch_size)
@@ -258,13 +270,16 @@ class ByWindow(_ByPeriod[_System]):
             yield rows, system, targets.take(rows)
 
     def distinct_hides(self) -> list[Hide]:
-        return [*super().distinct_hides(), *([Hide.GAPS] if self._station_means else [])]
+        sees_far = self._station_means or (self._is_single and self._records.share_places)
+        return [*super().distinct_hides(), *([Hide.GAPS] if sees_far else [])]
 
     def held_out(self, rows: np.ndarray, hide: Hide) -> Estimates:
         pieces = []
         for some, number, system in self._periods(self._records.times[rows]):
             keys = system.records.keys(hide)
-            if hide == Hide.GAPS:
+            if hide == Hide.GAPS and self._is_single:
+                keys = 2 * keys + _is_in_later_half(keys)
+            elif hide == Hide.GAPS:
                 keys = np.where(system.records.times == ALWAYS, -1, keys)
             in_window = rows[some] - self._windows.starts[number]
             estimates = system.equations.hiding(
@@ -325,6 +340,57 @@ class Local(TimePredictor, PiecewiseKriging):
     def held_out(self, rows: np.ndarray, hide: Hide) -> Estimates:
         targets = self._at(rows)
         return krige_pieces(self.equations, targets, self.pieces(targets, rows, hide))
+
+
+class AroundCycles(TimePredictor):
+    """Estimates the model's cycles from all records, and kriges what they leave.
+
+    The records around a gap seldom span a cycle, so they could not carry it through.
+    """
+
+    def __init__(
+        self, variable: TimedVariable, model: VariogramModel, options: KrigingOptions
+    ) -> None:
+        super().__init__(variable, model, options)
+        self._cycles = fit_cycles(self._records, variable.trend, model)
+        rest = replace(variable, samples=self._cycles.removed_from(self._records))
+        self._rest: Any = time_predictor(rest, without_cycles(model), False, options)
+        self.batch_size = self._rest.batch_size
+
+    def _predict(self, targets: Targets) -> Estimates:
+        return self._with_cycles(self._rest.predict(targets), targets.coordinates[:, 2])
+
+    def jointly(self, targets: Targets, variable: int) -> Joint:
+        joint = self._rest.jointly(targets, variable)
+        waves = self._cycles.at(targets.coordinates[:, 2])
+        return replace(joint, means=joint.means + waves[:, None])
+
+    def weights(self, target: Targets) -> TargetWeights:
+        """Give each record's value as it would be at the target's point in the cycles."""
+        weights = self._rest.weights(target)
+        (records,) = weights.samples
+        values = records.values + self._cycles.at(target.coordinates[:, 2])
+        return replace(weights, samples=[records.with_values(values)])
+
+    def held_out(self, rows: np.ndarray, hide: Hide) -> Estimates:
+        return self._with_cycles(self._rest.held_out(rows, hide), self._records.times[rows])
+
+    def held_out_batches(self, rows: np.ndarray, size: int) -> list[np.ndarray]:
+        return self._rest.held_out_batches(rows, size)
+
+    def distinct_hides(self) -> list[Hide]:
+        return self._rest.distinct_hides()
+
+    def _with_cycles(self, estimates: Estimates, times: np.ndarray) -> Estimates:
+        return replace(estimates, values=estimates.values + self._cycles.at(times)[:, None])
+
+
+def _is_in_later_half(stations: np.ndarray) -> np.ndarray:
+    """Tell for records in the order of time whether each is in the later half of its station's."""
+    is_later = np.zeros(len(stations), dtype=bool)
+    for _, rows in _grouped(stations):
+        is_later[rows[len(rows) // 2 :]] = True
+    return is_later
 
 
 def _grouped(keys: np.ndarray, fewest: int = 1) -> Iterator[tuple[Any, np.ndarray]]:

@@ -14,14 +14,20 @@ from ..data.records import Records
 from ..data.samples import Duplicates, Samples, merge_duplicates, site_numbers
 from ..data.transforms import Transform
 from ..data.trend import Trend
+from ..data.wandering import find_wandering
 from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.wording import counted
 from .predictors import TimedVariable
 
 
-def as_records(samples: Samples, times: Any, unit: str, job: Job) -> Records:
-    """Join samples and their `times`. Samples without a time are left out, and counted."""
+def as_records(
+    samples: Samples, times: Any, unit: str, job: Job, as_given: bool = False
+) -> Records:
+    """Join samples and their `times`. Samples without a time are left out, and counted.
+
+    A station whose position wanders gets one position, unless all must stay `as_given`.
+    """
     if not isinstance(samples, Samples):
         raise InputError("Give one Samples(coordinates, values), and the time of each sample.")
     if isinstance(samples, Records):
@@ -41,6 +47,7 @@ def as_records(samples: Samples, times: Any, unit: str, job: Job) -> Records:
         skipped = counted(int((~is_known).sum()), "sample")
         job.warn(f"Skipped {skipped} of {samples.name} with no time. Fill it in to use them.")
     records = Records.of(samples.take(is_known), numbers[is_known], clock)
+    records = _with_stations(records, as_given, job)
     first, last = clock.labels(records.moments[[0, -1]])
     job.info(
         f"{records.name} has {counted(len(records), 'record')} at "
@@ -48,6 +55,25 @@ def as_records(samples: Samples, times: Any, unit: str, job: Job) -> Records:
         f"{counted(len(records.moments), 'time')}, from {first} to {last}."
     )
     return records
+
+
+def _with_stations(records: Records, as_given: bool, job: Job) -> Records:
+    points, space = records.coordinates[:, :2], records.space.flat
+    wandering = job.run(lambda: find_wandering(points, records.times, space))
+    if wandering is None:
+        return records
+    finding = (
+        f"The {len(records.station_rows):,} positions of {records.name} are those of "
+        f"{len(wandering.places):,} stations, and wander by up to {wandering.radius:.3g}."
+    )
+    if as_given:
+        job.warn(
+            f"{finding} With a given model they are kriged as they are, so a nugget no longer ties "
+            "a station's records together. Give each station one position, or leave MODEL empty."
+        )
+        return replace(records, wandering=wandering)
+    job.info(f"{finding} Records and locations so near to a station were moved to its middle.")
+    return replace(records, coordinates=wandering.settled(records.coordinates), wandering=wandering)
 
 
 def as_variable(

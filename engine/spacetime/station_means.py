@@ -101,8 +101,11 @@ def _passing_variation(records: Records, model: VariogramModel) -> tuple[float, 
 
 def _without_time_effects(records: Records, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Subtract each time's effect, so that a gap in summer biases no station's mean."""
-    if not records.share_times:
-        return values
+    return values - time_effects(records, values, weights) if records.share_times else values
+
+
+def time_effects(records: Records, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Fit a level for each station and an effect of each time, and return each record's effect."""
 
     def means(groups: np.ndarray, column: np.ndarray) -> np.ndarray:
         return (np.bincount(groups, weights * column) / np.bincount(groups, weights))[groups]
@@ -110,4 +113,4 @@ def _without_time_effects(records: Records, values: np.ndarray, weights: np.ndar
     by_time = np.zeros(len(values))
     for _ in range(_ROUNDS):
         by_time = means(records.moment_numbers, values - means(records.stations, values - by_time))
-    return values - (by_time - by_time.mean())
+    return by_time - by_time.mean()

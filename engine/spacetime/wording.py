@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..data.records import Records
@@ -9,7 +11,8 @@ from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.wording import counted
 from .conditioned import TimedStratum
-from .predictors import windows_for
+from .cycles import periods_of, without_cycles
+from .predictors import carries_cycles, windows_for
 from .station_means import uses_station_means
 
 # Times this many steps beyond the records are worth a warning.
@@ -32,9 +35,30 @@ def on_neighbors(stratum: TimedStratum) -> str:
     if windows is None or len(windows.starts) == 1:
         return f"all records{within}"
     size = np.median(windows.stops - windows.starts)
-    has_means = uses_station_means(variable.samples, model, variable.trend)
+    has_means = uses_station_means(variable.samples, without_cycles(model), variable.trend)
     station_means = ", and each station's level at all other times" if has_means else ""
     return f"the records that are nearest in time, about {size:.0f}{station_means}"
+
+
+def on_cycles(strata: Sequence[TimedStratum]) -> list[str]:
+    """Name the waves in the models, and say if they are estimated apart from the kriging."""
+    cyclic = [stratum for stratum in strata if not stratum.by_time and periods_of(stratum.model)]
+    if not cyclic:
+        return []
+    periods = sorted({period for stratum in cyclic for period in periods_of(stratum.model)})
+    lengths = ", ".join(f"{period:.5g}" for period in reversed(periods))
+    unit = cyclic[0].variable.samples.clock.unit_name
+    sentences = [f"All places share cycles in time, with periods (in {unit}) of {lengths}."]
+    if any(carries_cycles(stratum.variable, stratum.model) for stratum in cyclic):
+        sentences.append("The cycles were estimated from all records, and the rest was kriged.")
+    return sentences
+
+
+def on_wandering(records: Records) -> list[str]:
+    if records.wandering is None:
+        return []
+    radius = records.wandering.radius
+    return [f"Positions within {radius:.3g} of a station's middle were taken as that station."]
 
 
 def review_times(records: Records, by_time: bool, times: np.ndarray, job: Job) -> None:
@@ -61,5 +85,6 @@ def review_times(records: Records, by_time: bool, times: np.ndarray, job: Job) -
         job.warn(
             f"{len(outside):,} of {counted(len(asked), 'time')}, such as "
             f"{clock.labels(outside[:1])[0]}, lie outside the records, which run from {first} to "
-            f"{last}. The results there are extrapolations, and fall back toward a mean."
+            f"{last}. The results there are extrapolations, and fall back toward a mean and any "
+            "cycles."
         )

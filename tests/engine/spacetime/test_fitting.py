@@ -110,7 +110,7 @@ def test_least_squares_ends_where_no_number_can_lower_its_weighted_error(weighti
     ("model", "family"),
     [
         ("1 Sph(300) * Sph(4, time)", SpaceTimeFamily.SEPARABLE),
-        ("1 Mat(100, kappa=1.2, speed=70)", SpaceTimeFamily.METRIC),
+        ("0.05 Nug(0, speed=70) + 1 Mat(100, kappa=1.2, speed=70)", SpaceTimeFamily.METRIC),
     ],
 )
 def test_the_family_that_made_the_lags_is_ranked_first_and_fits_them(model, family):
@@ -119,6 +119,25 @@ def test_the_family_that_made_the_lags_is_ranked_first_and_fits_them(model, fami
         lags, [SpaceTimeFamily.METRIC, SpaceTimeFamily.SEPARABLE], qg.Weighting.NONE, quiet()
     )
     assert fits[0].family == family and fits[0].error < 1e-10 < fits[1].error
+
+
+@pytest.mark.parametrize(
+    ("model", "family"),
+    [
+        ("0.01 Nug(0, speed=70) + 1e5 Gau(1e5, speed=70)", SpaceTimeFamily.METRIC),
+        ("1 Gau(300) * Gau(6, time)", SpaceTimeFamily.SEPARABLE),
+        ("1 Sph(300) + 1 Sph(4, time)", SpaceTimeFamily.PRODUCT_SUM),
+    ],
+    ids=["a parabola", "no noise", "all in step"],
+)
+def test_least_squares_gives_a_model_of_the_size_of_the_lags_that_kriging_accepts(model, family):
+    lags = sample_variogram(model)
+    (fit,) = fit_families(lags, [family], qg.Weighting.NONE, quiet())
+    assert fit.model.sill < 21 * lags.gamma.max() and fit.remarks
+    assert fit.error**0.5 < 0.01 * lags.gamma.max()
+    samples, times = network(0, stations=10, days=8)
+    found = qg.SpaceTimeKriging(fit.model).fit(samples, times).predict([[500, 500]], 3.5)
+    assert abs(found.values[0] - 10) < 4
 
 
 RECORDS = records_of(*network(2, stations=10, days=10, memory=0.9, lasting=1.0))
@@ -130,7 +149,9 @@ def ranking(request):
 
 
 def score(candidate, purpose):
-    mean = np.prod([candidate.errors[hide] ** share for hide, share in SHARES[purpose].items()])
+    errors, missing = candidate.errors, 1 - len(RECORDS) / 100
+    mean = np.prod([errors[hide] ** share for hide, share in SHARES[purpose].items()])
+    mean = mean ** (1 - missing) * (errors[Hide.RECORDS] * errors[Hide.GAPS]) ** (missing / 2)
     return mean if candidate.by_time else 1.001 * mean
 
 
@@ -158,6 +179,19 @@ def test_the_error_of_a_candidate_is_that_of_kriging_without_what_is_hidden(rank
         for point, value, group in zip(points, values, groups)
     ]
     assert candidate.errors[hide] == pytest.approx(np.sqrt(np.mean(np.square(errors))), rel=1e-4)
+
+
+def test_a_long_gap_in_few_records_is_half_of_a_stations_series(ranking):
+    candidate = next(candidate for candidate in ranking[1] if not candidate.by_time)
+    points, values, stations = RECORDS.coordinates, RECORDS.values, RECORDS.stations
+    middles = np.array([np.median(RECORDS.times[stations == station]) for station in stations])
+    groups = 2 * stations + (RECORDS.times >= middles)
+    errors = [
+        value - krige(candidate.model, points[groups != group], values[groups != group], point)[0]
+        for point, value, group in zip(points, values, groups)
+    ]
+    rmse = np.sqrt(np.mean(np.square(errors)))
+    assert candidate.errors[Hide.GAPS] == pytest.approx(rmse, rel=1e-4)
 
 
 @pytest.mark.parametrize("approach", [Approach.EACH_TIME, Approach.SPACE_TIME])

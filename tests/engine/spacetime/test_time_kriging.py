@@ -265,3 +265,49 @@ def test_results_do_not_depend_on_the_number_of_threads():
 def test_settings_that_cannot_work_are_refused(settings, cause):
     with pytest.raises(qg.InputError, match=cause):
         fit(*network(0), **settings)
+
+
+@pytest.mark.parametrize("covariates", [(), ("height",)])
+@pytest.mark.parametrize(
+    "model", ["0.36 Exp(400)", "0.64 Nug(0, time) + 0.36 Exp(400) * Exp(0.8, time)"]
+)
+def test_a_day_on_which_all_gauges_are_dry_stays_dry(model, covariates):
+    samples, times = network(5, 20, 20, missing=0, memory=0.3, lasting=0, noise=0)
+    scores = 0.6 * (samples.values - 10) + np.linspace(-1.6, 1.6, 20)[times.astype(np.intp)]
+    heights = {name: np.sin(samples.coordinates[:, 0]) for name in covariates}
+    rain = replace(samples, values=8 * np.maximum(scores - 0.3, 0) ** 1.5, covariates=heights)
+    trend = qg.Trend(covariates=covariates)
+    fitted = fit(rain, times, model, transform="normal score", trend=trend)
+    dry = np.flatnonzero(np.bincount(times.astype(np.intp), rain.values) == 0)
+    places = np.random.default_rng(0).uniform(0, 1000, (20 * len(dry), 2))
+    at_places = {name: np.sin(places[:, 0]) for name in covariates}
+    found = fitted.predict(places, np.repeat(dry, 20), covariates=at_places, feedback=Log())
+    assert len(dry) > 2 and found.values.mean() < 0.05 * rain.values.mean()
+
+
+def test_stations_that_open_and_close_make_no_false_trend():
+    samples, times = network(1, 12, 30, missing=0, lasting=3.0)
+    ranks = np.tile(samples.values.reshape(30, 12).mean(axis=0).argsort().argsort(), 30)
+    is_open = np.where(times < 15, ranks >= 4, ranks < 8)
+    fitted = fit(samples.take(is_open), times[is_open], None)
+    closed = fitted.predict(samples.coordinates[~is_open], times[~is_open], feedback=Log())
+    assert np.sqrt(np.mean((closed.values - samples.values[~is_open]) ** 2)) < 1
+    maps = fitted.predict(qg.Grid.covering((0, 0, 1000, 1000), 200), feedback=Log()).values
+    change = samples.values[times >= 15].mean() - samples.values[times < 15].mean()
+    assert maps[15:].mean() - maps[:15].mean() == pytest.approx(change, abs=0.4)
+
+
+@pytest.mark.parametrize(
+    "transform", [{"transform": "log"}, {"transform": "box-cox", "box_cox_lambda": 0.1}]
+)
+def test_a_vast_smooth_sill_leaves_the_mean_and_the_variance_true_to_the_limits(transform):
+    samples, times = network(0, 20, 10)
+    noise = 0.18 * np.random.default_rng(0).normal(size=len(times))
+    samples = replace(samples, values=np.exp(samples.coordinates[:, 0] / 300 + noise))
+    fitted = fit(samples, times, "0.03 Nug(0) * Nug(0, time) + 3e5 Gau(1e5)", **transform)
+    spot = qg.Areas([[(499, 499), (501, 499), (501, 501), (499, 501)]])
+    point = fitted.predict([[500, 500]], 5.0, confidence=0.9)
+    middle, spread = (point.upper + point.lower) / 2, (point.upper - point.lower) / 3.29
+    assert point.values == pytest.approx(middle, rel=0.05)
+    assert point.standard_errors == pytest.approx(spread, rel=0.1)
+    assert fitted.predict(spot, 5.0).values == pytest.approx(point.values, rel=0.02)

@@ -23,7 +23,7 @@ from ..parameters import declare
 from ..reports import preparation
 from ..reports.page import report
 from ..running.run import Run
-from ..sources.features import is_points
+from ..sources.features import NUMBERED_FIELD, field_index, is_points
 from ..sources.text_tables import crs_of_degrees
 
 _DATE_ORDERS = {
@@ -73,9 +73,7 @@ class PrepareSamples(Algorithm):
                     "VALUE_FIELDS", "Value fields (empty: automatic)", values_hint, many=True
                 )
             ),
-            declare.main(
-                declare.text("TIME_STEP", "Time step, such as rounds or month", step_hint)
-            ),
+            declare.main(declare.text("TIME_STEP", "Time step or rounds (empty: none)", step_hint)),
             *_place_parameters(),
             *_value_parameters(),
             *_time_parameters(),
@@ -90,17 +88,17 @@ class PrepareSamples(Algorithm):
         ]
 
     def check(self, run: Run) -> None:
-        read_step(_layout(run).time_step)
+        read_step(_layout(run, None).time_step)
 
     def execute(self, run: Run) -> None:
         job = run.job
-        source = run.required("Source", "INPUT")
+        source = table_source = run.required("Source", "INPUT")
         table = read_delivered(source, run.sources.of_parameter("INPUT")[0].path, job.part(0, 0.3))
         sites = None
         if run.is_set("SITES"):
             source = run.required("Source", "SITES")
             sites = read_delivered(source, "", job.part(0.3, 0.35))
-        result = tidy(table, sites, _layout(run), job.part(0.35, 0.6))
+        result = tidy(table, sites, _layout(run, table_source), job.part(0.35, 0.6))
         crs, statements = _crs(run, source, result), list(run.log.statements)
         points = (
             core.QgsGeometry(core.QgsPoint(x, y))
@@ -188,15 +186,24 @@ def _time_parameters() -> list[Any]:
     ]
 
 
-def _layout(run: Run) -> Layout:
+def _layout(run: Run, table: Any) -> Layout:
+    def fields(name: str) -> tuple[str, ...]:
+        # A field that the dialog lists by its number may have got a name since.
+        return tuple(
+            table.fields().at(field_index(table, field)).name()
+            if table and NUMBERED_FIELD.fullmatch(field)
+            else field
+            for field in run.fields(name)
+        )
+
     def field(name: str) -> str | None:
-        return next(iter(run.fields(name)), None)
+        return next(iter(fields(name)), None)
 
     return Layout(
         x=field("X_FIELD"),
         y=field("Y_FIELD"),
         station=field("STATION_FIELD"),
-        values=tuple(run.fields("VALUE_FIELDS")),
+        values=fields("VALUE_FIELDS"),
         columns_are=ColumnsAre(run.choice("COLUMNS_ARE")),
         variable=field("VARIABLE_FIELD"),
         unit=field("UNIT_FIELD"),
@@ -204,7 +211,7 @@ def _layout(run: Run) -> Layout:
         limit=field("LIMIT_FIELD"),
         negative_limits=run.flag("NEGATIVE_LIMITS"),
         missing_values=run.text("MISSING_VALUES"),
-        times=tuple(run.fields("TIME_FIELDS")),
+        times=fields("TIME_FIELDS"),
         date_order=list(_DATE_ORDERS.values())[run.choice("DATE_ORDER")],
         time_step=run.text("TIME_STEP"),
         top=field("TOP_FIELD"),

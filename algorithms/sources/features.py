@@ -27,6 +27,7 @@ from ...engine.runtime.job import Job
 from ...engine.runtime.wording import suggestion
 from ..host.compatibility import plain
 
+NUMBERED_FIELD = re.compile(r"(?:Field|field_)([1-9]\d*)")
 _NOWHERE = (math.nan, math.nan, math.nan)
 # For a look at the other fields, the first so many features are kept whole, and then one in so
 # many. Both are round numbers that bound the time.
@@ -66,8 +67,11 @@ def is_points(source: Any) -> bool:
 
 def field_index(source: Any, name: str) -> int:
     index = source.fields().lookupField(name)
-    # The dialog lists a sheet's columns by number if GDAL did not find the names that we did.
-    numbered = re.fullmatch(r"Field([1-9]\d*)", name)
+    if index < 0:  # A spreadsheet does not show a space after a name.
+        names = [known.strip().lower() for known in source.fields().names()]
+        index = names.index(name.lower()) if name.lower() in names else -1
+    # The dialog lists a table's columns by number if GDAL did not find the names that we did.
+    numbered = NUMBERED_FIELD.fullmatch(name)
     if index < 0 and numbered and getattr(source, "texts", None):
         index = int(numbered[1]) - 1 if int(numbered[1]) <= len(source.fields()) else -1
     if index < 0:

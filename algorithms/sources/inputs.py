@@ -16,7 +16,13 @@ from ..host.compatibility import filter_expression, plain
 from .rasters import RasterSource
 from .text_tables import as_points, read_text_table, warn_of_dropped_rows, warn_of_stray_quotes
 from .vectors import VectorSource, file_of
-from .workbooks import as_shown, is_workbook, lacks_names
+from .workbooks import (
+    is_workbook,
+    lacks_names,
+    warn_of_other_sheets,
+    with_true_dates,
+    with_true_names,
+)
 
 _POINTS = core.QgsProcessing.SourceType.TypeVectorPoint
 _RASTERS = core.QgsProcessing.SourceType.TypeRaster
@@ -120,6 +126,8 @@ class Inputs:
         if entry.text_uri:
             warn_of_dropped_rows(entry.text_uri, source, entry.text_count, job)
         if entry.source and isinstance(source, VectorSource):
+            if is_workbook(entry.path) and not entry.layer_name:
+                warn_of_other_sheets(Path(entry.path), job)
             source = as_saved(source, entry.path, job)
         return as_points(source, job) if name in self._wants_points else source
 
@@ -128,7 +136,9 @@ def as_saved(source: VectorSource, path: str, job: Job) -> VectorSource:
     """Return a layer as its file has it, or warn, where QGIS reads that file wrongly."""
     if is_text_file(path):
         warn_of_stray_quotes(Path(path), source.name(), job)
-    return as_shown(source, Path(path), job) if is_workbook(path) else source
+    elif is_workbook(path):
+        source = with_true_dates(source, Path(path), job)
+    return with_true_names(source, job) if lacks_names(source) else source
 
 
 def _find(definition: Any, value: Any, context: Any) -> list[Input]:

@@ -76,6 +76,10 @@ def named_as(role: str, names: Iterable[str]) -> list[str]:
     return []
 
 
+def is_usual_name(name: str) -> bool:
+    return any(named_as(role, [name]) for role in _PATTERNS)
+
+
 def coordinate_columns(names: Iterable[str]) -> tuple[list[str], bool]:
     """Return the one plain pair of coordinates or none, and whether it is named as degrees."""
     names = list(names)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -76,6 +78,12 @@ def label_of(value: Any) -> str | None:
     text = "" if value is None else str(value).strip()
     # These are missing among numbers, but may well name a class; "Na" is sodium.
     return None if text.lower() in MISSING_WORDS - {"none", "-"} and text != "Na" else text
+
+
+def name_key(name: str | None) -> str | None:
+    """Return a name without its case, its spaces and the zeros that lead a number, to match it."""
+    key = "".join(unicodedata.normalize("NFKC", name or "").split()).casefold()
+    return re.sub(r"^0+(?=\d+$)", "", key) or None
 
 
 def group_numbers(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

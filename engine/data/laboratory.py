@@ -32,22 +32,23 @@ class Result(NamedTuple):
     flag: str = ""
 
 
-_SIGNS = str.maketrans({"＜": "<", "≤": "<", "⩽": "<", "≦": "<", "＞": ">", "≥": ">", "⩾": ">"})
+_SIGNS = str.maketrans({"≤": "<", "⩽": "<", "≦": "<", "≥": ">", "⩾": ">"})
 _NUMBER = re.compile(r"[-+]?(?:\d(?:[\d.,]*\d)?\.?|(?<![^\W\d])[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _SEPARATORS = re.compile(r"[\s()\[\]{}=@:;,_~]+|(?=[<>])|(?<=[<>])")
 # The last ones are German, French and Spanish.
 _LIMIT_NAMES = "lod|loq|lloq|lld|mdl|mql|mrl|dl|ql|rl|pql|eql|lor|nwg|bg|ld|lq|lc"
 _BELOW = re.compile(
     rf"<|n/?d|nn|nq|ndr|lt|b/?d|b(?:{_LIMIT_NAMES})|{_LIMIT_NAMES}|below|under|less|absent|neg"
-    r"|negative|(?:non?t?-?|un)(?:detect|quantif)\w*|nichtnachweisbar|nondétecté"
+    r"|negative|(?:not?|none?|un)-?(?:det|detect\w*|quantif\w*)|nichtnachweisbar|nondétecté"
 )
 _ABOVE = re.compile(r">|gt|tntc|above|over|greater|more")
 _FILLER = re.compile(r"at|of|the|than|limit|limits|detection|reporting|quanti\w+|method|range|-|")
-_NEGATION = re.compile(r"\b(not?|non|nicht)[ _]+(?=d[eé]te|quantif|nachw)", re.IGNORECASE)
+_NEGATION = re.compile(r"\b(not?|none?|nicht)[ _]+(?=d[eé]t|quantif|nachw)", re.IGNORECASE)
 _SPACED = re.compile(r"\b([nb])\. (?=[dn]\b)", re.IGNORECASE)
 # The flags of the US EPA's contract laboratories. U is undetected and R rejected. J is estimated,
 # B also in the blank, D diluted, E beyond the calibration and H held too long: all are detections.
-_FLAG = re.compile(r"(?:[UJBDEHR]{1,3}|[uj]{1,2}|[Uu][Jj]|est)[-+*]*|\*+")
+# Laboratories add letters of their own to a U. But UG, UM and US are units in capitals.
+_FLAG = re.compile(r"(?:[UJBDEHR]{1,3}|[uj]{1,2}|[Uu][Jj]|U(?![GMS])[A-Z]{1,2}|est)[-+*]*|\*+")
 _TRACE = re.compile(r"t|tr|trc|traces?|spur(en)?")
 _PLACEHOLDER = re.compile(r"<(?:na|null|none|nil|missing|empty|blank)>")
 
@@ -62,6 +63,7 @@ def split_result(text: str) -> Result:
     clean = _SPACED.sub(r"\1.", _NEGATION.sub(r"\1", clean))
     match = _NUMBER.search(clean)
     before, after = (clean[: match.start()], clean[match.end() :]) if match else (clean, "")
+    before = "<" if match and before.strip() == "L" else before  # L0.5 is less than 0.5.
     leading, trailing = _words(before), _words(after)
     marks = {_mark_of(word) for word in (*leading, *trailing)} - {None, Mark.EXACT}
     strange = [word for word in leading if _mark_of(word) is None]

@@ -35,6 +35,8 @@ MISSING_WORDS = frozenset(
     }
 )
 MAYBE_GROUPED = re.compile(r"nan|0|[-+]?[1-9]\d{0,2}(?:\.\d{3})*")
+# The minus sign, and the full-width forms of East Asian keyboards.
+_AS_ASCII = {0x2212: "-", **{code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}}
 _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _GROUPED = {
@@ -55,8 +57,8 @@ def _read(text: str, mark: str) -> float | None:
 
 
 def without_grouping(text: str) -> str:
-    """Remove the spaces and apostrophes between thousands, and make a minus sign a hyphen."""
-    return _GROUPING.sub("", text.strip().replace("\u2212", "-"))
+    """Remove the spaces and apostrophes between thousands, and write signs and digits in ASCII."""
+    return _GROUPING.sub("", text.strip().translate(_AS_ASCII))
 
 
 def read_decimals(texts: Sequence[str], column: str, job: Job | None) -> np.ndarray:

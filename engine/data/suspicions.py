@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -18,6 +19,7 @@ from .units import read_unit
 _MOST_QUALIFIERS = 30
 # Rows at the place of an earlier one, from this share on, are a pattern and no accident.
 _MANY_REPEATS = 0.1
+_TOTAL = re.compile(r"((grand )?totals?|sum|summe|mean|average|median|min|max|std?|sd):?", re.I)
 
 
 def warn_of_codes(values: np.ndarray, name: str, job: Job) -> None:
@@ -38,8 +40,27 @@ def holds_qualifiers(field: str, column: Column) -> bool:
     return is_plain or "<" in column.cells or bool(named_as("qualifier", [field]))
 
 
+def are_totals(labels: Column) -> np.ndarray:
+    """Tell which rows a table's first column calls a sum or a mean. Those come last, and once."""
+    is_total = np.zeros(len(labels), dtype=bool)
+    counts = labels.counts()
+    for row in range(len(labels) - 1, 1, -1):
+        code = labels.codes[row]
+        word = str(labels.cells[code] or "").strip()
+        if word and (counts[code] > 1 or not _TOTAL.fullmatch(word)):
+            break
+        is_total[row] = bool(word)
+    return is_total
+
+
 def warn_of_other_columns(name: str, others: Mapping[str, Column], job: Job) -> None:
-    """Warn of qualifiers and of mixed units beside the values of `name`, in the same rows."""
+    """Warn of totals, qualifiers and mixed units beside the values of `name`, in the same rows."""
+    for field, column in list(others.items())[:1]:
+        if totals := column.take(are_totals(column)).tolist():
+            job.warn(
+                f"The field {field} calls one of the last rows '{totals[0]}', and that row counts "
+                "as a sample. Remove it, or use Prepare samples."
+            )
     for field, column in others.items():
         if qualified_by(field, [name, *others]) in (None, name) and holds_qualifiers(field, column):
             signs = [cell for cell in column.cells if abs(read_qualifier(cell, field)) == 1]

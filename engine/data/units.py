@@ -50,7 +50,7 @@ def read_unit(text: str) -> Unit:
     text = " ".join(text.split())
     # Tonnes are the one unit in use that only a capital letter tells from another.
     plain = re.sub(r"^Mg(?=[ /]+(ha|m))", "t", text).translate(_SPELLINGS).lower()
-    plain = plain.translate(_SPELLINGS)
+    plain = plain.translate(_SPELLINGS).replace("100 ", "100")
     plain = _NEGATIVE_POWER.sub(lambda match: f"/{match[1]}{match[2].strip('1')}", plain)
     symbol, _, remark = re.sub(r" ?/ ?| per ", "/", plain.replace("^", "")).partition(" ")
     above, _, below = symbol.partition("/")

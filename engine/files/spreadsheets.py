@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 
+from ..data.column_names import is_usual_name
 from ..data.dates import reads_as_date
 from ..data.laboratory import split_result
 from ..runtime.errors import FileError
@@ -46,9 +47,9 @@ def read_columns(path: Path, job: Job) -> dict[str, list[str]]:
             f"{path.name} is not in UTF-8, so it is read as Windows-1252. If its names look "
             "wrong, save it as UTF-8."
         )
-    if "\0" in text:
+    if "\0" in text.partition("\n")[0]:
         raise FileError(f"{path.name} is not a text table. Save it as CSV.")
-    splitter = splitter_of(text)
+    splitter = splitter_of(text.replace("\0", ""))  # Databases pad their text with these.
     del text
     rows = splitter.rows()
     first = list(islice(rows, _ROWS_TO_JUDGE_BY))
@@ -131,9 +132,9 @@ def header_position(rows: Sequence[Sequence[str]]) -> int | None:
         if 2 * _filled(cells) <= usual:
             continue
         numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-        # One word will do before years, dates or the numbers of stations, which have no decimals.
-        is_whole = not any(re.fullmatch(r"-?\d*[.,]\d+", cell) for cell in cells)
-        if best is None and _filled(cells) - numbers >= (1 if is_whole else min(usual, 2)):
+        # One usual name will do before years, dates or the numbers of stations.
+        fewest = 1 if any(map(is_usual_name, cells)) else min(usual, 2)
+        if best is None and _filled(cells) - numbers >= fewest:
             best = position
         elif numbers:
             break

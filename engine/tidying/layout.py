@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..data.columns import Column
+from ..data.columns import Column, name_key
 from ..data.dates import DateOrder
 from ..runtime.errors import InputError
 from ..runtime.wording import suggestion
@@ -39,7 +39,7 @@ class Delivered:
         """Return a column's name as the table spells it, or None."""
         if field in self.columns:
             return field
-        return next((name for name in self.columns if name.lower() == field.lower()), None)
+        return next((name for name in self.columns if name_key(name) == name_key(field)), None)
 
     def require(self, field: str) -> str:
         name = self.find(field)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..data.column_names import coordinate_columns, named_as, plain_name, qualified_by
-from ..data.columns import Column, group_numbers
+from ..data.columns import Column, group_numbers, label_of, name_key
 from ..data.dates import reads_as_date
 from ..data.laboratory import Mark, split_result
 from ..data.measurements import holds_measurements
@@ -17,7 +18,7 @@ from ..runtime.errors import InputError
 from ..runtime.job import Job
 from .depths import is_interval
 from .layout import ColumnsAre, Delivered, Layout
-from .stations import matching_column, station_key
+from .stations import matching_column
 from .times import PARTS, names_of_times
 
 # So many different cells show what a column holds.
@@ -71,12 +72,14 @@ def _with_place(table: Delivered, sites: Delivered | None, layout: Layout) -> La
         layout = replace(layout, x=pair[0], y=pair[1])
     if layout.station or layout.columns_are == ColumnsAre.STATIONS:
         return layout
-    station = _named("station", table, layout)
+    # Of a site and its wells, the wells are the stations.
+    named = [name for name in layout.unused(table) if named_as("station", [name])]
+    named.sort(key=lambda name: -len(table.columns[name].labels().unified(name_key).cells))
+    station = next(iter(named), None)
     if sites is None:
-        return replace(layout, station=station)
+        return replace(layout, station=station or _id_of_places(table, layout))
     # The column that holds the names of the sites is the station's, whatever it is called.
-    candidates = [station] if station else []
-    candidates += [
+    candidates = named + [
         name for name in layout.unused(table) if sites.find(name) or _has_words(table, name)
     ]
     for name in candidates:
@@ -84,14 +87,43 @@ def _with_place(table: Delivered, sites: Delivered | None, layout: Layout) -> La
             return replace(layout, station=name)
     headers = list(layout.values or layout.unused(table))
     if field := matching_column(headers, sites, None):
-        known = {station_key(cell) for cell in sites.columns[field].labels().cells}
-        if sum(station_key(name) in known for name in headers) > 1:
+        known = {name_key(cell) for cell in sites.columns[field].labels().cells}
+        if sum(name_key(name) in known for name in headers) > 1:
             return replace(layout, columns_are=ColumnsAre.STATIONS)
     return replace(layout, station=station)
 
 
+def _place_keys(table: Delivered, layout: Layout) -> list[np.ndarray]:
+    if layout.x in table.columns and layout.y in table.columns:
+        return [table.columns[name].codes for name in (layout.x, layout.y) if name]
+    return [] if table.points is None else list(table.points[:, :2].T)
+
+
+def _count(table: Delivered, *keys: np.ndarray) -> int:
+    """Return the number of different combinations of some keys of the rows."""
+    return len(group_numbers(np.zeros(len(table)), *keys)[0])
+
+
+def _id_of_places(table: Delivered, layout: Layout) -> str | None:
+    """Return a column such as ``id`` or ``name`` that has just one cell for each place."""
+    places = _place_keys(table, layout)
+    for name in layout.unused(table):
+        if name.lower() != "fid" and _is_identifier(table, name):
+            codes = table.columns[name].codes
+            if _count(table, codes) == _count(table, *places) == _count(table, codes, *places):
+                return name
+    return None
+
+
+def _is_identifier(table: Delivered, name: str) -> bool:
+    """Tell an id from a measurement of the same name, such as NO, which has decimals."""
+    cells = table.columns[name].cells[:_CELLS_TRIED]
+    has_decimals = any(re.fullmatch(r"<.*|\d*[.,]\d+", label_of(cell) or "") for cell in cells)
+    return bool(named_as("identifier", [name])) and not has_decimals
+
+
 def _has_words(table: Delivered, name: str) -> bool:
-    return bool(named_as("identifier", [name])) or not holds_measurements(table.columns[name])
+    return _is_identifier(table, name) or not holds_measurements(table.columns[name])
 
 
 def _with_times(table: Delivered, sites: Delivered | None, layout: Layout) -> Layout:
@@ -139,12 +171,13 @@ def _with_depth(table: Delivered, sites: Delivered | None, layout: Layout) -> La
     if layout.variable or any(map(is_interval, column.cells[:_CELLS_TRIED])):
         return replace(layout, top=depth)
     # A depth that tells no rows apart is itself what was measured, as in soundings.
-    names = [layout.station] if layout.station else [layout.x or "", layout.y or ""]
-    keys = [table.columns[name].codes for name in (*names, *layout.times) if name in table.columns]
-    keys += [] if table.points is None or layout.station else list(table.points[:, :2].T)
-    visits, samples = (
-        len(group_numbers(np.zeros(len(table)), *keys, *more)[0]) for more in ([], [column.codes])
+    keys = (
+        [table.columns[layout.station].codes]
+        if layout.station and layout.station in table.columns
+        else _place_keys(table, layout)
     )
+    keys += [table.columns[name].codes for name in layout.times]
+    visits, samples = _count(table, *keys), _count(table, *keys, column.codes)
     has_others = any(
         holds_measurements(table.columns[n]) for n in layout.unused(table) if n != depth
     )
@@ -155,12 +188,14 @@ def _with_values(table: Delivered, sites: Delivered | None, layout: Layout) -> L
     if layout.values:
         return layout
     unused = layout.unused(table)
-    roles = ("identifier", "limit", "qualifier", "x", "y", "longitude", "latitude", *PARTS)
+    roles = ("limit", "x", "y", "longitude", "latitude", *PARTS)
     names = [
         name
         for name in unused
         if not any(named_as(role, [name]) for role in roles)
+        and not _is_identifier(table, name)
         and not qualified_by(name, unused)
+        and not holds_qualifiers(name, table.columns[name])
         and holds_measurements(table.columns[name])
     ]
     if layout.variable and layout.columns_are == ColumnsAre.VARIABLES:
@@ -189,13 +224,14 @@ def _with_notes(table: Delivered, sites: Delivered | None, layout: Layout) -> La
         if qualified_by(name, table.columns) in (None, *layout.values)
         and holds_qualifiers(name, table.columns[name])
     ]
-    qualifiers = named_as("qualifier", qualifiers) or qualifiers or named_as("qualifier", unused)
+    words = [name for name in unused if not holds_measurements(table.columns[name])]
+    qualifiers = named_as("qualifier", qualifiers) or qualifiers or named_as("qualifier", words)
     qualifier = layout.qualifier or next(iter(qualifiers), None)
     limit = _named("limit", table, layout)
     if limit and plain_name(limit) == "limit" and not qualifier:
         # That name alone may as well mean a legal limit.
-        words = [cell for cell in table.columns[layout.values[0]].cells if isinstance(cell, str)]
-        marks = (split_result(word).mark for word in words if not word[:1].isdigit())
+        texts = [cell for cell in table.columns[layout.values[0]].cells if isinstance(cell, str)]
+        marks = (split_result(text).mark for text in texts if not text[:1].isdigit())
         limit = limit if Mark.BELOW in marks else None
     unit = layout.unit or _named("unit", table, layout)
     return replace(layout, unit=unit, qualifier=qualifier, limit=layout.limit or limit)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..data.column_names import coordinate_columns, named_as
-from ..data.columns import Column, group_numbers
+from ..data.columns import Column, group_numbers, name_key
 from ..data.measurements import parse_numbers
 from ..runtime.errors import InputError
 from ..runtime.job import Job
@@ -32,20 +31,14 @@ class Places:
     unmatched: Sequence[str] = ()
 
 
-def station_key(name: str | None) -> str | None:
-    """Return a name without its case and spaces, and without the zeros that lead a number."""
-    key = "".join((name or "").split()).casefold()
-    return re.sub(r"^0+(?=\d+$)", "", key) or None
-
-
 def matching_column(names: Sequence[str | None], sites: Delivered, like: str | None) -> str | None:
     """Return the column of the sites that holds most of these names, or None if none has any.
 
     Numbers match by chance, so one that is named `like` the results' or as a station comes first.
     """
-    keys = set(map(station_key, names)) - {None}
+    keys = set(map(name_key, names)) - {None}
     counts = {
-        field: len(keys & set(map(station_key, column.labels().cells)))
+        field: len(keys & set(map(name_key, column.labels().cells)))
         for field, column in sites.columns.items()
     }
     usual = [like and sites.find(like), *named_as("station", sites.columns)]
@@ -71,7 +64,7 @@ def read_places(
     if layout.columns_are == ColumnsAre.STATIONS:
         raise InputError("Columns that are stations need a table of their positions (SITES).")
     positions, is_in_degrees = _positions(table, layout, job)
-    stations = None if names is None else names.unified(station_key)
+    stations = None if names is None else names.unified(name_key)
     return Places(stations, positions[ledger.rows], is_in_degrees)
 
 
@@ -127,11 +120,11 @@ def _joined(names: Column, sites: Delivered, layout: Layout, ledger: Ledger, job
 
 
 def _safe_key(listed: Column) -> Callable[[str | None], str | None]:
-    """Return a `station_key` that keeps apart what the sites list apart, as B1 1 and B11."""
-    keys = listed.mapped(station_key)
+    """Return a `name_key` that keeps apart what the sites list apart, as B1 1 and B11."""
+    keys = listed.mapped(name_key)
     spellings = np.bincount(keys.codes[np.unique(listed.codes, return_index=True)[1]])
     shared = {key for key, count in zip(keys.cells, spellings) if count > 1}
-    return lambda name: name if station_key(name) in shared else station_key(name)
+    return lambda name: name if name_key(name) in shared else name_key(name)
 
 
 def one_position_each(stations: Column, positions: np.ndarray, job: Job) -> np.ndarray:

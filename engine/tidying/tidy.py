@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..data.columns import Column, group_numbers, label_of
+from ..data.columns import Column, group_numbers, label_of, name_key
 from ..data.dates import Times
 from ..data.samples import limits_at_sites
-from ..data.suspicions import warn_of_mixed_rows
+from ..data.suspicions import are_totals, warn_of_mixed_rows
 from ..runtime.errors import InputError, LimitError
 from ..runtime.job import Job
 from ..runtime.wording import counted
@@ -70,6 +70,9 @@ def tidy(table: Delivered, sites: Delivered | None, given: Layout, job: Job) -> 
             raise InputError(f"{each.name} has no rows. Check any selection or filter.")
     layout = recognized(table, sites, given, job)
     ledger = Ledger(len(table), len(layout.values))
+    first = next(iter(table.columns))
+    if first != layout.variable:
+        ledger.leave_out(are_totals(table.columns[first])[ledger.rows], "a row of totals")
     job.progress(0.2)
     entries = read_entries(table, layout, ledger, job)
     names = _variable_names(table, layout, ledger, job)
@@ -98,7 +101,9 @@ def tidy(table: Delivered, sites: Delivered | None, given: Layout, job: Job) -> 
         spots = group_numbers(spots, depths)[1]
     series = spots * len(names.cells) + names.codes[kept]
     unused = [n for n in layout.unused(table) if n not in own_qualifiers(table, layout).values()]
-    _warn_of_mixed_rows(table, unused, ledger.rows[kept], series, moments[kept], job)
+    if unused:
+        job.info(f"Not carried over: {', '.join(unused)}.")
+        _warn_of_mixed_rows(table, unused, ledger.rows[kept], series, moments[kept], job)
     moments = moments[kept]
     if times is not None:
         moments = grouped(Times(moments, times.is_dated), series, step, job)
@@ -142,7 +147,7 @@ def _variable_names(table: Delivered, layout: Layout, ledger: Ledger, job: Job) 
             return Column(list(layout.values), ledger.fields)
         return Column(["value"], np.zeros_like(ledger.fields))
     written = table.columns[layout.variable].mapped(_name_in)
-    names = written.unified(lambda name: name and name.replace(" ", "").casefold())
+    names = written.unified(name_key)
     if others := [name for name in written.cells if name not in names.cells]:
         job.warn(
             f"{table.title(layout.variable)} has names that differ from others only in case or "

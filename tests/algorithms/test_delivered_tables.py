@@ -87,6 +87,29 @@ def test_a_workbook_is_read_as_the_spreadsheet_shows_it(run, titles, from_1904):
         assert run("describe", INPUT=path, FIELD=name)["MAXIMUM"] == 1005.5
 
 
+def test_a_loaded_table_whose_names_are_years_is_read_by_them_or_by_their_numbers(run):
+    path = run.folder / "rain.csv"
+    path.write_text("x,y,2020,2021\n1,2,3,4\n5,6,7,8\n")
+    layer = core.QgsProject.instance().addMapLayer(core.QgsVectorLayer(str(path), "rain"))
+    last = layer.fields().names()[-1]
+    assert list(run.table("preparesamples", INPUT=layer)["value"]) == [3, 4, 7, 8]
+    assert list(run.table("preparesamples", INPUT=layer, VALUE_FIELDS=[last])["2021"]) == [4, 8]
+    core.QgsProject.instance().removeMapLayer(layer)
+
+
+def test_a_row_of_totals_is_named_or_left_out(run):
+    path = write_workbook(
+        run.folder / "a.xlsx",
+        [
+            ["id", "x", "y", "v "],
+            *([name, k, k, k] for k, name in enumerate(["a", "b", "c", "Total"])),
+        ],
+    )
+    run("describe", INPUT=path, FIELD="v")
+    assert run.warned("'Total'")
+    assert list(run.table("preparesamples", INPUT=path)["station"]) == ["a", "b", "c"]
+
+
 def test_a_dialog_that_takes_points_offers_tables(plugin):
     algorithm = core.QgsApplication.processingRegistry().algorithmById("qgstat:kriging")
     assert core.QgsProcessing.TypeVector in algorithm.parameterDefinition("INPUT").dataTypes()

@@ -82,6 +82,13 @@ def test_what_only_resembles_a_result_is_counted_as_missing(cell):
     assert np.isnan(values[0]) and cell in said
 
 
+@pytest.mark.parametrize(
+    "cell", ["L0.5", "0.5 UX", "＜０．５", "<0.5 MPN/100 mL", "none detected (0.5)"]
+)
+def test_rarer_notations_are_limits_too(cell):
+    assert read([cell, "3"]) == ([0.5, 3], [-1, 0], "")
+
+
 def test_a_trace_lies_between_zero_and_the_least_amount():
     values, sides, said = read(["T", "0", "0.2", "trace", "4"])
     assert values == [0.1, 0, 0.2, 0.1, 4] and not any(sides) and "2 traces" in said

@@ -110,6 +110,11 @@ def test_each_convention_gives_the_same_limit(names, cells, layout):
     assert result.values["v"] == ["<0.5", "2"]
 
 
+def test_the_wells_of_a_site_are_the_stations_and_gases_are_no_ids():
+    result = Prepared("site,well,x,y,NO,Nd; A,é,0,0,1.5,2; A,E\u0301,0,0,2.5,2; A,b,1,1,3,4")
+    assert result.stations == ["é", "b"] and result.values == {"NO": [2, 3], "Nd": [2, 4]}
+
+
 def test_a_legal_limit_censors_nothing():
     assert Prepared("x,y,v,limit; 0,0,1,50; 1,1,2,50").values == {"v": [1, 2]}
 

@@ -20,9 +20,10 @@ from ..runtime.job import Job
 from ..runtime.threads import serial_blas
 from ..variogram.choice import WEAK_EVIDENCE, Candidate, Choice
 from ..variogram.model import Structure, VariogramModel
+from .gaussian_scale import is_gaussian, on_gaussian_scale
 from .likelihood import Likelihood
 from .reml import shuffled, standardized_residuals
-from .shapes import FEW_SAMPLES, Layout, Shape
+from .shapes import FEW_SAMPLES, Layout, Shape, may_have_directions
 from .vecchia import Block, BlockSizes, split
 
 # From rough to smooth. The Gaussian model is left out: Mat with κ = 2.5 predicts as well.
@@ -145,8 +146,24 @@ def choose_model(
     """Fit and rank the candidates. The same data give the same model, in any order of the rows.
 
     The variogram of an `indicator` cannot be parabolic at the origin, so it gets no smooth model.
-    A `plain` model has no ellipse and no second structure, and takes a third of the time.
+    A `plain` model seeks no ellipse and no second structure, and takes a third of the time.
     """
+    if plain:
+        return _choose(replace(variable, ellipse=variable.ellipse or CIRCLE), job, indicator)
+    judged = with_judged_ellipse(variable, job.part(0, 0.5))
+    return _choose(judged, job if judged is variable else job.part(0.5, 1), indicator, nested=True)
+
+
+@serial_blas()
+def with_judged_ellipse(variable: Variable, job: Job) -> Variable:
+    """Give a variable the ellipse of its normal scores, unless its own scale can tell as well."""
+    if variable.ellipse or not may_have_directions(variable.samples) or is_gaussian(variable):
+        return variable
+    return replace(variable, ellipse=_choose(on_gaussian_scale(variable), job).ellipse)
+
+
+def _choose(variable: Variable, job: Job, indicator: bool = False, nested: bool = False) -> Choice:
+    """Search on the variable's own scale. Only a `nested` model may have a second structure."""
     samples, design, variance = standardized_residuals(shuffled(variable))
     blocks = [Block(np.arange(len(samples)))]
     if len(samples) > _EXACT_UP_TO:
@@ -158,13 +175,13 @@ def choose_model(
 
     flat = search.fit((), [np.zeros(1)])
     fits = search.each_family(variable.ellipse or CIRCLE)
-    if layout.has_directions and variable.ellipse is None and not plain:
+    if layout.has_directions and variable.ellipse is None:
         leaders = sorted(fits, key=_rank)[:2]
         fits += [search.with_direction(fit) for fit in leaders if not _is_hopeless(fit, fits)]
     job.progress(0.8)
     best = min(fits, key=_rank)
     has_structure = best.score < flat.score - WEAK_EVIDENCE
-    if len(samples) >= _SECOND_STRUCTURE_FROM and has_structure and not plain:
+    if len(samples) >= _SECOND_STRUCTURE_FROM and has_structure and nested:
         fits.append(search.with_second_structure(best))
     job.progress(1)
 

@@ -21,7 +21,7 @@ from ..runtime.threads import serial_blas
 from ..variogram.choice import Choice
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import Structure, VariogramModel
-from .automatic import LEAST_SMOOTH_NUGGET, choose_model, least_nugget
+from .automatic import LEAST_SMOOTH_NUGGET, choose_model, least_nugget, with_judged_ellipse
 from .joint_likelihood import JointLikelihood
 from .likelihood import STEP, minimize
 from .reml import shuffled, standardized_residuals
@@ -87,7 +87,8 @@ def choose_coregionalization(
     job.progress(0.5)
 
     largest = max(variables[1:], key=lambda variable: len(variable.samples))
-    other = _structured(choose_model(largest, job.part(0.5, 0.75), indicators))
+    largest = with_judged_ellipse(largest, job.part(0.5, 0.6))
+    other = _structured(choose_model(largest, job.part(0.6, 0.75), indicators))
     added = max(other.structures[1:], key=lambda structure: structure.partial_sill)
     richer = search.with_structure(best, added, largest.ellipse)
     if richer.score + _STRUCTURE_PENALTY + _PENALTY_PER_VARIABLE * len(variables) < best.score:

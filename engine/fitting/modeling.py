@@ -16,7 +16,7 @@ from ..variogram.coregionalization import Coregionalization
 from ..variogram.estimation import Estimation, estimate_all
 from ..variogram.model import VariogramModel
 from ..variogram.sample import SampleVariogram
-from .automatic import choose_model
+from .automatic import choose_model, with_judged_ellipse
 from .automatic_joint import choose_coregionalization
 from .least_squares import Weighting, fit_least_squares
 from .lmc import CoregionalizationFit, fit_lmc
@@ -98,6 +98,16 @@ def plain_models(variables: Sequence[Variable], job: Job) -> Coregionalization:
     job = job.muted()
     choices = {v.name: choose_model(without_outliers(v, job), job, plain=True) for v in variables}
     return Coregionalization.independent({name: choice.model for name, choice in choices.items()})
+
+
+def with_judged_ellipses(variables: Sequence[Variable], job: Job) -> list[Variable]:
+    """Give each variable the ellipse of its normal scores, in which outliers have no say."""
+    judged = []
+    for index, variable in enumerate(variables):
+        step = job.muted().part(index / len(variables), (index + 1) / len(variables))
+        ellipse = with_judged_ellipse(without_outliers(variable, step), step).ellipse
+        judged.append(replace(variable, ellipse=ellipse))
+    return judged
 
 
 def model_jointly(

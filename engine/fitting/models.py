@@ -23,7 +23,7 @@ from ..runtime.job import Job
 from ..search.defaults import kriging_neighborhood
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.notation import parse_model
-from .modeling import Modeling, model_each, model_jointly, plain_models
+from .modeling import Modeling, model_each, model_jointly, plain_models, with_judged_ellipses
 
 
 def find_models(
@@ -50,6 +50,9 @@ def find_models(
         require_measurements(variable.samples)
     if given:
         return find([_with_unit_variance(variable) for variable in variables], given, job)
+    # The ellipse is judged once, while the ties can still be told from their pseudo-observations.
+    variables = with_judged_ellipses(variables, job.part(0, 0.25))
+    job = job.part(0.25, 1)
     # The automatic fit allows for error variances, so it can take pseudo-observations.
     observed = [intervals.first_pseudo_observations(variable) for variable in variables]
     turns = intervals.turns(variables)

@@ -140,8 +140,12 @@ class Shape:
         ]
 
 
+def may_have_directions(samples: Samples) -> bool:
+    return samples.dimensions > 1 and len(samples) >= FEW_SAMPLES
+
+
 def _has_directions(samples: Samples, extent: float) -> bool:
-    if samples.dimensions < 2 or len(samples) < FEW_SAMPLES:
+    if not may_have_directions(samples):
         return False
     if samples.geographic:
         polar = np.abs(samples.coordinates[:, 1]).max() > _HIGHEST_LATITUDE

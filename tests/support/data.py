@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from qgstat.engine import Feedback, Samples
+from qgstat.engine.data.transforms import NormalScores
+from qgstat.engine.data.variable import Variable
 from qgstat.engine.runtime.job import Job
 
 ROOT = Path(__file__).parents[2]
@@ -70,6 +72,11 @@ def field(seed, count=80, reach=300.0, nugget=0.1, dimensions=2, stretch=None):
     h = np.linalg.norm(scaled[:, None] - scaled, axis=2)
     covariance = (1 - nugget) * np.exp(-3 * h / reach) + nugget * np.eye(count)
     return points, 10 + np.linalg.cholesky(covariance) @ random.normal(size=count)
+
+
+def scored(points, values):
+    """A variable of normal scores, whose ellipse is searched on its own scale."""
+    return Variable(Samples(points, NormalScores.of(values).forward(values)))
 
 
 def grid_points(x, y):

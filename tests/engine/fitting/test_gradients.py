@@ -10,7 +10,7 @@ from qgstat.engine.fitting.automatic_joint import choose_coregionalization
 from qgstat.engine.fitting.gaussian_likelihood import GaussianLikelihood
 from qgstat.engine.fitting.reml import fit_reml
 from qgstat.engine.fitting.vecchia import Block
-from support.data import field, quiet
+from support.data import field, quiet, scored
 from support.optima import check_gradients, restricted_deviance
 
 COUNT = 12
@@ -82,7 +82,7 @@ def test_every_automatic_candidate_has_the_gradient_of_its_penalized_deviance(
     count, dimensions, numbers, monkeypatch
 ):
     """The most samples come in blocks, and get a second structure."""
-    variable = Variable(qg.Samples(*field(1, count, reach=900, dimensions=dimensions)))
+    variable = scored(*field(1, count, reach=900, dimensions=dimensions))
     sizes = check_gradients(monkeypatch, lambda: choose_model(variable, quiet()))
     # The last fits are those of a family, of two ellipses, and of any second structure.
     assert sizes[-len(numbers) :] == numbers

@@ -12,8 +12,9 @@ from qgstat.engine.fitting.least_squares import fit_best, fit_least_squares
 from qgstat.engine.fitting.likelihood import Likelihood
 from qgstat.engine.fitting.lmc import fit_lmc
 from qgstat.engine.fitting.reml import fit_reml, log_likelihood
+from qgstat.engine.geometry.ellipse import CIRCLE
 from support import twins
-from support.data import field, quiet
+from support.data import field, quiet, scored
 from support.optima import nudged
 
 DISTANCES = np.arange(20.0, 620, 30)
@@ -155,7 +156,7 @@ def test_a_candidate_scores_its_deviance_plus_its_penalties_and_the_least_score_
 
 
 def test_the_two_best_families_are_tried_with_an_ellipse():
-    choice = choose_model(Variable(qg.Samples(*field(3, 80))), quiet())
+    choice = choose_model(scored(*field(3, 80)), quiet())
     names = [candidate.description for candidate in choice.candidates]
     directed = {name for name in names if name.endswith(", anisotropic")}
     plain = [name for name in names if name not in directed and name != "pure nugget"]
@@ -185,8 +186,8 @@ def test_a_coregionalization_adds_a_structure_mostly_for_a_variable_that_needs_i
 
     def is_added(second, seed):
         variables = [
-            Variable(qg.Samples(points, drawn(rough, points, seed), "a")),
-            Variable(qg.Samples(points, drawn(second, points, seed + 1), "b")),
+            Variable(qg.Samples(points, drawn(rough, points, seed), "a"), ellipse=CIRCLE),
+            Variable(qg.Samples(points, drawn(second, points, seed + 1), "b"), ellipse=CIRCLE),
         ]
         return len(choose_coregionalization(variables, quiet()).models.direct("b").structures) == 3
 

@@ -74,6 +74,7 @@ class SuggestSamples(Algorithm):
             declare.main(declare.number("THRESHOLD", "Threshold", threshold_hint)),
             *transform.parameters(back=False),
             *model.parameters(),
+            model.isotropic(),
             declare.number(
                 "MIN_SPACING",
                 "Least spacing",
@@ -181,6 +182,7 @@ def _modeled(
         back_transform=False,
         duplicates=samples.read_duplicates(run),
         barriers=shores,
+        isotropic=run.flag("ISOTROPIC"),
         **(transform.read(run) if run.is_set("FIELD") else {}),
     )
     if run.is_set("FIELD"):

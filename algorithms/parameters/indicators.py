@@ -27,7 +27,7 @@ def parameters(uncorrected: bool) -> list[Any]:
     )
     thresholds, classes, *others = coding_parameters(uncorrected)
     models = model.parameters("Indicator variogram models (empty: automatic)", hint, lines=True)
-    return [declare.main(thresholds), classes, *models, *others]
+    return [declare.main(thresholds), classes, *models, model.isotropic(), *others]
 
 
 def coding_parameters(uncorrected: bool) -> list[Any]:
@@ -92,6 +92,7 @@ def read(run: Run, layers: SampleLayers) -> dict[str, Any]:
         "classes": [codes[name] for name in wanted] or None,
         "class_names": layers.classes,
         "model": model.read(run),
+        "isotropic": run.flag("ISOTROPIC"),
         "order": list(_ORDERS)[run.choice("ORDER")],
         "cross_variograms": run.flag("CROSS_VARIOGRAMS"),
         "allow_invalid": run.flag("ALLOW_INVALID"),

@@ -32,6 +32,15 @@ def parameters(
     ]
 
 
+def isotropic() -> Any:
+    return declare.flag(
+        "ISOTROPIC",
+        "Same range in all directions",
+        "Allows an automatic model no ellipse, so the map has no streaks. In 3-D, the vertical "
+        "range may still be shorter.",
+    )
+
+
 def weights() -> Any:
     options = ["Pairs / distance²", "Pairs", "Pairs / semivariance²", "None"]
     hint = (

@@ -55,6 +55,7 @@ class ArealKrigingAlgorithm(Twin):
             declare.required(declare.field("FIELD", "Value field", "The average, or the rate.")),
             declare.main(population),
             *model.parameters(hint=model_hint),
+            model.isotropic(),
             declare.count(
                 "MAX_POINTS",
                 "Number of further samples",
@@ -175,6 +176,7 @@ def read_method(run: Run, layers: SampleLayers) -> engine.ArealKriging:
         run.number("RATE_PER"),
         barriers.read(run, layers),
         search.read_strata(run, layers.frame),
+        isotropic=run.flag("ISOTROPIC"),
     )
 
 

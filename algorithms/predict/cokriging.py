@@ -59,6 +59,7 @@ class CokrigingAlgorithm(Twin):
             declare.main(secondary.raster()),
             *transform.parameters(),
             *model.parameters("Variogram models (empty: automatic)", hint, lines=True),
+            model.isotropic(),
             *kriging_system.cokriging_parameters(),
             *secondary.limits(),
             *advanced_parameters(),
@@ -123,6 +124,7 @@ def read_method(run: Run, layers: SampleLayers) -> tuple[SampleLayers, engine.Co
     settings["neighborhood"] = secondary.neighborhoods(run, settings["neighborhood"])
     return layers, kind(
         condition_limit=kriging_system.read_condition_limit(run),
+        isotropic=run.flag("ISOTROPIC"),
         **kriging_system.read_cokriging(run),
         **transform.read(run),
         **settings,

@@ -75,6 +75,7 @@ class KrigingAlgorithm(Twin):
             *samples.one_variable(),
             *transform.parameters(),
             *model.parameters(),
+            model.isotropic(),
             *advanced_parameters(),
             only_trend,
         ]
@@ -93,6 +94,7 @@ class KrigingAlgorithm(Twin):
             model=model.read(run),
             trend=trend.read(run, layers.covariates),
             trend_only=only_trend,
+            isotropic=run.flag("ISOTROPIC"),
             condition_limit=kriging_system.read_condition_limit(run),
             **transform.read(run),
             **search.read(run, layers),

@@ -68,6 +68,7 @@ class GaussianSimulationAlgorithm(Twin):
             *simulation.optional_samples(*samples.several_variables()),
             *transform.parameters(),
             *model.parameters(lines=True),
+            model.isotropic(),
             *([] if self.destination is ToFeatures else [_method()]),
             *simulation.parameters(),
             declare.flag(
@@ -121,6 +122,7 @@ class GaussianSimulationAlgorithm(Twin):
         destination = self.destination(run, layers, job.part(0.03, 0.05))
         method = engine.GaussianSimulation(
             model=given,
+            isotropic=run.flag("ISOTROPIC"),
             trend=trend.read(run, layers.covariates),
             latin_hypercube=run.flag("LATIN_HYPERCUBE"),
             marginals=_marginals(run, layers),

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ... import engine
+from ...engine.methods.comparison import without_ellipse
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ...engine.validation.comparison import SIGNIFICANCE, Standing, Trials, cleaned, compare
@@ -20,7 +21,7 @@ from ..layers import styles
 from ..layers.samples import SampleLayers
 from ..layers.writing import Columns, write_table
 from ..listing.entry import Section
-from ..parameters import barriers, covariates, declare, folds, samples, transform
+from ..parameters import barriers, covariates, declare, folds, model, samples, transform
 from ..reports.comparison import write_report
 from ..running.run import Run
 from .rivals import RIVALS, Rival
@@ -74,6 +75,7 @@ class CompareMethods(Algorithm):
                 least=2,
             ),
             *folds.parameters(automatic=True),
+            model.isotropic(),
             *other_covariates,
             barriers.parameter(),
             *samples.depth(),
@@ -106,6 +108,8 @@ class CompareMethods(Algorithm):
         job.info(trials.how)
         rivals = _rivals(run, known)
         methods = {name: rival.method(trend, shores) for name, rival in rivals.items()}
+        if run.flag("ISOTROPIC"):
+            methods = {name: without_ellipse(method) for name, method in methods.items()}
         standings = compare(methods, trials, job.part(0.1, 0.95))
         columns = _columns(run, standings, rivals)
         for standing, verdict in zip(standings, columns["verdict"]):
@@ -169,6 +173,8 @@ def _words(run: Run, rival: Rival) -> list[str]:
     names = [*_OF_ALL, *(_OF_COVARIATES if rival.takes_covariates else ())]
     if rival.algorithm == "trendsurface":
         names.remove("CENSORED")
+    if rival.algorithm == "kriging":
+        names.append("ISOTROPIC")
     fixed = [f"{name}={value}" for name, value in rival.settings.items()]
     return [
         *fixed,

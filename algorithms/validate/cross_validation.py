@@ -78,6 +78,7 @@ class CrossValidation(Algorithm):
             declare.main(declare.choice("METHOD", "Method", "The predictor to test.", methods)),
             *transform.parameters(),
             *model.parameters(lines=True),
+            model.isotropic(),
             declare.main(
                 declare.count(
                     "FOLDS",

@@ -38,6 +38,7 @@ class KrigingWeights(Algorithm):
             declare.required(declare.point("LOCATION", "Location", "Where to predict.")),
             *transform.parameters(back=False),
             *model.parameters(),
+            model.isotropic(),
             *search.parameters(prominent=True),
             *search.strata_parameters(),
             *trend.parameters(),
@@ -70,6 +71,7 @@ class KrigingWeights(Algorithm):
         point, block = _location(run, layers), support.read(run, layers.frame, job)
         method = engine.Kriging(
             model=model.read(run),
+            isotropic=run.flag("ISOTROPIC"),
             trend=trend.read(run, layers.covariates),
             **transform.read(run),
             **search.read(run, layers),

@@ -111,7 +111,7 @@ def _window_statistics(run: Run, job: Job) -> tuple[SampleLayers, engine.Fitted]
 
 
 _CLASSIC = f"{_POINTS} {_FULL_SEARCH} {_TRANSFORM} {_TREND} ERROR_FIELD"
-_SYSTEM = f"{_MODEL} ALLOW_INVALID CN_MAX"
+_SYSTEM = f"{_MODEL} ISOTROPIC ALLOW_INVALID CN_MAX"
 # Users' scripts hold the indices, so this may only grow at the end.
 METHODS = (
     Offered("Kriging or cokriging", _kriging, f"{_CLASSIC} {_SYSTEM} {_OTHERS}", True),
@@ -132,7 +132,7 @@ METHODS = (
         "Areal kriging",
         _areal_kriging,
         f"{_MODEL} MAX_POINTS MEAN TREND_DEGREE COVARIATES ERROR_FIELD POPULATION_FIELD RATE_PER "
-        "SAMPLE_DISCRETIZATION",
+        "SAMPLE_DISCRETIZATION ISOTROPIC",
     ),
     Offered("Space-time kriging", partial(_in_time, "automatic"), _IN_TIME),
     Offered("Kriging each time by itself", partial(_in_time, "each time"), _IN_TIME),

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
+from ...engine.geometry.ellipse import CIRCLE
 from ...engine.pipeline.variography import fit_by_likelihood
 from ..base.algorithm import Algorithm
 from ..listing.entry import Section
@@ -37,6 +39,7 @@ class FitReml(Algorithm):
             *samples.one_variable(),
             *transform.parameters(back=False),
             *model.parameters("Starting model (empty: automatic)", hint),
+            model.isotropic(),
             declare.main(
                 declare.flag(
                     "FIT_RANGES",
@@ -59,6 +62,8 @@ class FitReml(Algorithm):
         job, given = run.job, model.read(run)
         layers = samples.read(run, job.part(0, 0.1))
         (variable,) = residuals.read_variables(run, layers, job)
+        if run.flag("ISOTROPIC"):
+            variable = replace(variable, ellipse=CIRCLE)
         start = given.select([variable.name]).direct(variable.name) if given else None
         stratum, likelihood = fit_by_likelihood(
             variable, start, run.flag("FIT_RANGES"), job.part(0.1, 0.9)

@@ -124,6 +124,7 @@ class FitVariogram(Algorithm):
         return [
             _table(),
             *model.parameters("Starting model (empty: automatic)", hint),
+            model.isotropic(),
             declare.main(
                 declare.choices(
                     "MODEL_TYPES",
@@ -161,7 +162,7 @@ class FitVariogram(Algorithm):
                 start = _with_anisotropy(start, lags) if run.flag("FIT_ANISOTROPY") else start
                 fits[pair] = [fit_least_squares(lags, start, weighting, job)]
             elif pair[0] == pair[1]:
-                fits[pair] = fit_best(lags, codes, weighting, job)
+                fits[pair] = fit_best(lags, codes, weighting, job, run.flag("ISOTROPIC"))
             job.progress(0.1 + 0.7 * (index + 1) / len(groups))
         for pair, (best, *_) in fits.items():
             for remark in best.remarks:

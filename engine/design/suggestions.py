@@ -50,6 +50,7 @@ def suggest_samples(
     min_spacing: float = 0.0,
     barriers: Barriers | None = None,
     feedback: Feedback | None = None,
+    isotropic: bool = False,
 ) -> RankedSites:
     """Choose `count` new sites that lower the mean kriging variance over an area most.
 
@@ -57,7 +58,8 @@ def suggest_samples(
         samples: Those that there are already, or None.
         area: A `Grid`, `Cells`, or (C, 2) points that are spread evenly over the area.
         count: How many sites to add.
-        model: As in `Kriging`, like `transform` and `barriers`. With no samples, it is complete.
+        model: As in `Kriging`, like `transform`, `barriers` and `isotropic`. With no samples, it
+            is complete.
         candidates: The (n, 2) places that may be sampled. None takes those of the `area`.
         threshold: With one, the sites lower the mean of p(1 - p) instead, where p is the chance of
             exceeding it.
@@ -76,9 +78,8 @@ def suggest_samples(
             )
         samples = Samples(np.empty((0, 2)), np.empty(0))
     places = cells if candidates is None else _points(candidates)
-    fitted, network = _network(
-        samples, cells, Kriging(model, transform, back_transform=False, barriers=barriers), job
-    )
+    method = Kriging(model, transform, back_transform=False, barriers=barriers, isotropic=isotropic)
+    fitted, network = _network(samples, cells, method, job)
     criterion = MeanVariance() if threshold is None else Misclassification(fitted, threshold)
     rows = np.flatnonzero(fitted.variables[0].samples.space.components(places) >= 0)
     ranking = network.suggest(places[rows], count, min_spacing, criterion, job.part(0.2, 1))
@@ -94,11 +95,12 @@ def rank_stations(
     transform: str | None = None,
     barriers: Barriers | None = None,
     feedback: Feedback | None = None,
+    isotropic: bool = False,
 ) -> RankedSites:
     """Rank `count` stations, or all, from the one that is missed least. See `suggest_samples`."""
     job = as_job(feedback)
     STATIONS.check(len(np.unique(site_numbers(samples.positions))))
-    method = Kriging(model, transform, back_transform=False, barriers=barriers)
+    method = Kriging(model, transform, back_transform=False, barriers=barriers, isotropic=isotropic)
     fitted, network = _network(samples, _points(area), method, job)
     stations = fitted.variables[0].samples
     ranking = network.rank_losses(min(count or len(stations), len(stations)), job.part(0.2, 1))

@@ -101,7 +101,7 @@ class LagData:
             return self.pairs / np.maximum(np.abs(fitted), 1e-6 * np.abs(self.gamma).max()) ** 2
         return np.ones(len(self.pairs)) if weighting == Weighting.NONE else self.pairs
 
-    def anisotropy_names(self) -> list[str]:
+    def anisotropy_names(self, isotropic: bool = False) -> list[str]:
         """Name the anisotropy parameters that these directions can determine."""
         directed = [
             variogram
@@ -111,16 +111,23 @@ class LagData:
         azimuths = {
             (variogram.direction or 0.0) % 180 for variogram in directed if abs(variogram.dip) < 90
         }
-        names = ["ratio", "angle"][: max(len(azimuths) - 1, 0)]
+        names = [] if isotropic else ["ratio", "angle"][: max(len(azimuths) - 1, 0)]
         if len({abs(variogram.dip) for variogram in directed}) > 1:
             names.append("vertical_ratio")
         return names
 
 
 def fit_least_squares(
-    variograms: Sequence[SampleVariogram], start: VariogramModel, weighting: Weighting, job: Job
+    variograms: Sequence[SampleVariogram],
+    start: VariogramModel,
+    weighting: Weighting,
+    job: Job,
+    isotropic: bool = False,
 ) -> Fit:
-    """Fit every number of `start` that is not fixed and that the lags can determine."""
+    """Fit every number of `start` that is not fixed and that the lags can determine.
+
+    An `isotropic` fit leaves the horizontal angle and ratio as they are.
+    """
     data = LagData(variograms)
     if data.is_direct and not data.gamma.any():
         raise InputError(
@@ -132,7 +139,7 @@ def fit_least_squares(
         raise InputError(
             "Weights N/γ² are infinite where a covariogram or cross variogram is 0. Use N/h² or N."
         )
-    names = ["range", "kappa", *data.anisotropy_names()]
+    names = ["range", "kappa", *data.anisotropy_names(isotropic)]
     problem = _LagProblem(
         data, start, ShapeParameters(start.structures, names, data.shortest, data.longest)
     )
@@ -149,11 +156,15 @@ def fit_least_squares(
 
 
 def fit_best(
-    variograms: Sequence[SampleVariogram], codes: Sequence[str], weighting: Weighting, job: Job
+    variograms: Sequence[SampleVariogram],
+    codes: Sequence[str],
+    weighting: Weighting,
+    job: Job,
+    isotropic: bool = False,
 ) -> list[Fit]:
     """Fit a nugget plus each family, with an ellipse if the directions tell one. Best is first."""
     data = LagData(variograms)
-    names = data.anisotropy_names()
+    names = data.anisotropy_names(isotropic)
     ellipse = None
     if "angle" in names or "vertical_ratio" in names:
         ellipse = Anisotropy(ratio=0.7 if "ratio" in names else 1.0)
@@ -162,7 +173,7 @@ def fit_best(
         structure = Structure(code, math.nan, math.nan, anisotropy=ellipse)
         try:
             start = VariogramModel((Structure("Nug", math.nan), structure))
-            fits.append(fit_least_squares(variograms, start, weighting, job))
+            fits.append(fit_least_squares(variograms, start, weighting, job, isotropic))
         except InputError as error:
             failure = error
     if not fits:

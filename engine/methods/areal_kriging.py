@@ -84,6 +84,7 @@ class ArealKriging(Method):
         barriers: Shores or faults that distances go around. A shape stands for the sampled side.
         strata: Regions that each have their own samples and model. A shape belongs to the stratum
             of its centroid.
+        isotropic: As in `Kriging`.
 
     Example:
         >>> plots = Areas([[(x, 0), (x + 10, 0), (x + 10, 10), (x, 10)] for x in (0, 10, 20)])
@@ -98,6 +99,7 @@ class ArealKriging(Method):
     rate_per: float | None = None
     barriers: Barriers | None = None
     strata: Strata | None = None
+    isotropic: bool = False
 
     neighborhood = None
     duplicates = "average"

@@ -21,10 +21,15 @@ from ..prediction.predictor import Predictor
 from ..prediction.stratum import Stratum
 from ..runtime.errors import InputError
 from ..runtime.job import Feedback, Job, as_job
-from .kriging import Cokriging, KrigingRecipe, kriging_name
+from .kriging import Cokriging, CokrigingSettings, KrigingRecipe, kriging_name
 
 # The neighbors of each hidden sample, where the closed form of cross validation does not apply.
 _MOST_TO_VALIDATE_WITH = 200
+
+
+@dataclass(frozen=True)
+class _CollocatedSettings(CokrigingSettings):
+    secondary: str = ""
 
 
 @lacking(
@@ -35,7 +40,7 @@ _MOST_TO_VALIDATE_WITH = 200
     }
 )
 @dataclass(frozen=True)
-class CollocatedCokriging(Cokriging):
+class CollocatedCokriging(Cokriging, _CollocatedSettings):
     """`Cokriging` with one more variable that is known at every target.
 
     It takes the arguments of `Cokriging`. Lists of trends and neighborhoods have an entry for the
@@ -54,8 +59,6 @@ class CollocatedCokriging(Cokriging):
         >>> fitted.predict([[50, 50]], covariates={"height": [34]}).values.round(1)
         array([[ 3.4, 34. ]])
     """
-
-    secondary: str = ""
 
     def fit(
         self, samples: Samples | Sequence[Samples], *, feedback: Feedback | None = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ def compare_methods(
     seed: int = 0,
     test: Samples | None = None,
     feedback: Feedback | None = None,
+    isotropic: bool = False,
 ) -> list[Standing]:
     """Give a `Standing` for each method, from the least RMSE on. Each is fitted anew for each fold.
 
@@ -41,6 +43,7 @@ def compare_methods(
             or five of more than 200 samples.
         test: Withheld samples to predict, in place of folds.
         feedback: Receives messages and progress.
+        isotropic: Allows no ellipse in any method that chooses a model.
     """
     job = as_job(feedback)
     if not isinstance(samples, Samples) or not isinstance(test, (Samples, type(None))):
@@ -54,7 +57,15 @@ def compare_methods(
     else:
         trials = Trials.by_test(known, test, job)
     job.info(trials.how)
-    return compare(_named(methods), trials, job.part(0.05, 1))
+    named = _named(methods)
+    if isotropic:
+        named = {name: without_ellipse(method) for name, method in named.items()}
+    return compare(named, trials, job.part(0.05, 1))
+
+
+def without_ellipse(method: Any) -> Any:
+    """Return the method with `isotropic` set, if it has that setting."""
+    return replace(method, isotropic=True) if hasattr(method, "isotropic") else method
 
 
 def _named(methods: Mapping[str, Any] | Sequence[Any] | None) -> Mapping[str, Any]:

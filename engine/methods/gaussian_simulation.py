@@ -45,7 +45,8 @@ class GaussianSimulation(Simulation):
     Args:
         model: As in `Kriging`, or for several variables as in `Cokriging`. So are `transform`,
             `trend`, `box_cox_lambda`, `back_transform`, `duplicates`, `strata`, `shared_terms`,
-            `barriers` and `allow_invalid`. An unknown mean is drawn anew for each realization.
+            `barriers`, `allow_invalid` and `isotropic`. An unknown mean is drawn anew for each
+            realization.
         neighborhood: The samples and earlier targets that each step uses. None takes the 32
             nearest in the model's anisotropy, or all in a small job.
         realizations: How many to draw.
@@ -89,6 +90,7 @@ class GaussianSimulation(Simulation):
     allow_invalid: bool = False
     barriers: Barriers | None = None
     method: str = "sequential"
+    isotropic: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

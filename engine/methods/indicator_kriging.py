@@ -55,7 +55,7 @@ class IndicatorKriging(Method):
         duplicates: As in `Kriging`. The indicators of samples at one place are averaged.
         strata: Regions that each have their own samples and models.
         allow_invalid: Accepts models that are no valid linear model of coregionalization.
-        condition_limit: As in `Kriging`. So is `barriers`.
+        condition_limit: As in `Kriging`. So are `barriers` and `isotropic`.
 
     Example:
         >>> samples = Samples([[0, 0], [90, 10], [30, 80], [70, 70]], [12, 40, 21, 33])
@@ -77,6 +77,7 @@ class IndicatorKriging(Method):
     allow_invalid: bool = False
     condition_limit: float = 0.0
     barriers: Barriers | None = None
+    isotropic: bool = False
 
     def fit(self, samples: Samples, *, feedback: Feedback | None = None) -> Fitted:
         """Code the samples as indicators, and find their models and the neighborhood."""

@@ -49,7 +49,7 @@ class IndicatorSimulation(Simulation):
     Args:
         thresholds: As in `IndicatorKriging`. So are `classes`, `model`, `trend`, `order` (except
             for ``"none"``), `cross_variograms`, `class_names`, `duplicates`, `strata`,
-            `barriers` and `allow_invalid`.
+            `barriers`, `allow_invalid` and `isotropic`.
         neighborhood: As in `GaussianSimulation`. So are `realizations`, `seed`, `path`,
             `local_trend_from` and `shared_terms`.
 
@@ -78,6 +78,7 @@ class IndicatorSimulation(Simulation):
     shared_terms: Sequence[Any] = ()
     allow_invalid: bool = False
     barriers: Barriers | None = None
+    isotropic: bool = False
 
     def fit(
         self,

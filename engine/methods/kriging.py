@@ -34,7 +34,34 @@ from ..variogram.notation import Models, as_models
 
 
 @dataclass(frozen=True)
-class Kriging(Method):
+class KrigingSettings(Method):
+    """The first arguments of all kriging.
+
+    Programs give arguments by position, and a dataclass lists those of its last base first. So each
+    kind of kriging has its own arguments in such a base, and those of `Kriging` follow them.
+    """
+
+    model: Models = None
+    transform: str | None = None
+    trend: Trends = field(default_factory=Trend)
+    neighborhood: Neighborhoods = None
+    box_cox_lambda: float | None = None
+    back_transform: bool = True
+    duplicates: str = "average"
+    strata: Strata | None = None
+    trend_only: bool = False
+    condition_limit: float = 0.0
+    barriers: Barriers | None = None
+
+
+@dataclass(frozen=True)
+class CokrigingSettings(KrigingSettings):
+    shared_terms: Sequence[Any] = ()
+    allow_invalid: bool = False
+
+
+@dataclass(frozen=True)
+class Kriging(KrigingSettings):
     """Ordinary, simple and universal kriging of one variable, with or without a transform.
 
     Args:
@@ -54,6 +81,7 @@ class Kriging(Method):
         trend_only: Predicts the generalized least squares trend, without the kriged residual.
         condition_limit: Gives NaN where a system's condition number is higher. 0 sets no limit.
         barriers: Shores or faults that distances go around.
+        isotropic: Allows an automatic model no ellipse. In 3-D, it keeps its vertical ratio.
 
     Example:
         >>> samples = Samples([[0, 0], [90, 10], [30, 80], [70, 70]], [12, 40, 21, 33])
@@ -64,17 +92,7 @@ class Kriging(Method):
         (8, 10)
     """
 
-    model: Models = None
-    transform: str | None = None
-    trend: Trends = field(default_factory=Trend)
-    neighborhood: Neighborhoods = None
-    box_cox_lambda: float | None = None
-    back_transform: bool = True
-    duplicates: str = "average"
-    strata: Strata | None = None
-    trend_only: bool = False
-    condition_limit: float = 0.0
-    barriers: Barriers | None = None
+    isotropic: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,7 +106,7 @@ class Kriging(Method):
 
 
 @dataclass(frozen=True)
-class Cokriging(Kriging):
+class Cokriging(Kriging, CokrigingSettings):
     """Kriging of several related variables, each of which helps to predict the others.
 
     It takes the arguments of `Kriging`. `trend` and `neighborhood` may be lists, with one for each
@@ -112,9 +130,6 @@ class Cokriging(Kriging):
         >>> Cokriging(model).fit([costly, cheap]).predict([[50, 50]]).values.round(1)
         array([[ 3.4, 34. ]])
     """
-
-    shared_terms: Sequence[Any] = ()
-    allow_invalid: bool = False
 
     def fit(
         self, samples: Samples | Sequence[Samples], *, feedback: Feedback | None = None

@@ -29,8 +29,8 @@ class KrigingRegressor:
     and are called ``covariate_1``, ``covariate_2``, and so on.
 
     Args:
-        model: As in `Kriging`. So are `value_transform` (its `transform`), `trend`, `neighborhood`
-            and `box_cox_lambda`.
+        model: As in `Kriging`. So are `value_transform` (its `transform`), `trend`, `neighborhood`,
+            `box_cox_lambda` and `isotropic`.
         dimensions: How many columns of ``X`` are coordinates, from 1 to 3. None takes two, or the
             only one.
         geographic: The first two columns are longitude and latitude.
@@ -63,6 +63,7 @@ class KrigingRegressor:
         geographic: bool = False,
         method: Method | None = None,
         feedback: Feedback | None = None,
+        isotropic: bool = False,
     ) -> None:
         self.model = model
         # scikit-learn takes anything with an attribute "transform" for a transformer.
@@ -74,6 +75,7 @@ class KrigingRegressor:
         self.geographic = geographic
         self.method = method
         self.feedback = feedback
+        self.isotropic = isotropic
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the constructor's arguments; if `deep`, also theirs, as ``trend__degree``."""
@@ -93,7 +95,12 @@ class KrigingRegressor:
         coordinates, covariates = self._split(table)
         samples = Samples(coordinates, y, covariates=covariates, geographic=self.geographic)
         method: Any = self.method or Kriging(
-            self.model, self.value_transform, self.trend, self.neighborhood, self.box_cox_lambda
+            self.model,
+            self.value_transform,
+            self.trend,
+            self.neighborhood,
+            self.box_cox_lambda,
+            isotropic=self.isotropic,
         )
         if covariates and Feature.COVARIATES in gaps_of(method):
             raise InputError(f"{type(method).__name__} takes no covariates. Leave them out of X.")

@@ -36,6 +36,7 @@ def krige(
     covariates: Mapping[str, Any] | None = None,
     block: Sequence[float] | float | None = None,
     feedback: Feedback | None = None,
+    isotropic: bool = False,
 ) -> Kriged:
     """Predict at (T, d) `targets`, which have these `covariates`, or over a `block` around each.
 
@@ -43,7 +44,7 @@ def krige(
     This is `Kriging` in one call.
     """
     job = as_job(feedback)
-    method = Kriging(model, trend=trend, neighborhood=neighborhood)
+    method = Kriging(model, trend=trend, neighborhood=neighborhood, isotropic=isotropic)
     numbered = replace(samples, ids=np.arange(len(samples)))  # Any ids will do: none is hidden.
     fitted = method.fit(numbered, feedback=job.part(0, 0.2))
     prediction = fitted.predict(
@@ -62,9 +63,10 @@ def cross_validate(
     folds: int = 0,
     seed: int = 0,
     feedback: Feedback | None = None,
+    isotropic: bool = False,
 ) -> Validation:
     """Krige each sample from the others, or from the other of so many random `folds`."""
     job = as_job(feedback)
-    method = Kriging(model, trend=trend, neighborhood=neighborhood)
+    method = Kriging(model, trend=trend, neighborhood=neighborhood, isotropic=isotropic)
     fitted = method.fit(samples, feedback=job.part(0, 0.2))
     return fitted.validate(folds, seed=seed, feedback=job.part(0.2, 1))

@@ -85,12 +85,16 @@ def fit_variogram(
     *,
     weighting: Weighting = Weighting.PAIRS_OVER_DISTANCE,
     feedback: Feedback | None = None,
+    isotropic: bool = False,
 ) -> Fit:
-    """Fit `model`, or the best of a few types, to one variogram or to several directions of one."""
+    """Fit `model`, or the best of a few types, to one variogram or to several directions of one.
+
+    Without a model, three or more directions give an ellipse, unless it must be `isotropic`.
+    """
     job, weighting = as_job(feedback), Weighting(weighting)
     lags = [variograms] if isinstance(variograms, SampleVariogram) else list(variograms)
     if model is None:
-        fit = fit_best(lags, DEFAULT_FAMILIES, weighting, job)[0]
+        fit = fit_best(lags, DEFAULT_FAMILIES, weighting, job, isotropic)[0]
     else:
         fit = fit_least_squares(lags, parse_model(str(model)), weighting, job)
     for remark in fit.remarks:

@@ -17,6 +17,7 @@ from ..data.strata import Strata, stratum_numbers
 from ..data.targets import Targets
 from ..data.transforms import Transform
 from ..data.variable import Variable
+from ..geometry.ellipse import CIRCLE
 from ..kriging.conditioned import TransformedModel
 from ..prediction.components import InOneComponent
 from ..prediction.conditioned import Answering, ConditionedModel, Hidden, hidden_ids, without
@@ -46,6 +47,9 @@ def fit(recipe: Recipe, measured: Any, job: Job, several: bool = False) -> Condi
     warn_of_ignored(
         {n for given in samples for n in given.covariates}, recipe.covariates(variables), job
     )
+    if getattr(method, "isotropic", False):
+        variables = [replace(variable, ellipse=CIRCLE) for variable in variables]
+        _warn_of_given_ellipse(recipe.given_models(), job)
     strata = fit_strata(variables, method.strata, recipe.given_models(), recipe.model, job)
     joint = any(stratum.models.has_cross_models for stratum in strata)
     rules = recipe.neighborhoods([variable.samples for variable in variables], joint, job)
@@ -60,6 +64,15 @@ def fit(recipe: Recipe, measured: Any, job: Job, several: bool = False) -> Condi
             require_exact(variable.samples, recipe.name(conditioned))
     recipe.check(conditioned, job)
     return conditioned
+
+
+def _warn_of_given_ellipse(given: Coregionalization | None, job: Job) -> None:
+    structures = [s for model in given.models.values() for s in model.structures] if given else []
+    if any(s.anisotropy and s.anisotropy.ratio < 1 for s in structures):
+        job.warn(
+            "ISOTROPIC serves an automatic model only, and the given model keeps its ellipse. "
+            "Clear the model, or take its angle and ratio out."
+        )
 
 
 def warn_of_ignored(given: Collection[str], used: Collection[str], job: Job) -> None:

@@ -75,6 +75,7 @@ class LazyModule:
 
 csgraph = LazyModule("scipy.sparse.csgraph")
 fft = LazyModule("scipy.fft")
+hierarchy = LazyModule("scipy.cluster.hierarchy")
 lapack = LazyModule("scipy.linalg.lapack")
 linalg = LazyModule("scipy.linalg")
 optimize = LazyModule("scipy.optimize")

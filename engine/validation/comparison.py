@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..data.samples import SampleLookup, Samples, thinned
+from ..data.options import option
+from ..data.samples import SampleLookup, Samples, canonical_order, thinned
 from ..data.transforms import Transform
 from ..data.trend import Trend
 from ..fitting.preparation import prepare
@@ -19,10 +20,11 @@ from ..prediction.estimates import Estimates
 from ..prediction.features import Feature, gaps_of
 from ..runtime.errors import InputError
 from ..runtime.job import Job
-from ..runtime.libraries import special
+from ..runtime.libraries import hierarchy, special
 from ..runtime.wording import counted
-from .cross_validation import as_validation, predict_hidden
-from .folds import ValidationPlan, assign_folds
+from .cross_validation import as_validation, note_on_weights, predict_hidden, rows_to_hide
+from .folds import FoldType, ValidationPlan, assign_folds
+from .mapped_area import effective_count, tree_of
 from .result import Validation
 from .sampled_area import among_samples
 
@@ -33,32 +35,48 @@ _FEW_SAMPLES, _FOLDS_FOR_FEW, _FOLDS_FOR_MANY = 200, 10, 5
 _LEAST_PREDICTED = 0.9
 # Errors of near samples are alike, so compact groups count as the independent trials.
 _GROUPS = 30
+# Samples that are nearer to each other than the map is to them share one error, as a cluster does.
+# So a group may be this many times as wide as the map's mean distance from the samples.
+_WIDTH_OF_GROUPS = 2.0
+# A round number that bounds the time of the clustering.
+_MOST_CLUSTERED = 1000
 # The customary level of a test.
 SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """The `hidden` samples with their folds, and the samples that are `known` to the methods."""
+    """The `hidden` samples with their folds, and the samples that are `known` to the methods.
+
+    Attributes:
+        weights: The share of the map that each hidden row stands for, or None if all count alike.
+        distance: The mean distance from the map to the samples, or 0 if there is no map.
+    """
 
     hidden: Hidden
     known: Samples
     how: str
+    weights: np.ndarray | None = None
+    distance: float = 0.0
 
     @classmethod
     def by_folds(cls, samples: Samples, plan: ValidationPlan, job: Job) -> Trials:
         """Hide samples in folds: by default ten for few samples, and five for many.
 
-        Unless the `plan` has places, the map is taken to cover the hull of the samples.
+        Unless the `plan` has places, folds like the map take it to cover the samples' hull.
         """
-        if plan.places is None:
+        kind = option(plan.fold_type, FoldType, "fold type")
+        if plan.places is None and kind in (FoldType.MAP, FoldType.AUTOMATIC):
             plan = replace(plan, places=among_samples(samples, None)[0])
         if plan.folds is None or (isinstance(plan.folds, Integral) and not plan.folds):
             usual = _FOLDS_FOR_FEW if len(samples) <= _FEW_SAMPLES else _FOLDS_FOR_MANY
             plan = replace(plan, folds=min(usual, len(samples)))
         folds = plan.assign(samples, samples, job)
-        hidden = Hidden(samples, thinned(len(samples), _MOST_SCORED), folds.numbers)
-        return cls(hidden, samples, f"{folds.how} Every method was fitted anew for each fold.")
+        rows, weights = rows_to_hide(samples, folds, np.arange(len(samples)), _MOST_SCORED)
+        how = folds.how + note_on_weights(samples, weights)
+        how += " Every method was fitted anew for each fold."
+        distance = float(folds.area.distances.mean()) if folds.area else 0.0
+        return cls(Hidden(samples, rows, folds.numbers), samples, how, weights, distance)
 
     @classmethod
     def by_test(cls, samples: Samples, test: Samples, job: Job) -> Trials:
@@ -176,44 +194,76 @@ def compare(methods: Mapping[str, Any], trials: Trials, job: Job) -> list[Standi
             "lie beyond a detection limit or some method could not predict them."
         )
     scored = hidden.take(is_scored)
+    weights = None if trials.weights is None else trials.weights[is_scored]
+    weights = weights / weights.sum() if weights is not None and weights.any() else None
     standings = [
-        _standing(name, scored, estimates.take(is_scored)) for name, estimates in by_method.items()
+        _standing(name, scored, estimates.take(is_scored), weights)
+        for name, estimates in by_method.items()
     ]
-    return [*_ranked(standings, scored), *failed]
+    groups = independent_groups(scored, weights, _WIDTH_OF_GROUPS * trials.distance)
+    return [*_ranked(standings, groups, weights), *failed]
 
 
-def _standing(name: str, samples: Samples, estimates: Estimates) -> Standing:
-    validation = as_validation(samples, samples.values, estimates)
+def _standing(
+    name: str, samples: Samples, estimates: Estimates, weights: np.ndarray | None
+) -> Standing:
+    validation = replace(as_validation(samples, samples.values, estimates), weights=weights)
     if estimates.variances is None:
         return Standing(name, validation)
     lowest, *_, highest = (estimates.layers[layer][:, 0] for layer in SCORED.probabilities)
     inside = (lowest <= samples.values) & (samples.values <= highest)
-    return Standing(name, validation, coverage=float(inside.mean()))
+    return Standing(name, validation, coverage=float(np.average(inside, weights=weights)))
 
 
-def _ranked(standings: Sequence[Standing], samples: Samples) -> list[Standing]:
+def independent_groups(samples: Samples, weights: np.ndarray | None, width: float) -> np.ndarray:
+    """Number compact groups of samples from 0, which are as many as can be told apart.
+
+    Groups merge as long as they stay within the `width`, so that none cuts through a cluster.
+    """
+    if weights is None or np.count_nonzero(weights) < 2:
+        return assign_folds(samples, min(_GROUPS, len(samples)), spatial=True) - 1
+    order = canonical_order(samples)
+    order = order[weights[order] > 0]
+    positions = samples.positions[:, order[thinned(len(order), _MOST_CLUSTERED)]]
+    merges = hierarchy.linkage(positions.T, "complete")
+    count = np.clip(1 + np.count_nonzero(merges[:, 2] > width), 2, _GROUPS)
+    groups = hierarchy.fcluster(merges, count, "maxclust") - 1
+    return groups[tree_of(positions).query(samples.positions.T)[1]]
+
+
+def _ranked(
+    standings: Sequence[Standing], groups: np.ndarray, weights: np.ndarray | None
+) -> list[Standing]:
     validations = [standing.validation for standing in standings if standing.validation]
-    groups = assign_folds(samples, min(_GROUPS, len(samples)), spatial=True) - 1
     squares = np.array([validation.residuals**2 for validation in validations])
-    by_squares = chances_of_excess(squares, groups)
-    by_crps = chances_of_excess(np.array([validation.scores for validation in validations]), groups)
+    scores = np.array([validation.scores for validation in validations])
+    by_squares, by_crps = (chances_of_excess(each, groups, weights) for each in (squares, scores))
     return [
         replace(standings[k], p_value=float(by_squares[k]), p_crps=float(by_crps[k]))
-        for k in np.argsort(squares.mean(axis=1), kind="stable")
+        for k in np.argsort(np.average(squares, 1, weights), kind="stable")
     ]
 
 
-def chances_of_excess(losses: np.ndarray, groups: np.ndarray) -> np.ndarray:
+def chances_of_excess(
+    losses: np.ndarray, groups: np.ndarray, weights: np.ndarray | None = None
+) -> np.ndarray:
     """Return the p-value of each row of (m, n) losses against the best row, which gets NaN.
 
-    They come from paired t tests of the groups' sums, with Holm's correction for their number.
+    They come from paired t tests of the groups' weighted sums, with Holm's correction for their
+    number. Groups of unequal weight count as fewer.
     """
-    best = losses.mean(axis=1).argmin()
-    sums = np.array([np.bincount(groups, row - losses[best]) for row in losses])
-    count = sums.shape[1]
-    errors = sums.std(axis=1, ddof=1) / count**0.5
-    statistics = sums.mean(axis=1) / np.maximum(errors, 1e-12 * losses[best].mean() + 1e-300)
-    chances = 2 * special.stdtr(count - 1, -np.abs(statistics))
+    shares = np.full(len(groups), 1 / len(groups)) if weights is None else weights / weights.sum()
+    means = np.average(losses, 1, shares)
+    best = means.argmin()
+    excess = means - means[best]
+    deviations = shares * (losses - losses[best] - excess[:, None])
+    sums = np.array([np.bincount(groups, row) for row in deviations])
+    count = effective_count(np.bincount(groups, shares))
+    # With all weight in one group, nothing tells a lead from luck.
+    freedom = max(count - 1, 1e-3)
+    errors = np.sqrt((sums**2).sum(axis=1) * count / freedom)
+    statistics = excess / np.maximum(errors, 1e-12 * means[best] + 1e-300)
+    chances = 2 * special.stdtr(freedom, -np.abs(statistics))
     order = [k for k in np.argsort(chances) if k != best]
     adjusted = np.full(len(losses), np.nan)
     adjusted[order] = np.maximum.accumulate(chances[order] * np.arange(len(order), 0, -1))

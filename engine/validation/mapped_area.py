@@ -26,6 +26,9 @@ _PLACES, _ROWS_OF_CELLS = 4000, 100
 # The mean error of fewer samples is uncertain by over a quarter. So on a small map, or on a few
 # points, a place shares its weight among as many of its nearest samples as it takes.
 _FEWEST_EFFECTIVE = 10
+# A sample at twice or half of a distance has a sixteenth of a say in it. On made-up survey lines,
+# a lower power left a bias, and a higher one added noise.
+_SHARPNESS = 4
 # The distribution of the map's distances is read at these probabilities.
 PROBABILITIES = (np.arange(50) + 0.5) / 50
 
@@ -109,13 +112,13 @@ def effective_count(weights: np.ndarray) -> float:
 def _matched(areas: np.ndarray, apart: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Share out each `wanted` distance among the samples that were about as far `apart`.
 
-    A sample's share is its area times the squared ratio of the shorter distance to the longer. That
-    ratio has no width to choose, and gives no single sample all of a distance that none has.
+    A sample's share is its area times a power of the ratio of the shorter distance to the longer.
+    Unlike a bell curve, that gives no single sample all of a distance that none has.
     """
     wanted = wanted[wanted > 0][:, None]
     if not (len(wanted) and apart.any()):
         return areas / areas.sum()
-    shares = areas * (np.minimum(apart, wanted) / np.maximum(apart, wanted)) ** 2
+    shares = areas * (np.minimum(apart, wanted) / np.maximum(apart, wanted)) ** _SHARPNESS
     return (shares / shares.sum(axis=1, keepdims=True)).mean(axis=0)
 
 

@@ -41,8 +41,9 @@ def sides(paths: Paths, face: int, job: Job) -> tuple[np.ndarray, np.ndarray]:
     length = _DIFFUSION_LENGTH * min(
         float(np.hypot(*np.ptp(points, axis=0))), mesh.spacing.diagonal
     )
-    system, normals = _diffusion(points, triangles, length), _normals(points, *shores)
-    positions = job.run(lambda: factorized(system)(normals)) * (_SLOPE * paths.chart.size)
+    solve = job.run(lambda: factorized(_diffusion(points, triangles, length)))
+    shares = _shares_of_shores(points, shores, solve, length)
+    positions = solve(_normals(points, shores, shares)) * (_SLOPE * paths.chart.size)
     graph = paths.graph[nodes][:, nodes] * _STEEPEST
     for axis in positions.T:
         job.check()
@@ -61,11 +62,32 @@ def _diffusion(points: np.ndarray, triangles: np.ndarray, length: float) -> Any:
     return sparse.csc_matrix((entries.ravel(), ends), (len(points), len(points)))
 
 
-def _normals(points: np.ndarray, right: np.ndarray, left: np.ndarray) -> np.ndarray:
-    """Give each node half the normals of its edges on a shore, each as long as its edge.
+def _shares_of_shores(
+    points: np.ndarray, shores: np.ndarray, solve: Any, length: float
+) -> np.ndarray:
+    """Return how much each of the (2, E) edges on a shore counts, from 0 to 1.
 
-    Edges on the convex hull stand in the way of nothing, and do not count.
+    Edges on the convex hull stand in the way of nothing, and beside open water they do not count.
+    In a channel they must, to cancel the opposite bank: its normal alone would pile up there, and
+    run down the channel. What diffuses from the inner shores tells the two apart. It is 1 beside
+    open water, and the diffusion `length` over the width in a channel.
     """
+    is_inner = _are_inner(points, *shores)
+    halves = is_inner * np.hypot(*(points[shores[1]] - points[shores[0]]).T) / 2
+    confinement = solve(np.bincount(shores.ravel(), np.tile(halves, 2), len(points))) / length
+    return np.where(is_inner, 1.0, 1 - np.maximum(confinement[shores].mean(axis=0), 1.0) ** -2)
+
+
+def _normals(points: np.ndarray, shores: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Give each node half the normals of its edges on a shore, each as long as its edge's share."""
+    x, y = (points[shores[1]] - points[shores[0]]).T * shares / 2
+    return np.column_stack(
+        [np.bincount(shores.ravel(), np.tile(component, 2), len(points)) for component in (-y, x)]
+    )
+
+
+def _are_inner(points: np.ndarray, right: np.ndarray, left: np.ndarray) -> np.ndarray:
+    """Tell which edges lie within the convex hull of the points, and not on it."""
     hull = points[spatial.ConvexHull(points).vertices]
     middle, middles = hull.mean(axis=0), (points[right] + points[left]) / 2
 
@@ -75,12 +97,7 @@ def _normals(points: np.ndarray, right: np.ndarray, left: np.ndarray) -> np.ndar
     hull = hull[np.argsort(bearings(hull))]
     after = np.searchsorted(bearings(hull), bearings(middles)) % len(hull)
     rims = hull[after] - hull[after - 1]
-    is_inner = cross(rims, middles - hull[after]) > TOLERANCE * np.hypot(*rims.T)
-    x, y = (points[left] - points[right]).T * is_inner / 2
-    ends = np.append(right, left)
-    return np.column_stack(
-        [np.bincount(ends, np.tile(component, 2), len(points)) for component in (-y, x)]
-    )
+    return cross(rims, middles - hull[after]) > TOLERANCE * np.hypot(*rims.T)
 
 
 def _below(graph: Any, values: np.ndarray) -> np.ndarray:

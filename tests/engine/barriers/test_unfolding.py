@@ -159,3 +159,17 @@ def test_the_automatic_model_stops_the_leak_and_has_honest_limits():
     assert errors.std() < 0.7 * plain_errors.std()
     assert 0.75 < np.mean((errors**2 + 0.01) / found.variances) < 1.3
     assert any("nine in ten within" in text for text in log.infos)
+
+
+@pytest.mark.parametrize("width", [5, 30, 300])
+def test_distances_in_a_winding_river_are_those_along_it(width):
+    east = np.linspace(0, 20_000, 300)
+    middle = np.column_stack([east, 1000 * np.sin(east / 1000)])
+    ahead = np.gradient(middle, axis=0)
+    across = ahead[:, ::-1] * [-1, 1] / np.hypot(*ahead.T)[:, None] * width / 2
+    river = qg.Barriers(polygons=[np.vstack([middle + across, (middle - across)[::-1]])])
+    along = np.cumsum(np.hypot(*np.diff(middle, axis=0).T))[:-1:5]
+    log = Log()
+    (samples,) = river.place([qg.Samples(middle[1:-1:5], along)], log)
+    assert among(samples).distance == pytest.approx(np.abs(along[:, None] - along), rel=0.13)
+    assert not log.warnings

@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from ..areal.samples import ShapedSamples
+from ..data.areas import Areas
 from ..data.cells import Cells
 from ..data.indicators import Order, class_probabilities
 from ..data.records import Records
@@ -24,6 +26,7 @@ from ..runtime.errors import InputError
 from ..runtime.job import Job
 from . import blocks, review
 from .conditioned import Conditioned, warn_of_ignored
+from .fine_averages import fine_discretizations, with_fine_averages
 from .labels import ResultLayout
 from .places import Locator, as_support
 from .recipe import log_neighborhood
@@ -35,6 +38,8 @@ _SAMPLES_PER_TILE = 8000
 _FEWEST_TILES, _FEWEST_CELLS = 4, 1024
 # The share of the progress bar that setting up the predictor gets.
 _SETUP_SHARE = 0.1
+# And that of polygons whose averages need more points, which most do not.
+_REFINING_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,12 +100,59 @@ def at_places(conditioned: Conditioned, places: Any, query: Query, job: Job) -> 
     blocks.warn_of_large_areas(targets, conditioned.variables[0], conditioned.regions, job)
     blocks.warn_of_sparse_points(targets, conditioned.strata[0], job)
     predictor = conditioned.predictor(query.request, job.part(_SETUP_SHARE / 2, _SETUP_SHARE))
-    estimates = predict_all(predictor, targets, job.part(_SETUP_SHARE, 1))
+    may_refine = _has_default_points(conditioned, places)
+    end = 1 - _REFINING_SHARE * may_refine
+    estimates = predict_all(predictor, targets, job.part(_SETUP_SHARE, end))
+    if may_refine:
+        step = job.part(end, 1).muted()
+        rows, finer = _finer_areas(conditioned, places, query, targets, estimates, step)
+        if len(rows):
+            estimates = estimates.overlaid([(rows, predict_all(predictor, finer, step.part(1, 1)))])
     reviewed = review.Review(conditioned, len(predictor.names))
     reviewed.add(estimates)
     reviewed.conclude("locations", query.allow_empty, job)
     prediction = _as_prediction(conditioned, predictor.names, estimates, query.request)
     return replace(prediction, coordinates=targets.coordinates)
+
+
+def _has_default_points(conditioned: Conditioned, places: Any) -> bool:
+    """Tell whether these are polygons with standard errors, whose points nobody has chosen."""
+    recipe = conditioned.recipe
+    return (
+        isinstance(places, Areas)
+        and not (places.discretization or places.lines)
+        and len(places.polygons) > 0
+        and recipe.offers(Feature.BLOCKS)
+        and recipe.offers(Feature.QUANTILES)
+        and not isinstance(conditioned.variables[0].samples, ShapedSamples)
+    )
+
+
+def _finer_areas(
+    conditioned: Conditioned,
+    areas: Areas,
+    query: Query,
+    targets: Targets,
+    estimates: Estimates,
+    job: Job,
+) -> tuple[np.ndarray, Targets]:
+    """Return the rows of the polygons whose `estimates` are too coarse, and better targets."""
+    variances = estimates.variances if query.request.needs_spread else None
+    wanted = fine_discretizations(conditioned, targets, variances, job.part(0, 0))
+    rows, polygons = np.array(list(wanted), dtype=np.intp), list(areas.polygons)
+
+    def fine(index: int) -> Targets:
+        row = int(rows[index])
+        z = None if areas.z is None else np.broadcast_to(areas.z, len(targets))[row]
+        area = replace(areas, polygons=[polygons[row]], z=z, discretization=wanted[row])
+        covariates = {
+            name: given if callable(given) else np.asarray(given)[[row]]
+            for name, given in (query.covariates or {}).items()
+        }
+        return locator(conditioned, replace(query, covariates=covariates), None, job).at(area)
+
+    coarse = targets.take(rows)
+    return rows, with_fine_averages(conditioned, coarse, fine, job) if wanted else coarse
 
 
 def tiles(conditioned: Conditioned, cells: Cells, query: Query, job: Job) -> Iterator[Tile]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..prediction.estimates import Estimates, Tally
 from ..prediction.features import Feature
 from ..runtime.errors import InputError
 from ..runtime.job import Job
+from ..runtime.libraries import special
 from .conditioned import Conditioned
 
 # Predictions this share of the data's range beyond it are worth a warning.
@@ -59,10 +61,9 @@ class Review:
     def conclude(self, noun: str, allow_empty: bool, job: Job) -> None:
         conditioned, recipe = self._conditioned, self._conditioned.recipe
         self.tally.report(job, noun, allow_empty)
-        # A bounded distribution keeps to its bounds, and limits hide the range of the samples.
-        has_limits = any(samples.censored is not None for samples in conditioned.samples)
+        # A bounded distribution keeps to its bounds.
         is_comparable = recipe.offers(Feature.QUANTILES) and not recipe.has_own_distribution
-        if is_comparable and not has_limits and len(conditioned.samples) == len(self.tally.lowest):
+        if is_comparable and len(conditioned.samples) == len(self.tally.lowest):
             if recipe.undoes_transform:
                 compare_ranges(self.tally, conditioned.samples, job)
                 warn_of_vanishing_values(self.tally, conditioned.variables, job)
@@ -95,7 +96,8 @@ def compare_ranges(tally: Tally, measured: Sequence[Samples], job: Job) -> None:
         )
         share = _FAR_OUTSIDE_AVERAGES if isinstance(samples, ShapedSamples) else _FAR_OUTSIDE
         slack = share * np.ptp(values) + 1e-9 * np.abs(values).max()
-        if low < values.min() - slack or high > values.max() + slack:
+        below, above = _hidden_range(values, samples.censored)
+        if low < values.min() - below - slack or high > values.max() + above + slack:
             job.warn(
                 f"{ranges} They lie far outside the data's range: check for a trend that is "
                 "extrapolated, a model that is too smooth, or a wrong known mean."
@@ -104,13 +106,30 @@ def compare_ranges(tally: Tally, measured: Sequence[Samples], job: Job) -> None:
             job.info(ranges)
 
 
+def _hidden_range(values: np.ndarray, censored: np.ndarray | None) -> tuple[float, float]:
+    """Return how far below and above the `values` those beyond detection limits may well lie.
+
+    On each side, that is the span of their Gaussian scores, at the scale of the other values.
+    """
+    if censored is None:
+        return 0.0, 0.0
+    count, below, above = len(values), (censored < 0).sum(), (censored > 0).sum()
+    scores = special.ndtri((np.arange(count) + 0.5) / count)
+    first, last = scores[min(below, count - 1)], scores[max(count - 1 - above, 0)]
+    if last <= first:
+        return (math.inf if below else 0.0), (math.inf if above else 0.0)
+    scale = np.ptp(values) / (last - first)
+    return scale * (first - scores[0]), scale * (scores[-1] - last)
+
+
 def warn_of_vanishing_values(tally: Tally, variables: Sequence[Variable], job: Job) -> None:
     """Warn of logarithms that run away downward, which `compare_ranges` does not see."""
     for variable, low in zip(variables, tally.lowest):
         logs = variable.samples.values
         if not isinstance(variable.transform, Logarithm) or not len(logs):
             continue
-        if low < np.exp(logs.min() - max(_FAR_OUTSIDE * np.ptp(logs), np.log(2))):
+        least = logs.min() - _hidden_range(logs, variable.samples.censored)[0]
+        if low < np.exp(least - max(_FAR_OUTSIDE * np.ptp(logs), np.log(2))):
             job.warn(
                 f"Predictions of {variable.name} fall to {low:.3g}, far below the least sample, "
                 f"{np.exp(logs.min()):.3g}. Check for a trend that is extrapolated: where it is "

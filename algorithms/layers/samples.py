@@ -50,7 +50,9 @@ class Reading:
     is_copied: bool = False
     """Whether an output will be a copy of the first table, with more fields."""
     lenient: bool = False
-    """Leaves out a field that cannot be used, and keeps the samples that lack a covariate."""
+    """Leaves out a field that cannot be used."""
+    offers_covariates: bool = False
+    """Keeps the samples that lack a covariate, since the method can do without it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,7 @@ def read_samples(
         tables.append(table)
         coordinates = read_coordinates(table, frame, reading, job)
         columns = covariates.at_samples(table, coordinates, job)
-        if reading.lenient:
+        if reading.offers_covariates:
             columns = covariates.without_gaps(columns, np.isfinite(coordinates).all(axis=1), job)
         for field in fields:
             errors = table.numbers(error_field) if error_field and not samples else None

@@ -124,6 +124,7 @@ def read(
     target_fields: Sequence[str] | None = None,
     as_classes: bool = False,
     lenient: bool = False,
+    offers_covariates: bool = False,
 ) -> SampleLayers:
     """Read every variable. `target_fields` are the fields of the targets, if there are targets.
 
@@ -147,6 +148,7 @@ def read(
         missing_value=run.number("MISSING_VALUE"),
         as_classes=as_classes,
         lenient=lenient,
+        offers_covariates=offers_covariates,
         is_copied=run.declares("FOLDS"),
         time_field=_one_field(run, "TIME_FIELD"),
         weight_field=_one_field(run, "WEIGHT_FIELD"),

@@ -88,7 +88,11 @@ class AutomaticMapAlgorithm(Twin):
     def execute(self, run: Run) -> None:
         job, asked = run.job, uncertainty.read(run)
         layers = samples.read(
-            run, job.part(0, 0.05), self.destination.fields(run), lenient=_kind(run) != "parts"
+            run,
+            job.part(0, 0.05),
+            self.destination.fields(run),
+            lenient=_kind(run) != "parts",
+            offers_covariates=True,
         )
         destination = self.destination(run, layers, job.part(0.05, 0.08))
         counts = {"OUTPUT": 1, "OUTPUT_VARIANCE": 1, "OUTPUT_QUANTILES": len(asked["quantiles"])}

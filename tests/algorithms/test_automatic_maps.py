@@ -129,9 +129,19 @@ def test_the_report_opens_with_the_map_and_weighs_the_covariates(run):
     assert not run.warned("could not")
 
 
+@pytest.mark.parametrize("algorithm", ["automaticmap", "crossvalidation"])
+def test_parts_keep_their_samples_where_a_covariate_has_a_gap(run, algorithm):
+    corner = run.write_raster(np.where(np.arange(50) < 10, np.eye(50), np.nan), TRANSFORM)
+    sand = 100 / (1 + np.exp(10 - SCORES))
+    layer = points(PLACES, sand=sand, rest=100 - sand)
+    more = {"CELL_SIZE": 200} if algorithm == "automaticmap" else {"METHOD": 3, "REFIT": False}
+    run(algorithm, INPUT=layer, FIELDS=["sand", "rest"], KIND=1, COVARIATES=[corner], **more)
+    assert run.said("Read 60 samples") and run.warned("so it is left out")
+
+
 def test_kinds_bounds_and_limits_reach_the_engine(run, monkeypatch):
     # Each fold of a report's validation makes every choice again.
-    monkeypatch.setattr("qgstat.algorithms.reports.automatic_map._FEWER_FOLDS", 2)
+    monkeypatch.setattr("qgstat.engine.pipeline.map_validation._FEWER_FOLDS", 2)
     given = {"CELL_SIZE": 100, "REPORT": True}
     sand = 100 / (1 + np.exp(10 - SCORES))
     layer = points(PLACES, sand=sand, rest=100 - sand, wind=30 * (SCORES - 10) % 360)

@@ -11,6 +11,7 @@ from ...engine.automatic.kinds import Directions
 from ...engine.automatic.wording import covariates_used, has_structure
 from ...engine.data.censoring import censored_count
 from ...engine.methods.automatic_map import FittedMap
+from ...engine.validation.mapped_area import effective_count
 from ...engine.validation.result import Validation
 
 # Each verdict holds from its R² on. The thresholds here only choose words, and are judgments.
@@ -29,10 +30,13 @@ _UNEVEN = 1.5
 _MUCH_OUTSIDE = 0.25
 
 
-def trust(fitted: FittedMap, field: int, validation: Validation, outside: float) -> list[str]:
+def trust(
+    fitted: FittedMap, field: int, validation: Validation, outside: float, is_whole: bool
+) -> list[str]:
     """Write three sentences: on the size of the errors, on the limits, and on the weakest places.
 
-    `outside` is the share of the map beyond the hull of the samples.
+    `outside` is the share of the map beyond the hull of the samples. The validation covers that too
+    if it `is_whole`.
     """
     name = fitted.samples[field].name
     if not any(blend.members for blend in fitted.blends_of(field)):
@@ -44,22 +48,35 @@ def trust(fitted: FittedMap, field: int, validation: Validation, outside: float)
         error = _short(validation.mae)
         meaning = f"and {max(validation.r2, 0):.0%} of their variation was explained, {verdict}"
     size = f"Samples that were hidden were predicted with an average error of {error}, {meaning}."
-    return [size, _on_limits(validation), _on_places(validation, outside)]
+    return [size, _on_limits(validation), _on_places(validation, outside, is_whole)]
 
 
 def _on_limits(validation: Validation) -> str:
-    share, count = validation.coverage(0.9), int(np.isfinite(validation.zscores).sum())
+    share = validation.coverage(0.9)
+    count = max(round(effective_count(_weights(validation) * np.isfinite(validation.zscores))), 1)
     chance = max(2 * (0.9 * 0.1 / count) ** 0.5, 0.03)
     verdict = "as they should"
     if count < _FEW_SAMPLES:
-        verdict = f"but {count} samples are too few to test them well"
+        verdict = f"but the samples count as only {count}, which is too few to test them well"
     elif abs(share - 0.9) > chance:
         verdict = "so they are too narrow" if share < 0.9 else "so they are on the safe side"
     return f"The 90% limits held the true value in {share:.0%} of those cases, {verdict}."
 
 
-def _on_places(validation: Validation, outside: float) -> str:
-    low, high = np.sqrt(np.nanquantile(validation.variances, [0.1, 0.9]))
+def _weights(validation: Validation) -> np.ndarray:
+    return np.ones(len(validation.ids)) if validation.weights is None else validation.weights
+
+
+def _on_places(validation: Validation, outside: float, is_whole: bool) -> str:
+    order = np.argsort(validation.variances)[: np.isfinite(validation.variances).sum()]
+    below = np.cumsum(_weights(validation)[order])
+    deciles = order[np.searchsorted(below, np.array([0.1, 0.9]) * below[-1])]
+    low, high = np.sqrt(validation.variances[deciles])
+    if outside > _MUCH_OUTSIDE and is_whole:
+        return (
+            f"That is meant for the whole map, but {outside:.0%} of it lies beyond the samples, "
+            "where it is less sure and no test reaches well."
+        )
     if outside > _MUCH_OUTSIDE:
         return (
             f"That holds among the samples, with standard errors of about {_short(low)} to "

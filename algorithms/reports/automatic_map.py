@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from ...engine import FittedMap, Validation
 from ...engine.automatic import wording
 from ...engine.methods.automatic_map import MOST_TO_REFIT
 from ...engine.pipeline.map_validation import validate_like_the_map
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
+from ...engine.validation.mapped_area import MappedArea
 from ...engine.validation.sampled_area import among_samples
 from ..running.run import Run
 from . import advice
@@ -25,9 +28,7 @@ def write_report(run: Run, fitted: FittedMap, destination: Mapped, job: Job) -> 
         for k, name in enumerate(names):
             step = job.part(k / len(names), (k + 1) / len(names))
             destination.add_maps(page, k, fitted.samples[k], f"Map of {name}")
-            places, outside = destination.places, 0.0
-            if places is not None:
-                places, outside = among_samples(fitted.variables[k].samples, places)
+            places, outside, is_whole = _judged_places(run, fitted, k, destination.places)
             try:
                 validation = validate_like_the_map(fitted, places, k, step)
             except InputError as error:
@@ -35,7 +36,8 @@ def write_report(run: Run, fitted: FittedMap, destination: Mapped, job: Job) -> 
                 continue
             validations.append((k, validation))
             page.label(
-                "How far to trust it", " ".join(advice.trust(fitted, k, validation, outside))
+                "How far to trust it",
+                " ".join(advice.trust(fitted, k, validation, outside, is_whole)),
             )
             page.label("What would improve it", " ".join(advice.improvements(fitted, k)))
             _add_covariates(page, fitted, k, validation)
@@ -43,6 +45,20 @@ def write_report(run: Run, fitted: FittedMap, destination: Mapped, job: Job) -> 
             heading = f"Cross validation of {names[k]}"
             add_validation(page, fitted, validation, names[k], True, heading, k)
         page.methods(fitted.describe())
+
+
+def _judged_places(run: Run, fitted: FittedMap, field: int, places: Any) -> tuple[Any, float, bool]:
+    """Return the places to judge, the map's share beyond the samples, and whether that is judged.
+
+    A mask, strata or features say where the map is wanted. The corners of a bare rectangle do not.
+    """
+    if places is None:
+        return None, 0.0, True
+    samples = fitted.variables[field].samples
+    mapped = MappedArea.of(samples, places, fitted.method.strata).points
+    inside, outside = among_samples(samples, mapped)
+    is_whole = not run.declares("MASK") or run.is_set("MASK") or fitted.method.strata is not None
+    return mapped if is_whole else inside, outside, is_whole
 
 
 def _add_covariates(page: Page, fitted: FittedMap, field: int, validation: Validation) -> None:

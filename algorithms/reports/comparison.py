@@ -58,7 +58,8 @@ def write_report(
                 how,
                 "Each method's squared errors, and its continuous ranked probability scores, were "
                 "compared with those of the best by a paired t test on their sums in up to 30 "
-                "compact areas that keep clusters whole, with Holm's correction for the number of tests.",
+                "compact areas that keep clusters whole, with Holm's correction for the number of "
+                "tests.",
             )
         )
 

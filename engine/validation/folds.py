@@ -24,6 +24,8 @@ _MAP_FOLDS = 10
 # Leaving one out is optimistic for a map whose cells lie this many times as far from the samples as
 # those lie from each other. By area, that ratio is about 0.85 for random samples.
 _OPTIMISTIC = 1.2
+# It is pessimistic beyond this factor the other way, as on a square grid, where that is 2.6.
+_PESSIMISTIC = 2.0
 # Beyond this factor, the folds' distances are not those of the map.
 _MISMATCH = 1.5
 
@@ -121,6 +123,8 @@ class ValidationPlan:
         how = f"The samples were hidden in {count} {groups}, and predicted from the rest."
         if not count:
             how = "Each sample was hidden in turn, and predicted from the others."
+        if area and kind == FoldType.AUTOMATIC:
+            how += _remark_on_pessimism(area)
         return Folds(numbers, how, match_the_map=kind == FoldType.AUTOMATIC)
 
     def _of_stations(
@@ -188,6 +192,17 @@ class ValidationPlan:
             job.warn(f"{remark} {words}")
             words += f" {remark}"
         return Folds(folds.numbers, words, matches)
+
+
+def _remark_on_pessimism(area: MappedArea) -> str:
+    """Return a sentence to append if even single samples are hidden too far from the rest."""
+    cells, apart = area.distances.mean(), neighbor_distances(area).mean()
+    if not apart > _PESSIMISTIC * cells:
+        return ""
+    return (
+        f" They lie on average {apart:.3g} from each other, and the map's places only {cells:.3g} "
+        "from them, so its errors are likely smaller."
+    )
 
 
 def assign_folds(samples: Samples, count: int, seed: int = 0, spatial: bool = False) -> np.ndarray:

@@ -30,9 +30,9 @@ _REDRAWN = 2 ** np.linspace(-0.5, 0.5, 40)
 # Optimism is worse than pessimism, so distances that fall short count this many times.
 _SHORTFALL = 2.0
 # A gap in a line shows the slope at both ends, which a cell between two lines does not see. So
-# where all squares cut through runs of samples, the distances are made this much longer. The weights
-# then take much of that back. On made-up surfaces under six lines, shorter gaps more often gave far
-# too small an error, and longer ones far too large an error.
+# where all squares cut through runs of samples, the distances are made this much longer, and the
+# weights take much of that back. On made-up surfaces under six lines, shorter gaps more often gave
+# far too small an error, and longer ones far too large an error.
 _FOR_CUT_RUNS = 0.4
 # So many nearest samples tell whether a square cuts a run. The number is a judgment.
 _NEIGHBORS_IN_A_RUN = 4

@@ -4,7 +4,12 @@ from scipy import stats
 
 import qgstat.engine as qg
 from qgstat.engine.prediction.scoring import SCORED_PROBABILITIES, pinball
-from qgstat.engine.validation.comparison import Trials, chances_of_excess, compare
+from qgstat.engine.validation.comparison import (
+    Trials,
+    chances_of_excess,
+    compare,
+    independent_groups,
+)
 from qgstat.engine.validation.folds import ValidationPlan
 from support.data import Log, field, quiet
 
@@ -47,3 +52,34 @@ def test_quantiles_of_kriging_are_its_limits(transform, block):
     found = fitted.predict([[300, 300], [10, 900]], block=block, quantiles=[0.1, 0.9])
     limits = fitted.predict([[300, 300], [10, 900]], block=block, confidence=0.8)
     assert found.quantiles == pytest.approx(np.column_stack([limits.lower, limits.upper]))
+
+
+def test_a_cluster_is_one_trial_and_scattered_samples_are_many():
+    centers = np.array([(0, 0), (900, 100), (500, 450), (100, 900), (1000, 1000)])
+    generator = np.random.default_rng(0)
+    clustered = np.repeat(centers, 20, axis=0) + generator.normal(0, 25, (100, 2))
+
+    def groups_of(points):
+        samples = qg.Samples(points, points[:, 0])
+        trials = Trials.by_folds(samples, ValidationPlan(fold_type="automatic"), quiet())
+        return independent_groups(samples, trials.weights, 2 * trials.distance)
+
+    by_cluster = groups_of(clustered).reshape(5, 20)
+    assert (by_cluster == by_cluster[:, :1]).all() and len(np.unique(by_cluster)) == 5
+    assert len(np.unique(groups_of(generator.uniform(0, 1000, (100, 2))))) == 30
+
+
+def test_a_dense_plot_does_not_decide_the_ranking():
+    """The nearest neighbor wins in the plot, and the mean all over the rest of the map."""
+    generator = np.random.default_rng(0)
+    points = np.vstack([generator.uniform(0, 1000, (60, 2)), generator.uniform(500, 502, (200, 2))])
+    values = np.append(generator.normal(size=60), 4 * (points[60:, 0] - 501))
+    methods = {
+        "mean": qg.TrendSurface(qg.Trend()),
+        "nearest": qg.InverseDistance(neighborhood=qg.Neighborhood(1)),
+    }
+    best = [
+        qg.compare_methods(qg.Samples(points, values), methods, fold_type=kind, feedback=Log())[0]
+        for kind in ("random", "automatic")
+    ]
+    assert [standing.name for standing in best] == ["nearest", "mean"]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import qgstat.engine as qg
+from qgstat.engine.validation.result import weighted_mean
 from support.data import Log, grid_points
 
 RANDOM = np.random.default_rng(0)
@@ -22,6 +23,10 @@ def fitted(points, model="0.01 Err(0) + 1 Exp(200)", **more):
     return qg.Kriging(model).fit(samples, feedback=Log())
 
 
+def expected_error(validation):
+    return weighted_mean(validation.variances, validation.weights) ** 0.5
+
+
 @pytest.mark.parametrize("name", PATTERNS)
 @pytest.mark.parametrize("model", ["1 Exp(200)", "0.002 Err(0) + 1 Mat(140, kappa=1.5)"])
 def test_the_expected_error_is_that_of_the_map(name, model):
@@ -32,7 +37,7 @@ def test_the_expected_error_is_that_of_the_map(name, model):
     like_the_map, automatic, one_out = (
         kriging.validate(fold_type=kind) for kind in ("map", "automatic", "random")
     )
-    assert like_the_map.variances.mean() ** 0.5 == pytest.approx(truth, rel=0.2)
+    assert expected_error(like_the_map) == pytest.approx(truth, rel=0.2)
     flatters = one_out.variances.mean() ** 0.5 < 0.6 * truth
     assert flatters == (name != "uniform") == ("flatter" in automatic.how)
     assert np.array_equal(automatic.folds, (like_the_map if flatters else one_out).folds)
@@ -74,7 +79,7 @@ def test_the_folds_do_not_depend_on_the_order_or_the_unit_and_work_on_the_globe(
 
 
 def test_the_gaps_cut_from_lines_reach_as_far_as_the_cells_lie_whatever_the_seed():
-    """Between lines 100 apart, distances are even from 0 to 50. Gaps in lines aim 15% higher."""
+    """Between lines 100 apart, distances are even from 0 to 50. Gaps in lines aim higher."""
     points = grid_points(np.arange(0, 501, 100), np.arange(0, 500, 2))
     fit = qg.InverseDistance().fit(qg.Samples(points, points[:, 0]))
     apart = np.linalg.norm(points[:, None] - points, axis=2)
@@ -93,6 +98,6 @@ def test_gaps_along_the_long_axis_of_an_ellipse_are_said_to_flatter(angle, flatt
     assert bool(log.warnings) == flatters == ("By the model" in found.how)
     if flatters:
         cells = np.random.default_rng(1).uniform(0, 1000, (500, 2))
-        ratio = (kriging.predict(cells).variances.mean() / found.variances.mean()) ** 0.5
+        ratio = kriging.predict(cells).variances.mean() ** 0.5 / expected_error(found)
         said = float(log.warnings[0].split("about ")[1].split()[0])
         assert said == pytest.approx(ratio, rel=0.1)

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 from ...engine.data.variable import Variable
 from ...engine.fitting.least_squares import Weighting
-from ...engine.runtime.citations import Sentence, Source, paragraph_with_references
+from ...engine.prediction.stratum import Stratum
+from ...engine.runtime.citations import ON_VECCHIA, Sentence, Source, paragraph_with_references
 from ...engine.runtime.version import version
 from ...engine.runtime.wording import counted
 from ...engine.variogram.coregionalization import Coregionalization
@@ -112,12 +113,17 @@ def variogram_map(subject: str, settings: Estimation, width: float, unit: str) -
     )
 
 
+def _source_of(weighting: Weighting) -> tuple[Source, ...]:
+    """Cressie's paper is on weighted least squares alone."""
+    return () if weighting == Weighting.NONE else (Source.CRESSIE_1985,)
+
+
 def least_squares_fit(models: Coregionalization, weighting: Weighting, rivals: int) -> str:
     return paragraph(
         (
             f"We fitted a model to the sample variogram of {', '.join(models.names)} by least "
             "squares",
-            Source.CRESSIE_1985,
+            *_source_of(weighting),
             f", with {_WEIGHTS[weighting]}.",
         ),
         f"Of {rivals} model types, that with the least error was kept." if rivals > 1 else "",
@@ -131,7 +137,7 @@ def coregionalization_fit(models: Coregionalization, weighting: Weighting) -> st
             "We fitted a linear model of coregionalization",
             Source.GOOVAERTS_1997,
             f" to the sample variograms of {', '.join(models.names)} by least squares",
-            Source.CRESSIE_1985,
+            *_source_of(weighting),
             f", with "
             f"{_WEIGHTS[weighting]}. Each matrix of partial sills was kept positive semidefinite.",
         ),
@@ -139,13 +145,17 @@ def coregionalization_fit(models: Coregionalization, weighting: Weighting) -> st
     )
 
 
-def likelihood_fit(variable: Variable, models: Coregionalization) -> str:
+def likelihood_fit(variable: Variable, stratum: Stratum) -> str:
+    models = stratum.models
     return paragraph(
         (
             "We fitted a variogram model by restricted maximum likelihood",
+            Source.PATTERSON_1971,
+            ", which gstat uses for partial sills",
             Source.KITANIDIS_1985,
-            f" to {of_variables([variable], residuals=1)}.",
+            f", to {of_variables([variable], residuals=1)}.",
         ),
+        "" if all(choice.is_exact for choice in stratum.choices.values()) else ON_VECCHIA,
         f"The model is: {_in_a_line(models)}.",
     )
 

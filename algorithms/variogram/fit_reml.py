@@ -73,4 +73,4 @@ class FitReml(Algorithm):
         with report(run, f"Variogram model of {variable.label}") as page:
             if page:
                 add_models(page, [stratum], layers.frame.unit, job.part(0.9, 1))
-                page.methods(methods.likelihood_fit(variable, stratum.models))
+                page.methods(methods.likelihood_fit(variable, stratum))

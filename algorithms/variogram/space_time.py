@@ -177,7 +177,6 @@ class FitSpaceTime(Algorithm):
                         f"We fitted a {best.family} model",
                         Source.GRALER_2016,
                         f" to the sample space-time variogram of {variogram.name} by least squares",
-                        Source.CRESSIE_1985,
                         f". The weights were: {weights}. The model is: {best.model}.",
                     )
                 )

@@ -23,7 +23,7 @@ from .nodes import Nodes
 
 # Every pair of shapes needs a table of distances, so more shapes than this are taken in blocks,
 # whose total bounds the time.
-_EXACT_UP_TO = 250
+EXACT_UP_TO = 250
 _BLOCKS = BlockSizes(first=120, block=50, given=25, total=1200)
 # Each tabulated distance is this many times the one before.
 _RATIO = 1.03
@@ -42,7 +42,7 @@ class ArealLikelihood:
     def __init__(self, nodes: Nodes, values: np.ndarray, design: np.ndarray) -> None:
         self._nodes = nodes
         self._blocks = [Block(np.arange(len(nodes)))]
-        if len(nodes) > _EXACT_UP_TO:
+        if len(nodes) > EXACT_UP_TO:
             self._blocks = list(split(nodes.space.positions(nodes.centers), _BLOCKS))
         self._gaussian = GaussianLikelihood(values, design, self._blocks)
         self.samples_used = len(np.unique(self._gaussian.diagonal))

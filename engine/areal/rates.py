@@ -6,15 +6,64 @@ m is the mean rate of all people, and s says per how many people the rates are g
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
+from ..data.targets import Targets
+from ..kriging.conditioned import TransformedModel
+from ..prediction.block_averages import JointDistribution
+from ..prediction.conditioned import Forecaster
+from ..prediction.distribution import Distribution, Forecast, Request
 from ..runtime.errors import InputError
+from ..runtime.job import Job
 from ..runtime.wording import counted
 
 # Rates are given per million people, per 100,000 and so on, down to per person.
 _USUAL_BASES = (1e6, 1e5, 1e4, 1e3, 1e2, 1.0)
 # So many different counts must be this near to whole numbers, which chance all but never gives.
 _FEWEST_COUNTS, _NEARLY_WHOLE, _MOST_SHARE_OFF = 8, 0.06, 0.2
+
+
+class RateModel(TransformedModel):
+    """A conditioned model of a risk. What kriging would put below 0 lies at 0."""
+
+    def forecaster(self, request: Request, job: Job) -> Forecaster:
+        return _RateForecaster(super().forecaster(request, job))
+
+
+class _RateForecaster:
+    def __init__(self, kriging: Forecaster) -> None:
+        self.names, self.batch_size, self._kriging = kriging.names, kriging.batch_size, kriging
+
+    def predict(self, targets: Targets) -> Forecast:
+        forecast = self._kriging.predict(targets)
+        return replace(forecast, distributions=[*map(_NotNegative, forecast.distributions)])
+
+    def jointly(self, targets: Targets, variable: int) -> JointDistribution:
+        return self._kriging.jointly(targets, variable)
+
+
+@dataclass(frozen=True, eq=False)
+class _NotNegative:
+    """The `kriged` distribution, cut off at 0. Its variance stays that of kriging."""
+
+    kriged: Distribution
+
+    @property
+    def means(self) -> np.ndarray:
+        return np.maximum(self.kriged.means, 0.0)
+
+    @property
+    def variances(self) -> np.ndarray | None:
+        return self.kriged.variances
+
+    def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
+        return np.maximum(self.kriged.quantiles(probabilities), 0.0)
+
+    def exceedance(self, threshold: float) -> np.ndarray:
+        chances = self.kriged.exceedance(threshold)
+        return np.maximum(chances, 1.0) if threshold < 0 else chances
 
 
 def unit_variances(rates: np.ndarray, populations: np.ndarray, name: str) -> np.ndarray:

@@ -80,7 +80,7 @@ def on_method(kind: Amounts) -> list[Sentence]:
             Source.DEUTSCH_1992,
             ", each around a shrunken trend, and with the average of the variogram models that "
             "restricted maximum likelihood favors",
-            Source.KITANIDIS_1985,
+            Source.PATTERSON_1971,
             ".",
         ),
         "The size and the shape of the errors were calibrated, place by place, on leave-one-out "

@@ -195,7 +195,9 @@ def _choose(variable: Variable, job: Job, indicator: bool = False, nested: bool 
     )
     used = len(np.unique(np.concatenate([block.rows for block in blocks])))
     ellipse = best.ellipse if _rank(best) < _rank(flat) else CIRCLE
-    return Choice(candidates, used, _remarks(samples, candidates[0], layout), ellipse)
+    return Choice(
+        candidates, used, _remarks(samples, candidates[0], layout), ellipse, len(blocks) == 1
+    )
 
 
 def least_nugget(variable: Variable, indicator: bool) -> float:

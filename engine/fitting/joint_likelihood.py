@@ -145,6 +145,12 @@ def _companions(positions: np.ndarray, visited: np.ndarray, most: int) -> np.nda
     return near[np.sort(np.unique(near, return_index=True)[1])][:most]
 
 
+def is_exact_for(samples: Sequence[Samples]) -> bool:
+    """Tell whether these variables have so few sites that their likelihood is the exact one."""
+    positions = np.hstack([variable.positions for variable in samples])
+    return len(np.unique(site_numbers(positions))) <= _EXACT_UP_TO
+
+
 def _blocks(positions: np.ndarray, sites: np.ndarray) -> list[Block]:
     """Split the rows into blocks that keep each site together. `sites` index the `positions`."""
     if len(sites) <= _EXACT_UP_TO:

@@ -14,6 +14,7 @@ from ..areal.averages import Averages
 from ..areal.conditioned import ArealStratum, check_resolution
 from ..areal.fitting import Deconvolution
 from ..areal.kriging import ArealPredictor, ShapeModel, as_targets
+from ..areal.likelihood import EXACT_UP_TO
 from ..areal.samples import (
     AreaSamples,
     ShapedSamples,
@@ -49,7 +50,7 @@ from ..prediction.conditioned import ConditionedModel
 from ..prediction.features import Feature, lacking
 from ..prediction.predictor import Predictor
 from ..prediction.stratum import Stratum
-from ..runtime.citations import Sentence, Source
+from ..runtime.citations import ON_VECCHIA, Sentence, Source
 from ..runtime.errors import InputError
 from ..runtime.job import Feedback, Job, as_job
 from ..variogram.coregionalization import Coregionalization
@@ -208,7 +209,8 @@ class _ArealRecipe(Recipe):
             stratum.with_all_errors(job)
 
     def condition(self, stratum: Stratum) -> ConditionedModel:
-        return TransformedModel(cast(ArealStratum, stratum).with_all_errors(Job().muted()), self)
+        areal = cast(ArealStratum, stratum).with_all_errors(Job().muted())
+        return (rates.RateModel if areal.rate_per else TransformedModel)(areal, self)
 
     def predictor(self, stratum: Stratum, variances: bool, job: Job) -> Predictor:
         areal = cast(ArealStratum, stratum)
@@ -261,9 +263,13 @@ class _ArealRecipe(Recipe):
             )
         fitted = (
             "was fitted to the averages by restricted maximum likelihood",
-            Source.KITANIDIS_1985,
+            Source.PATTERSON_1971,
         )
-        return {Topic.METHOD: sentences, Topic.MODEL: on_models(conditioned, fitted=fitted)}
+        models = on_models(conditioned, fitted=fitted)
+        most = max(len(stratum.variables[0].samples) for stratum in conditioned.strata)
+        if conditioned.has_fitted_model and most > EXACT_UP_TO:
+            models.append(ON_VECCHIA)
+        return {Topic.METHOD: sentences, Topic.MODEL: models}
 
     def _neighbor_count(self, sample_count: int) -> int:
         """Return how many further samples a prediction takes, or 0 for all."""

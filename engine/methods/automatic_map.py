@@ -31,6 +31,7 @@ from ..pipeline.recipe import Recipe, Sections, Topic
 from ..prediction.conditioned import ConditionedModel
 from ..prediction.features import Feature, lacking
 from ..prediction.stratum import Stratum
+from ..runtime.citations import ON_VECCHIA
 from ..runtime.errors import InputError
 from ..runtime.job import Feedback, Job, as_job
 from ..runtime.version import version
@@ -209,6 +210,9 @@ class _AutomaticRecipe(Recipe):
             for blend in blends
             for sentence in on_blend(blend, stratum.label)
         ]
+        blends = [blend for s in strata for several in s.blends.values() for blend in several]
+        if not all(member.choice.is_exact for blend in blends for member in blend.members):
+            choices.append(ON_VECCHIA)
         return {
             Topic.OPENING: [opening],
             Topic.METHOD: on_method(strata[0].kind),

@@ -216,7 +216,7 @@ class _SpaceTimeRecipe(Recipe):
         chosen = (
             f"was the one of {len(strata[0].candidates)} that predicted hidden records best, each "
             "fitted by restricted maximum likelihood",
-            Source.KITANIDIS_1985,
+            Source.PATTERSON_1971,
             " in blocks of near records",
         )
         unit = f", with times in {strata[0].variable.samples.clock.unit_name}"

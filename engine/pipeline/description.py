@@ -8,9 +8,11 @@ from ..data.records import Records
 from ..data.samples import Samples
 from ..data.transforms import BoxCox, Logarithm, NormalScores
 from ..data.variable import Variable
+from ..fitting.joint_likelihood import is_exact_for
 from ..kriging.intervals import tied_rows
 from ..prediction.features import Feature
-from ..runtime.citations import Phrase, Sentence, Source, paragraph_with_references
+from ..prediction.stratum import Stratum
+from ..runtime.citations import ON_VECCHIA, Phrase, Sentence, Source, paragraph_with_references
 from ..runtime.version import version
 from ..runtime.wording import counted
 from .conditioned import Conditioned
@@ -18,7 +20,7 @@ from .recipe import Sections, Topic
 
 # More strata than this would swamp the paragraph.
 _MOST_LISTED = 20
-_CHOSEN = "was chosen and fitted by restricted maximum likelihood", Source.KITANIDIS_1985
+_CHOSEN = "was chosen and fitted by restricted maximum likelihood", Source.PATTERSON_1971
 _FITTED = "was fitted to the sample variogram by weighted least squares", Source.CRESSIE_1985
 
 
@@ -159,7 +161,17 @@ def on_models(
     if conditioned.has_fitted_model:
         how = chosen if conditioned.recipe.given_models() is None else fitted
     text = " ".join(str(conditioned.variograms).split()).rstrip(";")
-    return [("The variogram model ", *how, f": {text}{unit}.")]
+    sentences: list[Sentence] = [("The variogram model ", *how, f": {text}{unit}.")]
+    is_exact = all(_is_exact(stratum, conditioned) for stratum in conditioned.strata)
+    return sentences if is_exact else [*sentences, ON_VECCHIA]
+
+
+def _is_exact(stratum: Stratum, conditioned: Conditioned) -> bool:
+    """Tell whether a stratum's automatic models were chosen by their exact likelihood."""
+    is_joint = stratum.models.has_cross_models and not stratum.choices
+    if is_joint and conditioned.recipe.given_models() is None:
+        return is_exact_for([variable.samples for variable in stratum.variables])
+    return all(choice.is_exact for choice in stratum.choices.values())
 
 
 def _on_search(rules: Neighborhood) -> list[Sentence]:

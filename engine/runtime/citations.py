@@ -54,6 +54,11 @@ class Source(Enum):
         "Minka, T. P. (2001). Expectation propagation for approximate Bayesian inference. "
         "Uncertainty in Artificial Intelligence 17, 362–369.",
     )
+    PATTERSON_1971 = (
+        "Patterson and Thompson 1971",
+        "Patterson, H. D. and Thompson, R. (1971). Recovery of inter-block information when block "
+        "sizes are unequal. Biometrika 58(3), 545–554.",
+    )
     PEBESMA_1999 = (
         "Pebesma and Heuvelink 1999",
         "Pebesma, E. J. and Heuvelink, G. B. M. (1999). Latin hypercube sampling of Gaussian "
@@ -64,11 +69,22 @@ class Source(Enum):
         "Pebesma, E. J. and Wesseling, C. G. (1998). Gstat: a program for geostatistical "
         "modelling, prediction and simulation. Computers & Geosciences 24(1), 17–31.",
     )
+    VECCHIA_1988 = (
+        "Vecchia 1988",
+        "Vecchia, A. V. (1988). Estimation and model identification for continuous spatial "
+        "processes. Journal of the Royal Statistical Society, Series B 50(2), 297–312.",
+    )
 
 
 Phrase = tuple[Union[str, Source], ...]
 """Pieces of text, among which a `Source` stands for its citation."""
 Sentence = Union[str, Phrase]
+
+ON_VECCHIA: Phrase = (
+    "For so many samples, the likelihood was Vecchia's approximation",
+    Source.VECCHIA_1988,
+    ", in blocks of near samples.",
+)
 
 
 def paragraph_with_references(sentences: Iterable[Sentence]) -> str:

@@ -29,6 +29,8 @@ class Choice:
     remarks: tuple[str, ...]
     ellipse: Ellipse = CIRCLE
     """This is the ellipse of the best single structure, for other scales of the same samples."""
+    is_exact: bool = True
+    """Whether the likelihood was the exact one, and not Vecchia's approximation."""
 
     @property
     def model(self) -> VariogramModel:

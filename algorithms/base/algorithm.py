@@ -51,11 +51,6 @@ class Algorithm(Listing):
             for definition in self.parameterDefinitions()
             if definition.type() == "source" and is_text_file(parameters.get(definition.name()))
         }
-        # Nor does it take a field whose name holds a semicolon. Our own check looks for the field.
-        for definition in self.parameterDefinitions():
-            value = parameters.get(definition.name())
-            if definition.type() == "field" and isinstance(value, str) and ";" in value:
-                placeholders[definition.name()] = value.replace(";", ",")
         is_sound, message = super().checkParameterValues({**parameters, **placeholders}, context)
         if not is_sound:
             return False, message

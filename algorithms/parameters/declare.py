@@ -14,6 +14,7 @@ from qgis import core
 from qgis.core import QgsProcessing, QgsProcessingParameterDefinition
 
 from ..host.translation import tr
+from ..sources.inputs import TAKES_POINTS
 
 POINTS = QgsProcessing.SourceType.TypeVectorPoint
 LINES = QgsProcessing.SourceType.TypeVectorLine
@@ -56,9 +57,15 @@ def required(parameter: Any) -> Any:
 
 
 def source(name: str, label: str, hint: str, *kinds: Any) -> Any:
-    """Declare features. Where points will do, so will a table that holds their coordinates."""
-    offered = [*kinds, TABLES] if POINTS in kinds and TABLES not in kinds else list(kinds)
-    return _finish(core.QgsProcessingParameterFeatureSource(name, tr(label), offered), hint)
+    """Declare features. Where points will do, so will a table that holds their coordinates.
+
+    QGIS lists tables only for a parameter that takes every kind of vector layer.
+    """
+    offered = [TABLES] if POINTS in kinds else list(kinds)
+    parameter = core.QgsProcessingParameterFeatureSource(name, tr(label), offered)
+    if POINTS in kinds:
+        parameter.setMetadata({TAKES_POINTS: True})
+    return _finish(parameter, hint)
 
 
 def raster(name: str, label: str, hint: str) -> Any:
@@ -77,10 +84,16 @@ def band(name: str, label: str, hint: str, parent: str) -> Any:
     return _finish(core.QgsProcessingParameterBand(name, tr(label), 1, parent), hint)
 
 
+class _Field(core.QgsProcessingParameterField):
+    """QGIS's own, which would refuse a name such as ``Zn; mg/kg`` as a list of two fields."""
+
+    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+        one_name = value.replace(";", ",") if isinstance(value, str) else value
+        return super().checkValueIsAcceptable(one_name, context)
+
+
 def field(name: str, label: str, hint: str, parent: str = "INPUT", many: bool = False) -> Any:
-    parameter = core.QgsProcessingParameterField(
-        name, tr(label), parentLayerParameterName=parent, allowMultiple=many
-    )
+    parameter = _Field(name, tr(label), parentLayerParameterName=parent, allowMultiple=many)
     return _finish(parameter, hint)
 
 

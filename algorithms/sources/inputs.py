@@ -24,7 +24,9 @@ from .workbooks import (
     with_true_names,
 )
 
-_POINTS = core.QgsProcessing.SourceType.TypeVectorPoint
+TAKES_POINTS = "takes_points"
+"""The key in a parameter's metadata for one that reads a table as points."""
+
 _RASTERS = core.QgsProcessing.SourceType.TypeRaster
 _SECRETS = re.compile(
     r"(?<=://)[^/@\s]+:[^/@\s]+@|\b(?:password|pwd|api_?key|\w*token)=(?:'(?:\\.|[^'])*'|[^\s&;]*)",
@@ -85,7 +87,7 @@ class Inputs:
                 ]
             elif kind in ("source", "raster", "layer") and value is not None:
                 self._by_parameter[name] = _find(definition, value, context)
-            if kind == "source" and _POINTS in definition.dataTypes():
+            if definition.metadata().get(TAKES_POINTS):
                 self._wants_points.add(name)
 
     @property

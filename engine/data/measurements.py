@@ -24,6 +24,8 @@ from .units import read_unit
 
 # Cancel is checked after so many cells, which take a few hundredths of a second.
 _CELLS_BETWEEN_CHECKS = 10_000
+# So many different cells show what a column holds.
+_CELLS_TRIED = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,11 +166,15 @@ def with_implied_numbers(numbers: np.ndarray, marks: np.ndarray, what: str, job:
 def holds_measurements(column: Column) -> bool:
     """Tell whether a column has numbers or limits, in at least as many rows as other text."""
     counts, numbers, words = column.counts(), 0, 0
-    for code in np.argsort(-counts, kind="stable")[:_CELLS_BETWEEN_CHECKS].tolist():
-        if column.cells[code] is not None:
-            result = split_result(str(column.cells[code]))
-            numbers += counts[code] * bool(result.number)
-            words += counts[code] * (result.mark == Mark.UNREADABLE)
+    order = np.argsort(-counts, kind="stable").tolist()
+    # The most frequent cells count for themselves, and a sample of the rest for that rest.
+    stride = len(order) // _CELLS_TRIED + 1
+    for codes, weight in ((order[:_CELLS_TRIED], 1), (order[_CELLS_TRIED::stride], stride)):
+        for code in codes:
+            if column.cells[code] is not None:
+                result = split_result(str(column.cells[code]))
+                numbers += weight * counts[code] * bool(result.number)
+                words += weight * counts[code] * (result.mark == Mark.UNREADABLE)
     return bool(numbers and numbers >= words)
 
 

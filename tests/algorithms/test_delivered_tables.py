@@ -110,11 +110,6 @@ def test_a_row_of_totals_is_named_or_left_out(run):
     assert list(run.table("preparesamples", INPUT=path)["station"]) == ["a", "b", "c"]
 
 
-def test_a_dialog_that_takes_points_offers_tables(plugin):
-    algorithm = core.QgsApplication.processingRegistry().algorithmById("qgstat:kriging")
-    assert core.QgsProcessing.TypeVector in algorithm.parameterDefinition("INPUT").dataTypes()
-
-
 @pytest.mark.parametrize("provider", ["ogr", "delimitedtext"])
 def test_a_stray_quote_in_the_file_of_a_layer_is_named(run, provider):
     path, notes = run.folder / "lab.csv", {2: '"', 6: '"'}

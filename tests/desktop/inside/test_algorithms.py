@@ -52,7 +52,7 @@ def is_required(parameter):
 def fitting_value(parameter, layers):
     kind = parameter.type()
     if kind == "source":
-        if KINDS.TypeVectorPoint in parameter.dataTypes():
+        if parameter.metadata().get("takes_points"):
             return layers.samples.id()
         if KINDS.TypeVectorPolygon in parameter.dataTypes():
             return (layers.plots if parameter.name() == "INPUT" else layers.area).id()

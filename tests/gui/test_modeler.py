@@ -65,6 +65,17 @@ def drag(view, axes, start, end):
         )
 
 
+def test_a_table_without_geometry_is_read_as_points(window, tmp_path):
+    samples, path = log_metal(), tmp_path / "table.csv"
+    table = np.column_stack([samples.coordinates, samples.values])
+    np.savetxt(path, table, "%.4f", ",", header="x,y,v", comments="")
+    layer = core.QgsProject.instance().addMapLayer(core.QgsVectorLayer(str(path), "table"))
+    window.form.layer.setLayer(layer)
+    window.form.fields.setCheckedItems(["v"])
+    (read,) = settle(window).analysis.layers.samples
+    assert read.name == "v" and read.coordinates == pytest.approx(samples.coordinates)
+
+
 def test_a_field_gives_the_automatic_model_and_the_lags_follow_the_form(window, run):
     assert (
         window.editor.model_text

@@ -98,8 +98,8 @@ class BackTransform(Algorithm):
     keywords = "normal scores logarithm Box-Cox inverse units"
     guide = """
         Returns transformed values to the original units. Give a raster, or a layer and its field,
-        or both. Normal scores need the table from Normal scores, and never come back outside the
-        range of its values.
+        or both. Normal scores need the table from Normal scores. Beyond its ends they follow the
+        shape of its tails, unless samples are tied there, as at zero.
 
         This is exact for simulations and quantiles. For a kriged prediction it gives the median,
         which lies below the mean of a skewed variable: add the kriging variance to get the mean.
@@ -174,12 +174,12 @@ class BackTransform(Algorithm):
 
     def execute(self, run: Run) -> None:
         transform = _read_transform(run)
-        clamped = 0
+        beyond = 0
 
         def convert(values: np.ndarray, variances: np.ndarray | None) -> np.ndarray:
-            nonlocal clamped
+            nonlocal beyond
             if isinstance(transform, NormalScores):
-                clamped += int(
+                beyond += int(
                     (
                         (values < transform.firsts[0] - 1e-6)
                         | (values > transform.lasts[-1] + 1e-6)
@@ -195,9 +195,10 @@ class BackTransform(Algorithm):
             _convert_raster(run, convert)
         if run.is_set("INPUT"):
             _convert_field(run, convert)
-        if clamped:
+        if beyond:
             run.job.warn(
-                f"{clamped:,} scores lie beyond the table, and got its least or greatest value."
+                f"{beyond:,} scores lie beyond the table, so their values are extrapolated, or are "
+                "those of a tie at its end."
             )
 
 

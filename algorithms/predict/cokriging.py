@@ -113,7 +113,7 @@ def read_method(run: Run, layers: SampleLayers) -> tuple[SampleLayers, engine.Co
         "model": model.read(run),
         "trend": trend.read(run, layers.covariates),
     }
-    kind = engine.Cokriging
+    kind: Any = engine.Cokriging
     if run.is_set("SECONDARY_RASTER"):
         kind = engine.CollocatedCokriging
         layers, name = secondary.with_raster(run, layers)

@@ -12,6 +12,7 @@ from ..runtime.errors import InputError
 from ..runtime.libraries import optimize, special
 from ..runtime.wording import counted
 from .samples import Samples
+from .tails import upper_tail
 
 # The trapezoid rule on a standard normal variable. Unlike Gauss-Hermite quadrature, it stays
 # accurate on the kinks of a score table.
@@ -23,6 +24,8 @@ _NEGLIGIBLE_TIES = 0.002
 _WIDE_TIES = 0.03
 # A smaller share of all weights would get the same score as the next value.
 _LEAST_WEIGHT = 1e-12
+# Values from 0 up to one of these may be fractions or percentages.
+_WHOLES = (1.0, 100.0)
 
 
 class TransformKind(IntEnum):
@@ -107,8 +110,8 @@ class NormalScores(Transform):
     """A table of increasing `values` and their `scores`, linear between rows.
 
     A value that several samples share stands for all scores from its `firsts` to its `lasts`, those
-    of its first and last rank, so that it comes back as often as it went in. The inverse never
-    leaves the range of the values.
+    of its first and last rank, so that it comes back as often as it went in. Beyond each end the
+    table has a tail (see `tails`), unless samples are tied there, as at zero or at a cap.
     """
 
     values: np.ndarray
@@ -177,29 +180,47 @@ class NormalScores(Transform):
         return f"normal score of {name}"
 
     def forward(self, values: np.ndarray) -> np.ndarray:
-        """Return the scores of values. One beyond the table gets the score of the table's end."""
-        below = np.maximum(np.searchsorted(self.values, values, "right") - 1, 0)
-        above = np.minimum(below + 1, len(self.values) - 1)
-        between = (values > self.values[below]) & (above > below)
-        gap = np.where(between, self.values[above] - self.values[below], 1.0)
-        share = (values - self.values[below]) / gap
-        joined = self.lasts[below] + share * (self.firsts[above] - self.lasts[below])
-        return np.where(between, joined, self.scores[below])
+        """Return the scores of values. One that the inverse never gives gets that of the end."""
+        known, scores, firsts, lasts = self._with_tails
+        below = np.maximum(np.searchsorted(known, values, "right") - 1, 0)
+        above = np.minimum(below + 1, len(known) - 1)
+        between = (values > known[below]) & (above > below)
+        gap = np.where(between, known[above] - known[below], 1.0)
+        share = (values - known[below]) / gap
+        joined = lasts[below] + share * (firsts[above] - lasts[below])
+        return np.where(between, joined, scores[below])
 
     def inverse(self, values: np.ndarray) -> np.ndarray:
         return np.interp(values, *self._knots)
 
     @cached_property
+    def _with_tails(self) -> np.ndarray:
+        """The values, scores, firsts and lasts of the table's rows and of its tails."""
+        table = np.array([self.values, self.scores, self.firsts, self.lasts])
+        # A tie at an end stands for all scores beyond it, and the next value begins at its edge.
+        scores = np.concatenate([self.lasts[:1], self.scores[1:-1], self.firsts[1:][-1:]])
+        tails = [np.empty((2, 0))]
+        if self.firsts[0] == self.lasts[0]:
+            tails.append(-upper_tail(-self.values[::-1], -scores[::-1], ()))
+        if self.firsts[-1] == self.lasts[-1]:
+            tails.append(upper_tail(self.values, scores, _WHOLES if self.values[0] >= 0 else ()))
+        whole = np.hstack([table, np.hstack(tails)[[0, 1, 1, 1]]])
+        # Rounding can leave a tail level. Of equal values, the first is the nearest to the samples.
+        return whole[:, np.unique(whole[0], return_index=True)[1]]
+
+    @cached_property
     def _knots(self) -> tuple[np.ndarray, np.ndarray]:
-        scores, rows = np.unique(np.column_stack([self.firsts, self.lasts]), return_index=True)
-        return scores, self.values[rows // 2]
+        values, _, firsts, lasts = self._with_tails
+        scores, rows = np.unique(np.column_stack([firsts, lasts]), return_index=True)
+        return scores, values[rows // 2]
 
     def score_above(self, threshold: float) -> float:
-        if not self.values[0] <= threshold < self.values[-1]:
-            return -np.inf if threshold < self.values[0] else np.inf
-        row = np.searchsorted(self.values, threshold)
-        if self.values[row] == threshold:
-            return float(self.lasts[row])
+        values, _, _, lasts = self._with_tails
+        if not values[0] <= threshold < values[-1]:
+            return -np.inf if threshold < values[0] else np.inf
+        row = np.searchsorted(values, threshold)
+        if values[row] == threshold:
+            return float(lasts[row])
         return float(self.forward(np.array(threshold)))
 
     @property

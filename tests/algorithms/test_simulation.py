@@ -35,7 +35,9 @@ def test_an_unset_seed_is_drawn_logged_and_repeats_the_run(run):
     again = run("gaussiansimulation", SEED=first["SEED"], MODEL=first["FITTED_MODEL"], **given)
     assert np.array_equal(pixels(first["OUTPUT"]), pixels(again["OUTPUT"]), equal_nan=True)
     assert band_names(first["OUTPUT"]) == ["zinc sim 1", "zinc sim 2", "zinc sim 3"]
-    assert np.nanmin(pixels(first["OUTPUT"])) >= 113 and np.nanmax(pixels(first["OUTPUT"])) <= 1839
+    drawn = pixels(first["OUTPUT"])
+    # The samples run from 113 to 1,839, and each tail holds about one value in 300.
+    assert np.nanmin(drawn) > 0 and np.nanmean((drawn < 113) | (drawn > 1839)) < 0.03
     assert Path(first["REPORT"]).read_text().count("<img") == 3
 
 

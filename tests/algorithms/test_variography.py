@@ -8,6 +8,7 @@ from osgeo import gdal
 from scipy import stats
 
 from qgstat.engine import Samples, parse_model, sample_variogram
+from qgstat.engine.data.transforms import NormalScores
 from qgstat.engine.variogram.notation import parse_models
 from support import twins
 from support.data import MEUSE, MEUSE_DIST, SPH, field, meuse
@@ -276,9 +277,9 @@ def test_normal_scores_and_the_way_back(run, tmp_path):
     path = run("backtransform", RASTER=raster, SCORE_TABLE=table, OUTPUT_RASTER=True)[
         "OUTPUT_RASTER"
     ]
-    assert pixels(path)[0] == pytest.approx([13.6, np.nan, 17], nan_ok=True) and run.warned(
-        "1 scores lie beyond"
-    )
+    farthest = NormalScores.of(found["om"][known]).inverse(np.array(9.0))
+    assert pixels(path)[0] == pytest.approx([13.6, np.nan, farthest], nan_ok=True)
+    assert farthest > 17 and run.warned("1 scores lie beyond")
 
 
 def test_a_variance_turns_the_median_into_the_mean(run):

@@ -21,6 +21,7 @@ from .conditioning import Conditioner, PathStack, Stretch
 from .means import UncertainTrend
 from .paths import Path, visiting_order
 from .sweep import Sweep
+from .table_error import spread_factors
 
 # A very smooth model gets this share of its sill as a nugget. Simulated targets lie so close
 # together that their systems would be singular without it.
@@ -169,9 +170,11 @@ class SequentialSimulation:
                 1,
             )
 
+        factors = spread_factors(self.variables, self.settings.seed, numbers)
         for sweep in sweeps:
             job.check()
-            self._apply(sweep, residuals, streams, trend(sweep.targets, 1) if indicators else None)
+            means_there = trend(sweep.targets, 1) if indicators else None
+            self._apply(sweep, residuals, streams, factors, means_there)
         if not indicators and self.has_sill:
             self._refuse_wild(residuals, largest)
         # Where every target has a row of its own and there is one variable, no copy is needed.
@@ -191,9 +194,13 @@ class SequentialSimulation:
         sweep: Sweep,
         residuals: np.ndarray,
         streams: Sequence[np.random.Generator],
+        factors: np.ndarray,
         trend: np.ndarray | None,
     ) -> None:
-        """Simulate one sweep's targets into `residuals`. Indicators need a (T, m, 1) `trend`."""
+        """Simulate one sweep's targets into `residuals`. Indicators need a (T, m, 1) `trend`.
+
+        The (m, R) `factors` scale what is drawn around each kriged value.
+        """
         count, variables = len(sweep.targets), len(self.variables)
         order = self.settings.order or Order.INDEPENDENT
         noise = np.empty(
@@ -206,7 +213,7 @@ class SequentialSimulation:
         rows, fresh = self.stack.target_rows.T[sweep.targets], self.stack.fresh.T[sweep.targets]
         for wave, kriged in sweep.waves(residuals):
             if trend is None:
-                kriged += np.einsum("tab,tbr->tar", sweep.spread[wave], noise[wave])
+                kriged += factors * np.einsum("tab,tbr->tar", sweep.spread[wave], noise[wave])
             else:
                 kriged = _indicators(kriged + trend[wave], noise[wave], order) - trend[wave]
             residuals[rows[wave][fresh[wave]]] = kriged[fresh[wave]]

@@ -22,6 +22,7 @@ from ...runtime.job import Job, slices
 from ...runtime.threads import worker_count
 from ...variogram.coregionalization import Coregionalization
 from ..sequential import Settings
+from ..table_error import spread_factors
 from .conditioning import FromAllSamples, FromNeighborhoods
 from .embedding import require_memory
 from .lattice import CellLattice
@@ -116,7 +117,7 @@ class _Region:
         settings: Settings,
         job: Job,
     ) -> None:
-        self._model, self._targets = model, targets
+        self._model, self._targets, self._variables = model, targets, stratum.variables
         self._stream = settings.seed, stratum.number
         models = stratum.models.select([variable.name for variable in stratum.variables])
         job.check()
@@ -155,6 +156,9 @@ class _Region:
         for index, draw in enumerate(drawing.map(self._fields.draw, generators, len(numbers))):
             fields[index] = draw.cells
             at_samples[:, index] = self._fields.at_samples(draw)
+        factors = spread_factors(self._variables, self._stream[0], numbers)
+        fields *= factors.T[:, :, None]
+        at_samples *= np.repeat(factors, [len(v.samples) for v in model.variables], axis=0)
         if self._kriging:
             self._kriging.add(fields, at_samples, job.part(0.5, 1))
         else:

@@ -6,6 +6,7 @@ from scipy import special
 
 import qgstat.engine as qg
 from qgstat.engine.data.transforms import NormalScores
+from qgstat.engine.simulation.table_error import spread_factors
 from support.data import Log, field
 
 SCORES = special.ndtri((np.arange(4000) + 0.5) / 4000)
@@ -91,5 +92,8 @@ def test_simulation_exceeds_the_greatest_sample_as_often_as_kriging_says():
     simulation = qg.GaussianSimulation(**settings, realizations=1500, seed=1)
     drawn = simulation.fit(samples, feedback=Log()).predict(places, feedback=Log()).values
     assert kriged.exceedance.mean() > 0.002
-    assert np.mean(drawn > record) == pytest.approx(kriged.exceedance.mean(), rel=0.2)
+    # Each realization has a spread of its own, for the error in the table.
+    factors = spread_factors(kriging.variables, 1, range(1500))
+    chances = special.ndtr(special.ndtri(kriged.exceedance)[:, None] / factors)
+    assert np.mean(drawn > record) == pytest.approx(chances.mean(), rel=0.15)
     assert ((kriged.quantiles[:, 0] > record) == (kriged.exceedance > 0.001)).all()

@@ -45,8 +45,8 @@ _PATTERNS = {
     ),
     "time": (r"(sampl(e|ing)|collection|obs)?time(ofday)?",),
     "year": (r"year|yr|yyyy|jahr",),
-    "month": (r"month|mon|monat",),
-    "day": (r"day|dd|dy",),
+    "month": (r"month|mon|mo|monat",),
+    "day": (r"day|dd|dy|da",),
     "day of year": (r"doy|dayofyear|yday|julianday",),
     "hour": (r"hour|hr|hh",),
     "minute": (r"minute",),
@@ -90,12 +90,11 @@ def coordinate_columns(names: Iterable[str]) -> tuple[list[str], bool]:
     return [], False
 
 
-def qualified_by(qualifier: str, names: Iterable[str]) -> str | None:
-    """Return the column that a qualifier's name refers to, as ``Zn_flag`` does to ``Zn``."""
-    own = plain_name(qualifier)
+def owner_of(field: str, names: Iterable[str], role: str = "qualifier") -> str | None:
+    """Return the column that a field's name refers to, as ``Zn_flag`` or ``Zn_unit`` to ``Zn``."""
+    whole = plain_name(field)
     for name in names:
         stem = plain_name(name)
-        rests = {own.removeprefix(stem), own.removesuffix(stem)} - {own}
-        if named_as("qualifier", rests):
+        if named_as(role, {whole.removeprefix(stem), whole.removesuffix(stem)} - {whole}):
             return name
     return None

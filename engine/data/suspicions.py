@@ -9,7 +9,7 @@ import numpy as np
 
 from ..runtime.job import Job
 from ..runtime.wording import counted
-from .column_names import named_as, qualified_by
+from .column_names import named_as, owner_of
 from .columns import Column, group_numbers
 from .laboratory import Mark, read_qualifier
 from .missing_codes import warn_of_missing_codes, warn_of_negative_limits
@@ -62,7 +62,7 @@ def warn_of_other_columns(name: str, others: Mapping[str, Column], job: Job) -> 
                 "as a sample. Remove it, or use Prepare samples."
             )
     for field, column in others.items():
-        if qualified_by(field, [name, *others]) in (None, name) and holds_qualifiers(field, column):
+        if owner_of(field, [name, *others]) in (None, name) and holds_qualifiers(field, column):
             signs = [cell for cell in column.cells if abs(read_qualifier(cell, field)) == 1]
             job.warn(
                 f"The field {field} holds qualifiers, such as '{signs[0]}'. If they mark values of "

@@ -57,7 +57,8 @@ def read_unit(text: str) -> Unit:
     if symbol in _SHARES:
         return Unit(f"g/g {remark}", Fraction(10) ** _SHARES[symbol], text, True)
     if symbol in _SIMPLE:
-        return Unit(f"{_SIMPLE[symbol][0]} {remark}", _SIMPLE[symbol][1], text, not remark)
+        kind, size = _SIMPLE[symbol]
+        return Unit(f"{kind} {remark}", size, text, not remark or "/" in remark)  # As in mg N/l.
     if above in _SIMPLE and below in _SIMPLE:
         (top, top_size), (bottom, bottom_size) = _SIMPLE[above], _SIMPLE[below]
         return Unit(f"{top}/{bottom} {remark}", top_size / bottom_size, text, True)

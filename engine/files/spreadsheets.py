@@ -161,7 +161,7 @@ def _aligned(
                 f"{name}, line {line}, has {len(cells)} cells, and its header has {width}. Put "
                 "text that holds the delimiter in quotes, and write decimals with a point."
             )
-        elif len(cells) < named and any(map(_NUMBER.fullmatch, cells)):
+        elif len(cells) < named and any(_is_data(cell) or delimiter in cell for cell in cells):
             short.append((line, cells))
         yield cells if len(cells) == width else (cells + [""] * width)[:width]
     if repeats:

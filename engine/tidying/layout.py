@@ -8,10 +8,14 @@ from enum import IntEnum
 
 import numpy as np
 
+from ..data.column_names import owner_of
 from ..data.columns import Column, name_key
 from ..data.dates import DateOrder
 from ..runtime.errors import InputError
 from ..runtime.wording import suggestion
+
+NOTES = ("qualifier", "limit", "unit")
+"""The roles of the columns that say how to read a column of values."""
 
 
 class ColumnsAre(IntEnum):
@@ -96,6 +100,16 @@ class Layout:
             "detection limit": (self.limit,),
         }
         return {role: tuple(filter(None, names)) for role, names in roles.items() if any(names)}
+
+    def notes(self, table: Delivered, role: str) -> list[str | None]:
+        """Return for each column of values the one with this role: its own, or else that of all."""
+        shared = getattr(self, role)
+        owned = {owner_of(name, self.values, role): name for name in self.unused(table)}
+        if shared and (owner := owner_of(shared, self.values, role)):
+            owned[owner], shared = shared, None
+        elif shared:
+            owned = {}
+        return [owned.get(name, shared) for name in self.values]
 
     def unused(self, table: Delivered) -> list[str]:
         used = {name for names in self.roles().values() for name in names}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..data.column_names import coordinate_columns, named_as, plain_name, qualified_by
+from ..data.column_names import coordinate_columns, named_as, owner_of, plain_name
 from ..data.columns import Column, group_numbers, label_of, name_key
 from ..data.dates import reads_as_date
 from ..data.laboratory import Mark, split_result
@@ -17,7 +17,7 @@ from ..data.suspicions import holds_qualifiers
 from ..runtime.errors import InputError
 from ..runtime.job import Job
 from .depths import is_interval
-from .layout import ColumnsAre, Delivered, Layout
+from .layout import NOTES, ColumnsAre, Delivered, Layout
 from .stations import matching_column
 from .times import PARTS, names_of_times
 
@@ -194,7 +194,7 @@ def _with_values(table: Delivered, sites: Delivered | None, layout: Layout) -> L
         for name in unused
         if not any(named_as(role, [name]) for role in roles)
         and not _is_identifier(table, name)
-        and not qualified_by(name, unused)
+        and not any(owner_of(name, unused, role) for role in NOTES)
         and not holds_qualifiers(name, table.columns[name])
         and holds_measurements(table.columns[name])
     ]
@@ -221,7 +221,7 @@ def _with_notes(table: Delivered, sites: Delivered | None, layout: Layout) -> La
     qualifiers = [
         name
         for name in unused
-        if qualified_by(name, table.columns) in (None, *layout.values)
+        if owner_of(name, table.columns) in (None, *layout.values)
         and holds_qualifiers(name, table.columns[name])
     ]
     words = [name for name in unused if not holds_measurements(table.columns[name])]

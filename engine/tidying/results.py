@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ..data.column_names import qualified_by
+from ..data.column_names import named_as, owner_of
 from ..data.columns import Column, label_of
 from ..data.laboratory import Mark, read_qualifier
 from ..data.measurements import read_results, with_implied_numbers
@@ -51,7 +51,7 @@ def read_entries(table: Delivered, layout: Layout, ledger: Ledger, job: Job) -> 
         is_negative = (numbers < 0) & (marks <= Mark.EXACT)
         numbers[is_negative], marks[is_negative] = -numbers[is_negative], Mark.BELOW
     _apply_qualifiers(numbers, marks, table, layout, ledger, job)
-    if layout.limit:
+    if any(layout.notes(table, "limit")):
         _apply_limits(numbers, marks, table, layout, ledger, job)
     if (unreadable := (marks == Mark.UNREADABLE) & ledger.is_kept).any():
         job.warn(
@@ -62,14 +62,32 @@ def read_entries(table: Delivered, layout: Layout, ledger: Ledger, job: Job) -> 
     ledger.leave_out(marks == Mark.MISSING, "no value")
     ledger.leave_out(marks == Mark.REJECTED, "rejected by the laboratory (R)")
     ledger.leave_out(marks == Mark.UNREADABLE, "a value that cannot be read")
-    units = results.units
-    if layout.unit:
-        # A unit in the cell itself overrules that of its row.
-        of_rows = table.columns[layout.unit].mapped(lambda cell: label_of(cell) or "")
-        own = units.each(bool, bool)
-        entries = np.where(own, np.arange(len(own)), len(own) + ledger.rows)
-        units = Column.stacked([units, of_rows]).take(entries)
-    return Entries(numbers, marks, units)
+    return Entries(numbers, marks, _units(results.units, table, layout, ledger, job))
+
+
+def _note_of_entries(table: Delivered, fields: list[str | None], ledger: Ledger) -> Column:
+    """Return each entry's cell in the column of notes that its column of values has, if any."""
+    blank = Column([None], np.zeros(len(table), dtype=np.int64))
+    if len(set(fields)) == 1:
+        return table.columns.get(fields[0] or "", blank).take(ledger.rows)
+    return ledger.entries_of([table.columns.get(field or "", blank) for field in fields])
+
+
+def _units(in_cells: Column, table: Delivered, layout: Layout, ledger: Ledger, job: Job) -> Column:
+    """Return the unit of each entry. One in the cell itself overrules that of its row."""
+    fields = layout.notes(table, "unit")
+    if not any(fields):
+        for name in named_as("unit", layout.unused(table)):
+            if len({read_unit(text) for text in table.columns[name].labels().cells if text}) > 1:
+                job.warn(
+                    f"{table.title(name)} holds several units, and it is not plain which values "
+                    "they belong to. Choose it as UNIT_FIELD, with those as VALUE_FIELDS."
+                )
+        return in_cells
+    of_rows = _note_of_entries(table, fields, ledger).mapped(lambda cell: label_of(cell) or "")
+    has_unit = in_cells.each(bool, bool)
+    entries = np.arange(len(has_unit)) + np.where(has_unit, 0, len(has_unit))
+    return Column.stacked([in_cells, of_rows]).take(entries)
 
 
 def _missing_values(text: str) -> tuple[list[float], set[str]]:
@@ -89,12 +107,6 @@ def _missing_values(text: str) -> tuple[list[float], set[str]]:
     return codes, words
 
 
-def own_qualifiers(table: Delivered, layout: Layout) -> dict[str, str]:
-    """Return the columns such as ``Zn_flag``, by the column of values that each belongs to."""
-    owners = {name: qualified_by(name, layout.values) for name in layout.unused(table)}
-    return {owner: name for name, owner in owners.items() if owner}
-
-
 def _apply_qualifiers(
     numbers: np.ndarray,
     marks: np.ndarray,
@@ -103,15 +115,9 @@ def _apply_qualifiers(
     ledger: Ledger,
     job: Job,
 ) -> None:
-    own = own_qualifiers(table, layout)
-    shared = layout.qualifier
-    if shared and (owner := qualified_by(shared, layout.values)):
-        own[owner], shared = shared, None
-    fields = [own.get(name, shared) for name in layout.values]
+    fields = layout.notes(table, "qualifier")
     for name in layout.unused(table) if not any(fields) else ():
-        if qualified_by(name, table.columns) is None and holds_qualifiers(
-            name, table.columns[name]
-        ):
+        if owner_of(name, table.columns) is None and holds_qualifiers(name, table.columns[name]):
             job.warn(
                 f"{table.title(name)} holds qualifiers, and it is not plain which values they "
                 "belong to. Choose it as QUALIFIER_FIELD, with those as VALUE_FIELDS."
@@ -146,22 +152,33 @@ def _apply_limits(
     ledger: Ledger,
     job: Job,
 ) -> None:
-    field = layout.limit or ""
-    limits = read_results(table.columns[field], table.title(field), job).numbers[ledger.rows]
+    fields = layout.notes(table, "limit")
+    names = ", ".join(filter(None, dict.fromkeys(fields)))
+    limits = read_results(_note_of_entries(table, fields, ledger), table.title(names), job).numbers
     limits[limits <= 0] = np.nan
-    if not layout.qualifier and not (marks == Mark.BELOW).any():
+    if not any(layout.notes(table, "qualifier")) and not (marks == Mark.BELOW).any():
         is_under = (marks == Mark.EXACT) & (numbers < limits)
         is_under |= (marks == Mark.MISSING) & np.isfinite(limits)
         if (is_under := is_under & ledger.is_kept).any():
             marks[is_under] = Mark.BELOW
             job.warn(
                 f"{counted(int(is_under.sum()), 'value')} of {table.name} that are blank or under "
-                f"the limit in {field} count as below that limit, since no qualifier marks any. "
+                f"the limit in {names} count as below that limit, since no qualifier marks any. "
                 "Otherwise choose a QUALIFIER_FIELD."
             )
     # The number beside a U may be a higher limit, or a stand-in such as half of this one.
     is_below = marks == Mark.BELOW
     numbers[is_below] = np.fmax(numbers, limits)[is_below]
+
+
+def leave_out_undetected(entries: Entries, names: Column, ledger: Ledger, job: Job) -> None:
+    """Leave out the variables that say only ``ND``, since they have no number at all."""
+    has_number = np.isfinite(entries.numbers) & ledger.is_kept
+    is_bare = ledger.is_kept & ~np.isin(names.codes, names.codes[has_number])
+    if is_bare.any():
+        listed = ", ".join(names.cells[code] for code in np.unique(names.codes[is_bare]).tolist())
+        job.warn(f"No number is given for {listed}, not even a limit, so there is nothing to map.")
+    ledger.leave_out(is_bare, "its variable has neither a measurement nor a stated limit")
 
 
 def variable_values(

@@ -81,14 +81,15 @@ def grouped(times: Times, series: np.ndarray, step: Step | None, job: Job) -> np
         length = step.count
         if times.is_dated:
             length *= _MONTHS_IN.get(step.unit, 0) * UNITS["months"] or UNITS[step.unit or "days"]
-        if starts is None or (moments - starts).max() >= length:
-            result, noun = _step_starts(moments, step, length, times.is_dated), "step"
-        elif step.unit in _MONTHS_IN or np.diff(np.unique(starts)).min(initial=np.inf) < length / 2:
-            result, noun = _step_starts(starts, step, length, times.is_dated), "step"
-        else:
-            is_single = rounds == len(moments)
-            result = _step_starts(starts, step, length, times.is_dated) if is_single else starts
-            noun = "step" if is_single else "sampling round"
+        whole = moments if starts is None or (moments - starts).max() >= length else starts
+        result, noun = _step_starts(whole, step, length, times.is_dated), "step"
+        # A count of days has no calendar to keep to, and its steps could join two rounds.
+        is_apart = np.diff(np.unique(whole)).min(initial=np.inf) >= length / 2
+        if step.unit in ("", "days") and is_apart and (whole != moments).any():
+            result, noun = whole, "sampling round"
+    if times.is_dated and noun != "step":
+        days = result - result % UNITS["days"]
+        result = days if len(np.unique(days)) == len(np.unique(result)) else result
     job.info(
         f"Grouped {counted(len(moments), 'time')} into {counted(len(np.unique(result)), noun)}. "
         "Each has the time at which it starts."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,10 @@ from ..runtime.errors import InputError, LimitError
 from ..runtime.job import Job
 from ..runtime.wording import counted
 from .depths import read_depths
-from .layout import ColumnsAre, Delivered, Layout
+from .layout import NOTES, ColumnsAre, Delivered, Layout
 from .ledger import MERGED, USED, Ledger
 from .recognition import recognized
-from .results import own_qualifiers, read_entries, variable_values
+from .results import leave_out_undetected, read_entries, variable_values
 from .stations import Places, is_at_two_places_at_once, one_position_each, read_places
 from .steps import grouped, read_step
 from .times import read_entry_times
@@ -68,6 +68,7 @@ def tidy(table: Delivered, sites: Delivered | None, given: Layout, job: Job) -> 
     for each in (table, sites):
         if each is not None and not len(each):
             raise InputError(f"{each.name} has no rows. Check any selection or filter.")
+    table = _without_ditto_marks(table, job)
     layout = recognized(table, sites, given, job)
     ledger = Ledger(len(table), len(layout.values))
     first = next(iter(table.columns))
@@ -76,6 +77,7 @@ def tidy(table: Delivered, sites: Delivered | None, given: Layout, job: Job) -> 
     job.progress(0.2)
     entries = read_entries(table, layout, ledger, job)
     names = _variable_names(table, layout, ledger, job)
+    leave_out_undetected(entries, names, ledger, job)
     job.progress(0.4)
     times = read_entry_times(table, layout, ledger, job)
     if step and times is None:
@@ -100,7 +102,8 @@ def tidy(table: Delivered, sites: Delivered | None, given: Layout, job: Job) -> 
         depths = depths[ledger.rows[kept]]
         spots = group_numbers(spots, depths)[1]
     series = spots * len(names.cells) + names.codes[kept]
-    unused = [n for n in layout.unused(table) if n not in own_qualifiers(table, layout).values()]
+    notes = {name for role in NOTES for name in layout.notes(table, role)}
+    unused = [name for name in layout.unused(table) if name not in notes]
     if unused:
         job.info(f"Not carried over: {', '.join(unused)}.")
         _warn_of_mixed_rows(table, unused, ledger.rows[kept], series, moments[kept], job)
@@ -138,6 +141,17 @@ def tidy(table: Delivered, sites: Delivered | None, given: Layout, job: Job) -> 
         ledger,
         unused,
     )
+
+
+def _without_ditto_marks(table: Delivered, job: Job) -> Delivered:
+    columns = dict(table.columns)
+    for name, column in table.columns.items():
+        if '"' in column.cells:
+            is_written = column.codes != column.cells.index('"')
+            above = np.maximum.accumulate(np.where(is_written, np.arange(len(column)), 0))
+            columns[name] = Column.of(column.take(above).tolist())
+            job.info(f"{table.title(name)} has ditto marks. Each repeats the cell above it.")
+    return replace(table, columns=columns)
 
 
 def _variable_names(table: Delivered, layout: Layout, ledger: Ledger, job: Job) -> Column:

@@ -42,7 +42,7 @@ def names_of_times(names: Sequence[str]) -> list[str]:
     if len({re.split(r"\d", name)[0] for name in fitting if times[name] != name}) > 1:
         return []  # Zn_2020 and Cu_2020 are variables.
     months = [name for name in names if name.isalpha() and reads_as_date(f"{name} 2000")]
-    return fitting or (months if len(months) == 12 else [])
+    return fitting or (months if len(months) > 2 else [])
 
 
 def _time_in(name: str) -> str:
@@ -135,7 +135,7 @@ def _roles(names: list[str], first: Column, order: DateOrder | None) -> list[str
         roles = ["day", "month"][:: 1 if order == DateOrder.DAY_FIRST else -1]
         roles += ["year", "hour", "minute"]
     else:
-        roles = []
+        roles = ["first", "second", "third"]  # The reader of times settles their order.
     if len(roles) < len(names):
         raise InputError(
             f"The fields {', '.join(names)} make no time. Choose as TIME_FIELDS a date and a time "
@@ -152,6 +152,8 @@ def _written(cells: dict[str, Any]) -> str | None:
         return None
     if isinstance(cells.get("date"), date):
         day = f"{cells['date']:%Y-%m-%d}"
+    elif "first" in parts:
+        day = "/".join(filter(None, parts.values()))
     elif "date" in parts:
         day = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", parts["date"] or "")
     else:

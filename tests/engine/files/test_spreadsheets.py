@@ -51,6 +51,7 @@ def test_a_missing_cell_is_named_unless_it_can_only_be_a_note():
     with pytest.raises(FileError, match="line 2"):
         read("x y v depth\n1 2   25\n3 4 5 25\n6 7 8 25")
     assert "line 2" in read("x,y,v,depth\n1,2,25\n3,4,5,25\n6,7,8,25")[1]
+    assert "line 3" in read('a,x,v,b\nok,0.5,0,ok\n"wet,1.5,1,5"\nok,2.5,2,ok')[1]
     columns, said = read("x y v note\n1 2 3\n3 4 5 wet\n6 7 8 dry")
     assert columns["note"] == ["", "wet", "dry"] and not said
 

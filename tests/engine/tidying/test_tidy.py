@@ -102,6 +102,8 @@ def test_a_column_for_each_station_becomes_rows():
         ("v,limit", ("ND,0.5", "2,0.5"), {}),
         ("v,LOQ", ("0.1,0.5", "2,0.5"), {}),
         ("v,v_flag,w,w_flag", ("0.5,<,1,", "2,,1,<"), {}),
+        ("v,v_LOD,w", ("ND,0.5,1", "2,0.5,1"), {}),
+        ("v,v_unit,w", ("<0.5,mg/l,1", "2000,ug/l,1"), {}),
         ("v", ("-0.5", "2"), {"negative_limits": True}),
     ],
 )
@@ -113,6 +115,20 @@ def test_each_convention_gives_the_same_limit(names, cells, layout):
 def test_the_wells_of_a_site_are_the_stations_and_gases_are_no_ids():
     result = Prepared("site,well,x,y,NO,Nd; A,é,0,0,1.5,2; A,E\u0301,0,0,2.5,2; A,b,1,1,3,4")
     assert result.stations == ["é", "b"] and result.values == {"NO": [2, 3], "Nd": [2, 4]}
+
+
+def test_units_that_belong_to_no_one_column_are_named():
+    assert "several units" in Prepared("x,y,pH,Zn,unit; 0,0,7,1,mg/l; 1,0,7,9,ug/l").warned
+
+
+def test_a_variable_without_any_number_is_named_and_a_ditto_mark_repeats():
+    result = Prepared('x,y,analyte,v; 0,0,Hg,ND; 0,0,Cu,2; 1,0,",3')
+    assert result.values == {"Cu": [2, 3]} and "for Hg" in result.warned
+
+
+def test_a_step_of_a_day_gives_dates():
+    text = "x,y,v,date; 0,0,1,2020-01-01 10:00; 0,0,3,2020-01-02 11:00; 1,0,3,2020-01-02 12:00"
+    assert Prepared(text, time_step="day").times == ["2020-01-01", "2020-01-02", "2020-01-02"]
 
 
 def test_a_legal_limit_censors_nothing():
@@ -139,6 +155,7 @@ def test_units_that_cannot_be_told_or_converted_are_refused(units, cause):
     ("names", "cells", "layout", "expected"),
     [
         ("day,month,year", "1,2,2024", {}, "2024-02-01"),
+        ("a,b,c", "25,2,2024", {"times": ("a", "b", "c")}, "2024-02-25"),
         ("year,doy", "2024,32", {}, "2024-02-01"),
         ("a,b,c", "2024,Feb,1", {"times": ("a", "b", "c")}, "2024-02-01"),
         ("date", "01/02/2024", {"date_order": DateOrder.DAY_FIRST}, "2024-02-01"),

@@ -49,8 +49,8 @@ class MappedArea:
             points = points_in_extent(samples)
         # More are looked at than are kept, since a river may fill little of its map.
         points = points[thinned(len(points), 10 * _PLACES)]
-        zones = (_zones(samples, strata, among) for among in (points, samples.coordinates))
-        points = points[np.isin(*zones)]
+        sampled = _zones(samples, strata, samples.coordinates)
+        points = points[np.isin(_zones(samples, strata, points), sampled)]
         # If no place hits the domain, the samples stand for it.
         points = points if len(points) else samples.coordinates
         return cls(samples, points[thinned(len(points), _PLACES)], strata)

@@ -33,7 +33,7 @@ class Variable:
     prepared_search: Any = None
     """This takes the place of a new search, where the neighbors are known already."""
     ellipse: Ellipse | None = None
-    """An automatic model keeps to this one, which may be `CIRCLE`. None lets the samples tell."""
+    """An automatic model has this one or none, so `CIRCLE` allows none. None leaves it open."""
 
     @property
     def name(self) -> str:

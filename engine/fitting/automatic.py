@@ -175,6 +175,8 @@ def _choose(variable: Variable, job: Job, indicator: bool = False, nested: bool 
 
     flat = search.fit((), [np.zeros(1)])
     fits = search.each_family(variable.ellipse or CIRCLE)
+    if variable.ellipse not in (None, CIRCLE) and search.refutes_ellipse(min(fits, key=_rank)):
+        fits = search.each_family(CIRCLE)
     if layout.has_directions and variable.ellipse is None:
         leaders = sorted(fits, key=_rank)[:2]
         fits += [search.with_direction(fit) for fit in leaders if not _is_hopeless(fit, fits)]
@@ -269,6 +271,17 @@ class _Search:
         log_sill, root, *rest = fit.vector
         shape = replace(fit.form.shapes[0], is_directed=True)
         return self.fit((shape,), [np.r_[log_sill, _off_zero(root, 0.05), rest, 0.0, 0.0]])
+
+    def refutes_ellipse(self, fit: _Fit) -> bool:
+        """Tell whether a circle is likelier than the held ellipse, by what an ellipse must gain.
+
+        Normal scores can bend a smooth field on survey lines into one with an ellipse.
+        """
+        log_sill, root, *rest = fit.vector
+        shape = replace(fit.form.shapes[0], held=CIRCLE)
+        circle = self.fit((shape,), [np.r_[log_sill, _off_zero(root, 0.05), rest]])
+        gain = (fit.score - fit.form.complexity) - (circle.score - circle.form.complexity)
+        return gain > _ANISOTROPY_PENALTY
 
     def with_second_structure(self, fit: _Fit) -> _Fit:
         """Fit a short and a long structure, starting from the likeliest families and ranges."""

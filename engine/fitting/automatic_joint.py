@@ -15,7 +15,7 @@ import numpy as np
 
 from ..data.samples import Samples, shared_sites
 from ..data.variable import Variable, require_one_space
-from ..geometry.ellipse import CIRCLE, Ellipse
+from ..geometry.ellipse import Ellipse
 from ..runtime.job import Job
 from ..runtime.threads import serial_blas
 from ..variogram.choice import Choice
@@ -159,7 +159,10 @@ class _JointSearch:
         layout = Layout.of(
             likelihood.places, likelihood.separation.distance, likelihood.sites_together
         )
-        is_directed = held is None and added.anisotropy is not None and added.anisotropy.ratio < 1
+        has_ellipse = added.anisotropy is not None and added.anisotropy.ratio < 1
+        shape = Shape(added, layout, has_ellipse)
+        if has_ellipse and held:
+            shape = Shape(added, layout, held=held)
         shares = np.full(fit.direct_sills.shape[1], 0.5)
         shares[0] = 0.1
         direct_sills = np.vstack(
@@ -171,7 +174,7 @@ class _JointSearch:
         )
         correlations = np.concatenate([fit.correlations, fit.correlations[-1:]])
         start = _JointFit([*fit.structures, added], direct_sills, correlations)
-        return self.fit(start, Shape(added, layout, is_directed, held or CIRCLE))
+        return self.fit(start, shape)
 
 
 def _structured(choice: Choice) -> VariogramModel:

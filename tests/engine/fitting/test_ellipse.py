@@ -8,6 +8,8 @@ import pytest
 import qgstat.engine as qg
 from qgstat.engine.data.variable import Variable
 from qgstat.engine.fitting.automatic import choose_model
+from qgstat.engine.fitting.gaussian_scale import on_gaussian_scale
+from qgstat.engine.fitting.reml import standardized_residuals
 from qgstat.engine.geometry.ellipse import CIRCLE, Ellipse
 from qgstat.engine.variogram.anisotropy import Anisotropy
 from support.data import Log, field, quiet
@@ -39,6 +41,21 @@ def test_a_known_ellipse_is_held_in_every_structure():
     found = {candidate.model.anisotropy for candidate in choice.candidates}
     assert found == {None, Anisotropy(10.0, ratio=0.25)}
     assert choice.ellipse == Ellipse(10.0, 0.25)
+
+
+def test_an_ellipse_that_the_values_refute_is_dropped():
+    choice = choose_model(Variable(stretched(), ellipse=Ellipse(90.0, 0.2)), quiet())
+    assert choice.ellipse == CIRCLE and choice.model.anisotropy is None
+
+
+@pytest.mark.parametrize("is_added", [True, False])
+def test_a_trend_that_adds_is_taken_out_before_scoring_and_one_that_multiplies_after(is_added):
+    points, values = field(0, 200)
+    slope = points[:, 0] / 300
+    given = np.exp(values - 10) + 10 * slope if is_added else np.exp(values - 10 + slope)
+    variable = Variable(qg.Samples(points, given), qg.Trend(1))
+    scored = standardized_residuals(variable)[0].values if is_added else given
+    assert np.array_equal(on_gaussian_scale(variable).samples.values.argsort(), scored.argsort())
 
 
 def ellipse_of(method, samples):

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...engine import Areas, Fitted, FittedSimulation, Samples
 from ...engine.data.samples import SampleLookup, site_numbers
+from ...engine.data.wandering import find_wandering
 from ...engine.pipeline.results import Prediction
 from ...engine.runtime import limits
 from ...engine.runtime.errors import InputError
@@ -90,7 +91,7 @@ class ToFeatures:
         self, run: Run, layers: SampleLayers, job: Job, sampled: SampleTimes | None = None
     ) -> None:
         """With the `sampled` times of records, the results get a row for each place and time."""
-        self._run, self._layers = run, layers
+        self._run, self._layers, self._sampled = run, layers, sampled
         frame, source = layers.frame, run.required("Source", "LOCATIONS")
         heights = [] if sampled else _height_fields(run)
         has_shapes, has_blocks = is_polygonal(source) or is_lines(source), run.declares("BLOCK_X")
@@ -151,6 +152,11 @@ class ToFeatures:
         if self.places is None:
             return False
         samples = self._layers.samples[0]
+        wandering = self._sampled and find_wandering(
+            samples.coordinates, self._sampled.numbers, samples.space
+        )
+        if wandering:
+            return 2 * int(wandering.covers(self.places).sum()) > len(self._table)
         stations = samples.take(np.unique(site_numbers(samples.positions)))
         lookup = SampleLookup(replace(stations, error_variances=None))
         return 2 * int((lookup.rows_under(self.places) >= 0).sum()) > len(self._table)

@@ -126,7 +126,7 @@ class SpaceTimeKrigingAlgorithm(Twin):
                 destination.add_maps(page)
                 space_time.add_models(page, fitted, unit, job.part(0.9, 0.92))
                 space_time.add_validations(
-                    page, fitted, run.flag("BACK_TRANSFORM"), job.part(0.92, 1)
+                    page, fitted, destination.places, run.flag("BACK_TRANSFORM"), job.part(0.92, 1)
                 )
                 page.methods(fitted.describe())
 

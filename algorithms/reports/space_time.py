@@ -9,6 +9,7 @@ import numpy as np
 
 from ...engine import FittedSpaceTime, Validation, VariogramModel
 from ...engine.data.records import Hide
+from ...engine.pipeline.map_validation import validate_like_the_map
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.figures import ACCENT, INK, VIRIDIS, literal
 from ...engine.runtime.job import Job
@@ -127,15 +128,24 @@ def _add_model(page: Page, fitted: FittedSpaceTime, number: int, unit: str, job:
         )
 
 
-def add_validations(page: Page, fitted: FittedSpaceTime, in_units: bool, job: Job) -> None:
-    """Add the validations for the three ways of hiding records, side by side."""
+def add_validations(
+    page: Page, fitted: FittedSpaceTime, places: Any, in_units: bool, job: Job
+) -> None:
+    """Add the validations for the three ways of hiding records, side by side.
+
+    Hidden stations tell the error of the map at these `places`, which are None for areas.
+    """
     name = scale_name(fitted, in_units)
     validations: dict[str, Validation] = {}
     page.heading("Cross validation")
     for done, (hide, (title, _)) in enumerate(_HIDDEN.items()):
         step = job.part(done / len(_HIDDEN), (done + 1) / len(_HIDDEN)).muted()
         try:
-            validations[hide] = fitted.validate(hide, limit=_MOST_VALIDATED, feedback=step)
+            validations[hide] = (
+                validate_like_the_map(fitted, places, 0, step)
+                if hide == "stations"
+                else fitted.validate(hide, limit=_MOST_VALIDATED, feedback=step)
+            )
             job.info(f"With {title.lower()} hidden, the RMSE is {validations[hide].rmse:.5g}.")
         except InputError as error:
             page.paragraph(f"{title} could not be hidden. {error}")
@@ -165,7 +175,9 @@ def add_validations(page: Page, fitted: FittedSpaceTime, in_units: bool, job: Jo
             for hide, validation in validations.items()
         ],
     )
-    if not fitted.records.share_places:
+    if "stations" in validations and places is not None:
+        page.paragraph(f"For the map: {validations['stations'].how}")
+    elif not fitted.records.share_places:
         page.paragraph(
             "Few places were measured twice, so a hidden record keeps all its neighbors. Along a "
             "track those are very near, and the errors away from it are larger than these."

@@ -125,6 +125,12 @@ class Records(Samples):
         """Whether the places are measured again and again."""
         return len(self) >= 2 * len(self.station_rows)
 
+    @property
+    def missing_share(self) -> float:
+        """The share of a network's stations that have no record at a time, on average."""
+        cells = len(self.station_rows) * len(self.moments)
+        return 1 - len(self) / cells if self.share_places else 0.0
+
     def scales(self) -> Scales:
         """Return the stations' usual spacing and their extent, and likewise for the times."""
         points = self.positions[:-1, self.station_rows].T

@@ -34,13 +34,16 @@ class Wandering:
         tree = spatial.cKDTree(self.space.positions(self.places).T)
         return tree.query(self.space.positions(points).T)
 
+    def covers(self, points: np.ndarray) -> np.ndarray:
+        """Tell whether each of (T, 2) points lies within the radius of a station."""
+        is_near = np.isfinite(points).all(axis=1)
+        is_near[is_near] = self.nearest(points[is_near])[0] <= self.radius * (1 + 1e-9)
+        return is_near
+
     def settled(self, coordinates: np.ndarray) -> np.ndarray:
         """Move those of (T, 3) points in time that are within the radius onto their station."""
-        rows = np.flatnonzero(np.isfinite(coordinates[:, :2]).all(axis=1))
-        distances, stations = self.nearest(coordinates[rows, :2])
-        is_near = distances <= self.radius * (1 + 1e-9)
-        moved = coordinates.copy()
-        moved[rows[is_near], :2] = self.places[stations[is_near]]
+        is_near, moved = self.covers(coordinates[:, :2]), coordinates.copy()
+        moved[is_near, :2] = self.places[self.nearest(coordinates[is_near, :2])[1]]
         return moved
 
 
@@ -109,6 +112,7 @@ def _are_stations(
     are_read_together = np.bincount(groups, at_once) > _MOST_REPLICATES * sizes
     # A station that was surveyed anew moves once. Between two stations the visits go to and fro.
     site_counts = np.bincount(groups[np.unique(sites, return_index=True)[1]])
-    are_surveyed = np.bincount(groups, np.bincount(sites)[sites] >= _SURVEYED) == sizes
+    surveyed = np.bincount(groups, np.bincount(sites)[sites] >= _SURVEYED)
+    are_surveyed = (surveyed == sizes) | ((surveyed > 0) & (site_counts == 2))
     take_turns = are_surveyed & (np.bincount(groups, moves) >= site_counts)
     return (radii <= _WIDEST * spacing) & ~are_read_together & ~take_turns

@@ -52,6 +52,9 @@ _ENOUGH_RECORDS, _PERIODS, _FEWEST_TIMES_IN_A_PERIOD = 250_000, 4, 20
 _ROWS_AT_ONCE = 200
 # A space-time model must beat each time by itself by this share to be worth its cost.
 _LEAST_GAIN = 0.001
+# The stations' levels also give their mean, their range and their nugget. With fewer degrees of
+# freedom than are left at the least, a variance has no expectation to speak of.
+_NUMBERS_OF_LEVELS, _LEAST_FREEDOM = 3, 4
 # Times are regular if this share of their steps are as alike as the lengths of months.
 _REGULAR_SHARE, _STEP_SLACK = 0.75, 0.12
 
@@ -102,10 +105,29 @@ class _Fits:
         self._cycles = None if by_time else find_cycles(records, trend)
         rest = self._cycles.removed_from(records) if self._cycles else records
         self._likelihood = RecordLikelihood(rest, trend, by_time)
+        self._stations = len(records.station_rows)
 
     def model(self, family: SpaceTimeFamily, kappa: float, job: Job) -> VariogramModel:
         model = self._likelihood.fit(family, kappa, job)
-        return self._cycles.added_to(model) if self._cycles else model
+        if self._cycles is None:
+            return model
+        return self._cycles.added_to(_with_expected_levels(model, self._stations))
+
+
+def _with_expected_levels(model: VariogramModel, stations: int) -> VariogramModel:
+    """Raise the sills of the lasting terms from their likeliest values to their expected ones.
+
+    However long the series, each station shows its level once. A variance from n degrees of freedom
+    is expected to be n/(n - 2) times its estimate, as in Student's distribution.
+    """
+    freedom = max(stations - _NUMBERS_OF_LEVELS, _LEAST_FREEDOM)
+    terms = (
+        term
+        if term.has_time
+        else replace(term, partial_sill=float(f"{term.partial_sill * freedom / (freedom - 2):.6g}"))
+        for term in model.structures
+    )
+    return VariogramModel(tuple(terms))
 
 
 def choose(
@@ -139,7 +161,7 @@ def choose(
     candidates += job.part(0.15, 0.7).map(judged, others, len(others))
     needs_time = approach == Approach.SPACE_TIME or (families and _has_outage(records))
     allowed = [candidate for candidate in candidates if not (needs_time and candidate.by_time)]
-    best, *rest = _ranked(allowed, purpose, _missing_share(records))
+    best, *rest = _ranked(allowed, purpose, records.missing_share)
     for _ in range(ties.turns([variable]) - 1):
         step = job.part(0.7, 1)
         known = _for_fitting(with_pseudo_observations(variable, best.model, best.by_time, step))
@@ -162,12 +184,6 @@ def _has_outage(records: Records) -> bool:
     steps = np.diff(records.moments)
     steps /= np.median(steps)
     return bool(np.mean(np.abs(steps - 1) < _STEP_SLACK) > _REGULAR_SHARE and steps.max() > 1.5)
-
-
-def _missing_share(records: Records) -> float:
-    """Return the share of the stations that have no record at a time, on average."""
-    cells = len(records.station_rows) * len(records.moments)
-    return 1 - len(records) / cells if records.share_places else 0.0
 
 
 def held_out(

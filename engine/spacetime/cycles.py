@@ -9,7 +9,7 @@ for a cycle.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product as combinations
 
@@ -28,6 +28,8 @@ from .station_means import time_effects
 _OVERTONES = 4
 # A wave must lower -2 log L by this much. Chance does so once in two hundred tries.
 _LEAST_GAIN = 2 * math.log(200)
+# Most things outdoors follow the day and the year, so for those once in fifty will do.
+_EXPECTED_GAIN = 2 * math.log(50)
 # How many times a period must fit into the records: if the calendar gives it, and if it is a guess.
 _CALENDAR_REPEATS, _GUESSED_REPEATS = 0.9, 2.0
 # A period that nothing suggests must show so many times.
@@ -100,33 +102,44 @@ def find_cycles(records: Records, trend: Trend) -> Cycles:
     cycles = Cycles(np.empty(0), np.empty(0))
     if len(series.times) < _FEWEST_TIMES or not series.values.std() > 1e-9 * records.values.std():
         return cycles
-    periods = _customary_periods(records, series.duration)
-    cycles = _clear_waves(series, periods, [_LEAST_GAIN] * len(periods))
+    customary = _customary_periods(records, series.duration)
+    if not records.share_places:
+        # A ship or a harvester that keeps coming round turns a pattern in space into a cycle.
+        year = UNITS["years"] / UNITS[records.clock.unit]
+        is_yearly = records.clock.is_dated and year in customary
+        return _clear_waves(series, {year: customary[year]}) if is_yearly else cycles
+    cycles = _clear_waves(series, customary)
     # Tides have no place in the calendar, and numbered times may count steps of any length.
     rest = replace(series, values=series.values - cycles.at(series.times))
-    peaks = dict.fromkeys(each.strongest_period() for each in (series, rest))
-    free = [period for period in peaks if period is not None]
-    gains = [_LEAST_GAIN + 2 * math.log(_PADDING * len(series.times))] * len(free)
-    return _clear_waves(series, [*periods, *free], [_LEAST_GAIN] * len(periods) + gains)
+    peaks = (each.strongest_period() for each in (series, rest))
+    gain = _LEAST_GAIN + 2 * math.log(_PADDING * len(series.times))
+    return _clear_waves(series, {**{peak: gain for peak in peaks if peak}, **customary})
 
 
-def _customary_periods(records: Records, duration: float) -> list[float]:
-    """Return the day, the week and the year. Times that are numbers may be in any unit."""
+def _customary_periods(records: Records, duration: float) -> dict[float, float]:
+    """Return the day, the week and the year, each with the gain that it needs.
+
+    Times that are numbers may be in any unit.
+    """
     clock = records.clock
     if clock.is_dated:
-        lengths = [UNITS[name] / UNITS[clock.unit] for name in ("days", "weeks", "years")]
-        return [length for length in lengths if _CALENDAR_REPEATS * length <= duration]
-    lengths = [UNITS[name] / unit for name in ("days", "years") for unit in UNITS.values()]
-    return [length for length in sorted(set(lengths)) if 1 <= length <= duration / _GUESSED_REPEATS]
+        by_name = {"days": _EXPECTED_GAIN, "weeks": _LEAST_GAIN, "years": _EXPECTED_GAIN}
+        gains = {UNITS[name] / UNITS[clock.unit]: gain for name, gain in by_name.items()}
+        return {period: gains[period] for period in gains if _CALENDAR_REPEATS * period <= duration}
+    periods = sorted(UNITS[name] / unit for name in ("days", "years") for unit in UNITS.values())
+    return {period: _LEAST_GAIN for period in periods if 1 <= period <= duration / _GUESSED_REPEATS}
 
 
-def _clear_waves(series: _Series, periods: Sequence[float], gains: Sequence[float]) -> Cycles:
-    """Take the best wave in turn, while one gains enough. An overtone may follow its cycle."""
+def _clear_waves(series: _Series, gains: Mapping[float, float]) -> Cycles:
+    """Take the best wave in turn, while one has the gain that its period needs.
+
+    An overtone may follow its cycle.
+    """
     waves = [
-        (cycle, overtone, float(f"{period / overtone:.{_DIGITS}g}"))
-        for cycle, period in enumerate(periods)
+        (cycle, overtone, float(f"{cycle / overtone:.{_DIGITS}g}"))
+        for cycle in gains
         for overtone in range(1, _OVERTONES + 1)
-        if period / overtone > 2 * series.step * (1 - 1e-6)
+        if cycle / overtone > 2 * series.step * (1 - 1e-6)
     ]
     regression = _Regression(series, [period for _, _, period in waves])
     chosen: list[int] = []
@@ -138,7 +151,9 @@ def _clear_waves(series: _Series, periods: Sequence[float], gains: Sequence[floa
                 continue
             gain = deviance - regression.deviance([*chosen, k])
             needed = _LEAST_GAIN if cycle in begun else gains[cycle]
-            if gain > needed and gain > needed * regression.background([*chosen, k], period):
+            # The background is itself an estimate, so the ratio to it has an F distribution.
+            ratio = 2 * len(_NEIGHBORS) * math.expm1(needed / 2 / len(_NEIGHBORS))
+            if gain > needed and gain > ratio * regression.background([*chosen, k], period):
                 surpluses[k] = gain - needed
         if not surpluses:
             return regression.cycles(chosen)
@@ -147,8 +162,9 @@ def _clear_waves(series: _Series, periods: Sequence[float], gains: Sequence[floa
 
 def _waves(times: np.ndarray, periods: Sequence[float] | np.ndarray) -> np.ndarray:
     """Return the (T, 2W) cosine and sine of each period."""
-    angles = 2 * np.pi * (times[:, None] / np.asarray(periods, dtype=float) % 1)
-    return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(len(times), -1)
+    turns = times[:, None] / np.asarray(periods, dtype=float)
+    angles = 2 * np.pi * (turns - np.floor(turns))
+    return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(len(times), 2 * len(periods))
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,6 +50,12 @@ def test_wells_side_by_side_stay_apart(delay, error):
     assert are_alike(found, NUMBERS) if error else found is None
 
 
+def test_a_well_that_was_read_once_stays_apart_from_its_neighbor():
+    points = STATIONS[NUMBERS]
+    points[100] += 8
+    assert groups(points) is None
+
+
 @pytest.mark.parametrize("scale", [0.01, 1, 100])
 def test_a_track_and_scattered_visits_have_no_stations(scale):
     samples, times = track(0, 600)

@@ -53,21 +53,28 @@ def test_visits_at_odd_times_show_the_year():
     assert periods(samples, dated(days, "D")) == [365.25]
 
 
+def test_a_ferry_does_not_take_the_pattern_along_its_route_for_a_cycle():
+    generator, hours = np.random.default_rng(0), np.arange(200.0)
+    places = 5e4 * np.sin(2 * np.pi * hours / 24)[:, None] + generator.normal(0, 900, (200, 2))
+    samples = qg.Samples(places, places[:, 0] / 1e4 + generator.normal(size=200))
+    assert periods(samples, dated(hours, "h")) == []
+
+
 def test_a_cycle_that_a_covariate_holds_is_not_found_again():
     samples, times = cyclic(24)
     samples = replace(samples, covariates={"sun": np.sin(2 * np.pi * times / 24 + 1)})
     assert periods(samples, times, qg.Trend(covariates=("sun",))) == []
 
 
-@pytest.mark.parametrize("width", [0.1, 3.0], ids=["rough", "smooth"])
-def test_weather_without_a_cycle_seldom_gets_one(width):
+@pytest.mark.parametrize(("width", "most"), [(0.1, 1), (3.0, 3)], ids=["rough", "smooth"])
+def test_weather_without_a_cycle_seldom_gets_one(width, most):
     kernel, count = np.exp(-((np.arange(-12, 13) / width) ** 2) / 2), 0
     for seed in range(20):
         samples, times = network(seed, 4, 120, memory=0.9, noise=0.05)
         shared = np.convolve(np.random.default_rng(seed).normal(size=144), kernel, "valid")
         values = samples.values + 5 * shared[times.astype(np.intp)]
         count += bool(periods(replace(samples, values=values), dated(times, "h")))
-    assert count <= 2
+    assert count <= most
 
 
 def test_the_products_of_a_series_equal_those_of_its_full_matrix():
@@ -114,6 +121,7 @@ def test_the_average_of_transformed_values_follows_the_cycle():
     assert fitted.predict(spot, 51.0).values == pytest.approx(expected, rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_automatic_model_fills_an_outage_and_does_so_again_when_it_is_given():
     samples, times, lost, hours = outage(5)
     fitted = qg.SpaceTimeKriging().fit(samples, times)

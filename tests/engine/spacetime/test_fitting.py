@@ -181,6 +181,16 @@ def test_the_error_of_a_candidate_is_that_of_kriging_without_what_is_hidden(rank
     assert candidate.errors[hide] == pytest.approx(np.sqrt(np.mean(np.square(errors))), rel=1e-4)
 
 
+def test_the_lasting_sills_of_few_stations_are_raised_to_their_expected_values(ranking):
+    chosen = next(each for each in ranking[1] if each.family == SpaceTimeFamily.PRODUCT_SUM)
+    likeliest = RecordLikelihood(RECORDS, qg.Trend(), False).fit(
+        chosen.family, chosen.kappa, quiet()
+    )
+    for term, fitted in zip(chosen.model.structures, likeliest.structures):
+        gain = 1 if term.has_time else 7 / 5
+        assert term.partial_sill == pytest.approx(gain * fitted.partial_sill, rel=1e-5)
+
+
 def test_a_long_gap_in_few_records_is_half_of_a_stations_series(ranking):
     candidate = next(candidate for candidate in ranking[1] if not candidate.by_time)
     points, values, stations = RECORDS.coordinates, RECORDS.values, RECORDS.stations

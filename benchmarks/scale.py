@@ -123,19 +123,19 @@ SERIES = {series.__name__: series for series in (raster, simulation, variogram, 
 
 
 def main() -> None:
-    print(
-        "| Job | Time | Ratio to the first of its kind | Peak memory |\n| --- | --- | --- | --- |"
-    )
+    print("| Job | Time | Ratio to the first of its kind | Peak memory | Processor time |")
+    print("| --- | --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[1:] or SERIES:
             first = 0.0
             for title, algorithm, parameters in SERIES[name](Path(folder)):
-                seconds, _, megabytes = time_algorithm(
+                seconds, processor, megabytes = time_algorithm(
                     algorithm, {"OUTPUT": Path(folder) / "out.tif", **parameters}
                 )
                 first = first or seconds
                 print(
-                    f"| {title} | {seconds:.1f} s | {seconds / first:.1f} | {megabytes:.0f} MB |",
+                    f"| {title} | {seconds:.1f} s | {seconds / first:.1f} | {megabytes:.0f} MB "
+                    f"| {processor:.1f} s |",
                     flush=True,
                 )
 

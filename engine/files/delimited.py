@@ -71,7 +71,8 @@ class Splitter:
         """Return the cells of the row that starts on a line, and the number of its last line."""
         text = self._lines[number - 1]
         cells, is_open = self._cut(text)
-        literal = text.split(None if self.delimiter == " " else self.delimiter)
+        mark = None if self.delimiter == " " else self.delimiter
+        literal = text.split(mark)
         # Two ditto marks in a row look like one quoted cell, which leaves the row short.
         if len(cells) < self._width == len(literal) and '"' in map(str.strip, literal):
             self.stray_quotes.append(number)
@@ -79,7 +80,7 @@ class Splitter:
         if not is_open:
             return cells, number
         for last, line in enumerate(self._lines[number : number + _LONGEST_NOTE], number + 1):
-            if min(len(cells), len(self._cut(line)[0])) >= self._width:
+            if min(len(literal), len(line.split(mark))) >= self._width:
                 break  # Both lines are whole rows, so this is no note of several lines.
             text += "\n" + line
             joined, is_open = self._cut(text)

@@ -38,6 +38,7 @@ def test_a_stray_quote_stays_in_its_cell_and_its_line_is_named(odd, column, deli
 
 def test_two_ditto_marks_in_a_row_are_two_cells():
     assert read('a,b,v\nA,B,1\n",",2\nA,C,3')[0]["v"] == list("123")
+    assert "line" in read('a;b;x;v\n";"";0.5;0\n";5";1.5;1\n;#;2.5;2')[1]
 
 
 @pytest.mark.parametrize("delimiter", ", ")

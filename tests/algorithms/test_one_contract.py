@@ -174,3 +174,12 @@ def test_cross_validation_offers_every_method(run, tmp_path, number):
 def test_cross_validation_names_the_settings_that_its_method_ignores(run):
     run.table("crossvalidation", **inputs("automaticmap"), METHOD=1, MINIMUM=0)
     assert run.warned("makes no use of", "MINIMUM")
+
+
+def test_cross_validation_in_time_hides_stations_or_records(run):
+    given = {**inputs("spacetimekriging"), "FIELDS": ["v"], "METHOD": 6, "OUTPUT": "memory:"}
+    del given["FIELD"]
+    fitted = qg.SpaceTimeKriging(IN_TIME).fit(RECORDS, DAYS, feedback=Log())
+    errors = [run("crossvalidation", HIDE=number, **given)["RMSE"] for number in range(2)]
+    expected = [fitted.validate(how, feedback=Log()).rmse for how in ("stations", "records")]
+    assert errors == pytest.approx(expected, rel=1e-6) and errors[0] != errors[1]

@@ -42,7 +42,7 @@ def found_by(words):
         ("barrier", "automaticmap kriging inversedistance", "decluster"),
         ("kriging fault", "kriging", "inversedistance"),
         ("IDW", "inversedistance comparemethods", "kriging"),
-        ("contours", "automaticmap", "kriging"),
+        ("contours", "automaticmap kriging inversedistance", "fitvariogram"),
         ("semivariogram", "fitvariogram variogramcloud", "inversedistance"),
     ],
 )

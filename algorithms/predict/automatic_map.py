@@ -13,7 +13,7 @@ from ..host.translation import tr
 from ..layers import styles
 from ..layers.samples import Censored, SampleLayers
 from ..listing.entry import Section
-from ..parameters import barriers, covariates, declare, samples, search, uncertainty
+from ..parameters import barriers, covariates, declare, model, samples, search, uncertainty
 from ..reports.automatic_map import write_report
 from ..running.run import Run
 
@@ -64,6 +64,7 @@ class AutomaticMapAlgorithm(Twin):
             barriers.parameter(),
             *search.strata_parameters(),
             *bounds_parameters(),
+            model.isotropic(),
             *uncertainty.parameters(),
             samples.error_field("in the squared units of the field"),
             *other_covariates,
@@ -150,6 +151,7 @@ def read_method(run: Run, layers: SampleLayers) -> engine.AutomaticMap:
         classes=tuple(layers.covariates.classes),
         barriers=barriers.read(run, layers),
         strata=search.read_strata(run, layers.frame),
+        isotropic=run.flag("ISOTROPIC"),
     )
 
 

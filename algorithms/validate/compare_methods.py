@@ -173,7 +173,7 @@ def _words(run: Run, rival: Rival) -> list[str]:
     names = [*_OF_ALL, *(_OF_COVARIATES if rival.takes_covariates else ())]
     if rival.algorithm == "trendsurface":
         names.remove("CENSORED")
-    if rival.algorithm == "kriging":
+    if rival.algorithm in ("kriging", "automaticmap"):
         names.append("ISOTROPIC")
     fixed = [f"{name}={value}" for name, value in rival.settings.items()]
     return [

@@ -120,7 +120,7 @@ METHODS = (
     Offered(
         "Automatic map",
         _automatic_map,
-        f"{_POINTS} {_COVARIATES} ERROR_FIELD KIND MINIMUM MAXIMUM",
+        f"{_POINTS} {_COVARIATES} ERROR_FIELD KIND MINIMUM MAXIMUM ISOTROPIC",
         True,
     ),
     Offered(

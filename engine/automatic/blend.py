@@ -9,20 +9,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data.censoring import bounds_of, censored_count, require_measurements
-from ..data.samples import Samples, canonical_order, thinned
+from ..data.samples import Samples
 from ..data.variable import Variable
 from ..prediction.scoring import SCORED_PROBABILITIES, pinball
 from ..runtime.job import Job
 from .bounds import Bounds
 from .effects import possible_effects
 from .error_size import Near, NearSamples
+from .hot_spots import HotSpots, detached
 from .member import Member, fit_member
-from .quantile_table import SCORES, QuantileTable
-from .scales import measured_scale, ranked_scale
+from .quantile_table import CHANCES, SCORES, QuantileTable
+from .scales import MEASURED, Scale, measured_scale, ranked_scale
+from .score_kriging import Start
+from .sites import SampleSites, some_rows
 
-# At most so many samples are left out in turn, and so many of those choose the members' shares.
-# These round numbers bound the time.
-_MOST_TESTED = 200_000
+# So many of the samples that are left out choose the shares. This round number bounds the time.
 _MOST_SCORED = 5000
 # A table of normal scores from fewer samples is too coarse to map with. It is a judgment.
 _FEWEST_FOR_RANKS = 12
@@ -30,34 +31,21 @@ _FEWEST_FOR_RANKS = 12
 # share their model with them, or do without them.
 _MANY_SAMPLES = 400
 _SAME_MODEL, _SAME_SCALE = 0.95, 0.997
+# Values this correlated with their scores are Gaussian enough to tell an ellipse of their own. Two
+# opinions of it make a steadier map than one.
+_OWN_ELLIPSE = 0.97
 # Intervals are slow to fit, and with so many the measured scale is too ill known to be worth it.
 _MOSTLY_CENSORED, _MOSTLY_CENSORED_OF_MANY = 0.3, 0.1
+# A gap beside a tie is wide at this share of the usual distance from it. It is a judgment.
+_WIDE_GAP = 0.25
+# A departure whose square is so many times its stated error variance is no error of measurement.
+_CLEARLY_OFF = 25.0
 # Shares are whole tenths, since a member with less is not worth its time.
 _STEPS = 10
 # The shares minimize the CRPS plus this much of the squared error, so that the mean counts too.
 _WEIGHT_OF_SQUARES = 0.5
 # The shares lean toward equal ones, as by about so many samples, since few samples choose badly.
 _PRIOR_FOR_EQUAL_SHARES = 3.0
-
-
-@dataclass(frozen=True, eq=False)
-class SampleSites:
-    """The `tested` rows of some samples, the `search` among those, and who is `near` each."""
-
-    coordinates: np.ndarray
-    tested: np.ndarray
-    search: NearSamples
-    near: Near
-
-    @classmethod
-    def of(cls, samples: Samples, earlier: Sequence[SampleSites] = ()) -> SampleSites:
-        """Find each sample's neighbors, or share those of `earlier` sites that are the same."""
-        for sites in earlier:
-            if np.array_equal(sites.coordinates, samples.coordinates):
-                return sites
-        tested = _some(samples, _MOST_TESTED)
-        search = NearSamples(samples.take(tested))
-        return cls(samples.coordinates, tested, search, search.around_each())
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +57,7 @@ class Blend:
         tested: The rows of those samples.
         scored: The rows of some of them.
         left_out: The distribution that each scored sample has without itself.
+        outline: How many samples are the vertices of an outline.
     """
 
     samples: Samples
@@ -79,6 +68,8 @@ class Blend:
     tested: np.ndarray
     scored: np.ndarray
     left_out: QuantileTable
+    hot_spots: HotSpots
+    outline: int
 
     def without(self, ids: np.ndarray) -> Blend:
         """Return this blend without some samples, but with all its choices kept."""
@@ -92,24 +83,27 @@ class Blend:
             samples=samples,
             members=[member.with_samples(samples.ids, rows) for member in self.members],
             search=NearSamples(self.samples.take(self.tested[rows])),
+            hot_spots=self.hot_spots.without(ids),
         )
 
 
 def fit_blend(variable: Variable, bounds: Bounds, sites: SampleSites, job: Job) -> Blend:
     """Fit the members and their shares. The variable's trend names the covariates to try."""
     samples, tamed = variable.samples, _tamed(variable)
-    some = _some(samples.take(sites.tested), _MOST_SCORED)
+    some = some_rows(samples.take(sites.tested), _MOST_SCORED)
     scored = tamed.take(sites.tested[some])
     members: list[Member] = []
     weights = np.empty(0)
     table = np.repeat(scored.values[:, None], len(SCORES), axis=1)
     if np.ptp(samples.values):
-        members = _members(variable, tamed, bounds, sites, job)
-        near = Near(sites.near.rows[some], sites.near.wide[some], sites.near.close[some])
+        near = sites.near.take(some)
+        members = [
+            _unbiased(member, some, near, scored, bounds)
+            for member in _members(variable, tamed, bounds, sites, job)
+        ]
         tables = np.array([_left_out(member, some, near) for member in members])
         weights = _weights(tables, scored, bounds)
         table = np.einsum("m,mtk->tk", weights, tables)
-        bounds = bounds.holding(table, scored.values)
     used = [k for k in np.argsort(-weights, kind="stable") if weights[k]]
     return Blend(
         samples,
@@ -120,15 +114,9 @@ def fit_blend(variable: Variable, bounds: Bounds, sites: SampleSites, job: Job) 
         sites.tested,
         sites.tested[some],
         bounds.confine(table),
+        _hot_spots(samples, tamed, members, weights, sites),
+        len(sites.outline),
     )
-
-
-def _some(samples: Samples, most: int) -> np.ndarray:
-    """Choose rows by their places alone, so that all fields at those places get the same."""
-    if len(samples) <= most:
-        return np.arange(len(samples))
-    order = canonical_order(replace(samples, values=np.zeros(len(samples))))
-    return np.sort(order[thinned(len(samples), most)])
 
 
 def _tamed(variable: Variable) -> Samples:
@@ -143,30 +131,95 @@ def _tamed(variable: Variable) -> Samples:
     return replace(samples, values=np.clip(samples.values, others.min(), others.max()))
 
 
+def _hot_spots(
+    samples: Samples,
+    tamed: Samples,
+    members: Sequence[Member],
+    weights: np.ndarray,
+    sites: SampleSites,
+) -> HotSpots:
+    """Find what the members leave of the extreme samples. A sample with an error may be far off."""
+    is_extreme = (samples.values != tamed.values) | detached(samples.values)
+    if samples.error_variances is not None:
+        is_extreme &= (
+            samples.error_variances
+            < (samples.values - np.median(samples.values)) ** 2 / _CLEARLY_OFF
+        )
+    rows, beside = np.flatnonzero(is_extreme), tamed.values.copy()
+    tested = np.flatnonzero(is_extreme[sites.tested])
+    pairs = list(zip(weights, members))
+    if pairs and len(tested):
+        table = sum(
+            weight * member.beside(tested, sites.near.take(tested)) for weight, member in pairs
+        )
+        beside[sites.tested[tested]] = table @ CHANCES
+    nugget = sum(weight * member.model.nugget / member.model.sill for weight, member in pairs)
+    return HotSpots(samples, rows, (samples.values - beside)[rows], tamed.values.std(), nugget)
+
+
 def _members(
     variable: Variable, tamed: Samples, bounds: Bounds, sites: SampleSites, job: Job
 ) -> list[Member]:
-    samples, trend = variable.samples, variable.trend
+    samples, trend = tamed, variable.trend
     require_measurements(samples)
     effects = possible_effects(samples, trend.covariates, trend.classes)
     scaled = [(samples, measured_scale(samples, bounds))]
     # Known error variances are in the units of the values, which ranks do not have.
-    if len(samples) >= _FEWEST_FOR_RANKS and samples.error_variances is None:
+    # Nor do ranks mean anything among values that were put in by the hundred.
+    if (
+        len(samples) >= _FEWEST_FOR_RANKS
+        and samples.error_variances is None
+        and not len(sites.outline)
+    ):
         scaled.append((tamed, ranked_scale(tamed, bounds)))
         most = _MOSTLY_CENSORED_OF_MANY if len(samples) > _MANY_SAMPLES else _MOSTLY_CENSORED
-        if censored_count(samples) > most * len(samples):
+        if censored_count(samples) > most * len(samples) or _is_cut_off(scaled[1][1], bounds):
             del scaled[0]
     likeness = 0.0
-    if len(samples) > _MANY_SAMPLES and len(scaled) > 1:
+    if len(scaled) > 1:
         likeness = np.corrcoef([scale.forward(data.values) for data, scale in scaled])[0, 1]
-    if likeness > _SAME_SCALE:
+    is_many = len(samples) > _MANY_SAMPLES
+    if is_many and likeness > _SAME_SCALE:
         del scaled[1]
     members: list[Member] = []
     for data, scale in reversed(scaled):
         step = job.muted().part(len(members) / len(scaled), (len(members) + 1) / len(scaled))
-        like = members[0] if members and likeness > _SAME_MODEL and not trend.covariates else None
-        members.insert(0, fit_member(data, scale, effects, sites.tested, sites.near, step, like))
+        start = Start(variable.ellipse, scale.name != MEASURED or likeness > _OWN_ELLIPSE)
+        if members and is_many and likeness > _SAME_MODEL and not trend.covariates:
+            start = replace(start, like=members[0].fit)
+        elif members and not start.is_gaussian:
+            start = replace(start, ellipse=members[0].choice.ellipse)
+        members.insert(0, fit_member(data, scale, effects, sites, start, step))
     return members
+
+
+def _is_cut_off(ranked: Scale, bounds: Bounds) -> bool:
+    """Tell whether many values are tied because the amount is cut off, as rain is at 0.
+
+    Only ranks can say how likely such a tie is. But ranks turn a gap among the values into a cliff
+    on the map, so where one lies beside the tie, the measured values keep their say.
+    """
+    ties = ranked.ties
+    if ties is None or not ties.has_wide_ties:
+        return False
+    row = int(np.argmax(np.asarray(ties.counts)))
+    gaps = np.diff(ties.values)[max(row - 1, 0) : row + 1]
+    others = np.abs(np.delete(ties.values, row) - ties.values[row])
+    return bounds.is_whole or bool(gaps.max() < _WIDE_GAP * np.median(others))
+
+
+def _unbiased(
+    member: Member, rows: np.ndarray, near: Near, samples: Samples, bounds: Bounds
+) -> Member:
+    """Make a member's predictions of the left-out `samples` add up to their values."""
+    # Samples at a limit have no value to add up to.
+    if censored_count(samples) or (member.scale.name == MEASURED and bounds.low == -np.inf):
+        return member
+
+    def excess(scores: np.ndarray) -> float:
+        return float(np.mean(bounds.confine(member.scale.inverse(scores)).means - samples.values))
+
+    return replace(member, errors=member.errors.unbiased(rows, near, excess))
 
 
 def _left_out(member: Member, rows: np.ndarray, near: Near) -> np.ndarray:
@@ -182,7 +235,7 @@ def _weights(tables: np.ndarray, samples: Samples, bounds: Bounds) -> np.ndarray
     crps, squares = np.empty((2, len(shares)))
     for k, candidate in enumerate(shares):
         table = np.einsum("m,mtk->tk", candidate, tables)
-        blend = bounds.holding(table, samples.values).confine(table)
+        blend = bounds.confine(table)
         quantiles = blend.quantiles(SCORED_PROBABILITIES)
         errors = np.clip(quantiles, lower[:, None], upper[:, None]) - quantiles
         crps[k] = pinball(errors).mean()

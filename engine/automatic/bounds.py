@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..data.samples import Samples
 from ..runtime.errors import InputError
 from ..runtime.wording import counted
-from .quantile_table import CHANCES, QuantileTable
+from .quantile_table import QuantileTable
 
 # From this share on, the values at a bound are a point mass. The share is a judgment.
 _LEAST_POINT_MASS = 0.03
 # Values that end at exactly this are taken for percentages.
 _PERCENT = 100.0
+
+
+# Rounding to whole numbers hides this share of the variance of counts whose standard deviation is
+# about six. Where it hides less, it does not matter.
+_HIDDEN_BY_ROUNDING = 0.002
 
 
 @dataclass(frozen=True)
@@ -25,8 +30,10 @@ class Bounds:
     low: float
     high: float
     reasons: tuple[str, ...] = ()
-    margins: tuple[float, float] = (0.0, 0.0)
-    """How near to each bound a value counts as lying on it."""
+    is_assumed: bool = False
+    """Whether `low` is 0 only because no sample is negative."""
+    is_whole: bool = False
+    """Whether the values are counts."""
 
     @classmethod
     def of(cls, samples: Samples, minimum: float | None, maximum: float | None) -> Bounds:
@@ -47,39 +54,40 @@ class Bounds:
         elif low == 0 and values.max() == _PERCENT and full.sum() > 1 and not (sides > 0).any():
             high = _PERCENT
             reasons.append("at most 100, where several samples end")
+        elif low == 0 and np.array_equal(np.unique(values), [0, 1]) and not sides.any():
+            high = 1.0
+            reasons.append("at most 1, since every sample is 0 or 1")
         for outside, name in ((values < low, "MINIMUM"), (values > high, "MAXIMUM")):
             if outside.any():
                 raise InputError(
                     f"{samples.name} has {counted(int(outside.sum()), 'sample')} beyond {name}, "
                     f"such as {values[outside][0]:g}. Correct them, or change {name}."
                 )
-        return cls(low, high, tuple(reasons))
+        is_whole = _are_counts(samples) and all(np.round(b) == b for b in (low, high))
+        if is_whole:
+            reasons.append("a whole number, as every sample is")
+        return cls(low, high, tuple(reasons), minimum is None and low == 0, is_whole)
 
     def __str__(self) -> str:
         return ", and ".join(self.reasons) or "unbounded"
 
-    def holding(self, table: np.ndarray, values: np.ndarray) -> Bounds:
-        """Set margins that give each point mass its share in the (n, K) `table` of `values`."""
-        if not (is_point_mass(values, self.low) or is_point_mass(values, self.high)):
-            return self
-        order = np.argsort(table, axis=None)
-        below = np.cumsum(np.broadcast_to(CHANCES, table.shape).ravel()[order]) / len(table)
-        ranked, margins = table.ravel()[order], []
-        for bound, side in ((self.low, 1), (self.high, -1)):
-            share = np.mean(values == bound)
-            quantile = np.interp(share if side > 0 else 1 - share, below, ranked)
-            margin = min(max(side * (quantile - bound), 0.0), np.ptp(values) / 4)
-            margins.append(margin if is_point_mass(values, bound) else 0.0)
-        return replace(self, margins=(margins[0], margins[1]))
-
     def confine(self, table: np.ndarray) -> QuantileTable:
-        """Return the distribution of a (T, K) table, with each margin drawn onto its bound."""
-        low, high = self.margins
-        if low:
-            table = np.minimum(table, 2 * (table - low) - self.low)
-        if high:
-            table = np.maximum(table, 2 * (table + high) - self.high)
-        return QuantileTable.of(table, self.low, self.high)
+        """Return the distribution of a (T, K) table of quantiles."""
+        return QuantileTable.of(table, self.low, self.high, self.is_whole)
+
+
+def _are_counts(samples: Samples) -> bool:
+    """Tell whether the values are small whole numbers that repeat, measured without error."""
+    values = samples.values
+    if samples.error_variances is not None or values.min() < 0 or (values % 1).any():
+        return False
+    above_least = values[values > values.min()]
+    if not len(above_least) or 2 * len(np.unique(values)) > len(values):
+        return False
+    return bool(
+        12 * _HIDDEN_BY_ROUNDING * np.median(above_least) ** 2 < 1
+        or 12 * _HIDDEN_BY_ROUNDING * values.var() < 1
+    )
 
 
 def is_point_mass(values: np.ndarray, bound: float) -> bool:

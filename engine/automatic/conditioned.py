@@ -76,7 +76,7 @@ class BlendedModel:
             for batch in compact_batches(samples.coordinates[members], forecaster.batch_size):
                 job.check()
                 some = samples.take(members[batch])
-                results, failures = forecaster.distributions(
+                results, failures, _ = forecaster.distributions(
                     Targets(some.coordinates, some.covariates)
                 )
                 pieces.append(

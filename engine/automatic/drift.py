@@ -1,169 +1,178 @@
-"""The part of a variable that covariates and the position explain, beyond what neighbors do."""
+"""The part of a variable that covariates and the position explain, also beyond the samples.
+
+Among the samples, leaving one out shows how good the drift is. Beyond them nothing does, so there
+its error is worked out: from that of the coefficients, and from how far an effect may bend.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..data.samples import Samples
-from ..data.variable import Variable
-from ..fitting.reml import shuffled
-from ..fitting.vecchia import BlockSizes, split
+from ..runtime.algebra import product
 from ..runtime.errors import InputError
-from ..runtime.job import Job
-from ..runtime.libraries import linalg
-from ..variogram.model import Structure, VariogramModel
-from .effects import Effect
-from .shrinkage import Regression, Shrunk, Term
+from ..runtime.job import slices
+from .effects import ByClass, Curved, Effect
 
-# The likelihood is Vecchia's, in blocks whose total bounds the time for any number of samples.
-_BLOCKS = BlockSizes(first=400, block=100, given=60, total=4000)
-# All straight effects may enter together for this price in -2 log L, since no choice is made among
-# them.
-_PRICE_OF_ALL = 3.0
-# Covariates take variation away, so their residuals may have a shorter range and more nugget.
-_SHORTER = (1.0, 0.4, 0.15)
-_MORE_NUGGET = (0.0, 0.15, 0.6)
-# This share of the sill keeps the covariance matrices positive definite.
-_LEAST_NUGGET = 1e-8
+# An effect goes on for so many times its range in the samples, for each time that it stands
+# out of the noise: a bend too slight to see among the samples takes that long to matter. Any effect
+# goes on for the second share of its range. Both are judgments.
+_REACH, _LEAST_REACH = 2.0, 0.25
+# Where an effect has leveled off, this share of what it would have added is taken as its error.
+_DOUBT_OF_THE_REST = 0.5
+# An extrapolation is worth a warning if it matters by this share of the noise.
+_NOTABLE = 0.5
+# A round number that bounds the memory of the columns at many samples.
+_ROWS_AT_ONCE = 20_000
 
 
-@dataclass(frozen=True)
-class Importance:
-    """What a covariate does for a map.
+@dataclass(frozen=True, eq=False)
+class FittedEffect:
+    """An `effect` with its `coefficients`, whose variance was `prior` before the samples were seen.
 
-    Attributes:
-        form: Such as ``curved``, or ``not used``.
-        alone: The share by which it lowers the error, as the only covariate.
-        besides: The share by which it lowers the error that the other covariates leave.
+    At the samples it runs from `low` to `high`, with the standard deviation `spread`.
     """
 
-    form: str
-    alone: float
-    besides: float
+    effect: Effect
+    coefficients: np.ndarray
+    prior: float
+    low: float
+    high: float
+    spread: float
+
+
+@dataclass(frozen=True, eq=False)
+class Extrapolation:
+    """The (T,) `values` of a drift, and the `variances` that it adds beyond the samples.
+
+    `beyond` tells for each effect where it is extrapolated so far that it matters.
+    """
+
+    values: np.ndarray
+    variances: np.ndarray
+    beyond: Mapping[Effect, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
 class Drift:
-    """A sum of `effects` with `coefficients`, whose effective number is `freedom_used`."""
+    """A sum of `fitted` effects, whose effective number of coefficients is `freedom_used`.
 
-    effects: Sequence[Effect]
-    coefficients: Sequence[np.ndarray]
+    Attributes:
+        covariance: That of all coefficients.
+        center: The mean of their columns at the samples.
+        most_variance: The greatest variance that the coefficients give the drift at a sample.
+        noise: The standard deviation of what the drift leaves.
+    """
+
+    fitted: Sequence[FittedEffect]
     freedom_used: float
+    covariance: np.ndarray
+    center: np.ndarray
+    most_variance: float
+    noise: float
+
+    @classmethod
+    def of(
+        cls,
+        samples: Samples,
+        effects: Sequence[tuple[Effect, np.ndarray, float]],
+        covariance: np.ndarray,
+        freedom_used: float,
+    ) -> Drift:
+        """Note what the samples cover of some effects, each with its coefficients and prior."""
+        fitted, centers, residuals = [], [np.empty(0)], samples.values
+        for effect, coefficients, prior in effects:
+            columns = effect.at(samples.coordinates, samples.covariates)
+            values = np.einsum("np,p->n", columns, coefficients)
+            fitted.append(
+                FittedEffect(effect, coefficients, prior, values.min(), values.max(), values.std())
+            )
+            centers.append(columns.mean(axis=0))
+            residuals = residuals - values
+        weights = (
+            None
+            if samples.error_variances is None
+            else 1 / (samples.values.var() + samples.error_variances)
+        )
+        noise = (
+            float(
+                np.average(
+                    (residuals - np.average(residuals, weights=weights)) ** 2, weights=weights
+                )
+            )
+            ** 0.5
+        )
+        drift = cls(fitted, freedom_used, covariance, np.concatenate(centers), 0.0, noise)
+        batches = (
+            samples.take(np.arange(len(samples))[rows])
+            for rows in slices(len(samples), _ROWS_AT_ONCE)
+        )
+        variances = (
+            drift._variances(drift._columns(some.coordinates, some.covariates), len(some))
+            for some in batches
+        )
+        return replace(drift, most_variance=max(float(batch.max()) for batch in variances))
+
+    @property
+    def effects(self) -> list[Effect]:
+        return [fitted.effect for fitted in self.fitted]
 
     @property
     def covariates(self) -> list[str]:
         return list(dict.fromkeys(effect.name for effect in self.effects if effect.name))
 
     def at(self, coordinates: np.ndarray, covariates: Mapping[str, np.ndarray]) -> np.ndarray:
+        return self.extrapolated(coordinates, covariates, 0.0).values
+
+    def extrapolated(
+        self, coordinates: np.ndarray, covariates: Mapping[str, np.ndarray], bend: float
+    ) -> Extrapolation:
+        """Return the drift. Beyond the samples, an effect may be off by the share `bend`."""
+        columns = self._columns(coordinates, covariates)
+        total = np.zeros(len(coordinates))
+        beyond: dict[Effect, np.ndarray] = {}
+        variances = np.maximum(self._variances(columns, len(total)) - self.most_variance, 0)
+        curves = {
+            f.effect.name: f.high - f.low for f in self.fitted if isinstance(f.effect, Curved)
+        }
+        for fitted, its_columns in zip(self.fitted, columns):
+            effect, span = fitted.effect, fitted.high - fitted.low
+            values = np.einsum("tp,p->t", its_columns, fitted.coefficients)
+            if isinstance(effect, ByClass):
+                beyond[effect] = its_columns.sum(axis=1) == 0
+                total += values
+                variances += fitted.prior * beyond[effect]
+                continue
+            within = np.clip(values, fitted.low, fitted.high)
+            # The more its covariate's effect curves, the less a straight part can be trusted.
+            curving = 2 * curves.get(effect.name, 0.0) / (span + 1e-300)
+            excess = values - within
+            error = max(bend, min(curving, _DOUBT_OF_THE_REST)) * excess
+            if isinstance(effect, Curved):
+                # What has bent among the samples may bend as much again.
+                distance, excess = effect.continued(fitted.coefficients, covariates)
+                error = np.hypot(span * distance, _DOUBT_OF_THE_REST * excess)
+            reach = span * max(_REACH * fitted.spread / (self.noise + 1e-300), _LEAST_REACH)
+            rest = excess - np.clip(excess, -reach, reach)
+            beyond[effect] = np.hypot(excess, error) > _NOTABLE * self.noise
+            total += within + excess - rest
+            variances += error**2 + (_DOUBT_OF_THE_REST * rest) ** 2
+        return Extrapolation(total, variances, beyond)
+
+    def _columns(
+        self, coordinates: np.ndarray, covariates: Mapping[str, np.ndarray]
+    ) -> list[np.ndarray]:
         for name in self.covariates:
             if name not in covariates:
                 raise InputError(f"The map uses the covariate {name}, which the targets lack.")
-        total = np.zeros(len(coordinates))
-        for effect, coefficients in zip(self.effects, self.coefficients):
-            total += np.einsum("tp,p->t", effect.at(coordinates, covariates), coefficients)
-        return total
+        return [effect.at(coordinates, covariates) for effect in self.effects]
 
-
-class DriftSearch:
-    """Weighs the possible `effects` on some samples, given a model of what they leave."""
-
-    def __init__(self, samples: Samples, effects: Sequence[Effect]) -> None:
-        samples = shuffled(Variable(samples)).samples
-        self._effects = effects
-        self._blocks = list(split(samples.positions, _BLOCKS))
-        self._samples = [samples.take(block.rows) for block in self._blocks]
-        self._columns = [
-            np.column_stack(
-                [
-                    np.ones(len(subset)),
-                    *(effect.at(subset.coordinates, subset.covariates) for effect in effects),
-                    subset.values,
-                ]
-            )
-            for subset in self._samples
-        ]
-        ends = np.cumsum([effect.size for effect in effects])
-        self._places = [np.arange(end - effect.size, end) for end, effect in zip(ends, effects)]
-
-    def under(self, model: VariogramModel) -> Drift:
-        return self._drift(self._whitened(model)[0].fit(self._terms()))
-
-    def from_plain(self, model: VariogramModel, job: Job) -> Drift:
-        """Fit the drift, given the `model` of the raw values, which holds some of the effects."""
-        best, lowest = self.under(model), math.inf
-        for variant in _variants(model):
-            job.check()
-            regression, log_determinant = self._whitened(variant)
-            fit = regression.fit(self._terms())
-            if fit.score + log_determinant < lowest:
-                best, lowest = self._drift(fit), fit.score + log_determinant
-        return best
-
-    def importances(self, model: VariogramModel, used: Drift, job: Job) -> dict[str, Importance]:
-        regression = self._whitened(model)[0]
-
-        def score(names: set[str]) -> float:
-            job.check()
-            return regression.fit(self._terms(names)).score
-
-        def share(gain: float) -> float:
-            return max(1 - math.exp(-gain / (2 * regression.freedom)), 0.0)
-
-        names = {effect.name for effect in self._effects} - {""}
-        none, every, importances = score(set()), score(names), {}
-        for name in names:
-            forms = [effect.form for effect in used.effects if effect.name == name]
-            besides = share(score(names - {name}) - every) if forms else 0.0
-            form = forms[-1] if forms else "not used"
-            importances[name] = Importance(form, share(none - score({name})), besides)
-        return importances
-
-    def _terms(self, names: set[str] | None = None) -> list[Term]:
-        """Price each effect for being picked among many. Many weak ones may also enter as one."""
-        terms, straight = [], []
-        price = 2 * math.log(max(len(self._effects), 1)) + 1
-        for effect, columns in zip(self._effects, self._places):
-            if not effect.name:
-                terms.append(Term(columns, 0.0))
-            elif names is None or effect.name in names:
-                terms.append(Term(columns, price))
-                straight += list(columns) if effect.form == "straight" else []
-        if len(straight) > 1:
-            terms.append(Term(np.array(straight), _PRICE_OF_ALL))
-        return terms
-
-    def _whitened(self, model: VariogramModel) -> tuple[Regression, float]:
-        """Return the regression without correlation and mean, and their log-determinant."""
-        blocks, log_determinant = [], 0.0
-        for block, samples, columns in zip(self._blocks, self._samples, self._columns):
-            positions = samples.positions
-            apart = samples.space.separation(positions[:, :, None], positions[:, None])
-            noise = 0.0 if samples.error_variances is None else samples.error_variances
-            matrix = model.sill - model.at(apart)
-            matrix[np.diag_indices(len(samples))] = model.sill * (1 + _LEAST_NUGGET) + noise
-            factor = linalg.cholesky(matrix, lower=True)
-            blocks.append(linalg.solve_triangular(factor, columns, lower=True)[block.given :])
-            log_determinant += 2 * np.log(factor.diagonal()[block.given :]).sum()
-        white = np.vstack(blocks)
-        length = np.linalg.norm(white[:, 0])
-        ones, white = white[:, 0] / length, white[:, 1:]
-        white = white - np.outer(ones, np.einsum("n,np->p", ones, white))
-        return Regression(white[:, :-1], white[:, -1]), log_determinant + 2 * math.log(length)
-
-    def _drift(self, fit: Shrunk) -> Drift:
-        used = [k for k, columns in enumerate(self._places) if fit.coefficients[columns].any()]
-        coefficients = [fit.coefficients[self._places[k]] for k in used]
-        return Drift([self._effects[k] for k in used], coefficients, fit.freedom_used)
-
-
-def _variants(model: VariogramModel) -> Iterator[VariogramModel]:
-    for factor in _SHORTER:
-        shorter = [
-            replace(structure, range=structure.range * factor) for structure in model.structures
-        ]
-        for share in _MORE_NUGGET:
-            yield VariogramModel((*shorter, Structure("Nug", share * model.sill)))
+    def _variances(self, columns: Sequence[np.ndarray], count: int) -> np.ndarray:
+        """Return the variances that the errors of the coefficients give the drift."""
+        if not columns:
+            return np.zeros(count)
+        centered = np.hstack(columns) - self.center
+        return np.einsum("tp,tp->t", product(centered, self.covariance), centered)

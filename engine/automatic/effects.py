@@ -9,13 +9,13 @@ import numpy as np
 
 from ..data.samples import Samples
 
-# An effect goes on for this share of the samples' range beyond it, and then levels off.
-_EXTRAPOLATION = 0.25
 # Fewer samples cannot tell a slope from spatial correlation. The count is a judgment.
 _FEWEST_FOR_A_PLANE = 15
 # A curve is a sum of a few cosines of the rank, which is tabulated at every twentieth.
 _WAVES = np.arange(1, 7)
 _RANKS = np.linspace(0, 1, 21)
+# This share of the range, at each end, is long enough to show a slope through the waves.
+_OUTER = 0.3
 
 
 class Effect(Protocol):
@@ -34,11 +34,9 @@ class Straight:
     def __init__(self, name: str, values: np.ndarray) -> None:
         self.name = name
         self._mean, self._spread = values.mean(), values.std()
-        margin = _EXTRAPOLATION * np.ptp(values)
-        self._ends = values.min() - margin, values.max() + margin
 
     def at(self, coordinates: np.ndarray, covariates: Mapping[str, np.ndarray]) -> np.ndarray:
-        return ((np.clip(covariates[self.name], *self._ends) - self._mean) / self._spread)[:, None]
+        return ((covariates[self.name] - self._mean) / self._spread)[:, None]
 
 
 class Curved:
@@ -56,6 +54,21 @@ class Curved:
     def at(self, coordinates: np.ndarray, covariates: Mapping[str, np.ndarray]) -> np.ndarray:
         places = np.interp(covariates[self.name], self._knots, self._places)
         return np.cos(np.pi * places[:, None] * _WAVES) / _WAVES**1.5
+
+    def continued(
+        self, coefficients: np.ndarray, covariates: Mapping[str, np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return how far values lie beyond the samples' range, as a share, and the curve's rise.
+
+        The cosines are flat at their ends, so it rises as it does over the outer part of the range.
+        """
+        values, first, last = covariates[self.name], self._knots[0], self._knots[-1]
+        marks = first + (last - first) * np.array([0, _OUTER, 1 - _OUTER, 1])
+        curve = self.at(np.empty((4, 0)), {self.name: marks}) @ coefficients
+        beyond = np.abs(values - np.clip(values, first, last)) / (last - first)
+        return beyond, beyond / _OUTER * np.where(
+            values < first, curve[0] - curve[1], curve[3] - curve[2]
+        )
 
 
 class ByClass:
@@ -85,14 +98,11 @@ class Plane:
         centered = positions.T - self._middle
         variances, axes = np.linalg.eigh(np.einsum("ni,nj->ij", centered, centered) / len(samples))
         self._axes = axes / variances.max() ** 0.5
-        along = np.einsum("ni,ij->nj", centered, self._axes)
-        margin = _EXTRAPOLATION * np.ptp(along, axis=0)
-        self._ends = along.min(axis=0) - margin, along.max(axis=0) + margin
         self.size = len(axes)
 
     def at(self, coordinates: np.ndarray, covariates: Mapping[str, np.ndarray]) -> np.ndarray:
         centered = self._space.positions(coordinates).T - self._middle
-        return np.clip(np.einsum("ni,ij->nj", centered, self._axes), *self._ends)
+        return np.einsum("ni,ij->nj", centered, self._axes)
 
 
 def possible_effects(

@@ -7,13 +7,14 @@ errors are at this predicted value. Each is shrunk toward 1, and is continuous o
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..data.samples import Samples
-from ..runtime.libraries import spatial, special
+from ..runtime.libraries import optimize, spatial, special
 from .quantile_table import CHANCES, SCORES
 
 # These were chosen on the development sets of the benchmark, where the score is flat around them.
@@ -29,6 +30,8 @@ _PRIOR_FOR_THE_SHAPE = 100.0
 _FITTED_NUMBERS = 7.0
 # Left-out samples vouch for kriging errors up to so many times their own.
 _LIKE_THE_SAMPLES = 1.5
+# A greater shift, in standard errors, would answer to a few extreme samples and spoil the limits.
+_MOST_SHIFT = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,9 @@ class Near:
     rows: np.ndarray
     wide: np.ndarray
     close: np.ndarray
+
+    def take(self, rows: np.ndarray) -> Near:
+        return Near(self.rows[rows], self.wide[rows], self.close[rows])
 
 
 class NearSamples:
@@ -96,6 +102,7 @@ class ErrorSize:
         at_knots: The factor at each of those.
         shape: The quantiles of the standardized error at `SCORES`.
         plain: Those that hold where the left-out samples tell nothing.
+        shift: This many standard errors are added to every quantile.
     """
 
     left_out: LeftOut
@@ -105,26 +112,39 @@ class ErrorSize:
     at_knots: np.ndarray
     shape: np.ndarray
     plain: np.ndarray
+    shift: float = 0.0
 
     @classmethod
-    def learn(cls, left_out: LeftOut, near: Near, freedom_used: float) -> ErrorSize:
-        """Learn from left-out samples. `freedom_used` counts the trend's effective coefficients."""
+    def learn(
+        cls, left_out: LeftOut, near: Near, freedom_used: float, hidden: float = 0.0
+    ) -> ErrorSize:
+        """Learn from left-out samples.
+
+        `freedom_used` counts the trend's effective coefficients. Scores that are only known to lie
+        in intervals leave the share `hidden` of their errors' variance unknown.
+        """
         errors = (left_out.scores - left_out.means) / left_out.spreads
         count = len(errors)
         sizes = np.abs(errors) / (np.abs(errors).mean() or 1.0)
         contrast = float(_contrasts(left_out, near, 0.0).mean()) or 1.0
         knots = np.quantile(left_out.scores, _KNOT_RANKS)
-        plain = special.stdtrit(count + 2, special.ndtr(SCORES))
-        plain *= (1 + _FITTED_NUMBERS / (count + 5)) ** 0.5 / max(1 - freedom_used / count, 0.5)
+        # A covariance is told by pairs, so what intervals hide counts twice.
+        told = count * (1 - hidden) ** 2
+        plain = special.stdtrit(told + 2, special.ndtr(SCORES))
+        plain *= (1 + _FITTED_NUMBERS / (told + 5)) ** 0.5 / max(1 - freedom_used / count, 0.5)
         learned = cls(left_out, sizes, contrast, knots, np.ones(len(knots)), plain, plain)
         learned = replace(
             learned, at_knots=learned._at_knots(errors / learned._factors(left_out.means, near))
         )
         errors = errors / learned._factors(left_out.means, near)
-        return replace(learned, shape=_shape(errors, plain))
+        return replace(learned, shape=_shape(errors, plain, told))
 
-    def quantiles(self, means: np.ndarray, spreads: np.ndarray, near: Near) -> np.ndarray:
+    def quantiles(
+        self, means: np.ndarray, spreads: np.ndarray, near: Near, added: np.ndarray | None = None
+    ) -> np.ndarray:
         """Return the (T, K) quantiles of the scores, from kriging's means and standard errors.
+
+        `added` variances are those of an extrapolated drift.
 
         In a gap between lines or clusters, errors are far larger than any that leaving one out
         shows, and there the model's own Gaussian error takes over.
@@ -134,9 +154,32 @@ class ErrorSize:
         trust = np.minimum(_LIKE_THE_SAMPLES * usual / np.maximum(spreads, 1e-300), 1.0)
         learned = spreads * trust * self._factors(means, near)
         table = learned[:, None] * self.shape
-        table += (spreads * (1 - trust))[:, None] * self.plain
-        table += means[:, None]
+        modeled = spreads * (1 - trust)
+        if added is not None:
+            usual = learned * np.sqrt(self.shape**2 @ CHANCES / (self.plain**2 @ CHANCES)) + modeled
+            modeled += np.sqrt(usual**2 + added) - usual
+        table += modeled[:, None] * self.plain
+        table += (means + self.shift * spreads)[:, None]
         return table
+
+    def unbiased(
+        self, rows: np.ndarray, near: Near, excess: Callable[[np.ndarray], float]
+    ) -> ErrorSize:
+        """Shift the errors until the tables of some left-out `rows` have no `excess`.
+
+        Errors that average 0 as scores do not as values: each widening of a skewed distribution
+        raises its mean, and with it every total.
+        """
+        left_out = self.left_out.take(rows)
+        table = self.quantiles(left_out.means, left_out.spreads, near)
+
+        def excess_at(shift: float) -> float:
+            return excess(table + shift * left_out.spreads[:, None])
+
+        low, high = excess_at(-_MOST_SHIFT), excess_at(_MOST_SHIFT)
+        if low * high >= 0:
+            return replace(self, shift=-_MOST_SHIFT * float(np.sign(low)))
+        return replace(self, shift=optimize.brentq(excess_at, -_MOST_SHIFT, _MOST_SHIFT, xtol=1e-9))
 
     def take(self, rows: np.ndarray) -> ErrorSize:
         """Return a copy that has only some of the samples as neighbors."""
@@ -176,7 +219,7 @@ def _contrasts(left_out: LeftOut, near: Near, typical: float) -> np.ndarray:
     return (squares + 0.2 * typical) / (total + 0.2)
 
 
-def _shape(errors: np.ndarray, plain: np.ndarray) -> np.ndarray:
+def _shape(errors: np.ndarray, plain: np.ndarray, told: float) -> np.ndarray:
     """Return the errors' quantiles with the mean 0, drawn toward `plain` ones if they are few."""
     count, spread = len(errors), float(np.sqrt(np.mean(errors**2)))
     observed = np.quantile(errors, special.ndtr(SCORES))
@@ -184,7 +227,7 @@ def _shape(errors: np.ndarray, plain: np.ndarray) -> np.ndarray:
     observed[beyond] = (np.sign(SCORES) * np.maximum(np.abs(observed), spread * np.abs(SCORES)))[
         beyond
     ]
-    share = count / (count + _PRIOR_FOR_THE_SHAPE)
+    share = told / (told + _PRIOR_FOR_THE_SHAPE)
     widening = np.interp(SCORES, SCORES[SCORES != 0], plain[SCORES != 0] / SCORES[SCORES != 0])
     shape = np.maximum.accumulate(share * observed * widening + (1 - share) * spread * plain)
     return shape - shape @ CHANCES

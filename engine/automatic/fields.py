@@ -16,9 +16,10 @@ from ..data.variable import Variable
 from ..fitting.preparation import prepare
 from ..runtime.errors import InputError
 from ..runtime.job import Job
-from .blend import Blend, SampleSites, fit_blend
+from .blend import Blend, fit_blend
 from .bounds import Bounds
 from .kinds import Directions
+from .sites import SampleSites
 from .wording import log_choices
 
 # With fewer samples, leaving one out leaves too few for any model.
@@ -39,9 +40,8 @@ class Field(Variable):
     def amounts(self) -> list[Variable]:
         """Return the variables that get a blend, at the field's samples."""
         ids = self.samples.ids
-        return [Variable(half.take(half.rows_of(ids)), self.trend) for half in self.components] or [
-            self
-        ]
+        halves = [half.take(half.rows_of(ids)) for half in self.components]
+        return [Variable(half, self.trend, ellipse=self.ellipse) for half in halves] or [self]
 
 
 def amount_field(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,19 +13,24 @@ from ..data.censoring import bounds_of
 from ..data.samples import SampleLookup
 from ..data.targets import Targets
 from ..prediction.block_averages import JointDistribution, batches_of_blocks, shares_of
+from ..prediction.cautions import Cautions
 from ..prediction.distribution import Distribution, Forecast
 from ..prediction.estimates import Failure, Joint
 from ..runtime.job import Job, slices
+from . import wording
 from .averages import average, joined
 from .blend import Blend
+from .bounds import is_point_mass
 from .drift import Drift
 from .error_size import ErrorSize, Near
 from .kinds import Amounts
 from .quantile_table import SCORES, QuantileTable
-from .scales import Scale
+from .scales import MEASURED, Scale
 
 # A round number that bounds the memory of one batch's tables of quantiles.
 _POINTS_AT_ONCE = 4096
+
+_Mapped = tuple[list[QuantileTable], np.ndarray, Cautions]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,36 +44,73 @@ class _Member:
     kriging: Any
 
 
+@dataclass(frozen=True, eq=False)
+class _Kriged:
+    """One member's (T,) `means` and standard errors, and the variances `added` by its drift."""
+
+    means: np.ndarray
+    spreads: np.ndarray
+    added: np.ndarray
+
+    def take(self, rows: slice) -> _Kriged:
+        return _Kriged(self.means[rows], self.spreads[rows], self.added[rows])
+
+
 class _Amount:
     def __init__(self, blend: Blend, job: Job) -> None:
         samples = blend.samples
-        self.search, self._bounds = blend.search, blend.bounds
+        self.search, self._bounds, self._hot_spots = blend.search, blend.bounds, blend.hot_spots
         self.members = [
             _Member(weight, m.scale, m.drift, m.errors, m.kriging.predictor(True, job))
             for m, weight in zip(blend.members, blend.weights)
         ]
+        self._name, self._space = samples.name, samples.space
         self._constant = 0.0 if self.members else samples.values[0]
+        self._may_be_negative = self._bounds.is_assumed and not is_point_mass(samples.values, 0.0)
         self._lookup = SampleLookup(samples)
         self._lower, self._upper = bounds_of(samples)
 
-    def krige(self, points: Targets) -> tuple[list[tuple[np.ndarray, np.ndarray]], np.ndarray]:
-        """Return each member's means and standard errors, and the causes of missing ones."""
-        moments, failures = [], np.zeros(len(points), dtype=np.int8)
+    def krige(self, points: Targets) -> tuple[list[_Kriged], np.ndarray, Cautions]:
+        """Return what each member predicts, the causes of missing values, and where to beware."""
+        results, failures = [], np.zeros(len(points), dtype=np.int8)
+        cautions: dict[str, np.ndarray] = {}
         for member in self.members:
             kriged = member.kriging.predict(points)
-            drift = member.drift.at(points.coordinates, points.covariates)
+            drift = member.drift.extrapolated(
+                points.coordinates, points.covariates, member.scale.bend
+            )
             failures = np.maximum(failures, kriged.failures[:, 0])
-            failures[np.isnan(drift) & (failures == Failure.NONE)] = Failure.NO_COVARIATE
+            failures[np.isnan(drift.values) & (failures == Failure.NONE)] = Failure.NO_COVARIATE
             variances = kriged.values * np.nan if kriged.variances is None else kriged.variances
-            moments.append((kriged.values[:, 0] + drift, np.sqrt(variances[:, 0])))
-        return moments, failures
+            means = kriged.values[:, 0] + drift.values
+            results.append(_Kriged(means, np.sqrt(variances[:, 0]), drift.variances))
+            for effect, is_beyond in drift.beyond.items():
+                text = wording.on_extrapolation(self._name, effect)
+                cautions[text] = cautions.get(text, False) | is_beyond
+            if self._may_be_negative and member.scale.name == MEASURED:
+                # Values that thin out toward 0 are mapped mostly by their ranks, and stay above it.
+                counts = np.any(
+                    [*drift.beyond.values(), np.full(len(points), member.weight >= 0.5)], axis=0
+                )
+                cautions[wording.on_assumed_bound(self._name)] = counts & (
+                    means < member.scale.scores[0]
+                )
+        return results, failures, cautions
 
-    def table(self, kriged: Sequence[tuple[np.ndarray, np.ndarray]], near: Near) -> np.ndarray:
-        """Return the blend of the members' quantiles."""
+    def table(self, kriged: Sequence[_Kriged], near: Near, coordinates: np.ndarray) -> np.ndarray:
+        """Return the blend of the members' quantiles.
+
+        Beyond the samples, a member counts less as its drift grows more uncertain than the others'.
+        """
         table = np.full((len(near.rows), len(SCORES)), self._constant)
-        for member, (means, spreads) in zip(self.members, kriged):
-            scores = member.errors.quantiles(means, spreads, near)
-            table += member.weight * member.scale.inverse(scores)
+        weights = [
+            m.weight / (1 + k.added / (m.drift.noise**2 + 1e-300))
+            for m, k in zip(self.members, kriged)
+        ]
+        for member, result, weight in zip(self.members, kriged, weights):
+            scores = member.errors.quantiles(result.means, result.spreads, near, result.added)
+            table += (weight / sum(weights))[:, None] * member.scale.inverse(scores)
+        self._hot_spots.add_to(table, coordinates)
         return table
 
     def distribution(self, table: np.ndarray, coordinates: np.ndarray) -> QuantileTable:
@@ -76,14 +119,19 @@ class _Amount:
         rows = self._lookup.rows_under(coordinates)
         on, samples = rows >= 0, rows[rows >= 0, None]
         known = np.clip(confined.table[on], self._lower[samples], self._upper[samples])
-        confined.table[on], confined.means[on] = (
-            known,
-            QuantileTable.of(known, confined.low, confined.high).means,
-        )
+        confined.table[on] = known
+        confined.means[on] = self._bounds.confine(known).means
         return confined
 
     def jointly(self, targets: Targets) -> Joint | None:
-        return self.members[0].kriging.jointly(targets, 0) if self.members else None
+        """Return the errors of the heaviest member. That of its drift is shared by all points."""
+        if not self.members:
+            return None
+        member, points = self.members[0], targets.points(self._space)
+        joint = member.kriging.jointly(targets, 0)
+        drift = member.drift.extrapolated(points.coordinates, points.covariates, member.scale.bend)
+        errors = np.sqrt(np.nan_to_num(drift.variances)).reshape(-1, len(targets)).T
+        return replace(joint, covariances=joint.covariances + errors[:, :, None] * errors[:, None])
 
 
 class BlendForecaster:
@@ -104,14 +152,14 @@ class BlendForecaster:
         self.batch_size = max(min(sizes, default=_POINTS_AT_ONCE) // len(every), 256)
 
     def predict(self, targets: Targets) -> Forecast:
-        results, failures = self.distributions(targets)
+        results, failures, cautions = self.distributions(targets)
         unknown = QuantileTable.of(np.full((len(targets), len(SCORES)), np.nan))
         distributions: list[Distribution] = [unknown] * len(self.names)
         causes = np.full((len(targets), len(self.names)), Failure.NO_STRATUM, dtype=np.int8)
         for k, result in zip(self._mapped, results):
             distributions[k] = self._kind.reported(result)
             causes[:, k] = np.where(np.isnan(result.means), failures.max(axis=1), Failure.NONE)
-        return Forecast(distributions, causes)
+        return Forecast(distributions, causes, cautions=cautions)
 
     def jointly(self, targets: Targets, variable: int) -> JointDistribution:
         """Give the distribution of one amount inside blocks. A direction has two amounts."""
@@ -123,11 +171,11 @@ class BlendForecaster:
             joint = Joint(zeros, np.zeros((*zeros.shape, zeros.shape[1])), zeros, zeros[:, 0])
         return joined(points, shares, joint)
 
-    def distributions(self, targets: Targets) -> tuple[list[QuantileTable], np.ndarray]:
-        """Return each field's distribution, and each amount's (T,) causes of missing ones."""
+    def distributions(self, targets: Targets) -> _Mapped:
+        """Return each field's distribution, each amount's causes of missing ones, and cautions."""
         if targets.support is None:
-            mapped, failures = self._at_points(targets)
-            return self._kind.results(mapped, are_averages=False), failures
+            mapped, failures, cautions = self._at_points(targets)
+            return self._kind.results(mapped, are_averages=False), failures, cautions
         batches = batches_of_blocks(len(targets), len(targets.support.weights))
         pieces = [self._over_areas(targets.take(batch)) for batch in batches]
         mapped = [
@@ -135,37 +183,46 @@ class BlendForecaster:
                 np.vstack([piece.table for piece in of_amount]),
                 np.hstack([piece.means for piece in of_amount]),
             )
-            for of_amount in zip(*(piece for piece, _ in pieces))
+            for of_amount in zip(*(piece for piece, _, _ in pieces))
         ]
-        failures = np.vstack([causes for _, causes in pieces])
-        return self._kind.results(mapped, are_averages=True), failures
+        failures = np.vstack([causes for _, causes, _ in pieces])
+        cautions = {
+            text: np.concatenate([piece[2][text] for piece in pieces]) for text in pieces[0][2]
+        }
+        return self._kind.results(mapped, are_averages=True), failures, cautions
 
-    def _at_points(self, points: Targets) -> tuple[list[QuantileTable], np.ndarray]:
-        kriged, failures = zip(*(amount.krige(points) for amount in self._amounts))
+    def _at_points(self, points: Targets) -> _Mapped:
+        kriged, failures, cautions = zip(*(amount.krige(points) for amount in self._amounts))
         tables = np.empty((len(kriged), len(points), len(SCORES)))
         for batch in slices(len(points), _POINTS_AT_ONCE):
             coordinates = points.coordinates[batch]
             searches = dict.fromkeys(amount.search for amount in self._amounts)
             near = {search: search.around(coordinates) for search in searches}
             for table, amount, moments in zip(tables, self._amounts, kriged):
-                some = [(means[batch], spreads[batch]) for means, spreads in moments]
-                table[batch] = amount.table(some, near[amount.search])
+                some = [result.take(batch) for result in moments]
+                table[batch] = amount.table(some, near[amount.search], coordinates)
         pairs = zip(self._amounts, tables)
         mapped = [amount.distribution(table, points.coordinates) for amount, table in pairs]
-        return self._kind.at_points(mapped), np.column_stack(failures)
+        return self._kind.at_points(mapped), np.column_stack(failures), dict(ChainMap(*cautions))
 
-    def _inside(self, targets: Targets) -> tuple[list[QuantileTable], np.ndarray]:
+    def _inside(self, targets: Targets) -> _Mapped:
         """Return each amount's distribution at the T × Q points of blocks, and the failures."""
         shares = shares_of(targets).T
-        mapped, failures = self._at_points(replace(targets.points(self._space), support=None))
+        mapped, failures, cautions = self._at_points(
+            replace(targets.points(self._space), support=None)
+        )
         by_area = np.arange(shares.size).reshape(shares.shape).T.ravel()
         failures = (failures.reshape(*shares.shape, -1) * (shares > 0)[:, :, None]).max(axis=0)
-        return [table.take(by_area) for table in mapped], failures
+        cautions = {
+            text: (where.reshape(shares.shape) * shares).sum(axis=0)
+            for text, where in cautions.items()
+        }
+        return [table.take(by_area) for table in mapped], failures, cautions
 
-    def _over_areas(self, targets: Targets) -> tuple[list[QuantileTable], np.ndarray]:
-        mapped, failures = self._inside(targets)
+    def _over_areas(self, targets: Targets) -> _Mapped:
+        mapped, failures, cautions = self._inside(targets)
         averages = [
             average(points, shares_of(targets), amount.jointly(targets))
             for points, amount in zip(mapped, self._amounts)
         ]
-        return averages, failures
+        return averages, failures, cautions

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -20,42 +22,74 @@ class QuantileTable:
     """At T targets: a (T, K) `table` of the quantiles at `SCORES`, and the (T,) `means`.
 
     The table runs on past the bounds `low` and `high`, which take all that lies beyond them. So
-    the chance of lying on a bound changes smoothly from place to place.
+    the chance of lying on a bound changes smoothly from place to place. In the same way, a count
+    is the table's value rounded, if it `is_whole`.
     """
 
     table: np.ndarray
     means: np.ndarray
     low: float = -np.inf
     high: float = np.inf
+    is_whole: bool = False
 
     @classmethod
-    def of(cls, table: np.ndarray, low: float = -np.inf, high: float = np.inf) -> QuantileTable:
-        values = np.clip(table, low, high)
+    def of(
+        cls, table: np.ndarray, low: float = -np.inf, high: float = np.inf, is_whole: bool = False
+    ) -> QuantileTable:
+        distribution = cls(table, table[:, 0], low, high, is_whole)
+        values = distribution.bounded
         # Summing the departures from the median keeps a certain value exact.
         middle = values[:, len(SCORES) // 2]
         means = middle + np.einsum("tk,k->t", values - middle[:, None], CHANCES)
-        return cls(table, np.clip(means, low, high), low, high)
+        return replace(distribution, means=np.clip(means, low, high))
 
     @property
     def bounded(self) -> np.ndarray:
-        """The quantiles, clipped to the bounds."""
+        """The values that the scores stand for, within the bounds."""
+        if self.is_whole:
+            return self._around_each_score(lambda y, k: k * y - k**2 / 2, lambda k: k)
         return np.clip(self.table, self.low, self.high)
+
+    def _around_each_score(
+        self, integral: Callable[..., Any], function: Callable[..., Any]
+    ) -> np.ndarray:
+        """Average a `function` of the count over half a step around each score.
+
+        Its value at the score alone would jump from place to place. The `integral` of the function
+        takes a value of the table and the count that it rounds to.
+        """
+        ends = np.hstack([self.table[:, :1], self.table, self.table[:, -1:]])
+        ends = (ends[:, :-1] + ends[:, 1:]) / 2
+        counts = self._as_values(ends)
+        rises = np.diff(integral(ends, counts))
+        is_mixed = np.diff(counts) > 0
+        return np.divide(rises, np.diff(ends), out=function(counts[:, 1:].copy()), where=is_mixed)
+
+    def _as_values(self, quantiles: np.ndarray) -> np.ndarray:
+        return np.clip(np.round(quantiles) if self.is_whole else quantiles, self.low, self.high)
 
     def take(self, rows: np.ndarray) -> QuantileTable:
         return replace(self, table=self.table[rows], means=self.means[rows])
 
     @property
     def variances(self) -> np.ndarray:
+        if self.is_whole:
+            squares = self._around_each_score(
+                lambda y, k: k**2 * y - k * (4 * k**2 - 1) / 6, np.square
+            )
+            return np.maximum(squares @ CHANCES - self.means**2, 0)
         return np.einsum("tk,k->t", (self.bounded - self.means[:, None]) ** 2, CHANCES)
 
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
         """Return the (T, P) values that have these probabilities below them."""
         scores = special.ndtri(np.asarray(probabilities, dtype=float))[None]
-        return np.clip(at_scores(self.table, scores), self.low, self.high)
+        return self._as_values(at_scores(self.table, scores))
 
     def scores_of(self, values: np.ndarray | float, inclusive: bool = True) -> np.ndarray:
         """Return the normal score of the chance to be at most, or else below, (T,) values."""
         table, column = self.table, np.reshape(values, (-1, 1))
+        if self.is_whole:
+            column = np.floor(column) + 0.5 if inclusive else np.ceil(column) - 0.5
         is_passed = np.less_equal if inclusive else np.less
         passed = is_passed(table, column).sum(axis=1)
         passed[np.broadcast_to(is_passed(self.high, column[:, 0]), passed.shape)] = len(SCORES)

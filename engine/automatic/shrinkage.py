@@ -31,11 +31,17 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Shrunk:
-    """The `coefficients`, their effective number, and -2 log L plus the terms' prices."""
+    """The `coefficients`, their effective number, and -2 log L plus the terms' prices.
+
+    `priors` are the coefficients' variances before the values are seen, and `covariance` is theirs
+    after.
+    """
 
     coefficients: np.ndarray
     freedom_used: float
     score: float
+    priors: np.ndarray
+    covariance: np.ndarray
 
 
 class Regression:
@@ -63,10 +69,13 @@ class Regression:
                 variances[term] = variance
         left, log_determinant, priors = self._left_by(variances)
         score = log_determinant + self.freedom * np.log(max(left[-1, -1], 1e-300))
+        unit = max(left[-1, -1], 0.0) / self.freedom
         return Shrunk(
             priors * left[:-1, -1],
             float(priors @ left.diagonal()[:-1]),
             float(score + sum(term.price for term in variances)),
+            unit * priors,
+            unit * (np.diag(priors) - priors[:, None] * left[:-1, :-1] * priors),
         )
 
     def _left_by(self, variances: dict[Term, float]) -> tuple[np.ndarray, float, np.ndarray]:

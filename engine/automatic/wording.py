@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..prediction.cautions import SHARE
 from ..runtime.citations import Sentence, Source
 from ..runtime.job import Job
 from .blend import Blend
-from .drift import Importance
+from .drift_search import Importance
+from .effects import ByClass, Effect
 from .kinds import Amounts, Directions, Parts
 
 
@@ -59,6 +61,12 @@ def log_choices(name: str, blends: Sequence[Blend], job: Job) -> None:
         job.info(f"The map of {blend.samples.name} blends {shares(blend)}.")
         for member in blend.members:
             job.info(f"Model of the {member.scale.name}, standardized: {member.model.text(4)}")
+        if blend.outline:
+            job.info(
+                f"{blend.outline:,} samples of {blend.samples.name} have one value along a line, "
+                "and "
+                "are taken for an outline such as a shore. They shape the map, but do not test it."
+            )
         if blend.samples.covariates:
             used = ", ".join(covariates_used(blend)) or "none"
             job.info(f"Covariates that help to predict {blend.samples.name}: {used}.")
@@ -84,7 +92,8 @@ def on_method(kind: Amounts) -> list[Sentence]:
             ".",
         ),
         "The size and the shape of the errors were calibrated, place by place, on leave-one-out "
-        "errors. The quantiles of the two distributions were averaged, with the weights that gave "
+        "errors, and centered so that those add up to 0. The quantiles of the two distributions "
+        "were averaged, with the weights that gave "
         "the least leave-one-out continuous ranked probability score and squared error.",
     ]
     if isinstance(kind, Parts):
@@ -107,3 +116,31 @@ def on_blend(blend: Blend, stratum: str) -> list[Sentence]:
             for member in blend.members
         ),
     ]
+
+
+def on_extrapolation(name: str, effect: Effect) -> str:
+    """Word a caution on an effect beyond the samples. See `Cautions` for its blank."""
+    if isinstance(effect, ByClass):
+        return (
+            f"In {SHARE}, {effect.name} has a class that no sample of {name} has. The map gives it "
+            "the mean of the others, with a larger standard error. Sample it, or merge classes."
+        )
+    if effect.name:
+        return (
+            f"In {SHARE}, {effect.name} lies beyond its range at the samples of {name}. Its "
+            "effect is "
+            "extrapolated there, with a larger standard error. Add samples there, or mask it."
+        )
+    return (
+        f"In {SHARE}, the slope of {name} is extrapolated beyond the samples, with a larger "
+        "standard "
+        "error. Add samples there, or mask it."
+    )
+
+
+def on_assumed_bound(name: str) -> str:
+    return (
+        f"In {SHARE}, {name} would fall below 0, but is kept above it since no sample is "
+        "negative. If "
+        "it can be negative, as a temperature can, set MINIMUM lower. If not, set MINIMUM to 0."
+    )

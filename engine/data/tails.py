@@ -35,7 +35,7 @@ def upper_tail(values: np.ndarray, scores: np.ndarray, bounds: tuple[float, ...]
     """
     if len(values) < _FEWEST_VALUES or values[-1] in (0, *bounds):
         return np.empty((2, 0))
-    slope, bend = _shape(values, scores)
+    slope, bend = tail_shape(values, scores)
     rises = slope * (np.expm1(bend * _STEPS) / bend if bend else _STEPS)
     above = [bound for bound in (0, *(bounds if bend < 0 else ())) if bound > values[-1]]
     if above:
@@ -44,7 +44,7 @@ def upper_tail(values: np.ndarray, scores: np.ndarray, bounds: tuple[float, ...]
     return np.array([values[-1] + rises, scores[-1] + _STEPS])
 
 
-def _shape(values: np.ndarray, scores: np.ndarray) -> tuple[float, float]:
+def tail_shape(values: np.ndarray, scores: np.ndarray) -> tuple[float, float]:
     """Return the slope at the end of the table, and k.
 
     The line through the logarithms of the slopes is Theil and Sen's, which rests on medians.

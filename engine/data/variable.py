@@ -34,6 +34,8 @@ class Variable:
     """This takes the place of a new search, where the neighbors are known already."""
     ellipse: Ellipse | None = None
     """An automatic model has this one or none, so `CIRCLE` allows none. None leaves it open."""
+    is_gaussian: bool = False
+    """Whether the ellipse may be judged on these values, in place of their normal scores."""
 
     @property
     def name(self) -> str:

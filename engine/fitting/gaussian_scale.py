@@ -29,7 +29,7 @@ def is_gaussian(variable: Variable) -> bool:
     """Tell whether the residuals are so near their normal scores that those would tell the same."""
     if len(tied_rows(variable)):
         return False
-    if isinstance(variable.transform, NormalScores):
+    if variable.is_gaussian or isinstance(variable.transform, NormalScores):
         return True
     residuals = np.sort(standardized_residuals(variable)[0].values)
     quantiles = special.ndtri((np.arange(len(residuals)) + 0.5) / len(residuals))

@@ -72,6 +72,7 @@ class AutomaticMap(Method):
         duplicates: As in `Kriging`, but for ``"keep"``.
         barriers: Shores and faults that distances go around.
         strata: Regions, such as paddocks, that are each mapped by themselves.
+        isotropic: Allows the models no ellipse.
 
     Example:
         >>> places = [[x, y] for x in range(0, 60, 10) for y in range(0, 50, 10)]
@@ -88,6 +89,7 @@ class AutomaticMap(Method):
     duplicates: str = "average"
     barriers: Barriers | None = None
     strata: Strata | None = None
+    isotropic: bool = False
 
     neighborhood = None
 

@@ -13,6 +13,7 @@ from ..data.samples import Samples
 from ..data.targets import Targets
 from ..data.transforms import Logarithm
 from ..data.variable import Variable
+from ..prediction.cautions import CautionTally
 from ..prediction.estimates import Estimates, Tally
 from ..prediction.features import Feature
 from ..runtime.errors import InputError
@@ -51,16 +52,18 @@ class Review:
     """Gathers the batches of a prediction with so many `columns`, and then speaks of them all."""
 
     def __init__(self, conditioned: Conditioned, columns: int) -> None:
-        self._conditioned = conditioned
+        self._conditioned, self._cautions = conditioned, CautionTally()
         self.tally, self._bounds = Tally(columns), bounds_check(conditioned)
 
     def add(self, estimates: Estimates) -> None:
         self.tally.add(estimates)
+        self._cautions.add(estimates)
         self._bounds.add(estimates.values.T)
 
     def conclude(self, noun: str, allow_empty: bool, job: Job) -> None:
         conditioned, recipe = self._conditioned, self._conditioned.recipe
         self.tally.report(job, noun, allow_empty)
+        self._cautions.warn(self.tally.succeeded, noun, job)
         # A bounded distribution keeps to its bounds.
         is_comparable = recipe.offers(Feature.QUANTILES) and not recipe.has_own_distribution
         if is_comparable and len(conditioned.samples) == len(self.tally.lowest):

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from ..runtime.errors import InputError
+from .cautions import Cautions
 from .estimates import Estimates
 
 MODEL_VARIANCES = "model variances"
@@ -94,6 +95,7 @@ class Forecast:
     failures: np.ndarray
     covariances: np.ndarray | None = None
     model_variances: np.ndarray | None = None
+    cautions: Cautions = field(default_factory=dict)
 
     def answer(self, request: Request) -> Estimates:
         """Read from the distributions what a request asks for."""
@@ -105,6 +107,8 @@ class Forecast:
                 [distribution.quantiles(probabilities) for distribution in distributions], axis=1
             )
             layers = {name: table[:, :, k] for k, name in enumerate(wanted)}
+        for text, where in self.cautions.items():
+            layers[text] = np.repeat(1.0 * where[:, None], len(distributions), axis=1)
         if request.threshold is not None:
             chances = [distribution.exceedance(request.threshold) for distribution in distributions]
             layers["exceedance"] = np.column_stack(chances)

@@ -20,6 +20,7 @@ VALUES = 5 + np.sin(PLACES[:, 0] / 110) + NOISE
 SAMPLES = qg.Samples(PLACES, VALUES, "v")
 HALVES = [box(0, 0, 1000, 1000), box(1000, 0, 2000, 1000)]
 NAMES = [
+    "automaticmap",
     "kriging",
     "cokriging",
     "indicatorkriging",
@@ -46,11 +47,10 @@ def settings(run, name):
         return {"INPUT": plots, "FIELD": "v", "SAMPLE_DISCRETIZATION": 2, "CELL_SIZE": 250}
     return {
         "kriging": {**one, "CELL_SIZE": 250},
+        "automaticmap": {**several, "CELL_SIZE": 250},
         "cokriging": {"INPUT": layer, "FIELDS": ["v", "w"], "CELL_SIZE": 250},
         "indicatorkriging": {**one, "THRESHOLDS": "5.5", "CELL_SIZE": 250},
-        "gaussiansimulation": {**several, "CELL_SIZE": 250, "REALIZATIONS": 1},
         "indicatorsimulation": {**one, "THRESHOLDS": "5.5", "CELL_SIZE": 250, "REALIZATIONS": 1},
-        "automaticmap": {**several, "CELL_SIZE": 250},
         "fitreml": one,
         "crossvalidation": {**several, "FOLDS": 3},
         "comparemethods": {**one, "METHODS": [5], "FOLDS": 3},

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import qgstat.engine as qg
-from qgstat.engine.automatic.blend import SampleSites, fit_blend
+from qgstat.engine.automatic.blend import fit_blend
 from qgstat.engine.automatic.bounds import Bounds
-from qgstat.engine.automatic.member import averaged_model
 from qgstat.engine.automatic.quantile_table import QuantileTable
+from qgstat.engine.automatic.score_kriging import averaged_model
+from qgstat.engine.automatic.sites import SampleSites
 from qgstat.engine.data.variable import Variable
 from qgstat.engine.prediction.scoring import SCORED_PROBABILITIES, pinball
 from qgstat.engine.variogram.choice import Candidate, Choice

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qgstat.engine as qg
-from qgstat.engine.automatic.drift import DriftSearch
+from qgstat.engine.automatic.drift_search import DriftSearch
 from qgstat.engine.automatic.effects import possible_effects
 from qgstat.engine.automatic.shrinkage import Regression, Term
 from support import twins

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import qgstat.engine as qg
-from qgstat.engine.automatic import blend
+from qgstat.engine.automatic import blend, sites
 from support.data import Log, field
 
 COUNT = 100
@@ -99,7 +99,7 @@ def test_directions_do_not_depend_on_where_zero_is():
 def test_the_components_are_tested_at_the_same_samples_where_only_some_are(monkeypatch):
     samples = qg.Samples(POINTS[:200], 40 * FIRST[:200] % 360)
     whole = qg.AutomaticMap("directions").fit(samples, feedback=Log())
-    monkeypatch.setattr(blend, "_MOST_TESTED", 150)
+    monkeypatch.setattr(sites, "_MOST_TESTED", 150)
     monkeypatch.setattr(blend, "_MOST_SCORED", 100)
     thinned = qg.AutomaticMap("directions").fit(samples, feedback=Log())
     for folds in (0, 3):

@@ -1,0 +1,153 @@
+"""Finds what covariates and the position explain of a variable, beyond what neighbors do."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..data.samples import Samples
+from ..data.variable import Variable
+from ..fitting.reml import shuffled
+from ..fitting.vecchia import BlockSizes, split
+from ..runtime.job import Job
+from ..runtime.libraries import linalg
+from ..variogram.model import Structure, VariogramModel
+from .drift import Drift
+from .effects import Effect
+from .shrinkage import Regression, Shrunk, Term
+
+# The likelihood is Vecchia's, in blocks whose total bounds the time for any number of samples.
+_BLOCKS = BlockSizes(first=400, block=100, given=60, total=4000)
+# All straight effects may enter together for this price in -2 log L, since no choice is made among
+# them.
+_PRICE_OF_ALL = 3.0
+# Covariates take variation away, so their residuals may have a shorter range and more nugget.
+_SHORTER = (1.0, 0.4, 0.15)
+_MORE_NUGGET = (0.0, 0.15, 0.6)
+# This share of the sill keeps the covariance matrices positive definite.
+_LEAST_NUGGET = 1e-8
+
+
+@dataclass(frozen=True)
+class Importance:
+    """What a covariate does for a map.
+
+    Attributes:
+        form: Such as ``curved``, or ``not used``.
+        alone: The share by which it lowers the error, as the only covariate.
+        besides: The share by which it lowers the error that the other covariates leave.
+    """
+
+    form: str
+    alone: float
+    besides: float
+
+
+class DriftSearch:
+    """Weighs the possible `effects` on some samples, given a model of what they leave."""
+
+    def __init__(self, samples: Samples, effects: Sequence[Effect]) -> None:
+        samples = shuffled(Variable(samples)).samples
+        self._effects, self._all_samples = effects, samples
+        self._blocks = list(split(samples.positions, _BLOCKS))
+        self._samples = [samples.take(block.rows) for block in self._blocks]
+        self._columns = [
+            np.column_stack(
+                [
+                    np.ones(len(subset)),
+                    *(effect.at(subset.coordinates, subset.covariates) for effect in effects),
+                    subset.values,
+                ]
+            )
+            for subset in self._samples
+        ]
+        ends = np.cumsum([effect.size for effect in effects])
+        self._places = [np.arange(end - effect.size, end) for end, effect in zip(ends, effects)]
+
+    def under(self, model: VariogramModel) -> Drift:
+        return self._drift(self._whitened(model)[0].fit(self._terms()))
+
+    def from_plain(self, model: VariogramModel, job: Job) -> Drift:
+        """Fit the drift, given the `model` of the raw values, which holds some of the effects."""
+        best, lowest = self.under(model), math.inf
+        for variant in _variants(model):
+            job.check()
+            regression, log_determinant = self._whitened(variant)
+            fit = regression.fit(self._terms())
+            if fit.score + log_determinant < lowest:
+                best, lowest = self._drift(fit), fit.score + log_determinant
+        return best
+
+    def importances(self, model: VariogramModel, used: Drift, job: Job) -> dict[str, Importance]:
+        regression = self._whitened(model)[0]
+
+        def score(names: set[str]) -> float:
+            job.check()
+            return regression.fit(self._terms(names)).score
+
+        def share(gain: float) -> float:
+            return max(1 - math.exp(-gain / (2 * regression.freedom)), 0.0)
+
+        names = {effect.name for effect in self._effects} - {""}
+        none, every, importances = score(set()), score(names), {}
+        for name in names:
+            forms = [effect.form for effect in used.effects if effect.name == name]
+            besides = share(score(names - {name}) - every) if forms else 0.0
+            form = forms[-1] if forms else "not used"
+            importances[name] = Importance(form, share(none - score({name})), besides)
+        return importances
+
+    def _terms(self, names: set[str] | None = None) -> list[Term]:
+        """Price each effect for being picked among many. Many weak ones may also enter as one."""
+        terms, straight = [], []
+        price = 2 * math.log(max(len(self._effects), 1)) + 1
+        for effect, columns in zip(self._effects, self._places):
+            if not effect.name:
+                terms.append(Term(columns, 0.0))
+            elif names is None or effect.name in names:
+                terms.append(Term(columns, price))
+                straight += list(columns) if effect.form == "straight" else []
+        if len(straight) > 1:
+            terms.append(Term(np.array(straight), _PRICE_OF_ALL))
+        return terms
+
+    def _whitened(self, model: VariogramModel) -> tuple[Regression, float]:
+        """Return the regression without correlation and mean, and their log-determinant."""
+        blocks, log_determinant = [], 0.0
+        for block, samples, columns in zip(self._blocks, self._samples, self._columns):
+            positions = samples.positions
+            apart = samples.space.separation(positions[:, :, None], positions[:, None])
+            noise = 0.0 if samples.error_variances is None else samples.error_variances
+            matrix = model.sill - model.at(apart)
+            matrix[np.diag_indices(len(samples))] = model.sill * (1 + _LEAST_NUGGET) + noise
+            factor = linalg.cholesky(matrix, lower=True)
+            blocks.append(linalg.solve_triangular(factor, columns, lower=True)[block.given :])
+            log_determinant += 2 * np.log(factor.diagonal()[block.given :]).sum()
+        white = np.vstack(blocks)
+        length = np.linalg.norm(white[:, 0])
+        ones, white = white[:, 0] / length, white[:, 1:]
+        white = white - np.outer(ones, np.einsum("n,np->p", ones, white))
+        return Regression(white[:, :-1], white[:, -1]), log_determinant + 2 * math.log(length)
+
+    def _drift(self, fit: Shrunk) -> Drift:
+        used = [k for k, columns in enumerate(self._places) if fit.coefficients[columns].any()]
+        places = [self._places[k] for k in used]
+        columns = np.concatenate([np.empty(0, dtype=int), *places])
+        effects = [
+            (self._effects[k], fit.coefficients[p], fit.priors[p].mean())
+            for k, p in zip(used, places)
+        ]
+        covariance = fit.covariance[np.ix_(columns, columns)]
+        return Drift.of(self._all_samples, effects, covariance, fit.freedom_used)
+
+
+def _variants(model: VariogramModel) -> Iterator[VariogramModel]:
+    for factor in _SHORTER:
+        shorter = [
+            replace(structure, range=structure.range * factor) for structure in model.structures
+        ]
+        for share in _MORE_NUGGET:
+            yield VariogramModel((*shorter, Structure("Nug", share * model.sill)))

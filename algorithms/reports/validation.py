@@ -121,8 +121,12 @@ def _draw_scatter(axes: Any, validation: Validation, name: str) -> None:
 
 
 def _draw_scores(histogram: Any, coverage: Any, validation: Validation) -> None:
-    scores = np.clip(validation.zscores[np.isfinite(validation.zscores)], -5, 5)
-    histogram.hist(scores, np.linspace(-5, 5, 26), density=True, color=INK, alpha=0.75)
+    is_known = np.isfinite(validation.zscores)
+    scores = np.clip(validation.zscores[is_known], -5, 5)
+    weights = None if validation.weights is None else validation.weights[is_known]
+    histogram.hist(
+        scores, np.linspace(-5, 5, 26), weights=weights, density=True, color=INK, alpha=0.75
+    )
     z = np.linspace(-5, 5, 200)
     histogram.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=ACCENT)
     histogram.set(title="Z-scores and the standard normal", xlabel="z-score", ylabel="density")

@@ -52,7 +52,6 @@ class _SquareFolds:
 
     side: float
     folds: np.ndarray
-    distance: float
     mismatch: float
 
 
@@ -80,10 +79,10 @@ def map_folds(area: MappedArea, count: int, seed: int, job: Job) -> MapFolds:
         job.check()
         groups = _squares(positions, side, generator) if side else np.arange(len(samples))
         if not groups.any():
-            return _SquareFolds(side, groups, 0.0, np.inf)
+            return _SquareFolds(side, groups, np.inf)
         folds = _dealt(groups, count, generator)
         distances = _with_a_path(_distances(positions, folds, probes), samples)
-        return _SquareFolds(side, folds, float(distances.mean()), _mismatch(distances, wanted))
+        return _SquareFolds(side, folds, _mismatch(distances, wanted))
 
     by_mismatch = attrgetter("mismatch")
     best = min(map(tried, np.unique([0.0, *_SIDES * wanted.mean()])), key=by_mismatch)
@@ -92,7 +91,17 @@ def map_folds(area: MappedArea, count: int, seed: int, job: Job) -> MapFolds:
         longer = 1 + _FOR_CUT_RUNS * _share_cutting(positions, best.side, wanted, generator)
         redrawn = [tried(side, longer * wanted) for side in _REDRAWN * longer * best.side]
         best = min(filter(_hides_some, redrawn), key=by_mismatch, default=best)
-    return MapFolds(best.folds[np.argsort(order)] + 1, best.distance)
+    numbers = best.folds[np.argsort(order)] + 1
+    return MapFolds(numbers, _weighted_distance(area, numbers))
+
+
+def _weighted_distance(area: MappedArea, folds: np.ndarray) -> float:
+    """Return the mean distance from hidden samples to the rest, weighted as their errors are."""
+    weights = area.weights(folds, np.arange(len(folds)))
+    rows = np.flatnonzero(weights)
+    distances = distances_to_other_folds(area.samples.positions, folds, rows)
+    is_joined = distances < area.samples.space.unreachable
+    return float(np.average(distances, weights=weights[rows] * (is_joined | ~is_joined.any())))
 
 
 def _hides_some(trial: _SquareFolds) -> bool:

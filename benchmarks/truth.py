@@ -20,7 +20,7 @@ from qgstat.engine.pipeline.map_validation import validate_like_the_map
 
 _SURVEYS = 8
 # The error that a report claims costs several fits, so only so many surveys of each sort get it.
-_VALIDATED = 2
+_VALIDATED = 1
 _POINTS = 500
 # Each polygon is a square with this side, whose true average is taken over so many points squared.
 _POLYGON_SIDE, _POLYGONS, _TRUE_POINTS = 300.0, 3, 40

@@ -33,7 +33,7 @@ _MANY_SAMPLES = 400
 _SAME_MODEL, _SAME_SCALE = 0.95, 0.997
 # Values this correlated with their scores are Gaussian enough to tell an ellipse of their own. Two
 # opinions of it make a steadier map than one.
-_OWN_ELLIPSE = 0.97
+_OWN_ELLIPSE = 0.9
 # Intervals are slow to fit, and with so many the measured scale is too ill known to be worth it.
 _MOSTLY_CENSORED, _MOSTLY_CENSORED_OF_MANY = 0.3, 0.1
 # A gap beside a tie is wide at this share of the usual distance from it. It is a judgment.

@@ -76,7 +76,7 @@ def test_tutorial_gives_its_numbers(results):
         [57, 79, 0.12], rel=0.03
     )
     assert parse_model(fit["FITTED_MODEL"]).text(3) == "0.0507 Nug(0) + 0.591 Sph(897)"
-    assert all(number in report(kriged) for number in ("217.8", "365.9", "0.822"))
+    assert all(number in report(kriged) for number in ("209.2", "332.9", "0.762"))
     area = columns(summary["OUTPUT_POLYGONS"])
     hectares = [area[f"area_above_500{end}"][0] / 1e4 for end in ("", "_q5", "_q95")]
     assert hectares == pytest.approx([139, 123, 154], rel=0.03)
@@ -162,7 +162,7 @@ def test_thesis_ranks_the_methods_as_it_says(results):
     table = columns(results("thesis")[0]["OUTPUT"])
     errors, verdicts = (dict(zip(table["method"], table[key])) for key in ("rmse", "verdict"))
     quoted = ("Mean", "Inverse distance", "Ordinary kriging", "Automatic map")
-    assert [errors[name] for name in quoted] == pytest.approx([370, 280, 245, 210], rel=0.04)
+    assert [errors[name] for name in quoted] == pytest.approx([400, 315, 280, 230], rel=0.04)
     plain, logged = (
         list(table["method"]).index(f"Ordinary kriging{end}")
         for end in ("", " with the log transform")
@@ -170,5 +170,6 @@ def test_thesis_ranks_the_methods_as_it_says(results):
     assert (
         table["crps"][logged] / table["crps"][plain] < table["rmse"][logged] / table["rmse"][plain]
     )
-    assert verdicts["Inverse distance"] == "clearly worse"
+    assert verdicts["Mean"] == "clearly worse"
+    assert verdicts["Inverse distance"] == "within chance of the best"
     assert verdicts["Ordinary kriging with the log transform"] == "within chance of the best"

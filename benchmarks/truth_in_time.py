@@ -1,7 +1,8 @@
 """Space-time kriging against a hidden truth: ``truth_in_time.py [kinds of series and network]``.
 
-Each kind of series is measured by each kind of network, in repeated surveys. The automatic model
-is scored beside plain kriging of each time, which takes the nearest time where one has no records.
+Each kind of series is measured by each kind of network, each time with a new truth. The automatic
+model is scored beside plain kriging of each time, which takes the nearest time where one has no
+records. A number among the arguments repeats each crossing so often.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ import qgstat.engine as qg
 from qgstat.engine.pipeline.map_validation import validate_like_the_map
 from qgstat.engine.runtime.job import Job
 
-SIDE, STATIONS, TIMES, SURVEYS = 10_000.0, 16, 72, 2
+SIDE, STATIONS, TIMES, SURVEYS = 10_000.0, 16, 72, 1
 # The truth is known at the centers of so many cells each way, which make up four square polygons.
 CELLS = 20
 POINTS, POLYGON_TIMES = 500, 6
@@ -250,9 +251,10 @@ def main(names: Sequence[str] = ()) -> None:
     """Print the table, pooled for each kind of series and of network, or for those named."""
     kinds = [kind for kind in SERIES if kind in names] or list(SERIES)
     networks = [network for network in NETWORKS if network in names] or list(NETWORKS)
+    surveys = next((int(name) for name in names if name.isdigit()), SURVEYS)
     methods = {"automatic": "automatic", "each time": "plain"}
     scores: dict[tuple[str, str], list[Score]] = {}
-    for kind, network, seed in product(kinds, networks, range(SURVEYS)):
+    for kind, network, seed in product(kinds, networks, range(surveys)):
         survey = Survey(kind, network, seed)
         for method in methods:
             score = survey.score(method)

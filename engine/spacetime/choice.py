@@ -76,6 +76,9 @@ _WEIGHTS = {
     Purpose.MAPS: {Hide.STATIONS: 0.9, Hide.RECORDS: 0.07, Hide.GAPS: 0.03},
     Purpose.GAPS: {Hide.STATIONS: 0.05, Hide.RECORDS: 0.65, Hide.GAPS: 0.3},
 }
+# Only long gaps tell a level that lasts from one that fades slowly. Single records keep a share
+# since a local neighborhood cannot hide a long gap, and hides the whole station instead.
+_WEIGHTS_OF_MISSING = {Hide.STATIONS: 0.0, Hide.RECORDS: 0.15, Hide.GAPS: 0.85}
 
 
 @dataclass(frozen=True, eq=False)
@@ -283,11 +286,12 @@ def _ranked(
     """Sort the candidates, with the best first.
 
     A model that forgets a station while that has no records makes maps that shift with the network.
-    A hidden station cannot show this, since it is judged only while it has records. So the
-    `missing` share of the stations counts as gaps to be filled, half of them short and half long.
+    A hidden station cannot show this, since it is judged only while it has records. So the share
+    of the pairs of stations in which one is `missing` counts as gaps to be filled.
     """
+    apart = 1 - (1 - missing) ** 2
     shares = {
-        hide: (1 - missing) * share + (0 if hide == Hide.STATIONS else missing / 2)
+        hide: (1 - apart) * share + apart * _WEIGHTS_OF_MISSING[hide]
         for hide, share in _WEIGHTS[purpose].items()
     }
 

@@ -149,9 +149,12 @@ def ranking(request):
 
 
 def score(candidate, purpose):
-    errors, missing = candidate.errors, 1 - len(RECORDS) / 100
+    errors, missing = candidate.errors, 1 - (len(RECORDS) / 100) ** 2
     mean = np.prod([errors[hide] ** share for hide, share in SHARES[purpose].items()])
-    mean = mean ** (1 - missing) * (errors[Hide.RECORDS] * errors[Hide.GAPS]) ** (missing / 2)
+    mean = (
+        mean ** (1 - missing)
+        * (errors[Hide.RECORDS] ** 0.15 * errors[Hide.GAPS] ** 0.85) ** missing
+    )
     return mean if candidate.by_time else 1.001 * mean
 
 

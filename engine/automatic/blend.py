@@ -18,6 +18,7 @@ from .effects import possible_effects
 from .error_size import Near, NearSamples
 from .hot_spots import HotSpots, detached
 from .member import Member, fit_member
+from .outline import crowded_ids
 from .quantile_table import CHANCES, SCORES, QuantileTable
 from .scales import MEASURED, Scale, measured_scale, ranked_scale
 from .score_kriging import Start
@@ -184,7 +185,11 @@ def _members(
     members: list[Member] = []
     for data, scale in reversed(scaled):
         step = job.muted().part(len(members) / len(scaled), (len(members) + 1) / len(scaled))
-        start = Start(variable.ellipse, scale.name != MEASURED or likeness > _OWN_ELLIPSE)
+        start = Start(
+            variable.ellipse,
+            scale.name != MEASURED or likeness > _OWN_ELLIPSE,
+            crowded_ids(samples, sites.outline),
+        )
         if members and is_many and likeness > _SAME_MODEL and not trend.covariates:
             start = replace(start, like=members[0].fit)
         elif members and not start.is_gaussian:

@@ -47,3 +47,20 @@ def outline_rows(samples: Samples) -> np.ndarray:
     is_broken = ((gaps < distances[:, -1:]) & (ahead > _IN_LINE * gaps)).any(axis=1)
     is_outline = 1 - is_straight.mean() < _MOST_CORNERS and is_broken.mean() < _MOST_BROKEN
     return np.flatnonzero(is_common) if is_outline else none
+
+
+def crowded_ids(samples: Samples, outline: np.ndarray) -> tuple[int, ...]:
+    """Return the ids of all vertices but those that are about as far apart as the other samples.
+
+    The steps between close vertices never change the value, and would make any model too smooth.
+    """
+    if not len(outline):
+        return ()
+    positions = samples.space.flat.positions(samples.coordinates).T
+    others = np.delete(positions, outline, axis=0)
+    spacing = np.median(spatial.cKDTree(others).query(others, 2)[0][:, 1]) or np.inf
+    # The cells start from the outline's corner, so that they do not depend on the origin.
+    cells = np.floor((positions[outline] - positions[outline].min(axis=0)) / spacing)
+    order = np.lexsort(positions[outline].T)
+    kept = order[np.unique(cells[order], axis=0, return_index=True)[1]]
+    return tuple(samples.ids[np.delete(outline, kept)].tolist())

@@ -58,11 +58,13 @@ class Start:
     Attributes:
         ellipse: That of its model, or None if the samples are to tell.
         is_gaussian: Whether they can tell it on this scale.
+        unheard: The ids of samples that have no say in the model.
         like: Another member's kriging, whose model it takes.
     """
 
     ellipse: Ellipse | None = None
     is_gaussian: bool = False
+    unheard: tuple[int, ...] = ()
     like: ScoreKriging | None = None
 
 
@@ -84,6 +86,7 @@ class ScoreKriging:
         variable = replace(
             variable, transform=ties, ellipse=start.ellipse, is_gaussian=start.is_gaussian
         )
+        variable = replace(variable, outliers=(*variable.outliers, *start.unheard))
         modeling = find_models([variable], None, job)
         model = modeling.models.direct(scores.name)
         return cls(variable, model, modeling.choices[scores.name]).of(variable.samples, ties)

@@ -19,10 +19,10 @@ from ..kriging.intervals import first_pseudo_observations, tied_rows
 from ..runtime.libraries import special
 from .reml import standardized_residuals
 
-# Values whose normal probability plot has this correlation are spared a second search. It is
-# strict, so that all scales of the same samples get the same ellipse: Gaussian values reach it only
-# when they are some hundreds, which is also where a search takes long.
-_GAUSSIAN = 0.998
+# Values whose normal probability plot has this correlation are spared a second search. Gaussian
+# values mostly reach it from fifty samples on. They tell an ellipse better than their scores do,
+# since ranking roughens a smooth field.
+_GAUSSIAN = 0.985
 
 
 def is_gaussian(variable: Variable) -> bool:
@@ -45,7 +45,11 @@ def on_gaussian_scale(variable: Variable) -> Variable:
     if isinstance(variable.transform, NormalScores):
         return first_pseudo_observations(variable)
     scores = _scored(variable, variable.samples)
-    if not variable.trend.is_constant and variable.samples.censored is None:
+    samples = variable.samples
+    if np.ptp(samples.space.components(samples.coordinates)) and samples.censored is None:
+        # Ponds with no path between them have levels of their own, which must not shape the ranks.
+        scores = _scored(variable, standardized_residuals(variable)[0])
+    elif not variable.trend.is_constant and samples.censored is None:
         residuals, _, residual_variance = standardized_residuals(variable)
         left_of_values = _spread(residuals.values) * residual_variance**0.5
         left_of_scores = (standardized_residuals(scores)[2] / scores.samples.values.var()) ** 0.5

@@ -24,6 +24,7 @@ BEHIND_THE_PIPELINE = tuple(
 FOR_THE_FRONTS = {
     "engine.pipeline": {"variography"},
     "engine.pipeline.fitted": {"Fitted", "as_probabilities"},
+    "engine.pipeline.map_validation": {"validate_like_the_map"},
     "engine.pipeline.realizations": {"FittedSimulation", "Realization", "Realizations"},
     "engine.pipeline.results": {"Prediction"},
     "engine.pipeline.strata": {"SAMPLE_SETS", "all_models"},

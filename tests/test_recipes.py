@@ -84,7 +84,7 @@ def test_tutorial_gives_its_numbers(results):
 
 def test_soil_adds_up_and_its_first_new_site_is_in_the_empty_corner(results):
     amounts, texture, design = results("soil", 1)
-    assert [0.3 < share < 0.5 for share in row(amounts, "R²")] == [True, True]
+    assert row(amounts, "R²") == pytest.approx([0.51, 0.38], abs=0.03)
     assert len(pixels(amounts["OUTPUT"])) == 2
     totals = pixels(texture["OUTPUT"]).sum(axis=0)
     assert totals[np.isfinite(totals)] == pytest.approx(100, abs=0.01)
@@ -121,7 +121,7 @@ def test_groundwater_jumps_at_the_fault_but_not_beyond_its_tip(results, run):
     assert risk.min() < 0.01 and risk.max() > 0.9
 
 
-def test_lake_keeps_its_arms_apart_with_the_barrier(results):
+def test_lake_keeps_its_arms_apart_with_the_barrier(results, run):
     around, straight, whole = results("lake", 1, 2)
     errors = row(around, "Mean absolute") + row(straight, "Mean absolute")
     assert errors == pytest.approx([1, 1.7], rel=0.1)
@@ -133,7 +133,11 @@ def test_lake_keeps_its_arms_apart_with_the_barrier(results):
     assert contrast(around) > 1.5 * contrast(straight)
     mean = columns(whole["OUTPUT"])
     limits = [mean[key][0] for key in ("pred", "lower", "upper")]
-    assert limits == pytest.approx([14.7, 14.4, 15.0], abs=0.1)
+    assert limits == pytest.approx([14.6, 14.3, 14.9], abs=0.1)
+    finer = run(
+        "krigingatfeatures", **{**whole["GIVEN"], "DISCRETIZATION": 45, "OUTPUT": "memory:"}
+    )
+    assert columns(finer["OUTPUT"])["pred"][0] == pytest.approx(limits[0], abs=0.06)
 
 
 def true_error(path):
@@ -151,7 +155,7 @@ def test_yield_has_three_spikes_and_is_validated_like_its_map(results, run):
     assert "flatter the map" in report(kriged)
     singly = run("crossvalidation", INPUT=kriged["GIVEN"]["INPUT"], FIELDS=["tons"])
     errors = [*row(kriged, "Root mean"), singly["RMSE"], true_error(kriged["OUTPUT"])]
-    assert errors == pytest.approx([0.44, 0.27, 0.49], abs=0.005)
+    assert errors == pytest.approx([0.425, 0.27, 0.49], abs=0.005)
     table = columns(plots["OUTPUT"])
     assert table["upper"] - table["pred"] == pytest.approx(0.05, abs=0.005)
     means = dict(zip(table["plot"], table["pred"]))

@@ -28,10 +28,14 @@ _PRIOR_AT_A_KNOT = 25.0
 _PRIOR_FOR_THE_SHAPE = 100.0
 # The model was fitted to the samples that test it, as if with so many free numbers.
 _FITTED_NUMBERS = 7.0
+# Intervals count as at least so many measurements. With fewer, the tails would outweigh all else.
+_FEWEST_TOLD = 5
 # Left-out samples vouch for kriging errors up to so many times their own.
 _LIKE_THE_SAMPLES = 1.5
 # A greater shift, in standard errors, would answer to a few extreme samples and spoil the limits.
 _MOST_SHIFT = 0.3
+# Intervals lengthen the tails, which would make a rare amount common. So they allow this much more.
+_MORE_WHERE_HIDDEN = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +106,7 @@ class ErrorSize:
         at_knots: The factor at each of those.
         shape: The quantiles of the standardized error at `SCORES`.
         plain: Those that hold where the left-out samples tell nothing.
+        hidden: The share of the errors' variance that lies within intervals.
         shift: This many standard errors are added to every quantile.
     """
 
@@ -112,6 +117,7 @@ class ErrorSize:
     at_knots: np.ndarray
     shape: np.ndarray
     plain: np.ndarray
+    hidden: float = 0.0
     shift: float = 0.0
 
     @classmethod
@@ -129,10 +135,10 @@ class ErrorSize:
         contrast = float(_contrasts(left_out, near, 0.0).mean()) or 1.0
         knots = np.quantile(left_out.scores, _KNOT_RANKS)
         # A covariance is told by pairs, so what intervals hide counts twice.
-        told = count * (1 - hidden) ** 2
+        told = max(count * (1 - hidden) ** 2, min(count, _FEWEST_TOLD))
         plain = special.stdtrit(told + 2, special.ndtr(SCORES))
         plain *= (1 + _FITTED_NUMBERS / (told + 5)) ** 0.5 / max(1 - freedom_used / count, 0.5)
-        learned = cls(left_out, sizes, contrast, knots, np.ones(len(knots)), plain, plain)
+        learned = cls(left_out, sizes, contrast, knots, np.ones(len(knots)), plain, plain, hidden)
         learned = replace(
             learned, at_knots=learned._at_knots(errors / learned._factors(left_out.means, near))
         )
@@ -176,10 +182,11 @@ class ErrorSize:
         def excess_at(shift: float) -> float:
             return excess(table + shift * left_out.spreads[:, None])
 
-        low, high = excess_at(-_MOST_SHIFT), excess_at(_MOST_SHIFT)
+        most = _MOST_SHIFT + _MORE_WHERE_HIDDEN * self.hidden
+        low, high = excess_at(-most), excess_at(most)
         if low * high >= 0:
-            return replace(self, shift=-_MOST_SHIFT * float(np.sign(low)))
-        return replace(self, shift=optimize.brentq(excess_at, -_MOST_SHIFT, _MOST_SHIFT, xtol=1e-9))
+            return replace(self, shift=-most * float(np.sign(low)))
+        return replace(self, shift=optimize.brentq(excess_at, -most, most, xtol=1e-9))
 
     def take(self, rows: np.ndarray) -> ErrorSize:
         """Return a copy that has only some of the samples as neighbors."""

@@ -82,9 +82,11 @@ def test_the_water_begins_at_the_shore(vertices):
     shore, points, depth = lake(vertices)
     noise = np.random.default_rng(1).normal(0, 0.1, len(points))
     fitted = fit(np.r_[points, shore], np.r_[depth(points) + noise, np.zeros(vertices)])
-    result = fitted.predict(0.95 * shore, threshold=0, feedback=Log())
+    result = fitted.predict(0.95 * shore, threshold=0, confidence=0.9, feedback=Log())
     shares = result.values / depth(0.95 * shore)
-    assert shares.mean() == pytest.approx(1, abs=0.15) and shares.min() > 0.5
+    # No sounding shows how steep the bank is, so the map is shallow there, within its limits.
+    assert 0.8 < shares.mean() < 1.15 and shares.min() > 0.5
+    assert np.mean(result.upper > depth(0.95 * shore)) > 0.85
     assert result.exceedance.min() > 0.9
     assert len(fitted.validate(refit=False, feedback=Log()).residuals) == len(points)
 
@@ -107,3 +109,12 @@ def test_an_outline_may_have_any_value_and_uneven_steps():
     shore = shore[np.sort(np.random.default_rng(2).choice(400, 150, replace=False))]
     samples = qg.Samples(np.r_[shore, points], np.r_[np.full(150, 312.0), 312 - depth(points)])
     assert outline_rows(samples).tolist() == list(range(150))
+
+
+@pytest.mark.parametrize("present", [1, 2, 5])
+@pytest.mark.parametrize("amount", [1.0, 7.3])
+def test_what_is_rare_among_the_samples_is_rare_on_the_map(present, amount):
+    points = np.random.default_rng(present).uniform(0, 1000, (380, 2))
+    values = amount * (np.arange(80) < present)
+    mapped = fit(points[:80], values).predict(points[80:], feedback=Log()).values
+    assert 0.6 < mapped.mean() / values.mean() < 1.6

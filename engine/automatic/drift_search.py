@@ -135,7 +135,7 @@ class DriftSearch:
     def _drift(self, fit: Shrunk) -> Drift:
         used = [k for k, columns in enumerate(self._places) if fit.coefficients[columns].any()]
         places = [self._places[k] for k in used]
-        columns = np.concatenate([np.empty(0, dtype=int), *places])
+        columns = np.concatenate([np.empty(0, dtype=np.int64), *places])
         effects = [
             (self._effects[k], fit.coefficients[p], fit.priors[p].mean())
             for k, p in zip(used, places)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from matplotlib.patches import Ellipse
 
 from ..data.neighborhood import Neighborhood
 from ..data.samples import Samples
@@ -15,6 +14,7 @@ from ..data.trend import Trend
 from ..data.variable import Variable
 from ..fitting.models import KrigingBuilder, find_models
 from ..fitting.preparation import prepare
+from ..geometry.ellipse import Ellipse
 from ..kriging.conditioned import TransformedModel
 from ..kriging.equations import KrigingOptions
 from ..kriging.patches import BlendedKriging

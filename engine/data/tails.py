@@ -51,7 +51,7 @@ def tail_shape(values: np.ndarray, scores: np.ndarray) -> tuple[float, float]:
     """
     last = len(values) - 1
     count = min(_OUTER * len(values) ** 0.5, _LARGEST_SHARE * last)
-    rows = np.unique(np.linspace(last - count, last, _STRETCHES + 1).round().astype(int))
+    rows = np.unique(np.linspace(last - count, last, _STRETCHES + 1).round().astype(np.int64))
     log_slopes = np.log(np.diff(values[rows]) / np.diff(scores[rows]))
     middles = (scores[rows[1:]] + scores[rows[:-1]]) / 2 - scores[-1]
     i, j = np.triu_indices(len(middles), 1)

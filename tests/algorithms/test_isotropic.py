@@ -50,6 +50,7 @@ def settings(run, name):
         "automaticmap": {**several, "CELL_SIZE": 250},
         "cokriging": {"INPUT": layer, "FIELDS": ["v", "w"], "CELL_SIZE": 250},
         "indicatorkriging": {**one, "THRESHOLDS": "5.5", "CELL_SIZE": 250},
+        "gaussiansimulation": {**several, "CELL_SIZE": 250, "REALIZATIONS": 1},
         "indicatorsimulation": {**one, "THRESHOLDS": "5.5", "CELL_SIZE": 250, "REALIZATIONS": 1},
         "fitreml": one,
         "crossvalidation": {**several, "FOLDS": 3},

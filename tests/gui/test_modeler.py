@@ -303,7 +303,7 @@ def test_the_matrix_shows_every_direction(window):
 
 
 def test_only_an_automatic_curve_that_leaves_the_dots_is_explained(window):
-    assert "type “28, 118” under Directions" in window.explanation.text()
+    assert "type “24, 114” under Directions" in window.explanation.text()
     assert "the dots." not in window.explanation.text()
     window.form.cutoff.setValue(4000)
     text = settle(window).explanation.text()

@@ -41,6 +41,8 @@ _BEYOND = 3
 _HIGHEST_SILL = 20
 # This share of the highest semivariance is too little to see, and keeps a kriging system sound.
 _LEAST_NOISE = 0.002
+# A Matérn model below this κ is barely smooth, and its systems are sound without noise.
+_SMOOTH_KAPPA = 1.25
 
 
 @dataclass(frozen=True)
@@ -216,6 +218,14 @@ def _fit_family(
     return FamilyFit(family, model, error, _remarks(fitted, model, variogram))
 
 
+def _needs_noise(structure: Structure) -> bool:
+    """Tell whether a term is too smooth for kriging to solve by itself."""
+    return any(
+        factor.kappa >= _SMOOTH_KAPPA if factor.code == "Mat" else factor.is_smooth
+        for factor in factors(structure)
+    )
+
+
 def _with_noise(model: VariogramModel, least: float) -> VariogramModel:
     """Add noise in each record, up to `least`, to a model that kriging cannot solve without it.
 
@@ -223,8 +233,8 @@ def _with_noise(model: VariogramModel, least: float) -> VariogramModel:
     is smooth, or to none, so that all places change in step.
     """
     joint = [s for s in model.structures if isinstance(s, (JointStructure, ProductStructure))]
-    rough = sum(s.partial_sill for s in joint if not s.is_smooth)
-    is_smooth = any(s.is_smooth for s in model.structures)
+    rough = sum(s.partial_sill for s in joint if not _needs_noise(s))
+    is_smooth = any(map(_needs_noise, model.structures))
     noises = [s for s in joint if all(factor.code == "Nug" for factor in factors(s))]
     noise = sum(s.partial_sill for s in noises)
     if (noise if is_smooth else rough) >= least:

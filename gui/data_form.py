@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsMapLayerProxyModel, QgsRasterLayer, QgsVectorLayer
+from qgis.core import QgsRasterLayer, QgsVectorLayer
 from qgis.gui import QgsCheckableComboBox, QgsDoubleSpinBox, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QGridLayout, QGroupBox, QLabel, QSizePolicy
 
+from ..algorithms.host.compatibility import points_and_tables
 from ..algorithms.host.translation import tr
 from ..algorithms.listing.topics import INPUT_IDS
 from ..algorithms.parameters.lags import ESTIMATORS
@@ -57,8 +58,7 @@ class DataForm(QGroupBox):
     def __init__(self) -> None:
         super().__init__(tr("Samples"))
         self.layer, self.fields = QgsMapLayerComboBox(), QgsCheckableComboBox()
-        kinds = QgsMapLayerProxyModel.Filter
-        self.layer.setFilters(kinds.PointLayer | kinds.NoGeometry)
+        self.layer.setFilters(points_and_tables())
         self.fields.setDefaultText(tr("check one or more"))
         self.transform, self.estimator = combo(KINDS), combo(ESTIMATORS)
         self.trend = combo(["None", "Linear", "Quadratic", "Cubic"])

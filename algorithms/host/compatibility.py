@@ -112,3 +112,10 @@ def set_sort_key(details: Any, key: int) -> None:
     """Have a result with a higher key loaded above the others, which QGIS can from 3.32."""
     if Qgis.QGIS_VERSION_INT >= 33200:
         details.layerSortKey = key
+
+
+def points_and_tables() -> Any:
+    """Return the filter of a list of layers. Newer QGIS joins flags into a deprecated integer."""
+    kinds = core.QgsMapLayerProxyModel.Filter
+    flags = getattr(Qgis, "LayerFilters", None) or core.QgsMapLayerProxyModel.Filters
+    return flags(kinds.PointLayer | kinds.NoGeometry)

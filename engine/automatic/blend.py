@@ -159,12 +159,13 @@ def _hot_spots(
 
 
 def _members(
-    variable: Variable, tamed: Samples, bounds: Bounds, sites: SampleSites, job: Job
+    variable: Variable, samples: Samples, bounds: Bounds, sites: SampleSites, job: Job
 ) -> list[Member]:
-    samples, trend = tamed, variable.trend
+    """Fit a member on each scale that suits the variable's tamed `samples`."""
+    trend = variable.trend
     require_measurements(samples)
     effects = possible_effects(samples, trend.covariates, trend.classes)
-    scaled = [(samples, measured_scale(samples, bounds))]
+    scales = [measured_scale(samples, bounds)]
     # Known error variances are in the units of the values, which ranks do not have.
     # Nor do ranks mean anything among values that were put in by the hundred.
     if (
@@ -172,19 +173,19 @@ def _members(
         and samples.error_variances is None
         and not len(sites.outline)
     ):
-        scaled.append((tamed, ranked_scale(tamed, bounds)))
+        scales.append(ranked_scale(samples, bounds))
         most = _MOSTLY_CENSORED_OF_MANY if len(samples) > _MANY_SAMPLES else _MOSTLY_CENSORED
-        if censored_count(samples) > most * len(samples) or _is_cut_off(scaled[1][1], bounds):
-            del scaled[0]
+        if censored_count(samples) > most * len(samples) or _is_cut_off(scales[1], bounds):
+            del scales[0]
     likeness = 0.0
-    if len(scaled) > 1:
-        likeness = np.corrcoef([scale.forward(data.values) for data, scale in scaled])[0, 1]
+    if len(scales) > 1:
+        likeness = np.corrcoef([scale.forward(samples.values) for scale in scales])[0, 1]
     is_many = len(samples) > _MANY_SAMPLES
     if is_many and likeness > _SAME_SCALE:
-        del scaled[1]
+        del scales[1]
     members: list[Member] = []
-    for data, scale in reversed(scaled):
-        step = job.muted().part(len(members) / len(scaled), (len(members) + 1) / len(scaled))
+    for scale in reversed(scales):
+        step = job.muted().part(len(members) / len(scales), (len(members) + 1) / len(scales))
         start = Start(
             variable.ellipse,
             scale.name != MEASURED or likeness > _OWN_ELLIPSE,
@@ -194,7 +195,7 @@ def _members(
             start = replace(start, like=members[0].fit)
         elif members and not start.is_gaussian:
             start = replace(start, ellipse=members[0].choice.ellipse)
-        members.insert(0, fit_member(data, scale, effects, sites, start, step))
+        members.insert(0, fit_member(samples, scale, effects, sites, start, step))
     return members
 
 

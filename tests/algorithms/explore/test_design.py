@@ -163,7 +163,7 @@ def test_with_defaults_a_model_is_fitted_and_the_report_shows_before_and_after(r
 def test_what_a_design_lacks_is_named_and_it_can_be_canceled(run):
     run.refused("where the sites may lie", "suggestsamples", MODEL=MODEL)
     run.refused("no model can be fitted", "suggestsamples", INPUT=MEUSE)
-    run.refused("Doubt about a threshold needs", "suggestsamples", CRITERION=1, **SQUARE)
+    run.refused("Uncertainty about a threshold needs", "suggestsamples", CRITERION=1, **SQUARE)
     run.refused("no samples", "suggestsamples", CRITERION=2, **SQUARE)
     run.refused("no spatial structure", "suggestsamples", **{**SQUARE, "MODEL": "1 Nug(0)"})
     run.refused("limit is 1,000", "suggestsamples", COUNT=1001, **SQUARE)

@@ -26,6 +26,6 @@ def test_folds_like_the_map_follow_the_mask(run):
 def test_a_maps_report_says_why_it_does_not_leave_one_out(run):
     given = {"INPUT": samples(), "FIELD": "v", "MODEL": MODEL, "REPORT": True}
     page = Path(run("kriging", CELL_SIZE=20, **given)["REPORT"]).read_text("utf-8")
-    assert "would therefore flatter the map" in page
+    assert "would therefore understate the map" in page
     page = Path(run("krigingatfeatures", LOCATIONS=samples(), **given)["REPORT"]).read_text("utf-8")
     assert "hidden in turn" in page

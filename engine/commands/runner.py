@@ -34,7 +34,7 @@ def run_program(program: Program, path: str | Path, staging: Staging, job: Job) 
         with reworded(job, partial(naming, names=keywords)) as in_keywords:
             return _run(program, path, staging, in_keywords)
     except InputError as error:
-        if str(path) != "-" and Path(path).name not in str(error):
+        if str(path) != "-":
             error.args = (f"{Path(path).name}: {error}",)
         raise
 
@@ -54,7 +54,7 @@ def _run(program: Program, path: str | Path, staging: Staging, job: Job) -> Resu
     elif method == "point-in-polygon":
         run_point_in_polygon(session)
     elif not program.variables:
-        raise InputError(f"{path} defines no data(id).").exiting_with(2)
+        raise InputError("This command file defines no data(id).").exiting_with(2)
     elif method in ("semivariogram", "covariogram") or not (
         method or has_locations or settings["xvalid"]
     ):

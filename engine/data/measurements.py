@@ -61,7 +61,8 @@ def read_results(column: Column, what: str, job: Job | None) -> Results:
     if (garbled := marks[column.codes] == Mark.GARBLED_LIMIT).any():
         raise NumberError(
             f"{what} has {_such_as(column, garbled)}, whose detection limit cannot be read. "
-            "Skipping such values would bias the map. Write them like <0.5."
+            "Skipping such values would bias the map. Write them like <0.5.",
+            column.cells[column.codes[garbled][0]],
         )
     if job and flags - {""}:
         job.info(f"{what}: numbers flagged {', '.join(sorted(flags - {''}))} count as measured.")
@@ -88,14 +89,15 @@ def read_measurements(
         raise NumberError(
             f"{what} has {_such_as(column, is_limit, ' beyond a detection limit')}. Skipping such "
             "values would bias the map. Replace them by numbers, for example half the limit. As "
-            "the value field of the automatic map or of kriging, they can be used as they are."
+            "the value field of the automatic map or of kriging, they can be used as they are.",
+            column.cells[column.codes[is_limit][0]],
         )
     if job is None:
         unused |= results.marks == Mark.TRACE
     if unused.any() and (job is None or np.isnan(results.numbers).all()):
+        cell = column.cells[column.codes[unused][0]]
         raise NumberError(
-            f"{what} holds text such as '{column.cells[column.codes[unused][0]]}', not numbers. "
-            "Choose a numeric field."
+            f"{what} holds text such as '{cell}', not numbers. Choose a numeric field.", cell
         )
     units = {read_unit(text): text for text in results.units.cells if text}
     if len(units) > 1:

@@ -80,7 +80,8 @@ def read_decimals(texts: Sequence[str], column: str, job: Job | None) -> np.ndar
                 raise NumberError(
                     f"{column} is ambiguous: '{text}' may be {min(point, comma, key=abs):g} or "
                     f"{max(point, comma, key=abs):g}. Save it with a point as the decimal mark "
-                    "and without thousands separators."
+                    "and without thousands separators.",
+                    text,
                 )
             number = comma if point is None or (commas and comma is not None) else point
             values[row] = math.nan if number is None else number

@@ -58,10 +58,8 @@ class TextTable:
         try:
             return parse_numbers(texts, f"Column {column} of {self.source}", None)
         except NumberError as error:
-            line = next(
-                (n for n, text in zip(self.lines, texts) if f"'{text}'" in str(error)),
-                self.lines[0],
-            )
+            lines = [line for line, text in zip(self.lines, texts) if text == error.cell]
+            line = (lines or self.lines)[0]
             raise NumberError(f"{error} See line {line}.") from None
 
     def _has_decimal_commas(self) -> bool:

@@ -35,9 +35,13 @@ class LimitError(InputError):
 
 
 class NumberError(InputError):
-    """Text where a number must be."""
+    """Text where a number must be. `cell` is the first such text, if one is to blame."""
 
     exit_code = 8
+
+    def __init__(self, message: str, cell: object = None) -> None:
+        super().__init__(message)
+        self.cell = cell
 
 
 class SingularError(InputError):

@@ -16,10 +16,10 @@ from ..runtime.job import Job
 from .bounds import Bounds
 from .effects import possible_effects
 from .error_size import Near, NearSamples
-from .hot_spots import HotSpots, detached
+from .hot_spots import HotSpots, find_hot_spots
 from .member import Member, fit_member
 from .outline import crowded_ids
-from .quantile_table import CHANCES, SCORES, QuantileTable
+from .quantile_table import SCORES, QuantileTable
 from .scales import MEASURED, Scale, measured_scale, ranked_scale
 from .score_kriging import Start
 from .sites import SampleSites, some_rows
@@ -39,8 +39,6 @@ _OWN_ELLIPSE = 0.9
 _MOSTLY_CENSORED, _MOSTLY_CENSORED_OF_MANY = 0.3, 0.1
 # A gap beside a tie is wide at this share of the usual distance from it. It is a judgment.
 _WIDE_GAP = 0.25
-# A departure whose square is so many times its stated error variance is no error of measurement.
-_CLEARLY_OFF = 25.0
 # Shares are whole tenths, since a member with less is not worth its time.
 _STEPS = 10
 # The shares minimize the CRPS plus this much of the squared error, so that the mean counts too.
@@ -115,7 +113,7 @@ def fit_blend(variable: Variable, bounds: Bounds, sites: SampleSites, job: Job) 
         sites.tested,
         sites.tested[some],
         bounds.confine(table),
-        _hot_spots(samples, tamed, members, weights, sites),
+        find_hot_spots(samples, tamed, members, weights, sites),
         len(sites.outline),
     )
 
@@ -130,32 +128,6 @@ def _tamed(variable: Variable) -> Samples:
     if not np.ptp(others):
         return samples
     return replace(samples, values=np.clip(samples.values, others.min(), others.max()))
-
-
-def _hot_spots(
-    samples: Samples,
-    tamed: Samples,
-    members: Sequence[Member],
-    weights: np.ndarray,
-    sites: SampleSites,
-) -> HotSpots:
-    """Find what the members leave of the extreme samples. A sample with an error may be far off."""
-    is_extreme = (samples.values != tamed.values) | detached(samples.values)
-    if samples.error_variances is not None:
-        is_extreme &= (
-            samples.error_variances
-            < (samples.values - np.median(samples.values)) ** 2 / _CLEARLY_OFF
-        )
-    rows, beside = np.flatnonzero(is_extreme), tamed.values.copy()
-    tested = np.flatnonzero(is_extreme[sites.tested])
-    pairs = list(zip(weights, members))
-    if pairs and len(tested):
-        table = sum(
-            weight * member.beside(tested, sites.near.take(tested)) for weight, member in pairs
-        )
-        beside[sites.tested[tested]] = table @ CHANCES
-    nugget = sum(weight * member.model.nugget / member.model.sill for weight, member in pairs)
-    return HotSpots(samples, rows, (samples.values - beside)[rows], tamed.values.std(), nugget)
 
 
 def _members(

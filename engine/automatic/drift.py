@@ -22,7 +22,7 @@ from .effects import ByClass, Curved, Effect
 # goes on for the second share of its range. Both are judgments.
 _REACH, _LEAST_REACH = 2.0, 0.25
 # Where an effect has leveled off, this share of what it would have added is taken as its error.
-_DOUBT_OF_THE_REST = 0.5
+_ERROR_OF_THE_REST = 0.5
 # An extrapolation is worth a warning if it matters by this share of the noise.
 _NOTABLE = 0.5
 # A round number that bounds the memory of the columns at many samples.
@@ -150,16 +150,16 @@ class Drift:
             # The more its covariate's effect curves, the less a straight part can be trusted.
             curving = 2 * curves.get(effect.name, 0.0) / (span + 1e-300)
             excess = values - within
-            error = max(bend, min(curving, _DOUBT_OF_THE_REST)) * excess
+            error = max(bend, min(curving, _ERROR_OF_THE_REST)) * excess
             if isinstance(effect, Curved):
                 # What has bent among the samples may bend as much again.
                 distance, excess = effect.continued(fitted.coefficients, covariates)
-                error = np.hypot(span * distance, _DOUBT_OF_THE_REST * excess)
+                error = np.hypot(span * distance, _ERROR_OF_THE_REST * excess)
             reach = span * max(_REACH * fitted.spread / (self.noise + 1e-300), _LEAST_REACH)
             rest = excess - np.clip(excess, -reach, reach)
             beyond[effect] = np.hypot(excess, error) > _NOTABLE * self.noise
             total += within + excess - rest
-            variances += error**2 + (_DOUBT_OF_THE_REST * rest) ** 2
+            variances += error**2 + (_ERROR_OF_THE_REST * rest) ** 2
         return Extrapolation(total, variances, beyond)
 
     def _columns(

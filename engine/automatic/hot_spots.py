@@ -8,12 +8,15 @@ a place nearby shares it, with a chance that falls with the distance.
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..data.samples import Samples
 from ..runtime.libraries import spatial, special
-from .quantile_table import SCORES
+from .member import Member
+from .quantile_table import CHANCES, SCORES
+from .sites import SampleSites
 
 # The edge of a spot is blurred over so many standard deviations, which keeps the map continuous.
 _BLUR = 0.5
@@ -25,6 +28,8 @@ _SMALLEST = 0.4
 _PLAUSIBLE = 8.0
 # A place can lie in the spots of two neighboring outliers, and hardly in more.
 _OVERLAPPING = 2
+# A departure whose square is so many times its stated error variance is no error of measurement.
+_CLEARLY_OFF = 25.0
 # So many values may be detached from a tail of so many, by a gap of so many times the usual one. A
 # smooth tail has such a gap in under 1% of surveys.
 _MOST_DETACHED, _TAIL, _WIDE_GAP = 4, 10, 10.0
@@ -89,3 +94,29 @@ class HotSpots:
             chance = np.clip(1 - 1.5 * apart + 0.5 * apart**3, 0, 1)
             middle = special.ndtri(chance)[:, None] * np.hypot(1, _BLUR)
             table[rows] += excess * special.ndtr((middle + np.sign(excess) * SCORES) / _BLUR)
+
+
+def find_hot_spots(
+    samples: Samples,
+    tamed: Samples,
+    members: Sequence[Member],
+    weights: np.ndarray,
+    sites: SampleSites,
+) -> HotSpots:
+    """Find what the members leave of the extreme samples. A sample with an error may be far off."""
+    is_extreme = (samples.values != tamed.values) | detached(samples.values)
+    if samples.error_variances is not None:
+        is_extreme &= (
+            samples.error_variances
+            < (samples.values - np.median(samples.values)) ** 2 / _CLEARLY_OFF
+        )
+    rows, beside = np.flatnonzero(is_extreme), tamed.values.copy()
+    tested = np.flatnonzero(is_extreme[sites.tested])
+    pairs = list(zip(weights, members))
+    if pairs and len(tested):
+        table = sum(
+            weight * member.beside(tested, sites.near.take(tested)) for weight, member in pairs
+        )
+        beside[sites.tested[tested]] = table @ CHANCES
+    nugget = sum(weight * member.model.nugget / member.model.sill for weight, member in pairs)
+    return HotSpots(samples, rows, (samples.values - beside)[rows], tamed.values.std(), nugget)

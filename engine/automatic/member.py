@@ -29,7 +29,12 @@ _STRONG_PLANE = 0.75
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """A member whose `kriging` predicts the scores on a `scale`, less their `drift`."""
+    """A member predicts the scores on a `scale`, less their `drift`.
+
+    Attributes:
+        fit: The residuals with their model, as they are fitted and left out in turn.
+        kriging: The same, conditioned for maps: in blended patches where samples are many.
+    """
 
     scale: Scale
     drift: Drift

@@ -152,7 +152,7 @@ def test_yield_has_three_spikes_and_is_validated_like_its_map(results, run):
     suspects, kriged, plots = results("yield", 2)
     assert suspects["SUSPECTS"] == 3 and pixels(kriged["OUTPUT"]).max() < 15
     assert sorted(columns(suspects["OUTPUT_SUSPECTS"])["tons"].round()) == [27, 30, 43]
-    assert "flatter the map" in report(kriged)
+    assert "understate the map" in report(kriged)
     singly = run("crossvalidation", INPUT=kriged["GIVEN"]["INPUT"], FIELDS=["tons"])
     errors = [*row(kriged, "Root mean"), singly["RMSE"], true_error(kriged["OUTPUT"])]
     assert errors == pytest.approx([0.425, 0.27, 0.49], abs=0.005)

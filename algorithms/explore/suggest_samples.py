@@ -25,7 +25,7 @@ from ..running.run import Run
 
 _CRITERIA = (
     "New sites: lowest mean kriging variance",
-    "New sites: least doubt about a threshold",
+    "New sites: least uncertainty about a threshold",
     "Existing stations: least loss if given up",
 )
 # The places of two criteria among the options above.
@@ -46,7 +46,7 @@ class SuggestSamples(Algorithm):
         together and then ranked, each with the gain that it brings after those before it. Give the
         samples and their field. Without a field or without any samples, give a variogram model.
 
-        The lowest mean kriging variance gives the best map overall. The least doubt about a
+        The lowest mean kriging variance gives the best map overall. The least uncertainty about a
         threshold puts sites where it is unclear whether a limit is exceeded. The third criterion
         ranks the existing stations instead, from the one that would be missed least.
 
@@ -59,7 +59,7 @@ class SuggestSamples(Algorithm):
         count_hint = f"Unset, {_DEFAULT_COUNT} new sites are proposed, or all stations are ranked."
         mask_hint = "The area to map, in which the sites lie."
         candidates_hint = "The sites to choose from. Unset, any cell of the area may become one."
-        threshold_hint = "For the least doubt: the limit, in the units of the field."
+        threshold_hint = "For the least uncertainty: the limit, in the units of the field."
         return [
             declare.optional(layer, "The samples that there are already, if any."),
             declare.optional(field, "The measured value. It is not needed with a complete model."),
@@ -118,7 +118,9 @@ class SuggestSamples(Algorithm):
         if criterion == _MISCLASSIFICATION and not (
             run.is_set("FIELD") and run.is_set("THRESHOLD")
         ):
-            raise InputError("Doubt about a threshold needs THRESHOLD, and samples with a FIELD.")
+            raise InputError(
+                "Uncertainty about a threshold needs THRESHOLD, and samples with a FIELD."
+            )
         if run.number("CELL_SIZE") == 0:
             raise InputError("CELL_SIZE must be above 0. Clear it to have one chosen.")
         if criterion != _LOSS:

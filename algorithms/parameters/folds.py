@@ -18,7 +18,7 @@ _TYPES = {
     "random": "Random",
     "blocks": "Spatial blocks",
     "map": "Like the map",
-    "automatic": "Like the map where random ones would flatter it",
+    "automatic": "Like the map where random ones would understate its error",
 }
 # The square of this many points stand for the places to map, a round number that is quick to
 # search.

@@ -37,7 +37,7 @@ class Finding:
     @property
     def criterion(self) -> str:
         if self.threshold is not None:
-            return f"expected doubt about {self.threshold:g}"
+            return f"uncertainty about {self.threshold:g}"
         return f"mean kriging variance of {self.label}" if self.label else "mean kriging variance"
 
     @property
@@ -57,7 +57,8 @@ def write_report(run: Run, finding: Finding) -> None:
             page.paragraph(finding.summary)
             if finding.threshold is not None:
                 page.paragraph(
-                    "Doubt is the mean of p(1 − p) over the area, where p is the chance that the "
+                    "The uncertainty is the mean of p(1 − p) over the area, where p is the "
+                    "chance that the "
                     "threshold is exceeded. It is 0.25 at most, and 0 if every place is certain."
                 )
             _add_maps(page, finding)

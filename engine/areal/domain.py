@@ -46,8 +46,8 @@ class Cuts:
             )
         if partly.any():
             job.warn(
-                f"{partly.sum():,} of {len(ashore):,} {noun} reach onto land, or into water "
-                "without samples. Each counts as the average over its water alone."
+                f"{partly.sum():,} of {len(ashore):,} {noun} reach across the barriers, to a "
+                "side without samples. Each counts as the average over its sampled side alone."
             )
 
 

@@ -147,7 +147,7 @@ def usable(given: AreaSamples, barriers: Barriers | None, job: Job) -> ShapedSam
         },
     }
     if cuts:
-        needs["no water on the sampled side of the BARRIERS"] = cuts.ashore < 1
+        needs["no part on the sampled side of the BARRIERS"] = cuts.ashore < 1
     errors = None
     if given.error_variances is not None:
         errors = np.asarray(given.error_variances, dtype=float)

@@ -58,7 +58,7 @@ class Misclassification:
         if distances.min() > _CERTAIN:
             raise InputError(
                 f"The whole area is certain to lie on one side of {self.threshold:g}, so no sample "
-                "would remove any doubt. Check THRESHOLD and its unit."
+                "would make that more certain. Check THRESHOLD and its unit."
             )
         distances = np.minimum(distances, 2 * _CERTAIN)
         slopes = np.exp(-(distances**2) / (1 + _EXPLAINED)) / variances

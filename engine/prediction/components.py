@@ -170,8 +170,8 @@ def warn_of_divided_areas(targets: Targets, space: Space, job: Job) -> None:
     partly_outside = int((in_domain.any(axis=0) & (in_domain.sum(axis=0) < 1 - _DIVIDED)).sum())
     if partly_outside:
         job.warn(
-            f"{partly_outside:,} of {len(targets):,} polygons reach onto land, or into water "
-            "without samples. Their averages leave that out."
+            f"{partly_outside:,} of {len(targets):,} polygons reach across the barriers, to a "
+            "side without samples. Their averages leave that out."
         )
 
 

@@ -84,7 +84,7 @@ class Trials:
         if known:
             job.warn(
                 f"{known:,} of the {len(test):,} test samples lie on samples that the methods "
-                "know, which flatters those that pass through them. Remove them from INPUT or TEST."
+                "know, which favors those that pass through them. Remove them from INPUT or TEST."
             )
         how = f"Every method predicted {counted(len(test), 'test sample')} that it had not seen."
         return cls(Hidden(test, np.arange(len(test)), np.ones(len(test), np.int64)), samples, how)

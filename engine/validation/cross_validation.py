@@ -156,7 +156,7 @@ def predict_hidden(
             refitted = False
             job.warn(
                 "The model could not be fitted without some hidden samples, so those were "
-                f"predicted with the model of all samples, which flatters it. {error}"
+                f"predicted with the model of all samples, which understates its error. {error}"
             )
         members = np.flatnonzero(groups[hidden.rows] == number)
         some = replace(hidden, rows=hidden.rows[members])

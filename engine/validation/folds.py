@@ -167,7 +167,7 @@ class ValidationPlan:
         return np.unique(labels, return_inverse=True)[1] + 1
 
     def _like_the_map(self, area: MappedArea, count: int, job: Job) -> Folds | None:
-        """Return folds like the map, if they are asked for or others would flatter it."""
+        """Return folds like the map, if they are asked for or others would understate its error."""
         kind = option(self.fold_type, FoldType, "fold type")
         if kind not in (FoldType.MAP, FoldType.AUTOMATIC):
             return None
@@ -180,7 +180,7 @@ class ValidationPlan:
             f"{apart:.3g} from each other. "
         )
         if cells > _OPTIMISTIC * apart:
-            words += "Leaving one out would therefore flatter the map. "
+            words += "Leaving one out would therefore understate the map's error. "
         words += (
             f"The samples were hidden in {len(np.unique(folds.numbers))} folds that leave them on "
             f"average {folds.distance:.3g} from the rest."

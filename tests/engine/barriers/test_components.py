@@ -100,7 +100,7 @@ def test_blocks_and_areas_are_averages_over_their_water():
     water = fitted.predict(grid_points(np.arange(355, 450, 10), np.arange(705, 800, 10))).values
     area = fitted.predict(qg.Areas([square(350, 700, 540, 800)]), feedback=log)
     assert area.values == pytest.approx(water.mean(), abs=0.01)
-    assert any("reach onto land" in text for text in log.warnings)
+    assert any("reach across the barriers" in text for text in log.warnings)
     blocks = fitted.predict([[440, 750], [200, 750], [500, 750]], block=100, feedback=log).values
     points = fitted.predict([[415, 750], [200, 750]]).values
     assert blocks[:2] == pytest.approx(points, abs=0.02) and np.isnan(blocks[2])

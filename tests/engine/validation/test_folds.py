@@ -39,7 +39,7 @@ def test_the_expected_error_is_that_of_the_map(name, model):
     )
     assert expected_error(like_the_map) == pytest.approx(truth, rel=0.2)
     flatters = one_out.variances.mean() ** 0.5 < 0.6 * truth
-    assert flatters == (name != "uniform") == ("flatter" in automatic.how)
+    assert flatters == (name != "uniform") == ("understate" in automatic.how)
     assert np.array_equal(automatic.folds, (like_the_map if flatters else one_out).folds)
 
 
@@ -50,7 +50,7 @@ def test_the_folds_follow_the_places_of_the_map():
     assert (
         "in turn" in kriging.validate(fold_type="automatic", places=qg.Cells(grid, near_lines)).how
     )
-    assert "flatter" in kriging.validate(fold_type="automatic", places=grid).how
+    assert "understate" in kriging.validate(fold_type="automatic", places=grid).how
     log = Log()
     kriging.validate(fold_type="map", places=[[9000, 9000]], feedback=log)
     assert "errors are likely larger" in log.warnings[0]

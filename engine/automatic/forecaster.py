@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,25 +12,23 @@ import numpy as np
 from ..data.censoring import bounds_of
 from ..data.samples import SampleLookup
 from ..data.targets import Targets
-from ..prediction.block_averages import JointDistribution, batches_of_blocks, shares_of
+from ..prediction.block_averages import JointDistribution
 from ..prediction.cautions import Cautions
 from ..prediction.distribution import Distribution, Forecast
-from ..prediction.estimates import Failure, Joint
+from ..prediction.estimates import Failure
 from ..runtime.job import Job, slices
 from . import wording
-from .averages import average, joined
 from .blend import Blend
 from .bounds import is_point_mass
 from .drift import Drift
 from .error_size import ErrorSize, Near
+from .joint import Blocks, Mapped
 from .kinds import Amounts
 from .quantile_table import SCORES, QuantileTable
 from .scales import MEASURED, Scale
 
 # A round number that bounds the memory of one batch's tables of quantiles.
 _POINTS_AT_ONCE = 4096
-
-_Mapped = tuple[list[QuantileTable], np.ndarray, Cautions]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +62,7 @@ class _Amount:
             _Member(weight, m.scale, m.drift, m.errors, m.kriging.predictor(True, job))
             for m, weight in zip(blend.members, blend.weights)
         ]
-        self._name, self._space = samples.name, samples.space
+        self._name = samples.name
         self._constant = 0.0 if self.members else samples.values[0]
         self._may_be_negative = self._bounds.is_assumed and not is_point_mass(samples.values, 0.0)
         self._lookup = SampleLookup(samples)
@@ -123,16 +121,6 @@ class _Amount:
         confined.means[on] = self._bounds.confine(known).means
         return confined
 
-    def jointly(self, targets: Targets) -> Joint | None:
-        """Return the errors of the heaviest member. That of its drift is shared by all points."""
-        if not self.members:
-            return None
-        member, points = self.members[0], targets.points(self._space)
-        joint = member.kriging.jointly(targets, 0)
-        drift = member.drift.extrapolated(points.coordinates, points.covariates, member.scale.bend)
-        errors = np.sqrt(np.nan_to_num(drift.variances)).reshape(-1, len(targets)).T
-        return replace(joint, covariances=joint.covariances + errors[:, :, None] * errors[:, None])
-
 
 class BlendForecaster:
     """A `Forecaster` of the fields with these `names`, from the `blends` of each.
@@ -147,7 +135,7 @@ class BlendForecaster:
         self._mapped = [k for k, name in enumerate(names) if name in blends]
         every = [blend for k in self._mapped for blend in blends[names[k]]]
         self._amounts = [_Amount(blend, job) for blend in every]
-        self._space, self._kind = every[0].samples.space, kind.of_fields(self._mapped)
+        self._blocks, self._kind = Blocks(every, job), kind.of_fields(self._mapped)
         sizes = [member.kriging.batch_size for amount in self._amounts for member in amount.members]
         self.batch_size = max(min(sizes, default=_POINTS_AT_ONCE) // len(every), 256)
 
@@ -163,35 +151,17 @@ class BlendForecaster:
 
     def jointly(self, targets: Targets, variable: int) -> JointDistribution:
         """Give the distribution of one amount inside blocks. A direction has two amounts."""
-        points = self._inside(targets)[0][variable]
-        shares = shares_of(targets)
-        joint = self._amounts[variable].jointly(targets)
-        if joint is None:
-            zeros = np.zeros(shares.shape)
-            joint = Joint(zeros, np.zeros((*zeros.shape, zeros.shape[1])), zeros, zeros[:, 0])
-        return joined(points, shares, joint)
+        return self._blocks.jointly(self._at_points, targets, variable)
 
-    def distributions(self, targets: Targets) -> _Mapped:
+    def distributions(self, targets: Targets) -> Mapped:
         """Return each field's distribution, each amount's causes of missing ones, and cautions."""
         if targets.support is None:
             mapped, failures, cautions = self._at_points(targets)
             return self._kind.results(mapped, are_averages=False), failures, cautions
-        batches = batches_of_blocks(len(targets), len(targets.support.weights))
-        pieces = [self._over_areas(targets.take(batch)) for batch in batches]
-        mapped = [
-            QuantileTable(
-                np.vstack([piece.table for piece in of_amount]),
-                np.hstack([piece.means for piece in of_amount]),
-            )
-            for of_amount in zip(*(piece for piece, _, _ in pieces))
-        ]
-        failures = np.vstack([causes for _, causes, _ in pieces])
-        cautions = {
-            text: np.concatenate([piece[2][text] for piece in pieces]) for text in pieces[0][2]
-        }
+        mapped, failures, cautions = self._blocks.averages(self._at_points, targets)
         return self._kind.results(mapped, are_averages=True), failures, cautions
 
-    def _at_points(self, points: Targets) -> _Mapped:
+    def _at_points(self, points: Targets) -> Mapped:
         kriged, failures, cautions = zip(*(amount.krige(points) for amount in self._amounts))
         tables = np.empty((len(kriged), len(points), len(SCORES)))
         for batch in slices(len(points), _POINTS_AT_ONCE):
@@ -204,25 +174,3 @@ class BlendForecaster:
         pairs = zip(self._amounts, tables)
         mapped = [amount.distribution(table, points.coordinates) for amount, table in pairs]
         return self._kind.at_points(mapped), np.column_stack(failures), dict(ChainMap(*cautions))
-
-    def _inside(self, targets: Targets) -> _Mapped:
-        """Return each amount's distribution at the T × Q points of blocks, and the failures."""
-        shares = shares_of(targets).T
-        mapped, failures, cautions = self._at_points(
-            replace(targets.points(self._space), support=None)
-        )
-        by_area = np.arange(shares.size).reshape(shares.shape).T.ravel()
-        failures = (failures.reshape(*shares.shape, -1) * (shares > 0)[:, :, None]).max(axis=0)
-        cautions = {
-            text: (where.reshape(shares.shape) * shares).sum(axis=0)
-            for text, where in cautions.items()
-        }
-        return [table.take(by_area) for table in mapped], failures, cautions
-
-    def _over_areas(self, targets: Targets) -> _Mapped:
-        mapped, failures, cautions = self._inside(targets)
-        averages = [
-            average(points, shares_of(targets), amount.jointly(targets))
-            for points, amount in zip(mapped, self._amounts)
-        ]
-        return averages, failures, cautions

@@ -1,0 +1,87 @@
+"""Joins the points of the automatic map inside blocks and polygons."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.targets import Targets
+from ..prediction.block_averages import JointDistribution, batches_of_blocks, shares_of
+from ..prediction.cautions import Cautions
+from ..prediction.estimates import Joint
+from ..runtime.job import Job
+from .averages import average, joined
+from .blend import Blend
+from .quantile_table import QuantileTable
+
+Mapped = tuple[list[QuantileTable], np.ndarray, Cautions]
+"""Each amount's distribution, the causes of missing values, and where to beware."""
+AtPoints = Callable[[Targets], Mapped]
+
+
+class _Errors:
+    """The errors of a blend's heaviest member. That of its drift is shared by all points."""
+
+    def __init__(self, blend: Blend, job: Job) -> None:
+        member = blend.members[0]
+        self._space, self._drift, self._bend = blend.samples.space, member.drift, member.scale.bend
+        self._kriging = member.kriging.predictor(True, job)
+
+    def jointly(self, targets: Targets) -> Joint:
+        points, joint = targets.points(self._space), self._kriging.jointly(targets, 0)
+        drift = self._drift.extrapolated(points.coordinates, points.covariates, self._bend)
+        errors = np.sqrt(np.nan_to_num(drift.variances)).reshape(-1, len(targets)).T
+        return replace(joint, covariances=joint.covariances + errors[:, :, None] * errors[:, None])
+
+
+class Blocks:
+    """Gives the distributions over blocks of some `blends`, from those at points."""
+
+    def __init__(self, blends: Sequence[Blend], job: Job) -> None:
+        self._space = blends[0].samples.space
+        self._errors = [_Errors(blend, job) if blend.members else None for blend in blends]
+
+    def jointly(self, at_points: AtPoints, targets: Targets, amount: int) -> JointDistribution:
+        points, shares = self._inside(at_points, targets)[0][amount], shares_of(targets)
+        errors = self._errors[amount]
+        zeros = np.zeros(shares.shape)
+        certain = Joint(zeros, np.zeros((*zeros.shape, zeros.shape[1])), zeros, zeros[:, 0])
+        return joined(points, shares, errors.jointly(targets) if errors else certain)
+
+    def averages(self, at_points: AtPoints, targets: Targets) -> Mapped:
+        batches = batches_of_blocks(len(targets), shares_of(targets).shape[1])
+        pieces = [self._averages(at_points, targets.take(batch)) for batch in batches]
+        mapped = [
+            QuantileTable(
+                np.vstack([piece.table for piece in of_amount]),
+                np.hstack([piece.means for piece in of_amount]),
+            )
+            for of_amount in zip(*(piece for piece, _, _ in pieces))
+        ]
+        failures = np.vstack([causes for _, causes, _ in pieces])
+        cautions = {
+            text: np.concatenate([piece[2][text] for piece in pieces]) for text in pieces[0][2]
+        }
+        return mapped, failures, cautions
+
+    def _inside(self, at_points: AtPoints, targets: Targets) -> Mapped:
+        """Return each amount's distribution at the T × Q points of blocks, and the failures."""
+        shares = shares_of(targets).T
+        mapped, failures, cautions = at_points(replace(targets.points(self._space), support=None))
+        by_area = np.arange(shares.size).reshape(shares.shape).T.ravel()
+        failures = (failures.reshape(*shares.shape, -1) * (shares > 0)[:, :, None]).max(axis=0)
+        cautions = {
+            text: (where.reshape(shares.shape) * shares).sum(axis=0)
+            for text, where in cautions.items()
+        }
+        return [table.take(by_area) for table in mapped], failures, cautions
+
+    def _averages(self, at_points: AtPoints, targets: Targets) -> Mapped:
+        mapped, failures, cautions = self._inside(at_points, targets)
+        averages = [
+            average(points, shares_of(targets), errors and errors.jointly(targets))
+            for points, errors in zip(mapped, self._errors)
+        ]
+        return averages, failures, cautions

@@ -24,8 +24,9 @@ _VALIDATED = 1
 _POINTS = 500
 # Each polygon is a square with this side, whose true average is taken over so many points squared.
 _POLYGON_SIDE, _POLYGONS, _TRUE_POINTS = 300.0, 3, 40
-# The chances are those of exceeding these quantiles of the truth, and they count as small below
-# this, or as large above its complement.
+# The chances are those of exceeding these quantiles of the samples, and they count as small below
+# this, or as large above its complement. With the truth's own quantiles, even the true model's
+# small chances would occur 1.4 times as often as stated.
 _THRESHOLDS, _SMALL = (0.5, 0.9), 0.05
 _LEVELS = np.arange(1, 20) / 20
 
@@ -74,8 +75,9 @@ def _at_points(random: np.random.Generator, ground: Ground, fitted: Any, validat
     points = random.uniform(0, SIDE, (_POINTS, 2))
     truth, covariates = ground.measure(points), ground.covariates(points)
     mapped = fitted.predict(points, covariates=covariates, quantiles=_LEVELS)
-    thresholds = np.unique(np.sort(truth)[(np.array(_THRESHOLDS) * _POINTS).astype(int)])
-    thresholds = thresholds[: max(np.sum(thresholds < truth.max()), 1)]
+    values = np.sort(fitted.samples[0].values)
+    thresholds = np.unique(values[(np.array(_THRESHOLDS) * len(values)).astype(np.int64)])
+    thresholds = thresholds[: max(np.sum(thresholds < values[-1]), 1)]
     chance = np.concatenate(
         [fitted.predict(points, covariates=covariates, threshold=t).exceedance for t in thresholds]
     )

@@ -19,6 +19,7 @@ from .error_size import Near, NearSamples
 from .hot_spots import HotSpots, find_hot_spots
 from .member import Member, fit_member
 from .outline import crowded_ids
+from .preference import Preference, find_preference
 from .quantile_table import SCORES, QuantileTable
 from .scales import MEASURED, Scale, measured_scale, ranked_scale
 from .score_kriging import Start
@@ -69,9 +70,13 @@ class Blend:
     left_out: QuantileTable
     hot_spots: HotSpots
     outline: int
+    preference: Preference
 
     def without(self, ids: np.ndarray) -> Blend:
-        """Return this blend without some samples, but with all its choices kept."""
+        """Return this blend without some samples, but with all its choices kept.
+
+        It predicts places that have a sample, which the survey did not pass over.
+        """
         is_kept = ~np.isin(self.samples.ids, ids)
         if is_kept.all():
             return self
@@ -80,7 +85,10 @@ class Blend:
         return replace(
             self,
             samples=samples,
-            members=[member.with_samples(samples.ids, rows) for member in self.members],
+            members=[
+                member.with_samples(samples.ids, rows).with_preference(0.0)
+                for member in self.members
+            ],
             search=NearSamples(self.samples.take(self.tested[rows])),
             hot_spots=self.hot_spots.without(ids),
         )
@@ -92,7 +100,7 @@ def fit_blend(variable: Variable, bounds: Bounds, sites: SampleSites, job: Job) 
     some = some_rows(samples.take(sites.tested), _MOST_SCORED)
     scored = tamed.take(sites.tested[some])
     members: list[Member] = []
-    weights = np.empty(0)
+    weights, preference = np.empty(0), Preference()
     table = np.repeat(scored.values[:, None], len(SCORES), axis=1)
     if np.ptp(samples.values):
         near = sites.near.take(some)
@@ -103,11 +111,13 @@ def fit_blend(variable: Variable, bounds: Bounds, sites: SampleSites, job: Job) 
         tables = np.array([_left_out(member, some, near) for member in members])
         weights = _weights(tables, scored, bounds)
         table = np.einsum("m,mtk->tk", weights, tables)
+        # The last member is the most nearly Gaussian.
+        preference = find_preference(members[-1], sites, job.muted().part(1, 1))
     used = [k for k in np.argsort(-weights, kind="stable") if weights[k]]
     return Blend(
         samples,
         bounds,
-        [members[k] for k in used],
+        [members[k].with_preference(preference.strength) for k in used],
         weights[used].tolist(),
         sites.search,
         sites.tested,
@@ -115,6 +125,7 @@ def fit_blend(variable: Variable, bounds: Bounds, sites: SampleSites, job: Job) 
         bounds.confine(table),
         find_hot_spots(samples, tamed, members, weights, sites),
         len(sites.outline),
+        preference,
     )
 
 

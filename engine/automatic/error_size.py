@@ -108,6 +108,8 @@ class ErrorSize:
         plain: Those that hold where the left-out samples tell nothing.
         hidden: The share of the errors' variance that lies within intervals.
         shift: This many standard errors are added to every quantile.
+        preference: The β of `preference.py`, which moves places that have no sample.
+        nugget: The part of kriging's variance that a survey cannot see and prefer.
     """
 
     left_out: LeftOut
@@ -119,6 +121,8 @@ class ErrorSize:
     plain: np.ndarray
     hidden: float = 0.0
     shift: float = 0.0
+    preference: float = 0.0
+    nugget: float = 0.0
 
     @classmethod
     def learn(
@@ -166,6 +170,10 @@ class ErrorSize:
             modeled += np.sqrt(usual**2 + added) - usual
         table += modeled[:, None] * self.plain
         table += (means + self.shift * spreads)[:, None]
+        if self.preference:
+            vouched = np.maximum(spreads * trust, 1e-150)
+            unseen = np.maximum(vouched**2 - self.nugget, 0)
+            table -= (self.preference * unseen * learned / vouched)[:, None]
         return table
 
     def unbiased(

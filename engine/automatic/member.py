@@ -64,6 +64,11 @@ class Member:
         kriging = self.kriging.with_samples([samples.take(np.isin(samples.ids, ids))])
         return replace(self, kriging=kriging, errors=self.errors.take(tested))
 
+    def with_preference(self, strength: float) -> Member:
+        """Return it for places that a survey with this preference passed over."""
+        errors = replace(self.errors, preference=strength, nugget=self.model.nugget)
+        return replace(self, errors=errors)
+
 
 def fit_member(
     samples: Samples,

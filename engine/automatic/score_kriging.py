@@ -33,8 +33,8 @@ _SOFTNESS = 6.0
 _LEAST_WEIGHT = 0.1
 # Each candidate costs time at every cell, and the more samples, the less the runners-up add.
 _SAMPLES_TIMES_CANDIDATES = 1200
-# Near samples screen the others from one that is left out.
-_NEIGHBORS_OF_ONE_LEFT_OUT = 32
+# So many near samples screen the others from a single place.
+_NEAREST = 32
 # Up to so many samples share one kriging system. More are kriged in patches, which is quicker.
 _ONE_SYSTEM = 400
 _DRIFT = "drift"
@@ -122,12 +122,19 @@ class ScoreKriging:
 
     def leave_out(self, rows: np.ndarray, job: Job) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the variance that the other samples give each of some rows."""
-        variable, samples = self.variable, self.variable.samples
-        if len(samples) > GLOBAL_UP_TO:
-            variable = replace(
-                variable, neighborhood=Neighborhood(max_points=_NEIGHBORS_OF_ONE_LEFT_OUT)
-            )
+        samples = self.variable.samples
         targets = Targets(samples.coordinates[rows], left_out=samples.ids[rows, None])
+        return self._predict(targets, GLOBAL_UP_TO, job)
+
+    def at(self, coordinates: np.ndarray, job: Job) -> tuple[np.ndarray, np.ndarray]:
+        """Return the means and the variances at some scattered places."""
+        return self._predict(Targets(coordinates), _ONE_SYSTEM, job)
+
+    def _predict(self, targets: Targets, most: int, job: Job) -> tuple[np.ndarray, np.ndarray]:
+        """Krige from all samples, or from the nearest if there are over `most`."""
+        variable, samples = self.variable, self.variable.samples
+        if len(samples) > most:
+            variable = replace(variable, neighborhood=Neighborhood(max_points=_NEAREST))
         predictor = self._conditioned(variable).predictor(True, job.part(0, 0))
         estimates = predict_all(predictor, targets, job)
         means, variances = estimates.values[:, 0], np.asarray(estimates.variances)[:, 0]
@@ -135,8 +142,7 @@ class ScoreKriging:
         if failed.mean() > 0.5:
             raise InputError(
                 f"The samples of {samples.name} cannot be predicted from each other. Check for "
-                "samples "
-                "that nearly coincide, or that barriers keep apart."
+                "samples that nearly coincide, or that barriers keep apart."
             )
         sill = self.model.sill
         return np.where(failed, samples.values.mean(), means), np.where(

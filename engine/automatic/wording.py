@@ -11,6 +11,7 @@ from .blend import Blend
 from .drift_search import Importance
 from .effects import ByClass, Effect
 from .kinds import Amounts, Directions, Parts
+from .preference import Preference
 
 
 def shares(blend: Blend) -> str:
@@ -67,6 +68,8 @@ def log_choices(name: str, blends: Sequence[Blend], job: Job) -> None:
                 "and "
                 "are taken for an outline such as a shore. They shape the map, but do not test it."
             )
+        if blend.preference.crowding:
+            job.warn(on_preference(blend.samples.name, blend.preference))
         if blend.samples.covariates:
             used = ", ".join(covariates_used(blend)) or "none"
             job.info(f"Covariates that help to predict {blend.samples.name}: {used}.")
@@ -107,15 +110,36 @@ def on_blend(blend: Blend, stratum: str) -> list[Sentence]:
     """Return the sentences on what was chosen for one amount, in the stratum of this label."""
     name, used = blend.samples.name, covariates_used(blend)
     where = f" in stratum {stratum}" if stratum else ""
+    strength = blend.preference.strength
     return [
         f"We took {name} to be {blend.bounds}." if blend.bounds.reasons else "",
         f"The map of {name}{where} blends {shares(blend)}"
         + (f", with the covariates {', '.join(used)}." if used else "."),
+        f"The density of the sites was taken to be proportional to exp({strength:.2g} S), where S "
+        "is the standardized field. Places without a sample were corrected for that preference."
+        if blend.preference.is_allowed_for
+        else "",
         *(
             f"Its standardized {member.scale.name} had the model {member.model.text(4)}."
             for member in blend.members
         ),
     ]
+
+
+def on_preference(name: str, preference: Preference) -> str:
+    """Word a warning on samples that crowd on high or on low ground."""
+    crowded, other = ("high", "low") if preference.crowding > 0 else ("low", "high")
+    if preference.is_allowed_for:
+        return (
+            f"The samples are denser where {name} is {crowded}, as if the sites were chosen by the "
+            f"look of the ground. So the map takes the gaps to be {other}er than their neighbors "
+            "suggest. A few samples at random places would confirm that."
+        )
+    return (
+        f"The samples are denser where {name} is {crowded}. If sites were added around {crowded} "
+        "results, the map allows for that. If they were chosen by the look of the ground, the gaps "
+        f"and any total come out too {crowded}: add samples at random places."
+    )
 
 
 def on_extrapolation(name: str, effect: Effect) -> str:

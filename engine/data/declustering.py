@@ -87,6 +87,11 @@ def sparse_spacing(samples: Samples, mask: Mask | None) -> float:
     return float(f"{gaps.mean() / _GAP_IN_A_GRID:.3g}")
 
 
+def places_in_hull(samples: Samples, count: int) -> np.ndarray:
+    """Return up to `count` places that are spread evenly over the samples' convex hull."""
+    return _Hull(samples, None, 0.0).probes(slice(0, count))
+
+
 def _influence_weights(samples: Samples, hull: _Hull, job: Job) -> np.ndarray:
     """Weigh each sample by the area of the hull that is nearest to it. The mean weight is 1."""
     first, site, counts = np.unique(

@@ -32,6 +32,7 @@ nav:
       - Barriers: barriers.md
       - Maps through time: time.md
       - Areas: areas.md
+      - Totals: totals.md
       - Sampling design: sampling.md
       - Checks: checks.md
   - Reference:

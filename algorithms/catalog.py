@@ -20,6 +20,7 @@ from .predict import (
     kriging,
     neighborhood_statistics,
     space_time_kriging,
+    totals,
     trend_surface,
 )
 from .simulate import gaussian_simulation, indicator_simulation, summarize_realizations
@@ -58,6 +59,7 @@ ALGORITHMS = (
     space_time.FitSpaceTime,
     automatic_map.AutomaticMapAlgorithm,
     automatic_map.AutomaticMapAtFeatures,
+    totals.TotalsAlgorithm,
     kriging.KrigingAlgorithm,
     kriging.KrigingAtFeatures,
     cokriging.CokrigingAlgorithm,

@@ -46,6 +46,7 @@ from .pipeline.results import Prediction, Tile, Weights
 from .runtime.errors import Canceled, InputError, QGstatError
 from .runtime.job import Feedback
 from .spacetime.variogram import SpaceTimeVariogram
+from .totals.rows import Totals
 from .validation.comparison import Standing
 from .validation.result import Validation
 from .variogram.lags import Direction, Lags
@@ -95,6 +96,7 @@ __all__ = [
     "Standing",
     "Strata",
     "Tile",
+    "Totals",
     "Trend",
     "TrendSurface",
     "Validation",

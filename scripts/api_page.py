@@ -28,7 +28,7 @@ GROUPS = {
     "Fitted methods": "Fitted FittedMap FittedSpaceTime FittedSimulation",
     "Samples and settings": "Samples AreaSamples Trend Neighborhood Barriers Strata",
     "Places": "Grid Cells Areas",
-    "Results": "Prediction Tile Realization Validation Weights",
+    "Results": "Prediction Tile Totals Realization Validation Weights",
     "Variograms": """
         sample_variogram fit_variogram sample_variograms fit_coregionalization space_time_variogram
         fit_space_time parse_model Lags Direction Estimator Weighting SampleVariogram

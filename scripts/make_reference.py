@@ -75,6 +75,7 @@ READING = {
         gaussiansimulation summarizerealizations
     """,
     "automatic-map.md": "automaticmap comparemethods",
+    "totals.md": "totals",
     "concepts.md": "samplevariogram variogrammap variogramtable kriging krigingweights",
     "variograms.md": """
         samplevariogram variogramcloud laggedscatter variogrammap rastervariogram fitvariogram

@@ -28,7 +28,7 @@ def read_shapes(table: Table, frame: Frame, job: Job) -> list[Shape]:
         raise InputError(f"{table.name} holds points. Give lines or polygons.")
     crs = table.source.sourceCrs()
     frame.warn_of_missing_crs(crs, table.name, job)
-    shapes = [_shape(geometry) for geometry in table.geometries]
+    shapes = [shape_of(geometry) for geometry in table.geometries]
     rings = [ring for shape in shapes for part in shape for ring in part]
     if not rings:
         return shapes
@@ -66,7 +66,8 @@ def repair_note(table: Table, invalid: Sequence[int]) -> str:
     )
 
 
-def _shape(geometry: QgsGeometry) -> Shape:
+def shape_of(geometry: QgsGeometry) -> Shape:
+    """Return the vertices of a geometry, with any invalid polygon repaired."""
     if geometry.isEmpty():
         return []
     copy = QgsGeometry(geometry)

@@ -55,6 +55,7 @@ _MEMBERS = {
     "Validation": "TEST FOLDS FOLD_TYPE HIDE REFIT",
     "Survey": "COUNT CANDIDATES CRITERION MIN_SPACING SPACINGS BLOCK_SIZES",
     "Results": "STATISTICS CONFIDENCE THRESHOLD QUANTILES CONTOUR_INTERVAL",
+    "Volume": "THICKNESS THICKNESS_RASTER FACTOR Z_TOP Z_BOTTOM",
     "Locations": "LOCATIONS LOCATIONS_Z_FIELD LOCATIONS_TIME_FIELD LOCATION LOCATION_Z",
     "Grid": "CELL_SIZE EXTENT MASK CRS TARGET_CRS TEMPLATE COLUMNS ROWS Z_LEVELS NODATA DATA_TYPE",
     "Blocks": """
@@ -75,6 +76,7 @@ _EXCEPTIONS = {
     "runcommandfile": {"CRS": "Samples"},
     "suggestsamples": {"MASK": "Survey", "THRESHOLD": "Survey"},
     "summarizerealizations": dict.fromkeys(("THRESHOLDS", "CLASSES", "POLYGONS"), "Results"),
+    "totals": dict.fromkeys(("THRESHOLDS", "POLYGONS"), "Results"),
 }
 
 TOPICS = (*_MEMBERS, _OTHER, _OUTPUTS)

@@ -61,7 +61,7 @@ def wanted() -> Any:
 
 
 def read_unit(run: Run) -> str:
-    return list(UNITS)[run.choice("TIME_UNIT")]
+    return list(UNITS)[run.choice("TIME_UNIT") if run.declares("TIME_UNIT") else 0]
 
 
 def read_lags(run: Run) -> int | tuple[float, ...]:
@@ -105,7 +105,7 @@ def read(run: Run, layers: SampleLayers, job: Job) -> SampleTimes:
     clock, numbers = Clock.of(values, read_unit(run), what, job)
     if np.isnan(numbers).all():
         raise InputError(f"{what} is empty. Choose the field that holds the times (TIME_FIELD).")
-    if not clock.is_dated and run.choice("TIME_UNIT"):
+    if not clock.is_dated and read_unit(run) != "days":
         job.warn(f"{what} holds numbers, which are taken as they are, so TIME_UNIT has no effect.")
     path = run.get("File", "MODEL_FILE") if run.declares("MODEL_FILE") else None
     noted = noted_time_unit(path) if path else None

@@ -156,7 +156,7 @@ def read_method(run: Run, layers: SampleLayers) -> engine.AutomaticMap:
 
 
 def _kind(run: Run) -> str:
-    return list(_KINDS)[run.choice("KIND")]
+    return list(_KINDS)[run.choice("KIND") if run.declares("KIND") else 0]
 
 
 def _method(run: Run, **more: Any) -> engine.AutomaticMap:

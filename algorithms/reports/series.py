@@ -70,7 +70,7 @@ class SeriesPreview:
                 color_bar(figure, mesh, ax=list(row), label=literal(label))
 
         def draw_course(figure: Any) -> None:
-            axes, times = _time_axes(figure, self._clock, self._times, self._title)
+            axes, times = time_axes(figure, self._clock, self._times, self._title)
             axes.fill_between(times, self._lowest, self._highest, color=INK, alpha=0.2, linewidth=0)
             axes.plot(times, self._sums / np.where(self._counts, self._counts, np.nan), color=INK)
 
@@ -100,7 +100,7 @@ def add_series(
     rows = rows if has_lines else rows[thinned(len(rows), MOST_POINTS)]
 
     def draw(figure: Any) -> None:
-        axes, moments = _time_axes(figure, clock, times[rows], title)
+        axes, moments = time_axes(figure, clock, times[rows], title)
         if places is None or not has_lines:
             axes.plot(moments, values[rows], ".", color=INK, markersize=4, alpha=0.6)
             return
@@ -118,7 +118,7 @@ def add_series(
     page.figure(draw, lines if has_lines else "Each dot is a location at its time.", _SIZE)
 
 
-def _time_axes(figure: Any, clock: Clock, times: np.ndarray, title: str) -> tuple[Any, np.ndarray]:
+def time_axes(figure: Any, clock: Clock, times: np.ndarray, title: str) -> tuple[Any, np.ndarray]:
     """Return axes with time along the bottom, and the times as they are to be plotted."""
     axes = figure.subplots()
     axes.set_ylabel(literal(title))

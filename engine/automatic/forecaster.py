@@ -150,8 +150,8 @@ class BlendForecaster:
         return Forecast(distributions, causes, cautions=cautions)
 
     def jointly(self, targets: Targets, variable: int) -> JointDistribution:
-        """Give the distribution of one amount inside blocks. A direction has two amounts."""
-        return self._blocks.jointly(self._at_points, targets, variable)
+        """Give the distribution of one field inside blocks, unless it is a direction."""
+        return self._blocks.jointly(self._at_points, targets, self._mapped.index(variable))
 
     def distributions(self, targets: Targets) -> Mapped:
         """Return each field's distribution, each amount's causes of missing ones, and cautions."""

@@ -10,7 +10,7 @@ import numpy as np
 from ..data.targets import Targets
 from ..prediction.block_averages import JointDistribution, batches_of_blocks, shares_of
 from ..prediction.cautions import Cautions
-from ..prediction.estimates import Joint
+from ..prediction.copula import Copula
 from ..runtime.job import Job
 from .averages import average, joined
 from .blend import Blend
@@ -27,13 +27,15 @@ class _Errors:
     def __init__(self, blend: Blend, job: Job) -> None:
         member = blend.members[0]
         self._space, self._drift, self._bend = blend.samples.space, member.drift, member.scale.bend
+        self._count = len(blend.samples)
         self._kriging = member.kriging.predictor(True, job)
 
-    def jointly(self, targets: Targets) -> Joint:
+    def copula(self, targets: Targets) -> Copula:
         points, joint = targets.points(self._space), self._kriging.jointly(targets, 0)
         drift = self._drift.extrapolated(points.coordinates, points.covariates, self._bend)
         errors = np.sqrt(np.nan_to_num(drift.variances)).reshape(-1, len(targets)).T
-        return replace(joint, covariances=joint.covariances + errors[:, :, None] * errors[:, None])
+        covariances = joint.covariances + errors[:, :, None] * errors[:, None]
+        return Copula.of(replace(joint, covariances=covariances), self._count)
 
 
 class Blocks:
@@ -47,8 +49,8 @@ class Blocks:
         points, shares = self._inside(at_points, targets)[0][amount], shares_of(targets)
         errors = self._errors[amount]
         zeros = np.zeros(shares.shape)
-        certain = Joint(zeros, np.zeros((*zeros.shape, zeros.shape[1])), zeros, zeros[:, 0])
-        return joined(points, shares, errors.jointly(targets) if errors else certain)
+        certain = Copula(np.zeros((*zeros.shape, zeros.shape[1])), zeros)
+        return joined(points, shares, errors.copula(targets) if errors else certain)
 
     def averages(self, at_points: AtPoints, targets: Targets) -> Mapped:
         batches = batches_of_blocks(len(targets), shares_of(targets).shape[1])
@@ -81,7 +83,7 @@ class Blocks:
     def _averages(self, at_points: AtPoints, targets: Targets) -> Mapped:
         mapped, failures, cautions = self._inside(at_points, targets)
         averages = [
-            average(points, shares_of(targets), errors and errors.jointly(targets))
+            average(points, shares_of(targets), errors and errors.copula(targets))
             for points, errors in zip(mapped, self._errors)
         ]
         return averages, failures, cautions

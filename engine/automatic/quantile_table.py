@@ -8,13 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..prediction.score_tables import CHANCES, SCORES, STEP, columns_of
 from ..runtime.libraries import special
-
-SCORES = np.linspace(-4, 4, 33)
-"""The standard normal scores at which quantiles are kept. Between them, they are linear."""
-# The probability that each of the scores stands for, and their spacing.
-CHANCES = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
-_STEP = SCORES[1] - SCORES[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +92,7 @@ class QuantileTable:
         left = np.clip(passed - 1, 0, len(SCORES) - 2)
         start, end = (table[np.arange(len(table)), left + step] for step in (0, 1))
         share = (column[:, 0] - start) / np.where(end > start, end - start, 1.0)
-        scores = SCORES[left] + _STEP * share
+        scores = SCORES[left] + STEP * share
         scores = np.where(passed == 0, -np.inf, np.where(passed == len(SCORES), np.inf, scores))
         return np.where(np.isnan(self.means), np.nan, scores)
 
@@ -107,8 +102,7 @@ class QuantileTable:
 
 def at_scores(table: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """Return the quantiles of a (T, K) table at (T or 1, P) normal scores."""
-    places = (np.clip(np.nan_to_num(scores), SCORES[0], SCORES[-1]) - SCORES[0]) / _STEP
-    left = np.minimum(places.astype(np.intp), len(SCORES) - 2)
+    left, share = columns_of(scores)
     cells = left + len(SCORES) * np.arange(len(table))[:, None]
     start = table.take(cells)
-    return start + (places - left) * (table.take(cells + 1) - start)
+    return start + share * (table.take(cells + 1) - start)

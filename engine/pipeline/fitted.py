@@ -20,6 +20,9 @@ from ..prediction.features import Feature
 from ..prediction.stratum import Stratum
 from ..runtime.job import Feedback, as_job
 from ..runtime.wording import counted
+from ..totals.bodies import Thickness
+from ..totals.question import Question
+from ..totals.rows import Totals
 from ..validation.cross_validation import cross_validate
 from ..validation.folds import ValidationPlan
 from ..validation.result import Validation
@@ -31,6 +34,7 @@ from .method import Method
 from .predicting import Query
 from .recipe import Recipe
 from .results import Prediction, Tile, Weights
+from .totals import find_totals
 from .weights import weights_at
 
 
@@ -163,6 +167,42 @@ class Fitted:
         request = Request(variances, confidence, threshold, tuple(quantiles))
         query = Query(covariates, block, request, allow_empty)
         return predicting.tiles(self._conditioned, as_cells(cells), query, as_job(feedback))
+
+    def totals(
+        self,
+        polygons: Any,
+        *,
+        thresholds: Sequence[float] = (),
+        thickness: Thickness | None = None,
+        factor: float = 1.0,
+        covariates: Covariates = None,
+        confidence: float = 0.9,
+        field: int = 0,
+        feedback: Feedback | None = None,
+    ) -> Totals:
+        """Add up the map over polygons, and over their parts above thresholds, with limits.
+
+        Args:
+            polygons: `Areas`, or a list of the polygons that it takes. For 3-D samples, `Areas`
+                with a `z` and a `height`.
+            thresholds: Values in the units of the samples.
+            thickness: Turns areas into volumes. It is a number, or a function that gives it at
+                (n, 2) coordinates.
+            factor: Multiplies the totals: a density, a porosity or a change of unit.
+            covariates: As in `predict`.
+            confidence: The level of the limits.
+            field: The number of the variable, from 0.
+            feedback: Receives messages and progress.
+
+        Example:
+            >>> samples = Samples([[0, 0], [90, 10], [30, 80], [70, 70]], [12, 40, 21, 33])
+            >>> plot = [(0, 0), (100, 0), (100, 80), (0, 80)]
+            >>> totals = Kriging("150 Exp(60)").fit(samples).totals([plot], thresholds=[30])
+            >>> totals.size.round(-2), totals.mean.round()
+            (array([8000., 3200.]), array([27., 37.]))
+        """
+        question = Question(tuple(thresholds), thickness, factor, covariates, confidence, field)
+        return find_totals(self._conditioned, polygons, question, as_job(feedback))
 
     def validate(
         self,

@@ -21,9 +21,12 @@ from ..runtime.job import Job, as_job
 from ..spacetime.conditioned import TimedStratum
 from ..spacetime.variogram import SpaceTimeVariogram, variogram_of_records
 from ..spacetime.wording import review_times
+from ..totals.question import Question
+from ..totals.rows import Totals
 from ..variogram.lags import Lags
 from .fitted import Fitted
 from .results import Prediction, Tile, Weights
+from .totals import find_totals
 
 # These bound the pairs of the variogram in a report, which must be quick.
 _MOST_STATIONS_IN_AN_OVERVIEW, _MOST_RECORDS_IN_AN_OVERVIEW = 400, 15_000
@@ -87,6 +90,12 @@ class FittedSpaceTime(Fitted):
         job = as_job(asked.get("feedback"))
         return super().tiles(self._cells(cells, times, job), **asked)
 
+    def totals(self, polygons: Any, times: Any = None, **asked: Any) -> Totals:
+        """Do `Fitted.totals` at each of some `times`, where None means those of the records."""
+        job = as_job(asked.pop("feedback", None))
+        question = Question(**asked, times=self._listed(times, job).tolist())
+        return find_totals(self._conditioned, polygons, question, job)
+
     def weights(self, point: Any = None, time: Any = None, **asked: Any) -> Weights:
         """Return the weights at a (2,) point and a time, as `Fitted.weights` does.
 
@@ -116,13 +125,16 @@ class FittedSpaceTime(Fitted):
         chosen = as_cells(cells)
         if len(chosen.levels):
             raise InputError("Cells in time have no levels. Give their times instead.")
+        return replace(chosen, levels=tuple(self._listed(times, job).tolist()))
+
+    def _listed(self, times: Any, job: Job) -> np.ndarray:
         if times is None:
             numbers = default_times(self.records.times, self.clock, job)
         else:
             numbers = self._numbers(times, job)
         if not len(numbers) or np.isnan(numbers).any():
             raise InputError("Give one or more times to map, none of which is missing.")
-        return replace(chosen, levels=tuple(numbers.tolist()))
+        return numbers
 
     def _numbers(self, times: Any, job: Job) -> np.ndarray:
         numbers = self.clock.numbers(times, "The list of times", job)

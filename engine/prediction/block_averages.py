@@ -18,6 +18,7 @@ from ..data.transforms import Logarithm, Transform
 from ..runtime.algebra import product
 from ..runtime.job import slices
 from ..runtime.libraries import special
+from .copula import Copula
 from .estimates import Joint
 
 # A small block is all but determined by the one direction that is integrated without noise.
@@ -37,12 +38,14 @@ _LARGEST = 1e100
 class JointDistribution:
     """The Q points of each of T blocks: Gaussian `scores`, whose `transform` gives their values.
 
-    The (T, Q) `means` are those of the values.
+    The (T, Q) `means` are those of the values. Where the transform has the noise averaged out
+    already, the scores no longer tell how the points depend on each other, and the `copula` does.
     """
 
     scores: Joint
     transform: Transform
     means: np.ndarray
+    copula: Copula | None = None
 
     def average(self, shares: np.ndarray) -> DrawnAverages:
         """Return the distribution of the averages in which the points have these (T, Q) shares."""

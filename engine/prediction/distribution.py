@@ -31,13 +31,15 @@ class Request:
     quantiles: tuple[float, ...] = ()
     model_variances: bool = False
     """Adds the layer `MODEL_VARIANCES`, if the method has a scale on which it is Gaussian."""
+    thresholds: tuple[float, ...] = ()
+    """Each adds an `exceedance_layer`."""
 
     def __post_init__(self) -> None:
         if self.confidence is not None and not 0 < self.confidence < 1:
             raise InputError(
                 "The confidence level must lie between 0 and 100%. In Python, write 0.9 for 90%."
             )
-        if self.threshold is not None and not np.isfinite(self.threshold):
+        if not np.isfinite([self.threshold or 0.0, *self.thresholds]).all():
             raise InputError("The threshold must be a finite number.")
         if not all(0 < probability < 1 for probability in self.quantiles):
             raise InputError(
@@ -54,7 +56,7 @@ class Request:
 
     @property
     def needs_distribution(self) -> bool:
-        return bool(self.probabilities) or self.threshold is not None
+        return bool(self.probabilities or self.thresholds) or self.threshold is not None
 
     @property
     def needs_spread(self) -> bool:
@@ -63,6 +65,10 @@ class Request:
 
 def quantile_layer(number: int) -> str:
     return f"quantile {number}"
+
+
+def exceedance_layer(number: int) -> str:
+    return f"exceedance {number}"
 
 
 class Distribution(Protocol):
@@ -109,9 +115,12 @@ class Forecast:
             layers = {name: table[:, :, k] for k, name in enumerate(wanted)}
         for text, where in self.cautions.items():
             layers[text] = np.repeat(1.0 * where[:, None], len(distributions), axis=1)
+        thresholds = {exceedance_layer(k): value for k, value in enumerate(request.thresholds)}
         if request.threshold is not None:
-            chances = [distribution.exceedance(request.threshold) for distribution in distributions]
-            layers["exceedance"] = np.column_stack(chances)
+            thresholds["exceedance"] = request.threshold
+        for name, threshold in thresholds.items():
+            chances = [distribution.exceedance(threshold) for distribution in distributions]
+            layers[name] = np.column_stack(chances)
         if request.model_variances and self.model_variances is not None:
             layers[MODEL_VARIANCES] = self.model_variances
         variances = [

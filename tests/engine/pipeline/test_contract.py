@@ -4,7 +4,7 @@ import inspect
 import pickle
 import re
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -323,3 +323,27 @@ def test_too_many_samples_in_one_system_are_refused_before_the_fit(method, monke
         arguments = [qg.AreaSamples(qg.Areas([SQUARES[0]] * 20_100), values)]
     with pytest.raises(qg.InputError, match="limit"):
         method.fit(*arguments, feedback=quiet())
+
+
+@every_method
+def test_totals_add_up_the_map_and_have_the_limits_of_a_polygon(name):
+    def totals():
+        return call(fitted(name).totals, POLYGON.polygons, thresholds=[10])
+
+    if is_refused(name, Feature.QUANTILES, totals):
+        return
+    if is_refused(name, Feature.BLOCKS, totals):
+        return
+    if name == "indicator simulation":
+        with pytest.raises(qg.InputError, match="do not add up"):
+            totals()
+        return
+    side = np.arange(105.0, 300, 10)
+    predict = partial(qg.Fitted.predict, fitted(name)) if name == "simulation" else None
+    predict = partial(predict, feedback=quiet()) if predict else partial(call, fitted(name).predict)
+    points = predict(np.stack(np.meshgrid(side, side), -1).reshape(-1, 2), threshold=10)
+    result, average = totals(), predict(replace(POLYGON, discretization=16), confidence=0.9)
+    assert result.mean[0] == pytest.approx(points.values.reshape(400, -1)[:, 0].mean(), rel=1e-3)
+    assert result.size[1] == pytest.approx(4e4 * points.exceedance.mean(), rel=0.01)
+    width = result.mean_upper[0] - result.mean_lower[0]
+    assert width == pytest.approx((average.upper - average.lower).ravel()[0], rel=0.15)

@@ -1,0 +1,87 @@
+"""Amounts with their limits in reports: in words, as bands, and against the threshold."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...engine.runtime.figures import INK, literal
+from ..layers import styles
+from .page import Page
+
+# Thresholds that span more than this factor are drawn on a logarithmic axis.
+_WIDE_SPAN = 20
+# The curves leave out this share of the values at each end, where they are all but flat.
+_TRIMMED = 0.01
+
+
+class Band(NamedTuple):
+    """Some estimates, and their limits."""
+
+    estimates: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+def rounded(value: float) -> str:
+    """Write four digits, such as 12,350 or 0.01235."""
+    if not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.4g}"
+    decimals = 3 - math.floor(math.log10(abs(value)))
+    return f"{round(value, decimals):,.0f}" if decimals <= 0 else f"{value:.4g}"
+
+
+def with_limits(estimate: float, lower: float, upper: float, unit: str = "") -> str:
+    """Write such as ``1,200 m³ (900 to 1,600)``. What is certain has no brackets."""
+    if math.isnan(estimate):
+        return "none"
+    text = f"{rounded(estimate)} {unit}".strip()
+    return f"{text} ({rounded(lower)} to {rounded(upper)})" if lower < upper else text
+
+
+def draw_band(axes: Any, x: np.ndarray, band: Band, label: str = "", number: int = 0) -> None:
+    color = styles.class_color(number) if number else INK
+    axes.fill_between(x, band.lower, band.upper, color=color, alpha=0.2, linewidth=0)
+    axes.plot(x, band.estimates, color=color, label=literal(label))
+
+
+def curve_thresholds(values: np.ndarray, given: Sequence[float], count: int) -> np.ndarray:
+    """Return about so many thresholds that span the values, with the `given` ones among them."""
+    ends = [*np.quantile(values, [_TRIMMED, 1 - _TRIMMED]), *given]
+    low, high = min(ends), max(ends)
+    spaced = np.geomspace if _is_wide(low, high) else np.linspace
+    return np.union1d(spaced(low, high, count), given)
+
+
+def add_curves(
+    page: Page,
+    name: str,
+    thresholds: np.ndarray,
+    bands: Mapping[str, Band],
+    given: Sequence[float],
+    caption: str,
+) -> None:
+    """Add a panel for each band, by its label, with lines at the `given` thresholds."""
+
+    def draw(figure: Any) -> None:
+        panels = figure.subplots(1, len(bands), squeeze=False)[0]
+        for axes, (label, band) in zip(panels, bands.items()):
+            draw_band(axes, thresholds, band)
+            for threshold in given:
+                axes.axvline(threshold, color="#777777", linestyle="--", linewidth=0.8)
+            axes.set(xlabel=literal(f"threshold of {name}"), ylabel=literal(label))
+            if _is_wide(thresholds[0], thresholds[-1]):
+                axes.set_xscale("log")
+                axes.xaxis.set_major_formatter("{x:g}")
+            axes.grid(color="#eeeeee")
+
+    page.heading("Against the threshold")
+    dashes = " Dashed lines are your thresholds." if len(given) else ""
+    page.figure(draw, caption + dashes, (min(5.0 * len(bands), 9.8), 3.4))
+
+
+def _is_wide(low: float, high: float) -> bool:
+    return 0 < _WIDE_SPAN * low < high

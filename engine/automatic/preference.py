@@ -26,9 +26,9 @@ from .sites import SampleSites, some_rows
 _PLACES = 1500
 # Fewer samples or places cannot show a preference.
 _FEWEST = 20
-# One survey in five is expected to have a preference, with this standard deviation of β. A β of 0.7
-# doubles the density for each standard deviation of the field. Both are judgments.
-_PRIOR_ODDS, _USUAL_PREFERENCE = 0.25, 1.0
+# About one survey in ten is expected to have a preference, with this standard deviation of β. A β
+# of 0.7 doubles the density for each standard deviation of the field. Both are judgments.
+_PRIOR_ODDS, _USUAL_PREFERENCE = 0.1, 1.0
 # Among sites that fall by chance, the logarithm of the area that is empty around a place has the
 # standard deviation π/√6. The edge of a survey adds a little.
 _SPREAD_BY_CHANCE = 1.33
@@ -37,8 +37,6 @@ _SPREAD_BY_CHANCE = 1.33
 _MISFIT_BY_CHANCE, _MISFIT_OF_THE_MODEL = 1.75, 0.1
 # The standard deviations of the two misfits among the designs of the development sets.
 _MISFITS_OF_DESIGNS = np.array([1.7, 0.8])
-# A preference with less than this chance would move the map by about a hundredth of its error.
-_NEGLIGIBLE = 0.05
 # Crowding is notable at so many standard errors, if it would move the map by this many standard
 # deviations of the field.
 _CLEAR, _NOTABLE = 4.0, 0.1
@@ -91,7 +89,8 @@ def find_preference(member: Member, sites: SampleSites, job: Job) -> Preference:
     # The odds of a preference are Savage and Dickey's: the prior over the posterior density at 0.
     log_odds = np.log(_PRIOR_ODDS * error / _USUAL_PREFERENCE) + (strength / error) ** 2 / 2
     chance = float(by_chance * special.expit(log_odds))
-    chance = max(chance - _NEGLIGIBLE, 0) / (1 - _NEGLIGIBLE)
+    # Samples that do not raise the chance above the prior one leave the map as it is.
+    chance = max(chance - _PRIOR_ODDS * (1 - chance), 0)
 
     # Samples in a cluster repeat each other's evidence.
     is_clear = abs(strength) > _CLEAR * error * np.exp(max(clustering, 0) / 2)

@@ -27,8 +27,9 @@ def test_the_scales_get_the_tenths_with_the_least_left_out_loss(seed, skew):
     samples = qg.Samples(points, np.exp(skew * (scores - 10)))
     blend, tables = blend_of(samples), []
     for member in blend.members:
-        left_out, near = member.errors.left_out, blend.search.around_each()
-        quantiles = member.errors.quantiles(left_out.means, left_out.spreads, near)
+        errors, near = member.with_preference(0).errors, blend.search.around_each()
+        left_out = errors.left_out
+        quantiles = errors.quantiles(left_out.means, left_out.spreads, near)
         tables.append(member.scale.inverse(quantiles))
     shares = np.arange(11) / 10
     mixtures = [QuantileTable.of(share * tables[0] + (1 - share) * tables[1]) for share in shares]

@@ -41,7 +41,8 @@ from ..spacetime.choice import Approach, Purpose, choose, may_pool
 from ..spacetime.conditioned import TimedModel, TimedStratum, trends_by_time
 from ..spacetime.domain import in_the_domain
 from ..spacetime.intervals import with_pseudo_observations
-from ..spacetime.predictors import TimedVariable, require_room, time_predictor
+from ..spacetime.neighborhoods import require_room, time_predictor
+from ..spacetime.predictors import TimedVariable
 from ..spacetime.preparation import as_records, as_variable
 from ..spacetime.wording import on_cycles, on_neighbors, on_wandering
 from ..variogram.coregionalization import Coregionalization

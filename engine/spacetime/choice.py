@@ -32,7 +32,8 @@ from .cycles import find_cycles
 from .families import SpaceTimeFamily
 from .intervals import with_pseudo_observations
 from .likelihood import RecordLikelihood
-from .predictors import TimedVariable, TimePredictor, time_predictor
+from .neighborhoods import time_predictor
+from .predictors import TimedVariable, TimePredictor
 
 # Fewer records or stations cannot give a model, and fewer records at a time cannot be kriged by
 # themselves. The counts are judgments.

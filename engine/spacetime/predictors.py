@@ -21,16 +21,15 @@ from ..kriging.equations import KrigingOptions
 from ..kriging.linear_model import Group, LinearModel
 from ..kriging.piecewise import Piece, PiecewiseKriging, krige_pieces
 from ..kriging.predictor import make_kriging
-from ..prediction.estimates import Estimates, Failure, Joint, TargetWeights
+from ..prediction.estimates import Estimates, Failure, TargetWeights
 from ..prediction.predictor import batch_size_for, batches_in_time, compact_batches
 from ..prediction.routing import Route, Routed
 from ..runtime import limits
 from ..runtime.indexing import packed, row_counts
 from ..runtime.job import Job, slices
-from ..search.defaults import GLOBAL_UP_TO, default_neighborhood, kriging_neighborhood
+from ..search.defaults import default_neighborhood, kriging_neighborhood
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
-from .cycles import fit_cycles, periods_of, without_cycles
 from .equations import TimeEquations
 from .matrices import StationMatrices
 from .search import CorrelatedSearch
@@ -97,40 +96,6 @@ class TimePredictor:
 
     def _at(self, rows: np.ndarray) -> Targets:
         return Targets(self._records.coordinates, self._records.covariates).take(rows)
-
-
-def time_predictor(
-    variable: TimedVariable, model: VariogramModel, by_time: bool, options: KrigingOptions
-) -> TimePredictor:
-    if by_time:
-        return EachTime(variable, model, options)
-    if carries_cycles(variable, model):
-        return AroundCycles(variable, model, options)
-    windows = windows_for(variable)
-    return (
-        Local(variable, model, options)
-        if windows is None
-        else ByWindow(variable, model, options, windows)
-    )
-
-
-def carries_cycles(variable: TimedVariable, model: VariogramModel) -> bool:
-    """Tell whether the model's cycles need more records than an automatic neighborhood holds."""
-    if not (variable.neighborhood.automatic and periods_of(model)):
-        return False
-    windows = windows_for(variable)
-    return without_cycles(model).has_time and (windows is None or len(windows.starts) > 1)
-
-
-def windows_for(variable: TimedVariable) -> Windows | None:
-    """Return the windows that the neighborhood stands for, or None if it is a local one."""
-    records, rules = variable.samples, variable.neighborhood
-    if not rules.takes_all(len(records)):
-        return None
-    if not rules.automatic or len(records) <= GLOBAL_UP_TO:
-        return Windows.single(records)
-    windows = Windows.of(records)
-    return windows if windows.suit(records) and not rules.min_points else None
 
 
 class _ByPeriod(TimePredictor, Routed, Generic[Period]):
@@ -342,49 +307,6 @@ class Local(TimePredictor, PiecewiseKriging):
         return krige_pieces(self.equations, targets, self.pieces(targets, rows, hide))
 
 
-class AroundCycles(TimePredictor):
-    """Estimates the model's cycles from all records, and kriges what they leave.
-
-    The records around a gap seldom span a cycle, so they could not carry it through.
-    """
-
-    def __init__(
-        self, variable: TimedVariable, model: VariogramModel, options: KrigingOptions
-    ) -> None:
-        super().__init__(variable, model, options)
-        self._cycles = fit_cycles(self._records, variable.trend, model)
-        rest = replace(variable, samples=self._cycles.removed_from(self._records))
-        self._rest: Any = time_predictor(rest, without_cycles(model), False, options)
-        self.batch_size = self._rest.batch_size
-
-    def _predict(self, targets: Targets) -> Estimates:
-        return self._with_cycles(self._rest.predict(targets), targets.coordinates[:, 2])
-
-    def jointly(self, targets: Targets, variable: int) -> Joint:
-        joint = self._rest.jointly(targets, variable)
-        waves = self._cycles.at(targets.coordinates[:, 2])
-        return replace(joint, means=joint.means + waves[:, None])
-
-    def weights(self, target: Targets) -> TargetWeights:
-        """Give each record's value as it would be at the target's point in the cycles."""
-        weights = self._rest.weights(target)
-        (records,) = weights.samples
-        values = records.values + self._cycles.at(target.coordinates[:, 2])
-        return replace(weights, samples=[records.with_values(values)])
-
-    def held_out(self, rows: np.ndarray, hide: Hide) -> Estimates:
-        return self._with_cycles(self._rest.held_out(rows, hide), self._records.times[rows])
-
-    def held_out_batches(self, rows: np.ndarray, size: int) -> list[np.ndarray]:
-        return self._rest.held_out_batches(rows, size)
-
-    def distinct_hides(self) -> list[Hide]:
-        return self._rest.distinct_hides()
-
-    def _with_cycles(self, estimates: Estimates, times: np.ndarray) -> Estimates:
-        return replace(estimates, values=estimates.values + self._cycles.at(times)[:, None])
-
-
 def _is_in_later_half(stations: np.ndarray) -> np.ndarray:
     """Tell for records in the order of time whether each is in the later half of its station's."""
     is_later = np.zeros(len(stations), dtype=bool)
@@ -403,12 +325,3 @@ def _grouped(keys: np.ndarray, fewest: int = 1) -> Iterator[tuple[Any, np.ndarra
 
 def _gathered(count: int, pieces: list[Any]) -> Estimates:
     return Estimates.failed(count, 1, Failure.NO_SAMPLES).overlaid(pieces)
-
-
-def require_room(variable: TimedVariable, by_time: bool) -> None:
-    """Refuse a neighborhood that puts too many records into one system. It needs no model."""
-    records, rules = variable.samples, variable.neighborhood
-    systems = records.components * len(records.moments) + by_time * records.moment_numbers
-    count = int(np.unique(systems, return_counts=True)[1].max())
-    if not rules.automatic and not np.isfinite(rules.radius):
-        limits.SYSTEM_SAMPLES.check(min(rules.max_points or count, count))

@@ -12,7 +12,7 @@ from ..runtime.job import Job
 from ..runtime.wording import counted
 from .conditioned import TimedStratum
 from .cycles import periods_of, without_cycles
-from .predictors import carries_cycles, windows_for
+from .neighborhoods import carries_cycles, windows_for
 from .station_means import uses_station_means
 
 # Times this many steps beyond the records are worth a warning.

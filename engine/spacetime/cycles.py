@@ -282,6 +282,8 @@ class _Regression:
         """Return what waves of nearly this period gain, over what the noise should give them.
 
         It is above 1 where the series is smoother than its noise model, and any such wave gains.
+        The spectrum of a smooth series falls steeply, so the faster waves must not hide what the
+        slower ones show.
         """
         series, (_, noise, variance) = self._series, self._best(waves)
         repeats = series.duration / period + _NEIGHBORS
@@ -293,8 +295,11 @@ class _Regression:
         products = series.products(columns, *self._noises[noise])[0][None]
         left = [_left_over(products, _rows([k]))[0] for k in range(len(repeats))]
         gains = _left_over(products, [0])[0] - np.array(left)
-        # The median is not misled by an overtone among them. That of χ² with 2 degrees is log 4.
-        return float(np.median(gains) / variance / math.log(4)) if len(gains) else 1.0
+        slower = gains[repeats < series.duration / period]
+        # The median is not misled by an overtone among them. That of χ² with 2 degrees is log 4,
+        # and its mean is 2.
+        of_all = np.median(gains) / math.log(4) if len(gains) else variance
+        return float(max(of_all, slower.mean() / 2 if len(slower) else 0.0) / variance)
 
     def _best(self, waves: Sequence[int]) -> tuple[float, int, float]:
         """Return the deviance, the number and the variance of the noise that is most likely."""

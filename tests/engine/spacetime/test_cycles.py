@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import qgstat.engine as qg
 from qgstat.engine.spacetime.cycles import _Series, find_cycles
@@ -66,15 +67,16 @@ def test_a_cycle_that_a_covariate_holds_is_not_found_again():
     assert periods(samples, times, qg.Trend(covariates=("sun",))) == []
 
 
-@pytest.mark.parametrize(("width", "most"), [(0.1, 1), (3.0, 3)], ids=["rough", "smooth"])
-def test_weather_without_a_cycle_seldom_gets_one(width, most):
-    kernel, count = np.exp(-((np.arange(-12, 13) / width) ** 2) / 2), 0
-    for seed in range(20):
+def test_weather_without_a_cycle_gets_one_no_more_often_than_the_stated_chances_allow():
+    widths, count = np.repeat([0.1, 3.0, 6.0], 16), 0
+    for seed, width in enumerate(widths):
+        kernel = np.exp(-((np.arange(-24, 25) / width) ** 2) / 2)
         samples, times = network(seed, 4, 120, memory=0.9, noise=0.05)
-        shared = np.convolve(np.random.default_rng(seed).normal(size=144), kernel, "valid")
+        shared = np.convolve(np.random.default_rng(seed).normal(size=168), kernel, "valid")
         values = samples.values + 5 * shared[times.astype(np.intp)]
         count += bool(periods(replace(samples, values=values), dated(times, "h")))
-    assert count <= most
+    by_accident = 1 / 50 + 1 / 200  # For the day, and for the highest peak of the spectrum.
+    assert count <= stats.binom.ppf(0.99, len(widths), by_accident)
 
 
 def test_the_products_of_a_series_equal_those_of_its_full_matrix():

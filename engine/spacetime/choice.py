@@ -31,6 +31,7 @@ from ..variogram.model import VariogramModel
 from .cycles import find_cycles
 from .families import SpaceTimeFamily
 from .intervals import with_pseudo_observations
+from .levels import with_expected_levels
 from .likelihood import RecordLikelihood
 from .neighborhoods import time_predictor
 from .predictors import TimedVariable, TimePredictor
@@ -53,9 +54,6 @@ _ENOUGH_RECORDS, _PERIODS, _FEWEST_TIMES_IN_A_PERIOD = 250_000, 4, 20
 _ROWS_AT_ONCE = 200
 # A space-time model must beat each time by itself by this share to be worth its cost.
 _LEAST_GAIN = 0.001
-# The stations' levels also give their mean, their range and their nugget. With fewer degrees of
-# freedom than are left at the least, a variance has no expectation to speak of.
-_NUMBERS_OF_LEVELS, _LEAST_FREEDOM = 3, 4
 # Times are regular if this share of their steps are as alike as the lengths of months.
 _REGULAR_SHARE, _STEP_SLACK = 0.75, 0.12
 
@@ -109,29 +107,13 @@ class _Fits:
         self._cycles = None if by_time else find_cycles(records, trend)
         rest = self._cycles.removed_from(records) if self._cycles else records
         self._likelihood = RecordLikelihood(rest, trend, by_time)
-        self._stations = len(records.station_rows)
+        self._rest, self._trend = rest, trend
 
     def model(self, family: SpaceTimeFamily, kappa: float, job: Job) -> VariogramModel:
         model = self._likelihood.fit(family, kappa, job)
         if self._cycles is None:
             return model
-        return self._cycles.added_to(_with_expected_levels(model, self._stations))
-
-
-def _with_expected_levels(model: VariogramModel, stations: int) -> VariogramModel:
-    """Raise the sills of the lasting terms from their likeliest values to their expected ones.
-
-    However long the series, each station shows its level once. A variance from n degrees of freedom
-    is expected to be n/(n - 2) times its estimate, as in Student's distribution.
-    """
-    freedom = max(stations - _NUMBERS_OF_LEVELS, _LEAST_FREEDOM)
-    terms = (
-        term
-        if term.has_time
-        else replace(term, partial_sill=float(f"{term.partial_sill * freedom / (freedom - 2):.6g}"))
-        for term in model.structures
-    )
-    return VariogramModel(tuple(terms))
+        return self._cycles.added_to(with_expected_levels(model, self._rest, self._trend, kappa))
 
 
 def choose(

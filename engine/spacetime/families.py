@@ -62,6 +62,12 @@ class Form:
     scales: Scales
     kappa: float | None = None
     """The shape of any Matérn structure. None has it fitted."""
+    drifts: bool = False
+    """Whether what all places share has a memory of its own in a product-sum model.
+
+    With one memory for all terms, a common drift makes the product so slow that it passes for the
+    stations' levels, which are then forgotten in a long gap.
+    """
 
     @property
     def names(self) -> list[str]:
@@ -71,6 +77,8 @@ class Form:
             names.append("joint time")
         if self.family in (SpaceTimeFamily.SEPARABLE, SpaceTimeFamily.PRODUCT_SUM):
             names += ["space nugget", "time nugget"]
+        if self.drifts:
+            names.append("shared time")
         if self.kappa is None:
             names += [f"{role} kappa" for role in ROLES[self.family] if self.codes[role] == "Mat"]
         return names
@@ -102,11 +110,12 @@ class Form:
             ]
         in_space, in_time = (self._with_nugget(role, entries) for role in ("space", "time"))
         products: Component = [multiplied(term, other) for term in in_space for other in in_time]
-        return (
-            [products]
-            if self.family == SpaceTimeFamily.SEPARABLE
-            else [in_space, in_time, products]
-        )
+        if self.family == SpaceTimeFamily.SEPARABLE:
+            return [products]
+        if not self.drifts:
+            return [in_space, in_time, products]
+        shared = self._structure("time", {**entries, "time": entries["shared time"]})
+        return [in_space, [_nugget_like(shared)], [shared], products]
 
     def model(self, shape: np.ndarray, sills: Sequence[float]) -> VariogramModel:
         """Return the model, rounded to what a fit can determine and without its terms of 0."""

@@ -1,8 +1,8 @@
 """Fits a family of space-time models to records by restricted maximum likelihood.
 
 The likelihood is that of blocks of near records, taken as independent. The blocks range from the
-long series of a few stations to many stations at a few times, so they show every kind of lag, at a
-cost that does not grow with the number of records.
+long series of a few stations to many stations at a few times, near or far apart, so they show every
+kind of lag, at a cost that does not grow with the number of records.
 """
 
 from __future__ import annotations
@@ -34,11 +34,17 @@ _STATION_BLOCKS, _SCATTERED_BLOCKS = 120, 30
 _ONE_BLOCK_UP_TO = 400
 # Even a block of long series has so many stations, so that it shows lags in space too.
 _FEWEST_STATIONS = 4
+# One block in so many has its times spread over the whole record. Only long lags tell a level that
+# lasts from one that fades, and show stations together that were open in turn.
+_ONE_SPREAD_IN = 3
 # Its multiples spread evenly from 0 to 1.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 # Bounds on a sill over the variance, and on the logit of a nugget's share.
 _SILLS = np.log(1e-5), np.log(100)
 _SHARES = -7.0, 5.0
+# From even sills, the fit of a strong drift ends with a product that is far too slow. So it also
+# starts with nearly all in the shared term: these are the levels, its nugget, it, and the product.
+_SILLS_OF_A_DRIFT = np.log([0.05, 0.01, 2.0, 0.05])
 # A fit stops when a step gains less than this in -2 log L. Validation, not that, ranks the fits.
 _TOLERANCE = 0.1
 
@@ -74,7 +80,8 @@ class RecordLikelihood:
         """Fit a family with Matérn models of this `kappa` in space, and exponential in time."""
         smooth = "Exp" if kappa == 0.5 else "Mat"
         codes = {role: "Exp" if role == "time" else smooth for role in ROLES[family]}
-        form = Form(family, codes, self._scales.relative(), kappa)
+        drifts = family == SpaceTimeFamily.PRODUCT_SUM
+        form = Form(family, codes, self._scales.relative(), kappa, drifts)
         starts = self._starts(form)
         start = min(starts, key=lambda vector: self._deviance(form, vector, job, False)[0])
         bounds = [
@@ -107,6 +114,9 @@ class RecordLikelihood:
                 kinds = {"time": memory, "nugget": -2.0}
                 shape = [kinds.get(name.split()[-1], log_range) for name in form.names]
                 starts.append(np.append(shape, sills))
+                if form.drifts:
+                    shape[form.names.index("shared time")] = 1.0
+                    starts.append(np.append(shape, _SILLS_OF_A_DRIFT))
         return starts
 
     def _correlations(self, form: Form, shape: np.ndarray) -> np.ndarray:
@@ -200,16 +210,26 @@ def _blocks(records: Records, portion: float) -> list[Block]:
     wanted = math.ceil(wanted * portion)
     fewest = max(_FEWEST_STATIONS * len(records) / len(counts), _BLOCK_RECORDS)
     blocks = []
-    for row, share in _seeds(records, min(wanted, 3 * len(records) // _BLOCK_RECORDS)):
+    seeds = _seeds(records, min(wanted, 3 * len(records) // _BLOCK_RECORDS))
+    for number, (row, share) in enumerate(seeds):
         order = np.argsort(_distances_from(records, stations, row), kind="stable")
         size = fewest * (1.5 * len(records) / fewest) ** share
         is_near = np.zeros(len(counts), dtype=bool)
         is_near[order[: np.searchsorted(np.cumsum(counts[order]), size) + 1]] = True
         rows = np.flatnonzero(is_near[records.stations])
+        if records.share_places and number % _ONE_SPREAD_IN == _ONE_SPREAD_IN - 1:
+            rows = _spread_over_time(records, rows, row)
         start = int(np.searchsorted(rows, row)) - _BLOCK_RECORDS // 2
         start = max(min(start, len(rows) - _BLOCK_RECORDS), 0)
         blocks.append(Block(rows[start : start + _BLOCK_RECORDS]))
     return blocks
+
+
+def _spread_over_time(records: Records, rows: np.ndarray, seed: int) -> np.ndarray:
+    """Thin `rows` to about a block, by keeping two or more evenly spaced times."""
+    stride = max(min(len(rows) // _BLOCK_RECORDS, len(records.moments) // 2), 1)
+    numbers = records.moment_numbers
+    return rows[numbers[rows] % stride == numbers[seed] % stride]
 
 
 def _blocks_by_time(records: Records, portion: float) -> list[Block]:

@@ -10,7 +10,7 @@ from qgstat.engine.data.records import Hide, Records
 from qgstat.engine.spacetime.choice import Approach, Purpose, choose
 from qgstat.engine.spacetime.families import SpaceTimeFamily
 from qgstat.engine.spacetime.least_squares import fit_families, lag_speed
-from qgstat.engine.spacetime.likelihood import RecordLikelihood
+from qgstat.engine.spacetime.likelihood import RecordLikelihood, _blocks
 from qgstat.engine.spacetime.predictors import TimedVariable
 from qgstat.engine.spacetime.variogram import SpaceTimeVariogram
 from support.data import quiet
@@ -34,7 +34,7 @@ def records_of(samples, times, error=None):
     ("family", "numbers"),
     [
         (SpaceTimeFamily.SEPARABLE, 5),
-        (SpaceTimeFamily.PRODUCT_SUM, 7),
+        (SpaceTimeFamily.PRODUCT_SUM, 9),
         (SpaceTimeFamily.METRIC, 4),
         (SpaceTimeFamily.SUM_METRIC, 10),
         (SpaceTimeFamily.POOLED, 4),
@@ -184,16 +184,6 @@ def test_the_error_of_a_candidate_is_that_of_kriging_without_what_is_hidden(rank
     assert candidate.errors[hide] == pytest.approx(np.sqrt(np.mean(np.square(errors))), rel=1e-4)
 
 
-def test_the_lasting_sills_of_few_stations_are_raised_to_their_expected_values(ranking):
-    chosen = next(each for each in ranking[1] if each.family == SpaceTimeFamily.PRODUCT_SUM)
-    likeliest = RecordLikelihood(RECORDS, qg.Trend(), False).fit(
-        chosen.family, chosen.kappa, quiet()
-    )
-    for term, fitted in zip(chosen.model.structures, likeliest.structures):
-        gain = 1 if term.has_time else 7 / 5
-        assert term.partial_sill == pytest.approx(gain * fitted.partial_sill, rel=1e-5)
-
-
 def test_a_long_gap_in_few_records_is_half_of_a_stations_series(ranking):
     candidate = next(candidate for candidate in ranking[1] if not candidate.by_time)
     points, values, stations = RECORDS.coordinates, RECORDS.values, RECORDS.stations
@@ -211,3 +201,23 @@ def test_a_long_gap_in_few_records_is_half_of_a_stations_series(ranking):
 def test_an_approach_allows_only_its_own_candidates(approach):
     candidates = choose(TimedVariable(RECORDS), approach, Purpose.MAPS, quiet())
     assert {candidate.by_time for candidate in candidates} == {approach == Approach.EACH_TIME}
+
+
+def test_a_common_drift_does_not_pass_for_the_levels_of_the_stations():
+    samples, times = network(2, stations=8, days=40, memory=0.5, lasting=1.0)
+    records = records_of(replace(samples, values=samples.values + times / 3), times)
+    model = RecordLikelihood(records, qg.Trend(), False).fit(
+        SpaceTimeFamily.PRODUCT_SUM, 0.5, quiet()
+    )
+    memories = [term.time.range for term in model.structures if hasattr(term, "time")]
+    assert max(memories) == pytest.approx(-1 / np.log(0.5), rel=0.5)
+
+
+def test_the_fit_sees_stations_together_that_were_open_in_turn():
+    samples, times = network(3, stations=10, days=150, missing=0, lasting=0.0)
+    is_high = samples.coordinates[:, 0] > np.median(samples.coordinates[:, 0])
+    is_open = is_high == (times < 75)
+    records = records_of(samples.take(is_open), times[is_open])
+    blocks = _blocks(records, 1.0)
+    spans = np.array([np.ptp(records.times[block.rows]) for block in blocks])
+    assert (spans > 100).any() and (spans < 30).mean() > 0.5

@@ -12,9 +12,9 @@ from ..data.transforms import Transform
 from ..prediction.block_averages import JointDistribution
 from ..prediction.copula import LEVELS, Copula
 from ..prediction.estimates import Joint
-from ..prediction.score_tables import columns_of
+from ..prediction.score_tables import SCORES, columns_of
 from ..runtime.libraries import special
-from .quantile_table import SCORES, QuantileTable
+from .quantile_table import QuantileTable
 
 
 class _EachPoint(Transform):

@@ -11,6 +11,7 @@ import numpy as np
 from ..data.censoring import bounds_of, censored_count, require_measurements
 from ..data.samples import Samples
 from ..data.variable import Variable
+from ..prediction.score_tables import SCORES
 from ..prediction.scoring import SCORED_PROBABILITIES, pinball
 from ..runtime.job import Job
 from .bounds import Bounds
@@ -20,7 +21,7 @@ from .hot_spots import HotSpots, find_hot_spots
 from .member import Member, fit_member
 from .outline import crowded_ids
 from .preference import Preference, find_preference
-from .quantile_table import SCORES, QuantileTable
+from .quantile_table import QuantileTable
 from .scales import MEASURED, Scale, measured_scale, ranked_scale
 from .score_kriging import Start
 from .sites import SampleSites, some_rows

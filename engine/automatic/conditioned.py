@@ -15,13 +15,14 @@ from ..prediction.conditioned import SCORED, ZSCORES, Forecaster, Hidden
 from ..prediction.distribution import Forecast, Request
 from ..prediction.estimates import Estimates, Failure
 from ..prediction.predictor import compact_batches
+from ..prediction.score_tables import SCORES
 from ..prediction.stratum import Stratum
 from ..runtime.job import Job
 from ..runtime.libraries import special
 from .blend import Blend
 from .forecaster import BlendForecaster
 from .kinds import TURN, Amounts, Directions, Parts
-from .quantile_table import SCORES, QuantileTable
+from .quantile_table import QuantileTable
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,8 @@ from functools import cached_property
 import numpy as np
 
 from ..data.samples import Samples
+from ..prediction.score_tables import CHANCES, SCORES
 from ..runtime.libraries import optimize, spatial, special
-from .quantile_table import CHANCES, SCORES
 
 # These were chosen on the development sets of the benchmark, where the score is flat around them.
 _WIDE, _CLOSE = 24, 10

@@ -16,6 +16,7 @@ from ..prediction.block_averages import JointDistribution
 from ..prediction.cautions import Cautions
 from ..prediction.distribution import Distribution, Forecast
 from ..prediction.estimates import Failure
+from ..prediction.score_tables import SCORES
 from ..runtime.job import Job, slices
 from . import wording
 from .blend import Blend
@@ -24,7 +25,7 @@ from .drift import Drift
 from .error_size import ErrorSize, Near
 from .joint import Blocks, Mapped
 from .kinds import Amounts
-from .quantile_table import SCORES, QuantileTable
+from .quantile_table import QuantileTable
 from .scales import MEASURED, Scale
 
 # A round number that bounds the memory of one batch's tables of quantiles.

@@ -13,9 +13,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data.samples import Samples
+from ..prediction.score_tables import CHANCES, SCORES
 from ..runtime.libraries import spatial, special
 from .member import Member
-from .quantile_table import CHANCES, SCORES
 from .sites import SampleSites
 
 # The edge of a spot is blurred over so many standard deviations, which keeps the map continuous.

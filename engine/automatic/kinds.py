@@ -15,11 +15,12 @@ import numpy as np
 from ..data.censoring import require_exact
 from ..data.samples import Samples
 from ..prediction.distribution import Distribution
+from ..prediction.score_tables import CHANCES, SCORES
 from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.libraries import special
 from ..runtime.wording import counted
-from .quantile_table import CHANCES, SCORES, QuantileTable
+from .quantile_table import QuantileTable
 
 # A full turn, in degrees.
 TURN = 360.0

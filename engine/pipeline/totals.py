@@ -27,7 +27,7 @@ from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.libraries import spatial
 from ..spacetime.conditioned import TimedStratum
-from ..spacetime.predictors import windows_for
+from ..spacetime.neighborhoods import windows_for
 from ..totals.amounts import Amounts, request_for
 from ..totals.bodies import LAYERS, Body, Points
 from ..totals.draws import choose_nodes, draw_sums, errors_of_sums

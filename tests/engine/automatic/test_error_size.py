@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import qgstat.engine as qg
 from qgstat.engine.automatic.error_size import ErrorSize, LeftOut, NearSamples
-from qgstat.engine.automatic.quantile_table import CHANCES, SCORES
+from qgstat.engine.prediction.score_tables import CHANCES, SCORES
 
 COUNT = 1500
 RANDOM = np.random.default_rng(0)

@@ -8,7 +8,8 @@ from scipy import special, stats
 
 import qgstat.engine as qg
 from qgstat.engine.automatic.outline import outline_rows
-from qgstat.engine.automatic.quantile_table import SCORES, QuantileTable
+from qgstat.engine.automatic.quantile_table import QuantileTable
+from qgstat.engine.prediction.score_tables import SCORES
 from support.data import Log, field, grid_points
 
 

@@ -8,9 +8,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..destinations import contours
 from ..layers.destinations import check_destinations
-from ..parameters import grid, indicators, lags, model, samples, simulation, support, uncertainty
+from ..parameters import (
+    grid,
+    indicators,
+    lags,
+    levels,
+    model,
+    samples,
+    simulation,
+    support,
+    uncertainty,
+)
 from ..running.run import Run
 from ..sources.features import field_index
 
@@ -23,7 +32,7 @@ _READERS: dict[tuple[str, ...], Callable[[Run], object]] = {
     ("THRESHOLDS", "CLASSES", "ORDER"): indicators.check,
     ("CELL_SIZE", "COLUMNS", "TEMPLATE"): grid.check,
     ("BLOCK_X", "BLOCK_SHAPE"): support.check,
-    ("CONTOUR_INTERVAL", "OUTPUT_CONTOURS"): contours.check,
+    ("LEVELS", "CONTOUR_INTERVAL"): levels.check,
     ("REALIZATIONS", "PATH"): simulation.is_conditional,
 }
 _LISTS_OF_NUMBERS = ("MEAN", "THRESHOLDS", "QUANTILES", "MARGINALS", "DISTANCES")
@@ -32,7 +41,7 @@ _NEEDS = {
     "THRESHOLD": ("OUTPUT_EXCEEDANCE",),
     "CONFIDENCE": ("OUTPUT_LOWER", "OUTPUT_UPPER"),
     "QUANTILES": ("OUTPUT_QUANTILES",),
-    "CONTOUR_INTERVAL": ("OUTPUT_CONTOURS",),
+    "CONTOUR_INTERVAL": levels.CONTOURED,
     "STRATA_FIELD": ("STRATA",),
     "BLOCK_WEIGHT_FIELD": ("BLOCK_SHAPE",),
     "VARIANCE_RASTER": ("RASTER",),

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ...engine.runtime.wording import counted
 from ..host.compatibility import HAS_TIMED_BANDS
 from ..layers import styles
 from ..layers.presenting import Style
-from ..layers.times import with_band_periods
+from ..layers.times import repeated_times, with_band_periods, with_time_field
 from ..parameters.results import Result
 from ..parameters.times import SampleTimes
 from ..running.run import Run
@@ -26,6 +26,23 @@ _VALUES = replace(
     what="values in one raster",
     remedy="Use larger cells (CELL_SIZE), or fewer TIMES.",
 )
+
+
+Levels = Callable[[float, float], Sequence[float]]
+"""Gives the levels of the legend of a map with this range, or none for a continuous one."""
+
+
+class Band(NamedTuple):
+    """The band of a file with this `number` from 0, at this `step` along the axis.
+
+    The bands of one `name` share their levels, and the range from `lowest` to `highest`.
+    """
+
+    number: int
+    step: int
+    name: str
+    lowest: float
+    highest: float
 
 
 class Heights:
@@ -46,11 +63,30 @@ class Heights:
     def format(self, form: RasterFormat, result: Result) -> RasterFormat:
         return form
 
-    def style(self, result: Result, writer: RasterWriter, k: int) -> Style:
+    def shown_bands(self, result: Result, writer: RasterWriter) -> list[Band]:
+        """Return the bands of the variables that get a layer, unless they are empty."""
+        return [
+            Band(number, number % self.count, name, *writer.range_of([number]))
+            for number, name in enumerate(self.bands(result.subjects))
+            if np.isfinite(writer.lowest[number])
+        ]
+
+    def columns(self, steps: np.ndarray) -> dict[str, Any]:
+        """Return the field that tells where along the axis some features are."""
+        return {"z": np.array(self._heights, dtype=float)[steps]} if self._heights else {}
+
+    def animated(self, style: Style) -> Style:
+        """Add time to the style of features that have those `columns`."""
+        return style
+
+    def style(self, result: Result, levels: Levels, writer: RasterWriter, k: int) -> Style:
         """Style the layer of a result's k-th band. It shows the first level whose values differ."""
         varies = (writer.highest > writer.lowest)[k * _stride(result, writer) :]
         band = k * _stride(result, writer) + (int(varies.argmax()) if len(result.shown) == 1 else 0)
-        return styles.continuous(writer.lowest[band], writer.highest[band], result.colors, band + 1)
+        low, high = writer.range_of([band])
+        if classes := levels(low, high):
+            return styles.classed(classes, result.colors, band + 1)
+        return styles.continuous(low, high, result.colors, band + 1)
 
 
 class Moments(Heights):
@@ -91,12 +127,28 @@ class Moments(Heights):
         axis = TimeAxis(result.title, values, f"{unit} since 1970-01-01 00:00:00")
         return replace(form, time_axis=axis)
 
-    def style(self, result: Result, writer: RasterWriter, k: int) -> Style:
+    def shown_bands(self, result: Result, writer: RasterWriter) -> list[Band]:
+        bands = []
+        for k, name in enumerate(result.subjects):
+            numbers = range(k * self.count, (k + 1) * self.count)
+            shared = writer.range_of(numbers)
+            bands += [Band(number, step, name, *shared) for step, number in enumerate(numbers)]
+        return [band for band in bands if np.isfinite(writer.lowest[band.number])]
+
+    def columns(self, steps: np.ndarray) -> dict[str, Any]:
+        return {"time": repeated_times(self.clock, self.times, steps)}
+
+    def animated(self, style: Style) -> Style:
+        return with_time_field(style, "time", self.clock, self.times)
+
+    def style(self, result: Result, levels: Levels, writer: RasterWriter, k: int) -> Style:
         """All times share one color scale, and the first whose values differ is shown."""
-        low, high = np.fmin.reduce(writer.lowest), np.fmax.reduce(writer.highest)
+        low, high = writer.range_of(range(len(writer.bands)))
         varies = (writer.highest > writer.lowest)[k * self.count : (k + 1) * self.count]
         band = k * self.count + int(varies.argmax())
         style = styles.continuous(low, high, result.colors, band + 1, all_bands=True)
+        if classes := levels(low, high):
+            style = styles.classed(classes, result.colors, band + 1)
         return with_band_periods(style, self.clock, self.times, k * self.count + 1)
 
 

@@ -21,7 +21,7 @@ from ..host.translation import tr
 from ..layers import styles
 from ..layers.capacity import check_bands
 from ..layers.samples import SampleLayers
-from ..parameters import grid, support, uncertainty
+from ..parameters import grid, levels, support, uncertainty
 from ..parameters.results import Result
 from ..parameters.times import SampleTimes
 from ..reports import maps
@@ -36,7 +36,9 @@ from .raster_files import band_name, raster_output, with_levels
 
 _OF_EACH_VARIABLE = ("OUTPUT", "OUTPUT_STDERR", "OUTPUT_VARIANCE", "OUTPUT_LOWER", "OUTPUT_UPPER")
 
-# The share of the progress bar that tracing contours gets.
+_IN_THE_MAPS_UNITS = ("OUTPUT", "OUTPUT_LOWER", "OUTPUT_UPPER", "OUTPUT_QUANTILES")
+
+# The share of the progress bar that contours and arrows get.
 _SHARE_OF_CONTOURS = 0.04
 
 
@@ -55,7 +57,7 @@ class ToRaster:
             *cells,
             *(support.parameters(True, not offer.in_time) if offer.blocks else []),
             *rasters,
-            *([contours.parameter(), contours.output()] if offer.contours else []),
+            *(levels.parameters() if offer.contours else []),
         ]
 
     @staticmethod
@@ -88,6 +90,8 @@ class ToRaster:
         self._canvas = canvas = grid.read(
             run, frame, self._sites, job, run.algorithm.offer.in_meters
         )
+        if run.choice("CLIP"):
+            self._canvas = canvas = grid.clipped(canvas, layers, job)
         self._axis = Heights(canvas.levels)
         if sampled:
             self._axis = Moments(run, sampled, canvas.grid.rows * canvas.grid.columns, job)
@@ -103,7 +107,9 @@ class ToRaster:
             self.check_room({"OUTPUT_COVARIANCE": math.comb(count, 2)})
             if run.declares("OUTPUT_QUANTILES"):
                 self.check_room({"OUTPUT_QUANTILES": count * len(uncertainty.quantiles(run))})
-            contours.check_interval(run, layers.samples)
+            levels.check_interval(run, layers.samples)
+        if levels.switched_on(run):
+            contours.CELLS.check(canvas.grid.rows * canvas.grid.columns)
 
     @property
     def times(self) -> np.ndarray:
@@ -123,16 +129,16 @@ class ToRaster:
     def check_simulation(self, variables: int, counts: Mapping[str, int]) -> None:
         """Like `check_room` for the results of each realization, and with the simulation's size."""
         realizations = self._run.integer("REALIZATIONS")
-        grid, levels = self._canvas.grid, len(self._canvas.levels) or 1
-        check_size(levels * grid.rows * grid.columns, variables, realizations)
-        limits.REALIZATIONS.check(realizations * levels * max(counts.values()))
+        grid, heights = self._canvas.grid, len(self._canvas.levels) or 1
+        check_size(heights * grid.rows * grid.columns, variables, realizations)
+        limits.REALIZATIONS.check(realizations * heights * max(counts.values()))
         self.check_room({output: realizations * count for output, count in counts.items()})
 
     @property
     def target_count(self) -> int | None:
-        """How many cells get a value, unless a mask or a template leaves some out."""
+        """How many cells get a value, unless some are left out."""
         canvas = self._canvas
-        if canvas.mask or canvas.template:
+        if canvas.mask or canvas.template or canvas.ground:
             return None
         return (len(canvas.levels) or 1) * canvas.grid.rows * canvas.grid.columns
 
@@ -152,8 +158,7 @@ class ToRaster:
         """Write the results that are switched on. `asked` goes to the method's ``tiles``."""
         run, canvas, axis = self._run, self._canvas, self._axis
         self._start_previews(results)
-        has_contours = run.declares("OUTPUT_CONTOURS") and run.is_set("OUTPUT_CONTOURS")
-        end = 1 - _SHARE_OF_CONTOURS * has_contours
+        end = 1 - _SHARE_OF_CONTOURS * bool(levels.switched_on(run))
         tiles = fitted.tiles(
             canvas.cells(self._layers.frame),
             *axis.arguments,
@@ -183,8 +188,7 @@ class ToRaster:
                     self._series.add(tile)
         for result in (result for result in results if result.output in writers):
             self._present_more(result, writers[result.output])
-        if has_contours:
-            self._write_contours(results[0], writers["OUTPUT"], job.part(end, 1))
+        self._draw(fitted, results[0], writers["OUTPUT"], job.part(end, 1))
 
     def _start_previews(self, results: Sequence[Result]) -> None:
         """Prepare the small copies of the maps that a report shows."""
@@ -199,20 +203,27 @@ class ToRaster:
                 previews = [maps.Preview(grid, band, result.colors) for band in result.shown]
                 self._previews[result.output] = previews
 
-    def _write_contours(self, result: Result, writer: RasterWriter, job: Job) -> None:
-        names = (result.variables or result.bands)[: len(result.shown)]
-        crs, axis = self._canvas.frame.crs, self._axis
-        if isinstance(axis, Moments):
-            contours.write(
-                self._run, writer, [*names] * axis.count, crs, job, (axis.clock, axis.times)
-            )
-        else:
-            contours.write(self._run, writer, axis.bands(names), crs, job)
+    def _levels(self, result: Result, lowest: float, highest: float) -> Sequence[float]:
+        """Return the levels of a legend. A map under filled contours has their classes."""
+        run = self._run
+        if result.output == "OUTPUT" and levels.switched_on(run, ["OUTPUT_FILLED"]):
+            return levels.scale_of(run, lowest, highest).levels
+        return levels.given(run) if result.output in _IN_THE_MAPS_UNITS else ()
+
+    def _draw(self, fitted: Fitted, result: Result, writer: RasterWriter, job: Job) -> None:
+        """Say how the levels divide the finished map, and draw any features from it."""
+        run, axis = self._run, self._axis
+        if levels.given(run) or levels.switched_on(run, levels.CONTOURED):
+            for band in {band.name: band for band in axis.shown_bands(result, writer)}.values():
+                levels.explain(run, band.name, levels.scale_of(run, band.lowest, band.highest), job)
+        if levels.switched_on(run):
+            drawing = contours.Drawing(run, result, axis, self._canvas.frame)
+            drawing.write(writer, fitted, self._layers.frame, job)
 
     def simulate(self, fitted: FittedSimulation, results: Sequence[Result], job: Job) -> Gallery:
         """Write each realization as it comes. Bands nest as variable, level, realization."""
         run, canvas = self._run, self._canvas
-        count, levels = run.integer("REALIZATIONS"), len(canvas.levels) or 1
+        count, heights = run.integer("REALIZATIONS"), len(canvas.levels) or 1
         cells, covariates = canvas.cells(self._layers.frame), self._layers.covariates.at_targets()
         realizations = fitted.start(cells, covariates, self._block, job)
         gallery = Gallery(realizations, results[0], self._layers.frame.unit, canvas.grid)
@@ -226,7 +237,7 @@ class ToRaster:
             for number, realization in enumerate(realizations):
                 job.check()
                 for result, writer in writers:
-                    layers = result.rows(realization).reshape(len(result.bands) * levels, 1, -1)
+                    layers = result.rows(realization).reshape(len(result.bands) * heights, 1, -1)
                     for row, layer in enumerate(layers):
                         writer.write(canvas.grid.whole, layer, row * count + number)
                 if run.is_set("REPORT"):
@@ -252,7 +263,7 @@ class ToRaster:
         run, canvas = self._run, self._canvas
         form = replace(grid.read_format(run, canvas.frame), categories=result.classes)
         form, title = self._axis.format(form, result), result.layer_names[0]
-        style = partial(self._axis.style, result, k=0)
+        style = partial(self._axis.style, result, partial(self._levels, result), k=0)
         return stack.enter_context(
             raster_output(run, result.output, title, canvas.grid, bands, form, style=style)
         )
@@ -260,5 +271,6 @@ class ToRaster:
     def _present_more(self, result: Result, writer: RasterWriter) -> None:
         """Add a layer for each further variable or quantile."""
         names = list(enumerate(result.layer_names))[1:]
-        more = [(name, self._axis.style(result, writer, k)) for k, name in names]
+        classes = partial(self._levels, result)
+        more = [(name, self._axis.style(result, classes, writer, k)) for k, name in names]
         styles.present_more(self._run, result.output, more)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qgis import core
@@ -41,8 +41,9 @@ _FIXED_TOPS: dict[tuple[str, ...], float] = {
     CLASS_PROBABILITIES: 1.0,
     DIRECTIONS: 360.0,
 }
-# Later versions of QGIS have moved this enum.
-_PLACEMENT = getattr(core.Qgis, "LabelPlacement", None) or core.QgsPalLayerSettings.Placement
+# Later versions of QGIS have moved these enums.
+PLACEMENT = getattr(core.Qgis, "LabelPlacement", None) or core.QgsPalLayerSettings.Placement
+_SHADING = getattr(core.Qgis, "ShaderInterpolationMethod", None) or core.QgsColorRampShader.Type
 # A legend shows at least so many digits, and takes smaller shares of a value for rounding.
 _LEGEND_DIGITS = 4
 _NOISE = 1e-9
@@ -135,8 +136,8 @@ def continuous(
         ramp = core.QgsColorRampShader(bottom, top, _ramp(colors))
         ramp.setColorRampItemList(
             [
-                core.QgsColorRampShader.ColorRampItem(value, QColor(color), label)
-                for value, color, label in zip(values, colors, labels)
+                core.QgsColorRampShader.ColorRampItem(value, QColor(color), text)
+                for value, color, text in zip(values, colors, labels)
             ]
         )
         legend = core.QgsColorRampLegendNodeSettings()
@@ -148,15 +149,64 @@ def continuous(
             # A bar labels only its ends, which is too little to read an uneven scale by.
             legend.setUseContinuousLegend(stretch.is_even(values) and colors != PROBABILITIES_BELOW)
         ramp.setLegendSettings(legend)
-        shader = core.QgsRasterShader(bottom, top)
-        shader.setRasterShaderFunction(ramp)
-        renderer = core.QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
-        renderer.setClassificationMin(bottom)
-        renderer.setClassificationMax(top)
-        layer.setCustomProperty(STYLED, True)
-        layer.setRenderer(renderer)
+        _shade(layer, band, ramp)
 
     return style
+
+
+class ColorClass(NamedTuple):
+    """The values above `lower`, up to and including `upper`."""
+
+    lower: float
+    upper: float
+    color: str
+    label: str
+
+
+def classes_between(levels: Sequence[float], colors: tuple[str, ...]) -> list[ColorClass]:
+    """Return the classes below, between and above some rising levels, which are shown in full.
+
+    A class has the same color on every map with these levels, whichever of them it reaches.
+    """
+    texts = [f"{level:.15g}" for level in levels]
+    labels = [f"{low} to {high}" for low, high in zip(texts, texts[1:])]
+    labels = [f"up to {texts[0]}", *labels, f"above {texts[-1]}"] if texts else ["all values"]
+    shades = np.linspace(0, 1, len(labels))
+    if colors in _FIXED_TOPS:
+        ends = np.array([0, *levels, _FIXED_TOPS[colors]]) / _FIXED_TOPS[colors]
+        shades = (ends[:-1] + ends[1:]) / 2
+    ramp, bounds = _ramp(colors), [-math.inf, *levels, math.inf]
+    return [
+        ColorClass(lower, upper, ramp.color(shade).name(), text)
+        for lower, upper, shade, text in zip(bounds, bounds[1:], shades.tolist(), labels)
+    ]
+
+
+def classed(levels: Sequence[float], colors: tuple[str, ...], band: int = 1) -> Style:
+    """Style one band in the `classes_between` some levels."""
+
+    def style(layer: Any) -> None:
+        ramp = core.QgsColorRampShader(levels[0], levels[-1], _ramp(colors), _SHADING.Discrete)
+        ramp.setColorRampItemList(
+            [
+                core.QgsColorRampShader.ColorRampItem(kind.upper, QColor(kind.color), kind.label)
+                for kind in classes_between(levels, colors)
+            ]
+        )
+        _shade(layer, band, ramp)
+
+    return style
+
+
+def _shade(layer: Any, band: int, ramp: Any) -> None:
+    bottom, top = ramp.minimumValue(), ramp.maximumValue()
+    shader = core.QgsRasterShader(bottom, top)
+    shader.setRasterShaderFunction(ramp)
+    renderer = core.QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
+    renderer.setClassificationMin(bottom)
+    renderer.setClassificationMax(top)
+    layer.setCustomProperty(STYLED, True)
+    layer.setRenderer(renderer)
 
 
 def _number_format(low: float, high: float) -> Any:
@@ -187,7 +237,7 @@ def paletted(names: Mapping[int, str]) -> Style:
 def graduated(
     field: str, values: np.ndarray, colors: tuple[str, ...] = VALUES, hollow: bool = False
 ) -> Style:
-    """Style features in five classes with equally many distinct values, whatever the ties.
+    """Style features in five classes with round limits, and about equally many distinct values.
 
     With fewer values than that, each is a class. Probabilities and directions get equal intervals.
     `hollow` polygons leave a raster below in view, and so do those that would all get one color.
@@ -201,10 +251,11 @@ def graduated(
         breaks = known[
             np.linspace(0, len(known) - 1, len(colors) + 1).round().astype(np.int64)
         ].tolist()
+        breaks = stretch.rounded(breaks)
         labels = [f"{low} to {high}" for low, high in zip(labels_of(breaks), labels_of(breaks)[1:])]
     else:
         breaks = [*known[:1], *(known[:-1] + known[1:]) / 2, *known[-1:]]
-        labels = [f"{field} = {label}" for label in labels_of(known.tolist())] if len(known) else []
+        labels = [f"{field} = {text}" for text in labels_of(known.tolist())] if len(known) else []
     if labels:
         # Text formats round the values, which would put the extremes outside every class.
         margin = _NOISE * np.abs(values).max()
@@ -214,7 +265,7 @@ def graduated(
 
     def style(layer: Any) -> None:
         ranges = []
-        for low, high, shade, label in zip(breaks, breaks[1:], shades, labels):
+        for low, high, shade, text in zip(breaks, breaks[1:], shades, labels):
             if hollow or (len(labels) == 1 and is_polygonal(layer)):
                 outline = colors[shade] if len(labels) > 1 else "black"
                 symbol = core.QgsFillSymbol.createSimple(
@@ -225,7 +276,7 @@ def graduated(
                 symbol.setColor(QColor(colors[shade]))
                 if isinstance(symbol, core.QgsLineSymbol):
                     symbol.setWidth(_LINE_WIDTH)
-            ranges.append(core.QgsRendererRange(low, high, symbol, label))
+            ranges.append(core.QgsRendererRange(low, high, symbol, text))
         if ranges and layer.fields().lookupField(field) >= 0:
             layer.setRenderer(core.QgsGraduatedSymbolRenderer(field, ranges))
 
@@ -244,24 +295,6 @@ def categorized(field: str, names: Mapping[int, str]) -> Style:
     return style
 
 
-def contours(level: str, variable: str, names: Sequence[str]) -> Style:
-    """Style thin lines that carry their level. Of several variables, the first is shown."""
-
-    def style(layer: Any) -> None:
-        categories = []
-        for number, name in enumerate(names):
-            symbol = core.QgsLineSymbol.createSimple({"color": "#333333", "width": "0.2"})
-            # A pale casing keeps the line in view on the dark end of a ramp.
-            symbol.insertSymbolLayer(
-                0, core.QgsSimpleLineSymbolLayer(QColor(255, 255, 255, 140), 0.6)
-            )
-            categories.append(core.QgsRendererCategory(name, symbol, name, number == 0))
-        layer.setRenderer(core.QgsCategorizedSymbolRenderer(variable, categories))
-        _label(layer, level, _PLACEMENT.Line)
-
-    return style
-
-
 def numbered(field: str) -> Style:
     """Style large white dots that carry the number in a field, to stand out on any map."""
 
@@ -270,7 +303,7 @@ def numbered(field: str) -> Style:
             {"color": "white", "size": "5.5", "outline_color": "black", "outline_width": "0.4"}
         )
         layer.setRenderer(core.QgsSingleSymbolRenderer(symbol))
-        _label(layer, field, _PLACEMENT.OverPoint)
+        label(layer, field, PLACEMENT.OverPoint)
 
     return style
 
@@ -283,7 +316,8 @@ def rings(layer: Any) -> None:
     layer.setRenderer(core.QgsSingleSymbolRenderer(symbol))
 
 
-def _label(layer: Any, field: str, placement: Any) -> None:
+def label(layer: Any, field: str, placement: Any) -> None:
+    """Label the features by a field, with a halo that keeps the text legible on any map."""
     halo = core.QgsTextBufferSettings()
     halo.setEnabled(True)
     halo.setSize(0.6)

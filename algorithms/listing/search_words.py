@@ -16,8 +16,10 @@ BY_PARAMETER = {
     "BARRIERS": "barriers faults shoreline coastline breaklines",
     "CENSORED": "censored non-detects detection limits",
     "COVARIATES": "covariates DEM elevation",
+    "OUTPUT_ARROWS": "arrows flow direction gradient",
     "OUTPUT_CONTOURS": "contours isolines isohyets isopachs",
     "OUTPUT_EXCEEDANCE": "probability exceedance risk",
+    "OUTPUT_FILLED": "filled isobands",
     "TIME_FIELD": "temporal time series",
     "Z_FIELD": "3D 3-D depth",
 }

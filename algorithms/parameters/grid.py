@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,13 +13,15 @@ from ...engine.data.cells import Cells, SelectedCells
 from ...engine.data.targets import Targets
 from ...engine.files.rasters import RasterFormat
 from ...engine.geometry.grid import Extent, Grid, Window, default_cell_size
+from ...engine.geometry.sampled_ground import SampledGround
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ..layers.destinations import check_raster_formats
+from ..layers.samples import SampleLayers
 from ..layers.shapes import ShapeLookup, read_shapes
 from ..running.run import Run
 from ..sources.crs import Frame
-from ..sources.features import Table
+from ..sources.features import Table, is_points, is_polygonal
 from ..sources.rasters import RasterLayer
 from . import declare
 
@@ -58,6 +61,13 @@ def parameters(in_meters: bool = False) -> list[Any]:
                 "Only cells whose centers lie in these polygons get a value.",
                 declare.POLYGONS,
             )
+        ),
+        declare.choice(
+            "CLIP",
+            "Clip the map",
+            "The ground that the samples cover reaches about half their spacing beyond the outer "
+            "ones, and leaves out wide gaps. Other cells get nodata.",
+            ["Not at all", "To the ground that the samples cover"],
         ),
         declare.crs(
             "TARGET_CRS",
@@ -118,6 +128,8 @@ class Canvas:
     levels: tuple[float, ...]
     mask: ShapeLookup | None
     template: RasterLayer | None
+    ground: Callable[[np.ndarray], np.ndarray] | None = None
+    """Tells which of (n, 2) points lie on the ground that the map is clipped to."""
 
     def cells(self, frame: Frame) -> Cells:
         """Return the cells that get a value, for a method whose samples are in `frame`."""
@@ -130,6 +142,8 @@ class Canvas:
             rows = np.flatnonzero(np.isfinite(self.template.read(window)))
         if self.mask:
             rows = rows[self.mask.locate(centers[rows]) >= 0]
+        if self.ground:
+            rows = rows[self.ground(centers[rows])]
         return rows, Targets(frame.receive_targets(centers[rows], self.frame.crs))
 
     def cell_sides(self, frame: Frame) -> np.ndarray:
@@ -213,6 +227,30 @@ def read(
     if len(coordinates):
         _warn_if_apart(grid.extent, target, places, job)
     return Canvas(grid, target, levels, mask, template)
+
+
+def clipped(canvas: Canvas, layers: SampleLayers, job: Job) -> Canvas:
+    """Keep a raster to the ground that the samples of all variables cover."""
+    target, grid = canvas.frame, canvas.grid
+    places = np.vstack([samples.coordinates[:, :2] for samples in layers.samples])
+    if not len(places):
+        raise InputError("There are no samples to clip the map to. Switch CLIP off, or use MASK.")
+    places = target.receive(places, layers.frame.crs)
+    if layers.table.geometries and not is_points(layers.table.source):
+        shapes = ShapeLookup(read_shapes(layers.table, target, job), target)
+        if is_polygonal(layers.table.source):
+            job.info("The map is clipped to the polygons of the samples.")
+            return replace(canvas, ground=lambda points: shapes.locate(points) >= 0)
+        places = shapes.vertices
+    # The cell of each sample gets a value, however large the cells are.
+    half_a_cell = float(np.linalg.norm(grid.steps)) / 2
+    ground = SampledGround(places[np.isfinite(places).all(axis=1)], target.space, half_a_cell)
+    unit = "degrees" if target.space.geographic else target.unit
+    job.info(
+        "The map is clipped to the ground that the samples cover, which reaches "
+        f"{float(f'{ground.margin:.2g}'):,g} {unit} beyond the outer ones."
+    )
+    return replace(canvas, ground=ground.holds)
 
 
 def _levels(run: Run) -> tuple[float, ...]:

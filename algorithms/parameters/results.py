@@ -38,6 +38,11 @@ class Result:
         return self.bands[: len(self.bands) - self.unshown] if self.separate else self.bands[:1]
 
     @property
+    def subjects(self) -> Sequence[str]:
+        """What each of the `shown` bands is a map of."""
+        return (self.variables or self.bands)[: len(self.shown)]
+
+    @property
     def layer_names(self) -> list[str]:
         if len(self.shown) == 1:
             return [self.title]

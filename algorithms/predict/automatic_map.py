@@ -13,7 +13,7 @@ from ..host.translation import tr
 from ..layers import styles
 from ..layers.samples import Censored, SampleLayers
 from ..listing.entry import Section
-from ..parameters import barriers, covariates, declare, model, samples, search, uncertainty
+from ..parameters import barriers, covariates, declare, levels, model, samples, search, uncertainty
 from ..reports.automatic_map import write_report
 from ..running.run import Run
 
@@ -79,11 +79,11 @@ class AutomaticMapAlgorithm(Twin):
 
     def check(self, run: Run) -> None:
         check_kind(run)
-        has_contours = run.declares("OUTPUT_CONTOURS") and run.is_set("OUTPUT_CONTOURS")
-        if _kind(run) == "directions" and (run.is_set("THRESHOLD") or has_contours):
+        ordering = [*filter(run.declares, ("THRESHOLD", "LEVELS", *levels.DRAWN))]
+        if _kind(run) == "directions" and (given := [*filter(run.is_set, ordering)]):
             raise InputError(
-                "A direction is not above or below another, so it has no exceedance and no "
-                "contours. Clear THRESHOLD and OUTPUT_CONTOURS."
+                "A direction is not above or below another, so it has no exceedance, no contours "
+                f"and no gradient. Clear {' and '.join(given)}."
             )
 
     def execute(self, run: Run) -> None:

@@ -26,7 +26,7 @@ class NeighborhoodStatisticsAlgorithm(Twin):
     key = "neighborhoodstatistics"
     title = "Neighborhood statistics"
     section = Section.PREDICT
-    offer = Offer(blocks=False, contours=False)
+    offer = Offer(blocks=False)
     keywords = "moving window local focal nearest neighbor"
     guide = """
         Sums up the samples around each place, in a moving window. Set a search radius or a maximum

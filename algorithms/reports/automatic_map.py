@@ -50,14 +50,15 @@ def write_report(run: Run, fitted: FittedMap, destination: Mapped, job: Job) -> 
 def _judged_places(run: Run, fitted: FittedMap, field: int, places: Any) -> tuple[Any, float, bool]:
     """Return the places to judge, the map's share beyond the samples, and whether that is judged.
 
-    A mask, strata or features say where the map is wanted. The corners of a bare rectangle do not.
+    A mask, a clip, strata or features say where the map is wanted. A bare rectangle does not.
     """
     if places is None:
         return None, 0.0, True
     samples = fitted.variables[field].samples
     mapped = MappedArea.of(samples, places, fitted.method.strata).points
     inside, outside = among_samples(samples, mapped)
-    is_whole = not run.declares("MASK") or run.is_set("MASK") or fitted.method.strata is not None
+    is_bare = run.declares("MASK") and not (run.is_set("MASK") or run.choice("CLIP"))
+    is_whole = not is_bare or fitted.method.strata is not None
     return mapped if is_whole else inside, outside, is_whole
 
 

@@ -45,6 +45,11 @@ class Frame:
         return QgsUnitTypes.encodeUnit(self.crs.mapUnits()) if self.crs.isValid() else "map units"
 
     @property
+    def one_unit(self) -> str:
+        """The `unit` in the singular."""
+        return "foot" if self.unit == "feet" else self.unit.removesuffix("s")
+
+    @property
     def wkt(self) -> str:
         return self.crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL)
 

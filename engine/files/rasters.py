@@ -37,6 +37,8 @@ _NOTE = "qgstat"
 # netCDF's code for the type double.
 _NETCDF_DOUBLE = 6
 _ONE_BAND = {"AAIGrid", "GPKG", "SAGA", "GSAG", "GSBG", "GS7BG", "PCRaster", "RST", "XYZ", "GMT"}
+# Two steps of single precision; and what solving a kriging system leaves of double precision.
+_SINGLE_NOISE, _DOUBLE_NOISE = 2.4e-7, 1e-12
 _SINGLE_PRECISION = {"GPKG", "PCRaster", "RST", "GSBG", "EHdr"}
 
 
@@ -286,6 +288,17 @@ class RasterWriter:
                 band_list=list(range(bands.start + 1, bands.stop + 1)),
             )  # fmt: skip
             self._limit_cache(self._file, len(content))
+
+    @property
+    def precision(self) -> float:
+        """The share of a value within which two cells differ by rounding alone."""
+        return _DOUBLE_NOISE if self._double else _SINGLE_NOISE
+
+    def range_of(self, bands: Sequence[int]) -> tuple[float, float]:
+        """Return the least and greatest value of some bands from 0, which are one if it is flat."""
+        low = float(np.fmin.reduce(self.lowest[list(bands)]))
+        high = float(np.fmax.reduce(self.highest[list(bands)]))
+        return low, high if high - low > self.precision * abs(high) else low
 
     def _limit_cache(self, file: Handle, size: int) -> None:
         self._unflushed += size

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qgstat import engine
-from qgstat.algorithms.destinations import contours
+from qgstat.algorithms.parameters import levels
 from qgstat.engine.runtime import memory
 from support.processing import box, columns, points, shapes
 
@@ -93,7 +93,7 @@ def test_contour_levels(refused_early):
 
 
 def test_a_finished_map_with_too_many_levels_gets_fewer(run, monkeypatch):
-    monkeypatch.setattr(contours, "MOST_LEVELS", 10)
+    monkeypatch.setattr(levels, "MOST_LEVELS", 10)
     places = np.random.default_rng(0).random((40, 2)) * 1000
     peak = 100 * np.exp(-(((places - places[0]) / 60) ** 2).sum(axis=1)) + places[:, 0] / 200
     interval = round(float(np.ptp(np.quantile(peak, [0.05, 0.95]))) / 9, 2)

@@ -28,10 +28,12 @@ def ramp(layer):
 
 
 @given(st.floats(0.05, 2), st.floats(-8, 8), st.sampled_from([0, 1e4]), st.sampled_from([1, -1]))
-def test_stops_rise_from_end_to_end_and_leave_no_map_nearly_all_dark(spread, unit, offset, sign):
+def test_round_stops_span_the_map_and_leave_no_map_nearly_all_dark(spread, unit, offset, sign):
     values = (offset + sign * np.random.default_rng(0).lognormal(0, spread, 2000)) * 10**unit
     stops = stretch.stops(values.min(), values.max(), values, 5)
-    assert (stops[0], stops[-1]) == (values.min(), values.max())
+    assert stops[0] <= values.min() and stops[-1] >= values.max()
+    assert stops[-1] - stops[0] < 1.7 * np.ptp(values)
+    assert offset or all(float(f"{stop:.3g}") == stop for stop in stops)
     assert (np.diff(stops) > 0).all()
     assert np.mean(values < stops[1]) < 0.55
 
@@ -41,11 +43,17 @@ def test_a_symmetric_map_has_even_stops_whatever_its_zeros():
     assert stretch.stops(0, 8, values, 5) == [0, 2, 4, 6, 8]
 
 
+def test_legends_have_round_numbers():
+    assert stretch.stops(4.93, 6.21, np.empty(0), 5) == [4.8, 5.2, 5.6, 6, 6.4]
+    assert stretch.stops(-3.7e-7, 2.9e-7, np.empty(0), 5) == [-4e-7, -2e-7, 0, 2e-7, 4e-7]
+    assert stretch.rounded([113, 187.2, 246, 470.9, 737, 1839]) == [100, 200, 250, 500, 700, 2000]
+
+
 def test_a_skewed_layer_and_its_preview_share_their_colors(run):
     layer = load(run, "kriging", **MAP)["zinc prediction"]
     values, (stops, _) = pixels(layer.source()), ramp(layer)
     assert not stretch.is_even(stops)
-    assert stops[2] == pytest.approx(np.nanmedian(values), rel=0.1)
+    assert stops[2] == pytest.approx(np.nanmedian(values), rel=0.2)
     assert maps.stops_of(values, styles.VALUES) == pytest.approx(stops)
     norm = maps.coloring(stops, styles.VALUES)["norm"]
     assert norm(np.array(stops)).tolist() == pytest.approx([0, 64, 128, 192, 255], abs=1)
@@ -113,12 +121,12 @@ def test_a_saved_raster_reopens_with_the_style_of_its_last_run(run, tmp_path, na
         path = run("kriging", **{**MAP, "FIELD": field}, OUTPUT=str(tmp_path / name))["OUTPUT"]
         stops, colors = ramp(core.QgsRasterLayer(path))
         assert colors == styles.VALUES
-        assert stops[-1] == pytest.approx(np.nanmax(pixels(path)), rel=1e-5)
+        assert 1 <= stops[-1] / np.nanmax(pixels(path)) < 1.4
 
 
 @pytest.mark.parametrize("name", ["sites.shp", "sites.gpkg", "all.gpkg|layername=sites"])
 def test_saved_features_reopen_with_the_style_of_their_last_run(run, tmp_path, name):
-    for field, largest in (("zinc", 1839), ("cadmium", 18.1)):
+    for field, largest in (("zinc", 2000), ("cadmium", 20)):
         given = {**ZINC, "FIELD": field, "LOCATIONS": MEUSE, "OUTPUT": str(tmp_path / name)}
         layer = core.QgsVectorLayer(run("krigingatfeatures", **given)["OUTPUT"])
         assert layer.featureCount() == 155

@@ -29,6 +29,10 @@ class Names:
             layer.setName(name + self._suffix)
         self.describe(layer)
 
+    def of_group(self, subject: str) -> str:
+        """Return the name of the layers' group, such as ``zinc (Kriging)``."""
+        return subject + (self._suffix or f" ({self._algorithm})")
+
     def describe(self, layer: Any) -> None:
         metadata = layer.metadata()
         metadata.setAbstract(f"{self._algorithm}. {self._settings}")

@@ -44,8 +44,8 @@ class _Presentation:
     """What the layers of one run share."""
 
     names: Names
-    stack: Stack = field(default_factory=Stack)
-    outputs: dict[str, tuple[_Styler, Style]] = field(default_factory=dict)
+    stack: Stack
+    outputs: dict[str, tuple[_Styler, Callable[..., None]]] = field(default_factory=dict)
     """The styler of each output that is loaded, and its step that places a layer."""
 
 
@@ -57,8 +57,8 @@ _presentations: WeakKeyDictionary[Run, _Presentation] = WeakKeyDictionary()
 def present(run: Run, output: str, title: str, style: Style | None = None) -> None:
     """Name, style and place an output if it is going to be loaded. A name that the user gave stays.
 
-    Features go on top, then a risk of exceeding, which is what a run that asks for it is about,
-    then the other outputs in the dialog's order. A file keeps its style, loaded or not.
+    Points and lines go on top, then a risk of exceeding, which is what a run that asks for it is
+    about, then polygons and rasters in the dialog's order. A file keeps its style, loaded or not.
     """
     destination = run.results.get(output)
     if not destination:
@@ -70,13 +70,17 @@ def present(run: Run, output: str, title: str, style: Style | None = None) -> No
     if not run.context.willLoadLayerOnCompletion(destination):
         return
     if run not in _presentations:
-        settings = record.summary(record.settings_of(run))
-        _presentations[run] = _Presentation(Names(run.algorithm.displayName(), settings))
+        settings = record.settings_of(run)
+        names = Names(run.algorithm.displayName(), record.summary(settings))
+        stack = Stack(
+            partial(names.of_group, record.subject(settings) or title), run.sources.layer_ids
+        )
+        _presentations[run] = _Presentation(names, stack)
     shared = _presentations[run]
     details = run.context.layerToLoadOnCompletionDetails(destination)
     outputs = sorted(
         run.algorithm.destinationParameterDefinitions(),
-        key=lambda other: (other.type() != "sink", other.name() != "OUTPUT_EXCEEDANCE"),
+        key=lambda other: (other.name() != "OUTPUT_EXCEEDANCE", other.type() != "sink"),
     )
     depth = [other.name() for other in outputs].index(output)
     name = title if details.name in ("", output, definition.description()) else None
@@ -114,13 +118,14 @@ def present_more(run: Run, output: str, layers: Sequence[tuple[str, Style]]) -> 
             and layer.customProperty(ONE_OF_SEVERAL)
         ]
         first.setCustomProperty(ONE_OF_SEVERAL, bool(layers))
-        for name, style in reversed(layers):
+        for number, (name, style) in enumerate(layers, 1):
             copy = earlier.pop() if earlier else _copy_below(project, first)
             names.give(project, name, copy)
             style(copy)
-            place(copy)
+            place(copy, number)
             copy.triggerRepaint()
         project.removeMapLayers([layer.id() for layer in earlier])
+        place(first)
 
     styler.steps.append(add)
 

@@ -97,6 +97,12 @@ def summary(settings: list[Setting]) -> str:
     return "; ".join(f"{setting.label}: {' '.join(setting.shown.split())}" for setting in settings)
 
 
+def subject(settings: list[Setting]) -> str:
+    """Return the fields that a run is about, or else its input, or else empty text."""
+    shown = {setting.name: setting.shown for setting in settings}
+    return shown.get("FIELD") or shown.get("FIELDS") or shown.get("INPUT", "")
+
+
 def heading(title: str, settings: list[Setting]) -> str:
     """Return the title with the name of the input."""
     layer = next((setting.shown for setting in settings if setting.name == "INPUT"), "")

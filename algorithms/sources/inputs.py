@@ -47,6 +47,7 @@ class Input:
         caveat: How it differs from what the address loads, in words that follow its name.
         text_uri: The source of a delimited text layer, whose provider drops rows in silence.
         text_count: The number of features of such a layer.
+        layer_id: Its id, if it is a layer of QGIS.
     """
 
     source: Any
@@ -57,6 +58,7 @@ class Input:
     caveat: str = ""
     text_uri: str = ""
     text_count: int = 0
+    layer_id: str = ""
 
 
 class Inputs:
@@ -95,6 +97,10 @@ class Inputs:
         """The path of each file, and the name of the layer in it, if any."""
         entries = (entry for inputs in self._by_parameter.values() for entry in inputs)
         return [(entry.path, entry.layer_name) for entry in entries if entry.path]
+
+    @property
+    def layer_ids(self) -> set[str]:
+        return {entry.layer_id for inputs in self._by_parameter.values() for entry in inputs}
 
     @property
     def words(self) -> set[str]:
@@ -190,6 +196,7 @@ def _of_layer(layer: Any, options: Any = None, context: Any = None) -> Input:
     else:
         source = VectorSource.of_layer(layer, options, context)
     entry = Input(source, source.name(), _address(layer), *file_of(layer), _caveat(layer, options))
+    entry = replace(entry, layer_id=layer.id())
     if layer.providerType() == "delimitedtext" and layer.isSpatial():
         return replace(entry, text_uri=layer.source(), text_count=layer.featureCount())
     return entry

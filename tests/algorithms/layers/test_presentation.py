@@ -13,7 +13,7 @@ from qgstat.algorithms.reports import maps
 from qgstat.algorithms.reports.page import title_of
 from qgstat.engine.geometry.space import Space
 from support.data import MEUSE, MEUSE_AREA, SPH
-from support.processing import load, pixels
+from support.processing import load, pixels, shapes
 
 pytestmark = pytest.mark.usefixtures("qgis_new_project")
 
@@ -86,6 +86,7 @@ def test_each_variable_gets_a_layer_and_a_rerun_leaves_no_stale_one(run, tmp_pat
         layers = load(run, "cokriging", FIELDS=fields, **given)
         bands = {name: layer.renderer().band() for name, layer in layers.items()}
         assert bands == {f"{field} prediction": k for k, field in enumerate(fields, 1)}
+        assert len(core.QgsProject.instance().layerTreeRoot().children()) == 1
 
 
 def test_each_simulated_variable_shows_its_first_realization(run):
@@ -106,6 +107,59 @@ def test_repeated_runs_are_numbered_and_note_their_settings(run):
         "zinc prediction (run 3, Kriging)",
     }
     assert "points: 7" in layers["zinc prediction (run 2, Kriging)"].metadata().abstract()
+
+
+def tree(group=None):
+    """Return the names in the Layers panel, group by group. Unchecked ones end in a dash."""
+    return [
+        [node.name(), *tree(node)]
+        if core.QgsLayerTree.isGroup(node)
+        else node.name() + " -" * (not node.itemVisibilityChecked())
+        for node in (group or core.QgsProject.instance().layerTreeRoot()).children()
+    ]
+
+
+def added(group, layer, name):
+    layer.setName(name)
+    group.addLayer(core.QgsProject.instance().addMapLayer(layer, False))
+    return layer
+
+
+def test_a_run_is_one_group_under_the_samples_and_lines_with_one_map_checked(run):
+    root = core.QgsProject.instance().layerTreeRoot()
+    samples = added(root, core.QgsVectorLayer(MEUSE), "samples")
+    added(root.addGroup("roads"), shapes(["LineString(0 0, 1 1)"]), "road")
+    outline = added(root, core.QgsVectorLayer(MEUSE_AREA), "outline")
+    outline.renderer().setSymbol(core.QgsFillSymbol.createSimple({"style": "no"}))
+    added(root, core.QgsVectorLayer(MEUSE_AREA), "base map")
+    outputs = dict.fromkeys(["OUTPUT_STDERR", "OUTPUT_CONTOURS", "OUTPUT_FILLED"], True)
+    load(run, "kriging", **{**MAP, "INPUT": samples}, **outputs)
+    load(run, "kriging", **{**MAP, "INPUT": samples}, THRESHOLD=500, OUTPUT_EXCEEDANCE=True)
+    second = " (run 2, Kriging)"
+    assert tree() == [
+        "samples",
+        ["roads", "road"],
+        "outline",
+        [f"zinc{second}", f"P(zinc > 500){second}", f"zinc prediction{second} -"],
+        [
+            "zinc (Kriging)",
+            "zinc contours",
+            "zinc zones",
+            "zinc prediction",
+            "zinc standard error -",
+        ],
+        "base map",
+    ]
+
+
+def test_polygons_go_under_the_samples_inside_their_group_and_copies_are_unchecked(run):
+    site = core.QgsProject.instance().layerTreeRoot().addGroup("site")
+    samples = added(site, core.QgsVectorLayer(MEUSE), "samples")
+    area = added(site, core.QgsVectorLayer(MEUSE_AREA), "area")
+    given = {"INPUT": samples, "FIELDS": ["zinc", "lead"], "MODEL": "Nug + Sph(900)"}
+    load(run, "cokrigingatfeatures", LOCATIONS=area, **given)
+    group = ["zinc, lead (Cokriging at features)", "zinc prediction", "lead prediction -"]
+    assert tree() == [["site", "samples", group, "area"]]
 
 
 def test_a_report_gives_its_title_and_another_page_does_not(run, tmp_path):

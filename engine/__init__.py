@@ -17,6 +17,7 @@ from .design.suggestions import RankedSites, rank_stations, suggest_samples
 from .fitting.least_squares import Fit, Weighting
 from .fitting.lmc import CoregionalizationFit
 from .geometry.grid import Grid
+from .known_lines.lines import KnownLines
 from .methods.areal_kriging import ArealKriging
 from .methods.automatic_map import AutomaticMap, FittedMap
 from .methods.collocated_cokriging import CollocatedCokriging
@@ -79,6 +80,7 @@ __all__ = [
     "IndicatorSimulation",
     "InputError",
     "InverseDistance",
+    "KnownLines",
     "Kriged",
     "Kriging",
     "KrigingRegressor",

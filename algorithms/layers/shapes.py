@@ -24,26 +24,35 @@ Shape = list[list[np.ndarray]]
 
 def read_shapes(table: Table, frame: Frame, job: Job) -> list[Shape]:
     """Return each feature's shape in the frame's CRS, which is empty if it has no geometry."""
-    if is_points(table.source):
-        raise InputError(f"{table.name} holds points. Give lines or polygons.")
-    crs = table.source.sourceCrs()
-    frame.warn_of_missing_crs(crs, table.name, job)
+    require_shapes(table)
     shapes = [shape_of(geometry) for geometry in table.geometries]
     rings = [ring for shape in shapes for part in shape for ring in part]
+    moved = iter(in_frame(rings, table, frame, job))
+    return [[[next(moved) for _ in part] for part in shape] for shape in shapes]
+
+
+def require_shapes(table: Table) -> None:
+    if is_points(table.source):
+        raise InputError(f"{table.name} holds points. Give lines or polygons.")
+
+
+def in_frame(rings: Sequence[np.ndarray], table: Table, frame: Frame, job: Job) -> list[np.ndarray]:
+    """Return a table's (v, 2) rings or lines in the frame's CRS."""
+    crs = table.source.sourceCrs()
+    frame.warn_of_missing_crs(crs, table.name, job)
     if not rings:
-        return shapes
+        return []
     vertices = frame.receive(np.vstack(rings), crs)
     if np.isnan(vertices).any():
         raise InputError(
             f"Parts of {table.name} lie outside the samples' CRS. Clip it to the study area."
         )
-    moved = iter(np.split(vertices, np.cumsum([len(ring) for ring in rings])[:-1]))
-    shapes = [[[next(moved) for _ in part] for part in shape] for shape in shapes]
+    moved = np.split(vertices, np.cumsum([len(ring) for ring in rings])[:-1])
     if frame.space.geographic and crs != frame.crs:
         # A transformed ring that crosses 180° jumps by 360° there.
-        for ring in (ring for shape in shapes for part in shape for ring in part):
+        for ring in moved:
             ring[1:, 0] -= 360 * np.cumsum(np.round(np.diff(ring[:, 0]) / 360))
-    return shapes
+    return moved
 
 
 def invalid_polygons(table: Table, job: Job) -> list[int]:

@@ -23,6 +23,7 @@ from ..data.strata import Strata
 from ..data.trend import Trend
 from ..data.variable import Variable, require_one_space
 from ..fitting.preparation import require_distinct_ids
+from ..known_lines.lines import KnownLines
 from ..pipeline.conditioned import Conditioned, fit
 from ..pipeline.description import subjects
 from ..pipeline.fitted import Fitted
@@ -40,6 +41,8 @@ from ..variogram.coregionalization import Coregionalization
 
 # Among more samples, the few that are hidden hardly sway the choices. Covariates add choices.
 MOST_TO_REFIT, _MOST_TO_REFIT_COVARIATES = 100, 250
+# The three terms of a plane need several samples each.
+_FEWEST_FOR_A_PLANE = 12
 
 
 class FieldKind(IntEnum):
@@ -73,6 +76,7 @@ class AutomaticMap(Method):
         barriers: Shores and faults that distances go around.
         strata: Regions, such as paddocks, that are each mapped by themselves.
         isotropic: Allows the models no ellipse.
+        known_lines: Lines along which an amount is known, such as a shore at depth 0.
 
     Example:
         >>> places = [[x, y] for x in range(0, 60, 10) for y in range(0, 50, 10)]
@@ -90,12 +94,15 @@ class AutomaticMap(Method):
     barriers: Barriers | None = None
     strata: Strata | None = None
     isotropic: bool = False
+    known_lines: KnownLines | None = None
 
     neighborhood = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         kind = option(self.kind, FieldKind, "kind")
+        if self.known_lines and kind != FieldKind.AMOUNTS:
+            raise InputError("KNOWN_LINES serves amounts only. Clear it, or change KIND.")
         given = [bound for bound in (self.minimum, self.maximum) if bound is not None]
         if np.isnan(given).any() or (len(given) == 2 and given[0] >= given[1]):
             raise InputError("MINIMUM must be a number below MAXIMUM.")
@@ -162,6 +169,25 @@ class _AutomaticRecipe(Recipe):
             return direction_field(samples, trend, method.duplicates, job)
         bounds = Bounds.of(samples, method.minimum, maximum)
         return amount_field(samples, trend, bounds, method.duplicates, job)
+
+    def bounds(self, variable: Variable, known: np.ndarray) -> tuple[float, float]:
+        for limit, side, name in (
+            (self.method.minimum, -1, "MINIMUM"),
+            (self.method.maximum, 1, "MAXIMUM"),
+        ):
+            if limit is not None and (side * (known - limit) > 0).any():
+                raise InputError(
+                    f"The known lines (KNOWN_LINES) reach {side * (side * known).max():g}, which "
+                    f"is beyond {name}. Correct their values, or change {name}."
+                )
+        # A bound that the samples only suggest gives way to the lines.
+        bounds = cast(Field, variable).bounds
+        low = bounds.low if known.min() >= bounds.low else -np.inf
+        return low, bounds.high if known.max() <= bounds.high else np.inf
+
+    def trend_on_lines(self, variable: Variable) -> Trend:
+        """Return a plane, as the drift has one, unless the samples are too few for it."""
+        return Trend(degree=int(len(variable.samples) >= _FEWEST_FOR_A_PLANE))
 
     def model(
         self, variables: Sequence[Variable], given: Coregionalization | None, job: Job

@@ -17,6 +17,7 @@ from ..data.trend import Design, Trend
 from ..data.variable import Variable
 from ..fitting.models import KrigingBuilder, find_models
 from ..fitting.preparation import Trends
+from ..known_lines.lines import KnownLines
 from ..kriging.equations import KrigingOptions
 from ..kriging.factorization import check_system_size
 from ..kriging.linear_model import Merge
@@ -82,6 +83,7 @@ class Kriging(KrigingSettings):
         condition_limit: Gives NaN where a system's condition number is higher. 0 sets no limit.
         barriers: Shores or faults that distances go around.
         isotropic: Allows an automatic model no ellipse. In 3-D, it keeps its vertical ratio.
+        known_lines: Lines along which the value is known, such as a shore at depth 0.
 
     Example:
         >>> samples = Samples([[0, 0], [90, 10], [30, 80], [70, 70]], [12, 40, 21, 33])
@@ -93,6 +95,7 @@ class Kriging(KrigingSettings):
     """
 
     isotropic: bool = False
+    known_lines: KnownLines | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

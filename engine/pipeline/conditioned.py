@@ -27,43 +27,94 @@ from ..prediction.features import Feature
 from ..prediction.predictor import Predictor, predict_all
 from ..prediction.routing import Stratified
 from ..prediction.stratum import Stratum
+from ..runtime.errors import InputError
 from ..runtime.job import Job
 from ..runtime.rewording import in_stratum, reworded
 from ..runtime.wording import counted
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
+from .lines import (
+    Lined,
+    beside_lines,
+    lined_variable,
+    modeled,
+    opened,
+    require_lines_possible,
+    with_field,
+    with_lines,
+    without_samples,
+)
 from .recipe import Recipe
 from .strata import all_models, fit_strata, with_variables
 
 # The folds of one usual validation, which that of the next variable meets again.
 _KEPT_REFITS = 10
+# The share of the progress bar that fitting known lines gets.
+_SHARE_OF_LINES = 0.2
 
 
 def fit(recipe: Recipe, measured: Any, job: Job, several: bool = False) -> Conditioned:
     """Prepare, stratify, model and condition. With `several`, results have an axis of variables."""
     share, method = recipe.preparation_share(), recipe.method
-    samples, variables = recipe.prepare(measured, job.part(0, share))
-    job = job.part(share, 1)
+    samples, variables, lines = _prepared(recipe, measured, job)
+    job = job.part(share + _SHARE_OF_LINES * bool(lines), 1)
     warn_of_ignored(
         {n for given in samples for n in given.covariates}, recipe.covariates(variables), job
     )
     if getattr(method, "isotropic", False):
         variables = [replace(variable, ellipse=CIRCLE) for variable in variables]
         _warn_of_given_ellipse(recipe.given_models(), job)
-    strata = fit_strata(variables, method.strata, recipe.given_models(), recipe.model, job)
+    given = recipe.given_models()
+    strata = fit_strata(modeled(variables, lines), method.strata, given, recipe.model, job)
     joint = any(stratum.models.has_cross_models for stratum in strata)
     rules = recipe.neighborhoods([variable.samples for variable in variables], joint, job)
     # Command files search as gstat does, and have no barriers to point to.
     if rules[0].edges and not rules[0].edges.after_search:
         warn_of_idle_edges(rules[0].edges, variables[0].samples, job)
     variables = [replace(v, neighborhood=chosen) for v, chosen in zip(variables, rules)]
-    strata = with_variables(strata, method.strata, variables)
-    conditioned = Conditioned(recipe, samples, variables, strata, several)
+    strata = with_variables(strata, method.strata, modeled(variables, lines))
+    conditioned = Conditioned(recipe, samples, variables, strata, several, lines)
     if not recipe.offers(Feature.DETECTION_LIMITS):
         for variable in variables:
             require_exact(variable.samples, recipe.name(conditioned))
     recipe.check(conditioned, job)
     return conditioned
+
+
+def _prepared(
+    recipe: Recipe, measured: Any, job: Job
+) -> tuple[Sequence[Samples], Sequence[Variable], Lined]:
+    """Return the samples as they were given, the variables, and those with known lines."""
+    share = recipe.preparation_share()
+    if getattr(recipe.method, "known_lines", None):
+        require_lines_possible(recipe, measured)
+    paths = recipe.known_paths(measured, job)
+    if not paths:
+        return *recipe.prepare(measured, job.part(0, share)), {}
+    beside = [beside_lines(s, paths[s.name], job) if s.name in paths else s for s in measured]
+    kept, variables = recipe.prepare(beside, job.part(0, share))
+    lines, step = {}, job.part(share, share + _SHARE_OF_LINES)
+    for given, variable in zip(kept, variables):
+        if given.name in paths:
+            in_units = _in_units(variable, given)
+            lines[given.name] = lined_variable(recipe, variable, in_units, paths[given.name], step)
+    # The samples on the lines still count among those that were given, as in a list of folds.
+    whole = {samples.name: samples for samples in measured}
+    is_cut = {s.name for s in beside if len(s) < len(whole[s.name])}
+    return [whole[s.name] if s.name in is_cut else s for s in kept], variables, lines
+
+
+def _in_units(variable: Variable, given: Samples) -> Samples:
+    """Return a variable's samples, one at each place, with the transform undone."""
+    samples, transform = variable.samples, variable.transform
+    if transform.is_identity:
+        return samples
+    given = given.take(given.rows_of(samples.ids))
+    # The inverse would round a value that was never averaged with a duplicate.
+    unmerged = transform.forward(just_beyond(given)) == samples.values
+    return replace(
+        samples, values=np.where(unmerged, given.values, transform.inverse(samples.values))
+    )
 
 
 def _warn_of_given_ellipse(given: Coregionalization | None, job: Job) -> None:
@@ -93,6 +144,7 @@ class Conditioned:
         variables: The samples as they are modeled, with their trends and transforms.
         strata: Each stratum's share of the variables, and its models.
         several: Whether results have an axis of variables.
+        lines: The variables with known lines. The strata hold these with any bank taken out.
     """
 
     recipe: Recipe
@@ -100,6 +152,7 @@ class Conditioned:
     variables: Sequence[Variable]
     strata: Sequence[Stratum]
     several: bool = False
+    lines: Lined = field(default_factory=dict)
     _refits: dict[bytes, Conditioned] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -109,6 +162,11 @@ class Conditioned:
         A cycle would hold a large system, and any layers that the strata read, until some later
         garbage collection on any thread.
         """
+        return [with_lines(model, self.lines, self.recipe) for model in self.open_models]
+
+    @cached_property
+    def open_models(self) -> list[ConditionedModel]:
+        """The method's own model of each stratum, which knows nothing of any lines."""
         return [self.recipe.condition(stratum) for stratum in self.strata]
 
     @property
@@ -153,7 +211,7 @@ class Conditioned:
 
     def with_variables(self, variables: Sequence[Variable]) -> Conditioned:
         """Return the same models, conditioned on other variables."""
-        strata = with_variables(self.strata, self.regions, variables)
+        strata = with_variables(self.strata, self.regions, modeled(variables, self.lines))
         return replace(self, variables=variables, strata=strata)
 
     def predictor(self, request: Request, job: Job) -> Predictor:
@@ -173,6 +231,11 @@ class Conditioned:
 
     def kriging(self, job: Job) -> Predictor:
         """Set up a predictor on the scale of the model. It serves the methods that have one."""
+        if self.lines:
+            raise InputError(
+                "A map that meets known lines is no weighted sum of the samples. Leave the lines "
+                "out."
+            )
         predictors = {
             model.stratum.number: cast(TransformedModel, model).predictor(True, job)
             for model in self.models
@@ -216,6 +279,8 @@ class Conditioned:
         return np.repeat(values[:, None], self.recipe.columns, axis=1)
 
     def held_out(self, hidden: Hidden, job: Job) -> Estimates:
+        if self.can_rejoin and hidden.samples.name in self.lines:
+            hidden = replace(hidden, samples=self.lines[hidden.samples.name].measured)
         if self.regions is None:
             return self.models[0].held_out(hidden, job)
         numbers = stratum_numbers(self.regions, hidden.samples.coordinates[hidden.rows])
@@ -236,37 +301,36 @@ class Conditioned:
         k = [samples.name for samples in merged].index(hidden.name)
         ids = hidden_ids(merged, k, whole_sites)[merged[k].rows_of(hidden.ids)]
         measured = [self._measured(j) for j in range(len(merged))]
+        lines = {
+            name: without_samples(lined, ids[:, k], self.regions, job)
+            for name, lined in self.lines.items()
+        }
+        measured = [opened(lines[s.name]) if s.name in lines else s for s in measured]
         transforms = [recipe.transform(rest) for rest in without(measured, ids)]
         variables = [
             replace(old, samples=replace(raw, values=new.forward(just_beyond(raw))), transform=new)
             for old, raw, new in zip(self.variables, measured, transforms)
         ]
+        lines = {v.name: with_field(lines[v.name], v) for v in variables if v.name in lines}
+        variables = modeled(variables, lines)
         kept = without([variable.samples for variable in variables], ids)
         training = [replace(variable, samples=rest) for variable, rest in zip(variables, kept)]
         strata = fit_strata(training, self.regions, recipe.given_models(), recipe.model, job)
         # A stratum with too few samples left to fit keeps the model that it had.
         by_number = {stratum.number: stratum for stratum in (*self.strata, *strata)}
-        return replace(self, strata=[*by_number.values()]).with_variables(variables)
+        return replace(self, strata=[*by_number.values()], lines=lines).with_variables(variables)
 
     def model_variances(self, points: np.ndarray, job: Job) -> Estimates | None:
         has_covariates = self.recipe.covariates(self.variables)
-        if self.variograms is None or self.recipe.has_own_distribution or has_covariates:
+        has_other_errors = self.recipe.has_own_distribution or has_covariates or self.lines
+        if self.variograms is None or has_other_errors:
             return None
         numbers = stratum_numbers(self.regions, points) if self.regions else None
         predictor = self.predictor(Request(model_variances=True), job)
         return predict_all(predictor, Targets(points, strata=numbers), job)
 
     def _measured(self, k: int) -> Samples:
-        """Return a variable's samples, one at each place, with the transform undone."""
-        samples, transform = self.variables[k].samples, self.variables[k].transform
-        if transform.is_identity:
-            return samples
-        given = self.samples[k].take(self.samples[k].rows_of(samples.ids))
-        # The inverse would round a value that was never averaged with a duplicate.
-        unmerged = transform.forward(just_beyond(given)) == samples.values
-        return replace(
-            samples, values=np.where(unmerged, given.values, transform.inverse(samples.values))
-        )
+        return _in_units(self.variables[k], self.samples[k])
 
     def _fitted_elsewhere(self, hidden: Samples, job: Job) -> Conditioned:
         """Fit again to the samples at other places. A fit of several variables serves them all."""

@@ -9,6 +9,7 @@ from ..data.samples import Samples
 from ..data.transforms import BoxCox, Logarithm, NormalScores
 from ..data.variable import Variable
 from ..fitting.joint_likelihood import is_exact_for
+from ..known_lines.wording import on_lines
 from ..kriging.intervals import tied_rows
 from ..prediction.features import Feature
 from ..prediction.stratum import Stratum
@@ -46,6 +47,7 @@ def _usual_sections(conditioned: Conditioned) -> Sections:
         Topic.SAMPLES: _on_samples(conditioned),
         Topic.TRANSFORM: _on_transform(conditioned),
         Topic.TREND: _on_trend(conditioned.variables[0]) if has_trend else [],
+        Topic.LINES: [text for lined in conditioned.lines.values() for text in on_lines(lined)],
         Topic.MODEL: on_models(conditioned),
         Topic.SEARCH: _on_search(conditioned.variables[0].neighborhood),
     }
@@ -85,7 +87,11 @@ def _on_cleaning(
 ) -> list[Sentence]:
     """Say how the `given` samples became those that are `used`. `of` names their variable."""
     sentences: list[Sentence] = []
-    if len(used) < len(given) and used.space.has_barriers:
+    if len(used) < len(given) and given.name in conditioned.lines:
+        sentences.append(
+            f"Without duplicates and any on the known lines, {len(used):,} samples{of} were left."
+        )
+    elif len(used) < len(given) and used.space.has_barriers:
         sentences.append(
             f"Without duplicates and any far inland, {len(used):,} samples{of} were left."
         )

@@ -272,7 +272,7 @@ class Fitted:
         self._conditioned.require(Feature.COEFFICIENTS)
         return {
             ", ".join(filter(None, [model.stratum.label, key])): trend
-            for model in self._conditioned.models
+            for model in self._conditioned.open_models
             for key, trend in cast(TransformedModel, model).coefficients(as_job(feedback)).items()
         }
 

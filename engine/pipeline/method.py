@@ -12,6 +12,8 @@ from ..data.samples import Duplicates
 from ..data.strata import Strata
 from ..data.transforms import TransformKind
 from ..data.trend import Trend
+from ..known_lines.lines import KnownLines
+from ..runtime.errors import InputError
 
 Neighborhoods = Union[Neighborhood, Sequence[Neighborhood], None]
 
@@ -31,3 +33,6 @@ class Method:
         require_kind(getattr(self, "trend", None), Trend, "Trend(degree=1)")
         require_kind(self.strata, Strata, "Strata(labels, locate)")
         require_kind(self.barriers, Barriers, "Barriers(lines=[fault], polygons=[lake])")
+        lines = getattr(self, "known_lines", None)
+        if not (lines is None or isinstance(lines, KnownLines)):
+            raise InputError("Give known_lines like KnownLines(polygons=[lake], values=0).")

@@ -64,8 +64,10 @@ def locator(conditioned: Conditioned, query: Query, grid: Grid | None, job: Job)
     if isinstance(samples, Records) and np.ndim(query.block) == 1 and len(query.block) > 2:
         raise InputError("A block in space and time has two sides, and lasts no time.")
     support = as_support(query.block, samples.dimensions, grid)
-    follows = recipe.has_own_distribution or (
-        conditioned.is_transformed and recipe.undoes_transform
+    follows = (
+        recipe.has_own_distribution
+        or bool(conditioned.lines)
+        or (conditioned.is_transformed and recipe.undoes_transform)
     )
     if support:
         conditioned.require(Feature.BLOCKS)

@@ -7,9 +7,12 @@ from them, in a recipe.
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..data.indicators import Coding, Order
 from ..data.neighborhood import Neighborhood
@@ -17,6 +20,7 @@ from ..data.options import for_each
 from ..data.samples import Samples
 from ..data.targets import Covariates
 from ..data.transforms import Transform
+from ..data.trend import Trend
 from ..data.variable import Variable
 from ..fitting.preparation import Trends, find_transform, prepare, require_distinct_ids
 from ..kriging.conditioned import Builder, TransformedModel
@@ -45,8 +49,9 @@ class Topic(IntEnum):
     SAMPLES = 2
     TRANSFORM = 3
     TREND = 4
-    MODEL = 5
-    SEARCH = 6
+    LINES = 5
+    MODEL = 6
+    SEARCH = 7
 
 
 Sections = Mapping[Topic, Sequence[Sentence]]
@@ -105,6 +110,20 @@ class Recipe(Builder):
     def transform(self, samples: Samples) -> Transform:
         name, power = (getattr(self.method, key, None) for key in ("transform", "box_cox_lambda"))
         return find_transform(name, power, samples)
+
+    def known_paths(self, measured: Sequence[Samples], job: Job) -> dict[str, Sequence[np.ndarray]]:
+        """Return the x, y and value of the vertices of known lines, by the variable's name."""
+        lines = getattr(self.method, "known_lines", None)
+        return {measured[0].name: lines.paths} if lines else {}
+
+    def bounds(self, variable: Variable, known: np.ndarray) -> tuple[float, float]:
+        """Return the least and the greatest value of a map that has the `known` values on lines."""
+        return -math.inf, math.inf
+
+    def trend_on_lines(self, variable: Variable) -> Trend:
+        """Return the part of the trend that is known on a line, which has no covariates."""
+        trend = variable.trend
+        return Trend(trend.degree, trend.terms) if trend.covariates else trend
 
     def given_models(self) -> Coregionalization | None:
         """Return the models in the settings."""

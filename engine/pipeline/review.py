@@ -68,8 +68,9 @@ class Review:
         is_comparable = recipe.offers(Feature.QUANTILES) and not recipe.has_own_distribution
         if is_comparable and len(conditioned.samples) == len(self.tally.lowest):
             if recipe.undoes_transform:
-                compare_ranges(self.tally, conditioned.samples, job)
-                warn_of_vanishing_values(self.tally, conditioned.variables, job)
+                compare_ranges(self.tally, conditioned.samples, job, known_values(conditioned))
+                if not conditioned.lines:
+                    warn_of_vanishing_values(self.tally, conditioned.variables, job)
             else:
                 compare_ranges(self.tally, [v.samples for v in conditioned.variables], job)
         self._bounds.warn(job)
@@ -87,8 +88,16 @@ def bounds_check(conditioned: Conditioned) -> BoundsCheck:
     return BoundsCheck(samples if is_checked else [], recipe.offers(Feature.TRANSFORMS))
 
 
-def compare_ranges(tally: Tally, measured: Sequence[Samples], job: Job) -> None:
-    """Compare the range of the predictions with that of the samples, on the same scale."""
+def known_values(conditioned: Conditioned) -> list[float]:
+    """Return the least and the greatest value of each known line."""
+    paths = (path for lined in conditioned.lines.values() for path in lined.paths)
+    return [value for path in paths for value in (path[:, 2].min(), path[:, 2].max())]
+
+
+def compare_ranges(
+    tally: Tally, measured: Sequence[Samples], job: Job, known: Sequence[float] = ()
+) -> None:
+    """Compare the range of the predictions with that of the samples and any `known` values."""
     for samples, low, high in zip(measured, tally.lowest, tally.highest):
         values = samples.values
         if not len(values) or np.isnan(low):
@@ -98,8 +107,9 @@ def compare_ranges(tally: Tally, measured: Sequence[Samples], job: Job) -> None:
             f"from {values.min():.6g} to {values.max():.6g}."
         )
         share = _FAR_OUTSIDE_AVERAGES if isinstance(samples, ShapedSamples) else _FAR_OUTSIDE
-        slack = share * np.ptp(values) + 1e-9 * np.abs(values).max()
         below, above = _hidden_range(values, samples.censored)
+        values = np.append(values, known)
+        slack = share * np.ptp(values) + 1e-9 * np.abs(values).max()
         if low < values.min() - below - slack or high > values.max() + above + slack:
             job.warn(
                 f"{ranges} They lie far outside the data's range: check for a trend that is "

@@ -1,0 +1,1 @@
+"""Lines of known value, as a step around any conditioned model."""

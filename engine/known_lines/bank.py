@@ -1,0 +1,152 @@
+"""A bank: the passage from the value of a line to those of the open field.
+
+At the distance d from the line, the variable is Z = g + W (Y − g). The line has the value g, and
+the open field Y is what the method maps. The share W rises from 0 to 1 with d, and is uncertain.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..automatic.quantile_table import SCORES
+from ..runtime.job import Job
+from ..runtime.libraries import special
+from .likelihood import FIRST_STEPS, Steps, Survey
+from .profiles import Profiles, at_distances
+
+# The samples must reach the open field: at the farthest tenth of them, w is at least this.
+_LEAST_OPEN = 0.6
+# Profiles that differ by less than this at the samples, in the root mean square, share a covariance.
+_ALIKE = 0.015
+# So many covariances are fitted after those of the plain profiles. It bounds the time.
+_MOST_REFINEMENTS = 10
+# Nearer to the line than the first few samples, nothing shows what the bank is like. The logit of
+# its share gets this standard deviation there, which was chosen on the lakes of the benchmark.
+_FIRST_FEW, _UNSOUNDED_VARIATION = 3, 0.5
+# A bank ends where its share comes this near to 1.
+_ENDED = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Bank:
+    """The distribution of the share W at (K,) `knots` of distance.
+
+    Attributes:
+        shares: Its means.
+        shared: The variances of the part of its error that is the same all along the line.
+        local: Those of the part that changes from one sample to the next.
+        height: The root mean square of Y − g.
+        nugget: The variance of the samples' noise.
+        evidence: The log-likelihood of the samples, averaged over all profiles.
+    """
+
+    knots: np.ndarray
+    shares: np.ndarray
+    shared: np.ndarray
+    local: np.ndarray
+    height: float
+    nugget: float
+    evidence: float
+
+    @property
+    def reach(self) -> float:
+        """The distance from which on the line has no effect."""
+        return float(self.knots[np.argmax(self.shares == 1)])
+
+    def distance_at(self, share: float) -> float:
+        """Return the distance at which the mean of W is this."""
+        return float(np.interp(share, self.shares, self.knots))
+
+    def at(self, distances: np.ndarray) -> np.ndarray:
+        """Return the (3, n) means of W, and its shared and local variances."""
+        columns = np.column_stack([self.shares, np.sqrt(self.shared), np.sqrt(self.local)])
+        return at_distances(self.knots, columns, distances).T ** np.array([[1], [2], [2]])
+
+    def quantiles(self, distances: np.ndarray) -> np.ndarray:
+        """Return the (n, K) quantiles of W at `SCORES`."""
+        return at_distances(self.knots, self._table, distances)
+
+    @cached_property
+    def _table(self) -> np.ndarray:
+        """The quantiles at the knots. W lies between 0 and 1, so it gets a beta distribution."""
+        table = np.repeat(self.shares[:, None], len(SCORES), axis=1)
+        rows = (self.shares > 0) & (self.shares < 1)
+        w, variances = self.shares[rows, None], (self.shared + self.local)[rows, None]
+        counts = np.clip(w * (1 - w) / np.maximum(variances, 1e-300) - 1, 1, 1e8)
+        table[rows] = special.betaincinv(w * counts, (1 - w) * counts, special.ndtr(SCORES))
+        return np.maximum.accumulate(np.nan_to_num(table), axis=1)
+
+
+def fit_bank(survey: Survey, distances: np.ndarray, profiles: Profiles, job: Job) -> Bank:
+    """Average the profiles by their posterior probability, given points at these `distances`."""
+    shares, sounded = profiles.at(distances), np.sort(distances[survey.scored])
+    openness = profiles.at(sounded[[int(0.9 * (len(sounded) - 1))]])[:, 0]
+    priors = profiles.priors * (openness >= min(_LEAST_OPEN, openness.max()))
+    likelihoods, nuggets, variations, heights = _score_all(survey, shares, priors, profiles, job)
+    chances = priors * np.exp(likelihoods - likelihoods.max())
+    evidence = likelihoods.max() + np.log(chances.sum() / priors.sum())
+    chances /= chances.sum()
+
+    mean = np.clip(chances @ profiles.shares / (1 - _ENDED), 0, 1)
+    mean[-1] = 1.0
+    # The open field makes up for a profile that is too low at all samples. So each is scaled to
+    # agree with the mean there, and only what is left counts as its error.
+    at_samples = chances @ shares
+    scales = (at_samples @ at_samples) / np.maximum(shares @ at_samples, 1e-9)
+    scaled = scales[:, None] * profiles.shares
+    shared = chances @ (scaled - chances @ scaled) ** 2
+    first = max(sounded[min(_FIRST_FEW, len(sounded)) - 1], 1e-300)
+    unsounded = _UNSOUNDED_VARIATION**2 * np.maximum(1 - profiles.knots / first, 0)
+    slopes = (mean * (1 - mean)) ** 2
+    shared, local = shared + slopes * unsounded, slopes * (chances @ variations**2)
+    # No distribution between 0 and 1 has a variance above w (1 − w). At half of that it is flat.
+    room = np.minimum(mean * (1 - mean) / 2 / np.maximum(shared + local, 1e-300), 1)
+    return Bank(
+        profiles.knots,
+        mean,
+        room * shared,
+        room * local,
+        float(chances @ heights),
+        float(chances @ nuggets),
+        float(evidence),
+    )
+
+
+def _score_all(
+    survey: Survey, shares: np.ndarray, priors: np.ndarray, profiles: Profiles, job: Job
+) -> np.ndarray:
+    """Return the four fields of `Scores` for all profiles, as (4, P).
+
+    The covariance depends on the profile, and is too slow to fit for each. So it is fitted for
+    the plain profiles, and then for the likeliest ones. Any other takes that of the most alike.
+    """
+    results = np.zeros((4, len(shares)))
+    results[0] = -np.inf
+    unlikeness, covariances = np.full(len(shares), np.inf), [FIRST_STEPS] * len(shares)
+
+    def score_around(row: int, start: Steps) -> Steps:
+        job.check()
+        steps = survey.best_covariance(shares[row], start)
+        gaps = np.sqrt(((shares - shares[row]) ** 2).mean(axis=1))
+        rows = np.flatnonzero((gaps < unlikeness) & (priors > 0))
+        scores = survey.scores(shares[rows], shares[row], steps)
+        results[:, rows] = scores.likelihoods, scores.nuggets, scores.variations, scores.heights
+        unlikeness[rows] = gaps[rows]
+        for alike in rows:
+            covariances[alike] = steps
+        return steps
+
+    steps = FIRST_STEPS
+    for row in profiles.plain:
+        if not row or (priors[row] and unlikeness[row] > _ALIKE):
+            steps = score_around(row, steps)
+    for _ in range(_MOST_REFINEMENTS):
+        is_open = (unlikeness > _ALIKE) & (priors > 0)
+        if not is_open.any():
+            break
+        row = int(np.argmax(np.where(is_open, results[0], -np.inf)))
+        score_around(row, covariances[row])
+    return results

@@ -1,0 +1,110 @@
+"""Warns of known lines that disagree with the samples, or with each other."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..data.samples import Samples
+from ..runtime.job import Job
+from ..runtime.libraries import spatial
+from ..runtime.wording import counted
+from .trace import Feet, Trace
+
+# Two values disagree if they differ by this share of the standard deviation of the samples.
+_DISAGREEMENT = 0.5
+# A line is far off if it differs from the samples beside it by so many standard deviations.
+_FAR_OFF = 3.0
+# Samples that come this share of the way toward a line's value show that there is a bank.
+_APPROACH = 0.1
+# Samples are beside a line within the first share of their spacing, and touch it within the second.
+_BESIDE, _TOUCHING = 1.0, 0.1
+# So many samples speak for a line, so that one mistake among them raises no alarm.
+_WITNESSES = 3
+_REMEDY = "Check its value (KNOWN_VALUE, KNOWN_FIELD or Z), with its unit, sign and datum."
+
+
+def warn_of_samples_on_lines(samples: Samples, feet: Feet, spread: float, job: Job) -> None:
+    """Speak of the `samples` that lie on the lines, at these `feet`."""
+    start = f"{samples.name} has {counted(len(samples), 'sample')} on the known lines"
+    gaps = np.abs(samples.values - feet.values)
+    if gaps.max() <= _DISAGREEMENT * spread:
+        job.info(f"{start}. The lines stand for them, so they are not modeled or validated.")
+        return
+    row = int(gaps.argmax())
+    job.warn(
+        f"{start}, and the line contradicts {int((gaps > _DISAGREEMENT * spread).sum()):,} of "
+        f"them. At {_place(samples.coordinates[row])} it has {feet.values[row]:.6g}, and the "
+        f"sample {samples.values[row]:.6g}. The map follows the line. {_REMEDY}"
+    )
+
+
+def warn_of_far_lines(samples: Samples, feet: Feet, job: Job) -> None:
+    gaps = samples.space.flat.positions(samples.coordinates)
+    gaps = gaps - samples.space.flat.positions(feet.coordinates)
+    if np.linalg.norm(gaps, axis=0).min() > samples.space.diagonal(samples.coordinates):
+        job.warn(
+            f"The known lines (KNOWN_LINES) lie far from all samples of {samples.name}, and have "
+            "next to no effect among them. Check the CRS of each layer."
+        )
+
+
+def warn_of_contradictions(samples: Samples, feet: Feet, spacing: float, job: Job) -> None:
+    """Warn of a line that is far off the samples beside it, which make no move toward it.
+
+    A steep shore is far off its soundings too. So the samples must also touch the line, or lie on
+    both sides of it, or move away from its value as they come nearer.
+    """
+    gaps, spread = samples.values - feet.values, samples.values.std()
+    typical = np.median(samples.values)
+    for line in np.unique(feet.lines[feet.distances < _BESIDE * spacing]):
+        rows = np.flatnonzero(feet.lines == line)
+        rows = rows[np.argsort(feet.distances[rows], kind="stable")]
+        nearest, near = rows[:_WITNESSES], rows[: max(len(rows) // 5, 2 * _WITNESSES)]
+        gap, usual = np.abs(np.median(gaps[nearest])), np.abs(typical - feet.values[nearest]).mean()
+        if gap < max(_FAR_OFF * spread, (1 - _APPROACH) * usual):
+            continue
+        touches = np.median(feet.distances[nearest]) < _TOUCHING * spacing
+        away = np.median(np.sign(gaps[near]) * (samples.values[near] - typical))
+        if touches or away > _DISAGREEMENT * spread or _is_between(samples, feet, rows):
+            row = nearest[np.argsort(gaps[nearest])[len(nearest) // 2]]
+            job.warn(
+                f"A known line (KNOWN_LINES) contradicts the samples of {samples.name} beside it, "
+                f"which do not approach its value. At {_place(feet.coordinates[row])} it has "
+                f"{feet.values[row]:.6g}, and a sample {feet.distances[row]:.3g} away has "
+                f"{samples.values[row]:.6g}. The map meets the line by a cliff. {_REMEDY}"
+            )
+            return
+
+
+def _is_between(samples: Samples, feet: Feet, rows: np.ndarray) -> bool:
+    """Tell whether the samples in some rows lie on both sides of their line."""
+    if len(rows) < 2 * _WITNESSES:
+        return False
+    flat = samples.space.flat
+    ends = flat.positions(feet.coordinates[rows]).T
+    outward = flat.positions(samples.coordinates[rows]).T - ends
+    neighbors = spatial.cKDTree(ends).query(ends, 2)[1][:, 1]
+    # On both sides, half of the neighbors along the line face each other.
+    return bool(((outward * outward[neighbors]).sum(axis=1) < 0).mean() > 0.3)
+
+
+def warn_of_clashing_lines(trace: Trace, samples: Samples, job: Job) -> None:
+    """Warn of lines that meet with different values."""
+    if trace.low == trace.high or len(trace.paths) < 2:
+        return
+    nodes = trace.nodes(trace.step)
+    tree = spatial.cKDTree(samples.space.flat.positions(nodes.coordinates).T)
+    first, second = tree.query_pairs(0.75 * trace.step, output_type="ndarray").T
+    gaps = np.abs(nodes.values[first] - nodes.values[second])
+    gaps *= nodes.lines[first] != nodes.lines[second]
+    if len(gaps) and gaps.max() > _DISAGREEMENT * samples.values.std():
+        row, other = first[gaps.argmax()], second[gaps.argmax()]
+        job.warn(
+            f"Two known lines (KNOWN_LINES) meet near {_place(nodes.coordinates[row])} with "
+            f"different values, {nodes.values[row]:.6g} and {nodes.values[other]:.6g}. The map "
+            "has a step there. Correct a value, or end one line short of the other."
+        )
+
+
+def _place(coordinates: np.ndarray) -> str:
+    return f"({coordinates[0]:.8g}, {coordinates[1]:.8g})"

@@ -74,7 +74,7 @@ def lake(bank: str, pattern: str, random: np.random.Generator) -> Survey:
     ring = radius(angles)[:, None] * np.column_stack([900 * np.cos(angles), 450 * np.sin(angles)])
     ring[-1] = ring[0]
     inland = distance_to([ring])
-    anywhere = within(random.uniform(-1, 1, (60_000, 2)) * [1250, 620])
+    anywhere = within(random.uniform(-1, 1, (30_000, 2)) * [1250, 620])
     points, places = anywhere[:_POINTS], anywhere[_POINTS : 2 * _POINTS]
     if pattern == "tracks":
         places = within(np.mgrid[-1250:1250:130, -620:620:25].reshape(2, -1).T + phases[:2] * 10)
@@ -148,7 +148,8 @@ def judged(survey: Survey, method: type) -> dict[str, tuple[float, float]]:
     holds = (mapped.lower <= truth) & (truth <= mapped.upper)
     figures = {
         "RMSE": (squares, len(truth)),
-        "over vertices": (squares, ((peer - truth) ** 2).sum()),
+        # With so many close vertices, kriging may find its system singular.
+        "over vertices": (squares * np.isfinite(peer).mean(), np.nansum((peer - truth) ** 2)),
         "over no line": (squares, ((alone - truth) ** 2).sum()),
         "90% limits hold": (holds.sum(), len(holds)),
         "near the line": (holds[is_near].sum(), is_near.sum()),

@@ -26,7 +26,7 @@ GROUPS = {
         InverseDistance TrendSurface NeighborhoodStatistics GaussianSimulation IndicatorSimulation
     """,
     "Fitted methods": "Fitted FittedMap FittedSpaceTime FittedSimulation",
-    "Samples and settings": "Samples AreaSamples Trend Neighborhood Barriers Strata",
+    "Samples and settings": "Samples AreaSamples Trend Neighborhood Barriers KnownLines Strata",
     "Places": "Grid Cells Areas",
     "Results": "Prediction Tile Totals Realization Validation Weights",
     "Variograms": """

@@ -13,7 +13,17 @@ from ..host.translation import tr
 from ..layers import styles
 from ..layers.samples import Censored, SampleLayers
 from ..listing.entry import Section
-from ..parameters import barriers, covariates, declare, levels, model, samples, search, uncertainty
+from ..parameters import (
+    barriers,
+    covariates,
+    declare,
+    known_lines,
+    levels,
+    model,
+    samples,
+    search,
+    uncertainty,
+)
 from ..reports.automatic_map import write_report
 from ..running.run import Run
 
@@ -62,6 +72,7 @@ class AutomaticMapAlgorithm(Twin):
             declare.main(kind_parameter()),
             declare.main(rasters),
             barriers.parameter(),
+            *known_lines.parameters(),
             *search.strata_parameters(),
             *bounds_parameters(),
             model.isotropic(),
@@ -150,6 +161,7 @@ def read_method(run: Run, layers: SampleLayers) -> engine.AutomaticMap:
         run,
         classes=tuple(layers.covariates.classes),
         barriers=barriers.read(run, layers),
+        known_lines=known_lines.read(run, layers),
         strata=search.read_strata(run, layers.frame),
         isotropic=run.flag("ISOTROPIC"),
     )

@@ -11,6 +11,7 @@ from ..listing.entry import Section
 from ..parameters import (
     coefficients,
     declare,
+    known_lines,
     kriging_system,
     model,
     samples,
@@ -60,8 +61,8 @@ class KrigingAlgorithm(Twin):
 
         Read the report before you use the map: its cross validation shows how well the samples
         predict each other. Under Advanced are local neighborhoods, shores and faults as barriers,
-        trends and covariates (universal kriging), a known mean (simple kriging), block averages and
-        3-D.
+        lines of known value, trends and covariates (universal kriging), a known mean (simple
+        kriging), block averages and 3-D.
         """
 
     def declare(self) -> list[Any]:
@@ -77,6 +78,7 @@ class KrigingAlgorithm(Twin):
             *model.parameters(),
             model.isotropic(),
             *advanced_parameters(),
+            *known_lines.parameters(),
             only_trend,
         ]
         return [
@@ -95,6 +97,7 @@ class KrigingAlgorithm(Twin):
             trend=trend.read(run, layers.covariates),
             trend_only=only_trend,
             isotropic=run.flag("ISOTROPIC"),
+            known_lines=known_lines.read(run, layers),
             condition_limit=kriging_system.read_condition_limit(run),
             **transform.read(run),
             **search.read(run, layers),

@@ -22,7 +22,17 @@ from ..layers.shapes import invalid_polygons, read_shapes, repair_note
 from ..layers.times import repeated_times, with_time_field
 from ..layers.writing import write_extended
 from ..listing.entry import Section
-from ..parameters import barriers, covariates, declare, measure, model, samples, search, times
+from ..parameters import (
+    barriers,
+    covariates,
+    declare,
+    known_lines,
+    measure,
+    model,
+    samples,
+    search,
+    times,
+)
 from ..parameters.times import SampleTimes
 from ..reports.totals import Answer, write_report
 from ..running.run import Run
@@ -30,7 +40,7 @@ from ..sources.features import Table, is_polygonal
 from . import automatic_map
 
 # Space-time kriging has no use for these inputs of the automatic map.
-_NOT_IN_TIME = ("MINIMUM", "MAXIMUM", "Z_FIELD")
+_NOT_IN_TIME = ("MINIMUM", "MAXIMUM", "Z_FIELD", "KNOWN_LINES")
 
 
 class TotalsAlgorithm(Algorithm):
@@ -82,6 +92,7 @@ class TotalsAlgorithm(Algorithm):
             ),
             *covariates.parameters(),
             barriers.parameter(),
+            *known_lines.parameters(),
             *search.strata_parameters(),
             *automatic_map.bounds_parameters(),
             model.isotropic(),

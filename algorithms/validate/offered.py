@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from ... import engine
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ..layers.samples import SampleLayers
-from ..parameters import indicators, samples, search, times, transform, trend
+from ..parameters import indicators, known_lines, samples, search, times, transform, trend
 from ..predict import areal_kriging, automatic_map, cokriging, indicator_kriging, space_time_kriging
 from ..running.run import Run
 
@@ -22,6 +22,7 @@ _POINTS = "DUPLICATES CENSORED Z_FIELD USE_Z"
 _TRANSFORM = "TRANSFORM BOX_COX_LAMBDA BACK_TRANSFORM"
 _COVARIATES = "COVARIATES COVARIATE_FIELDS CLASS_COVARIATES CLASS_FIELDS"
 _TREND = f"MEAN TREND_DEGREE TREND_TERMS INTERCEPT {_COVARIATES}"
+_LINES = " ".join(known_lines.IDS)
 _MODEL = "MODEL MODEL_FILE"
 _OTHERS = """
     INPUT_2 FIELDS_2 INPUT_3 FIELDS_3 MAX_POINTS_2 MAX_POINTS_3 SECONDARY_RASTER WHOLE_SITES
@@ -49,6 +50,7 @@ class Offered:
 
 def _kriging(run: Run, job: Job) -> tuple[SampleLayers, engine.Fitted]:
     layers, method = cokriging.read_method(run, samples.read(run, job.part(0, 0.25)))
+    method = replace(method, known_lines=known_lines.read(run, layers))
     return layers, method.fit(layers.samples, feedback=job.part(0.25, 1))
 
 
@@ -114,13 +116,13 @@ _CLASSIC = f"{_POINTS} {_FULL_SEARCH} {_TRANSFORM} {_TREND} ERROR_FIELD"
 _SYSTEM = f"{_MODEL} ISOTROPIC ALLOW_INVALID CN_MAX"
 # Users' scripts hold the indices, so this may only grow at the end.
 METHODS = (
-    Offered("Kriging or cokriging", _kriging, f"{_CLASSIC} {_SYSTEM} {_OTHERS}", True),
+    Offered("Kriging or cokriging", _kriging, f"{_CLASSIC} {_SYSTEM} {_OTHERS} {_LINES}", True),
     Offered("Inverse distance", _inverse_distance, f"{_CLASSIC} POWER"),
     Offered("Trend surface", _trend_surface, _CLASSIC),
     Offered(
         "Automatic map",
         _automatic_map,
-        f"{_POINTS} {_COVARIATES} ERROR_FIELD KIND MINIMUM MAXIMUM ISOTROPIC",
+        f"{_POINTS} {_COVARIATES} ERROR_FIELD KIND MINIMUM MAXIMUM ISOTROPIC {_LINES}",
         True,
     ),
     Offered(

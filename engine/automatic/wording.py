@@ -63,10 +63,11 @@ def log_choices(name: str, blends: Sequence[Blend], job: Job) -> None:
         for member in blend.members:
             job.info(f"Model of the {member.scale.name}, standardized: {member.model.text(4)}")
         if blend.outline:
-            job.info(
+            job.warn(
                 f"{blend.outline:,} samples of {blend.samples.name} have one value along a line, "
-                "and "
-                "are taken for an outline such as a shore. They shape the map, but do not test it."
+                "and are taken for an outline such as a shore. They shape the map, but do not test "
+                "it, and a steep bank comes out too shallow. For a better map, remove them and "
+                "give the line itself as KNOWN_LINES."
             )
         if blend.preference.crowding:
             job.warn(on_preference(blend.samples.name, blend.preference))

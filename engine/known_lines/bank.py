@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..automatic.quantile_table import SCORES
+from ..prediction.score_tables import SCORES
 from ..runtime.job import Job
 from ..runtime.libraries import special
 from .likelihood import FIRST_STEPS, Steps, Survey
@@ -19,13 +19,15 @@ from .profiles import Profiles, at_distances
 
 # The samples must reach the open field: at the farthest tenth of them, w is at least this.
 _LEAST_OPEN = 0.6
-# Profiles that differ by less than this at the samples, in the root mean square, share a covariance.
+# Profiles share a covariance if their root mean square difference at the samples is below this.
 _ALIKE = 0.015
 # So many covariances are fitted after those of the plain profiles. It bounds the time.
 _MOST_REFINEMENTS = 10
-# Nearer to the line than the first few samples, nothing shows what the bank is like. The logit of
-# its share gets this standard deviation there, which was chosen on the lakes of the benchmark.
-_FIRST_FEW, _UNSOUNDED_VARIATION = 3, 0.5
+# A real bank has none of the profiles. Its logit departs from theirs by this standard deviation,
+# smoothly over so many doublings of the distance. Both were chosen on the lakes of the benchmark.
+_DEPARTURE, _DOUBLINGS = 0.6, 0.6
+# The samples depend almost linearly on that departure, so a few steps find it.
+_CORRECTIONS = 3
 # A bank ends where its share comes this near to 1.
 _ENDED = 2e-3
 
@@ -85,46 +87,58 @@ def fit_bank(survey: Survey, distances: np.ndarray, profiles: Profiles, job: Job
     shares, sounded = profiles.at(distances), np.sort(distances[survey.scored])
     openness = profiles.at(sounded[[int(0.9 * (len(sounded) - 1))]])[:, 0]
     priors = profiles.priors * (openness >= min(_LEAST_OPEN, openness.max()))
-    likelihoods, nuggets, variations, heights = _score_all(survey, shares, priors, profiles, job)
+    likelihoods, covariances = _score_all(survey, shares, priors, profiles, job)
     chances = priors * np.exp(likelihoods - likelihoods.max())
     evidence = likelihoods.max() + np.log(chances.sum() / priors.sum())
     chances /= chances.sum()
 
-    mean = np.clip(chances @ profiles.shares / (1 - _ENDED), 0, 1)
+    mean, steps = chances @ profiles.shares, covariances[chances.argmax()]
+    mean, departures, steps = _corrected(survey, distances, profiles.knots, mean, steps)
+    mean = np.clip(np.maximum.accumulate(mean) / (1 - _ENDED), 0, 1)
     mean[-1] = 1.0
+    nugget, variation, height = survey.estimates(np.interp(distances, profiles.knots, mean), steps)
     # The open field makes up for a profile that is too low at all samples. So each is scaled to
     # agree with the mean there, and only what is left counts as its error.
     at_samples = chances @ shares
     scales = (at_samples @ at_samples) / np.maximum(shares @ at_samples, 1e-9)
     scaled = scales[:, None] * profiles.shares
     shared = chances @ (scaled - chances @ scaled) ** 2
-    first = max(sounded[min(_FIRST_FEW, len(sounded)) - 1], 1e-300)
-    unsounded = _UNSOUNDED_VARIATION**2 * np.maximum(1 - profiles.knots / first, 0)
     slopes = (mean * (1 - mean)) ** 2
-    shared, local = shared + slopes * unsounded, slopes * (chances @ variations**2)
+    shared, local = shared + slopes * departures, slopes * variation**2
     # No distribution between 0 and 1 has a variance above w (1 − w). At half of that it is flat.
     room = np.minimum(mean * (1 - mean) / 2 / np.maximum(shared + local, 1e-300), 1)
-    return Bank(
-        profiles.knots,
-        mean,
-        room * shared,
-        room * local,
-        float(chances @ heights),
-        float(chances @ nuggets),
-        float(evidence),
-    )
+    return Bank(profiles.knots, mean, room * shared, room * local, height, nugget, float(evidence))
+
+
+def _corrected(
+    survey: Survey, distances: np.ndarray, knots: np.ndarray, profile: np.ndarray, steps: Steps
+) -> tuple[np.ndarray, np.ndarray, Steps]:
+    """Let a `profile` depart from its shape as far as the samples ask.
+
+    Returns it at the `knots`, the variances of its logit there, and the covariance that suits it.
+    """
+    places = np.log2(np.maximum(knots, knots[1]) / knots[1]) / _DOUBLINGS
+    bumps = np.exp(-((places - np.arange(places[-1])[:, None]) ** 2))
+    bumps *= _DEPARTURE / np.linalg.norm(bumps, axis=0)
+    amounts, logits = np.zeros(len(bumps)), special.logit(np.clip(profile, 0, 1))
+    for _ in range(_CORRECTIONS):
+        shares = np.interp(distances, knots, profile)
+        steps = survey.best_covariance(shares, steps)
+        changes = at_distances(knots, (bumps * profile * (1 - profile)).T, distances).T
+        amounts, covariance = survey.correction(shares, changes, amounts, steps)
+        profile = special.expit(logits + amounts @ bumps)
+    return profile, (bumps * (covariance @ bumps)).sum(axis=0), steps
 
 
 def _score_all(
     survey: Survey, shares: np.ndarray, priors: np.ndarray, profiles: Profiles, job: Job
-) -> np.ndarray:
-    """Return the four fields of `Scores` for all profiles, as (4, P).
+) -> tuple[np.ndarray, list[Steps]]:
+    """Return the log-likelihood of each profile, and its covariance.
 
     The covariance depends on the profile, and is too slow to fit for each. So it is fitted for
     the plain profiles, and then for the likeliest ones. Any other takes that of the most alike.
     """
-    results = np.zeros((4, len(shares)))
-    results[0] = -np.inf
+    likelihoods = np.full(len(shares), -np.inf)
     unlikeness, covariances = np.full(len(shares), np.inf), [FIRST_STEPS] * len(shares)
 
     def score_around(row: int, start: Steps) -> Steps:
@@ -132,8 +146,7 @@ def _score_all(
         steps = survey.best_covariance(shares[row], start)
         gaps = np.sqrt(((shares - shares[row]) ** 2).mean(axis=1))
         rows = np.flatnonzero((gaps < unlikeness) & (priors > 0))
-        scores = survey.scores(shares[rows], shares[row], steps)
-        results[:, rows] = scores.likelihoods, scores.nuggets, scores.variations, scores.heights
+        likelihoods[rows] = survey.scores(shares[rows], shares[row], steps).likelihoods
         unlikeness[rows] = gaps[rows]
         for alike in rows:
             covariances[alike] = steps
@@ -147,6 +160,6 @@ def _score_all(
         is_open = (unlikeness > _ALIKE) & (priors > 0)
         if not is_open.any():
             break
-        row = int(np.argmax(np.where(is_open, results[0], -np.inf)))
+        row = int(np.argmax(np.where(is_open, likelihoods, -np.inf)))
         score_around(row, covariances[row])
-    return results
+    return likelihoods, covariances

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..automatic.quantile_table import SCORES
 from ..data.censoring import bounds_of
 from ..data.samples import SampleLookup, Samples
 from ..data.targets import Targets
@@ -17,6 +16,7 @@ from ..prediction.conditioned import SCORED, ZSCORES, ConditionedModel, Forecast
 from ..prediction.distribution import Forecast, Request
 from ..prediction.estimates import Estimates
 from ..prediction.predictor import compact_batches
+from ..prediction.score_tables import SCORES
 from ..prediction.scoring import SCORED_PROBABILITIES
 from ..runtime.job import Job
 from ..runtime.libraries import special

@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 
 from ..automatic.averages import joined
-from ..automatic.quantile_table import SCORES
 from ..data.censoring import bounds_of
 from ..data.samples import SampleLookup
 from ..data.targets import Targets
@@ -18,11 +17,11 @@ from ..prediction.block_averages import (
     JointDistribution,
     average_over_blocks,
     shares_of,
-    without_noise,
 )
 from ..prediction.conditioned import Forecaster
+from ..prediction.copula import Copula
 from ..prediction.distribution import Distribution, Forecast
-from ..prediction.estimates import Failure, Joint
+from ..prediction.estimates import Failure
 from .joining import Krigings
 from .marginals import Marginals, table_moments
 from .variable import LinedVariable
@@ -54,18 +53,17 @@ class LinedForecaster:
         return Forecast(distributions, forecast.failures, cautions=forecast.cautions)
 
     def jointly(self, targets: Targets, variable: int) -> JointDistribution:
-        """Give the points' distributions without the nugget, joined by all of their errors."""
+        """Give the points' distributions, joined by the errors of the field and of the bank."""
         open_field = self._open_field.jointly(targets, variable)
         if variable not in self._steps:
             return open_field
         step, shares = self._steps[variable], shares_of(targets)
         by_block = np.arange(shares.size).reshape(shares.T.shape).T.ravel()
-        points = targets.points(step.space).take(by_block)
-        field = _without_nugget(open_field)
+        points = replace(targets.points(step.space).take(by_block), support=None)
+        field = Marginals.of(self._open_field.predict(points).distributions[variable])
         marginals = self._met(field, points, variable)
-        covariances = step.covariances(open_field.scores.covariances, field, marginals, points)
-        zeros = np.zeros(shares.shape)
-        return joined(marginals.as_table, shares, Joint(zeros, covariances, zeros, zeros[:, 0]))
+        copula = open_field.copula or Copula.of(open_field.scores, len(step.variable.measured))
+        return joined(marginals.as_table, shares, step.with_bank(copula, field, marginals, points))
 
     def _met(self, field: Marginals, points: Targets, k: int) -> Marginals:
         """Return the distributions at some points, from those of the open `field`.
@@ -82,7 +80,7 @@ class LinedForecaster:
         if not len(rows):
             return marginals
         near, distances = marginals.take(rows), feet.distances[rows]
-        on_line = replace(points.take(rows), coordinates=feet.coordinates[rows], support=None)
+        on_line = replace(points.take(rows), coordinates=feet.coordinates[rows])
         there, means = self._open_field.predict(on_line).distributions[k], near.means
         if there.variances is not None:
             means = step.given_lines(Marginals.of(there), on_line).means
@@ -146,30 +144,32 @@ class LineStep:
         marginals.put(rows, Marginals(table, *table_moments(table)))
         return marginals
 
-    def covariances(
-        self, scores: np.ndarray, field: Marginals, marginals: Marginals, points: Targets
-    ) -> np.ndarray:
-        """Return the (T, Q, Q) covariances of the errors at the T × Q `points` of some blocks.
+    def with_bank(
+        self, copula: Copula, field: Marginals, marginals: Marginals, points: Targets
+    ) -> Copula:
+        """Add the errors of the bank to the `copula` of the open `field` at T × Q `points`.
 
-        They add those of the bank to those of the open `field`, whose correlations are those of
-        the covariances of its `scores`. The `marginals` are the distributions with the lines.
+        The `marginals` are their distributions with the lines.
         """
-        shape, influence = scores.shape[:2], self.variable.influence
-        shared = local = np.zeros(len(points))
-        if influence.bank is not None:
-            distances, levels = influence.on_bank(points.coordinates)
-            shared, local = influence.bank.at(distances)[1:] * (field.means - levels) ** 2
-        rest = np.maximum(marginals.variances - shared - local, 0).reshape(shape)
-        factors = np.sqrt(rest / np.maximum(np.einsum("tqq->tq", scores), 1e-300))
-        covariances = scores * factors[:, :, None] * factors[:, None]
+        shape, influence = copula.noise.shape, self.variable.influence
         if influence.bank is None:
-            return covariances
-        shared, local = np.sqrt(shared).reshape(shape), np.sqrt(local).reshape(shape)
+            return copula
+        distances, levels = influence.on_bank(points.coordinates)
+        of_bank = influence.bank.at(distances)[1:] * (field.means - levels) ** 2
+        # These are the shares of each point's variance. A certain point keeps its correlations.
+        totals = np.maximum(marginals.variances, of_bank.sum(axis=0)) + 1e-300
+        shared, local = np.nan_to_num(of_bank / totals).reshape(2, *shape)
+        rest = np.maximum(1 - shared - local, 0)
+        noise = rest * copula.noise
+        smooth = np.maximum(1 - noise, 1e-12)
+        rest, shared, local = (np.sqrt(part / smooth) for part in (rest - noise, shared, local))
         flat = self.space.flat
         positions = flat.positions(points.coordinates).reshape(-1, *shape)
         gaps = flat.separation(positions[..., None], positions[:, :, None]).distance
-        covariances += np.exp(-gaps / influence.spacing) * local[:, :, None] * local[:, None]
-        return np.asarray(covariances + shared[:, :, None] * shared[:, None])
+        correlations = np.exp(-gaps / influence.spacing) * local[:, :, None] * local[:, None]
+        correlations += copula.correlations * rest[:, :, None] * rest[:, None]
+        correlations += shared[:, :, None] * shared[:, None]
+        return replace(copula, correlations=correlations, noise=noise)
 
 
 def given_lines(
@@ -188,17 +188,3 @@ def given_lines(
         on_bank = marginals.take(rows).on_bank(influence.bank, distances[rows], levels[rows])
         marginals.put(rows, on_bank)
     return marginals
-
-
-def _without_nugget(joint: JointDistribution) -> Marginals:
-    """Return the distributions at the T × Q points, with what is uncorrelated averaged out."""
-    scores = joint.scores
-    spreads = np.sqrt(np.maximum(np.einsum("tqq->tq", scores.covariances), 0))
-    table = scores.means[:, :, None] + spreads[:, :, None] * SCORES
-    if np.ptp(scores.noise):
-        pairs = zip(table, scores.noise)
-        table = np.array([without_noise(joint.transform, *pair) for pair in pairs])
-    else:
-        table = without_noise(joint.transform, table, scores.noise[0])
-    table = table.reshape(-1, len(SCORES))
-    return Marginals(table, joint.means.flatten(), table_moments(table)[1])

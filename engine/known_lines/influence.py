@@ -29,8 +29,9 @@ _NODES_TO_A_SPACING, _MOST_NODES = 3, 3000
 _MOST_SURPRISE = 3.0
 # A level line with no more than this share of the samples beyond it bounds them, as a shore does.
 _BEYOND_A_BOUND = 0.02
-# Joining leaves the samples as they are, so a bank must gain this much log-likelihood over it.
-_GAIN_OF_A_BANK = 1.0
+# Joining leaves the samples as they are, and has less to fit. So a bank must gain this much
+# log-likelihood over it, which makes it twenty times as likely.
+_GAIN_OF_A_BANK = 3.0
 # Lower on a bank than this share, a node says too little of the open field.
 _LEAST_SHARE_OF_A_NODE = 0.5
 

@@ -85,7 +85,7 @@ class Krigings:
 
     def at(self, points: Targets) -> tuple[np.ndarray, np.ndarray]:
         """Return the shift and the factor that turn Y into what it is given the lines."""
-        bare = Targets(points.coordinates, support=points.support)
+        bare = Targets(points.coordinates)
         return _update(*(predictor.predict(bare) for predictor in self._predictors))
 
     def left_out(self, samples: Samples, job: Job) -> tuple[np.ndarray, np.ndarray]:

@@ -16,14 +16,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..runtime.algebra import product
-from ..runtime.libraries import linalg, spatial
+from ..runtime.libraries import linalg, spatial, special
 
 Steps = tuple[int, ...]
 """A covariance, by the base-2 logarithms of its range over the extent, and of the standard
-deviations of the nugget, the bank and the covariates over that of the field."""
+deviations of the nugget, the bank and the covariates over that of the field; and last, by
+the Matérn κ less a half."""
 
-FIRST_STEPS: Steps = (-3, -2, 0, -1)
-_LEAST, _MOST = (-8, -8, -5, -5), (1, 3, 8, 4)
+FIRST_STEPS: Steps = (-3, -2, 0, -1, 1)
+_LEAST, _MOST = (-8, -8, -5, -5, 0), (2, 3, 8, 4, 2)
 # Before the samples speak, the logit of w varies along a line with about this standard deviation,
 # give or take a factor of e. That makes a bank half as long again in some places as in others.
 _USUAL_VARIATION = 0.5
@@ -73,15 +74,17 @@ class Survey:
         self._positions, self._blocks = positions / extent, blocks
         self._values, self._levels, self._covariates = values, levels, covariates
         self.scored = np.concatenate([block.rows[block.given :] for block in blocks])
-        self._correlations: dict[int, list[np.ndarray]] = {}
+        self._correlations: dict[tuple[int, int], list[np.ndarray]] = {}
 
     def best_covariance(self, shares: np.ndarray, start: Steps) -> Steps:
         """Climb from `start` to the likeliest covariance for one profile's (n,) `shares`."""
         tried = {start: self.scores(shares[None], shares, start).likelihoods[0]}
         axes = [0, 1, *[2] * bool(shares.min() < 1), *[3] * bool(self._covariates.size)]
-        moves = [np.eye(4, dtype=np.intp)[axis] * step for axis in axes for step in (1, -1)]
+        moves = [np.eye(5, dtype=np.intp)[axis] * step for axis in axes for step in (1, -1)]
         # A longer range goes with a larger sill, and so with noise that is less beside it.
-        moves += [np.array([1, -1, -1, 0]), np.array([-1, 1, 1, 0])]
+        # A rougher field has a longer range, and needs less of a nugget.
+        for together in np.array([[1, -1, -1, 0, 0], [1, 0, 0, 0, -1], [2, -2, 0, 0, -1]]):
+            moves += [together, -together]
         best, misses = start, 0
         for move in itertools.cycle(moves):
             misses += 1
@@ -96,23 +99,11 @@ class Survey:
 
     def scores(self, shares: np.ndarray, like: np.ndarray, steps: Steps) -> Scores:
         """Score (P, n) `shares`, all with the covariance that the (n,) shares `like` them give."""
-        nugget, bank, slopes = 4.0 ** np.array(steps[1:])
-        whitened, log_determinant = [], 0.0
-        for block, correlations in zip(self._blocks, self._correlations_at(steps[0])):
-            rows, w = block.rows, like[block.rows]
-            covariates = self._covariates[rows]
-            if covariates.size:
-                correlations = correlations + slopes * product(covariates, covariates.T)
-            covariances = correlations * np.outer(w, w)
-            covariances[np.diag_indices(len(w))] += nugget + bank * (w * (1 - w)) ** 2
-            factor = linalg.cholesky(covariances, lower=True, check_finite=False)
-            # z − g (1 − w) has the mean w μ.
-            departures = self._values[rows] - self._levels[rows] * (1 - shares[:, rows])
-            sides = np.vstack([departures, shares[:, rows]]).T
-            solved = linalg.solve_triangular(factor, sides, lower=True, check_finite=False)
-            whitened.append(solved[block.given :])
-            log_determinant += 2 * np.log(np.diag(factor)[block.given :]).sum()
-        departures, design = np.hsplit(np.vstack(whitened), 2)
+        nugget, bank = 4.0 ** np.array(steps[1:3])
+        # z − g (1 − w) has the mean w μ.
+        sides = np.vstack([self._values - self._levels * (1 - shares), shares])
+        whitened, log_determinant = self._whitened(sides, like, steps)
+        departures, design = np.hsplit(whitened, 2)
         means = (departures * design).sum(axis=0) / np.maximum((design**2).sum(axis=0), 1e-300)
         sills = np.maximum(((departures - means * design) ** 2).mean(axis=0), 1e-300)
         # A long range has a sill far beyond the samples, so the height is taken from them.
@@ -122,6 +113,44 @@ class Survey:
         doubts = np.log(np.maximum(variations, 1e-9) / _USUAL_VARIATION) ** 2 * (like.min() < 1)
         likelihoods = -(len(design) * np.log(sills) + log_determinant + doubts) / 2
         return Scores(likelihoods, nugget * sills, variations, heights)
+
+    def estimates(self, shares: np.ndarray, steps: Steps) -> tuple[float, float, float]:
+        """Return the nugget, the variation and the height of `Scores`, for one profile.
+
+        Few samples tell the variation badly, so it is averaged over covariances that differ in it.
+        """
+        tried = [
+            self.scores(shares[None], shares, (*steps[:2], steps[2] + step, *steps[3:]))
+            for step in range(-3, 4)
+        ]
+        chances = special.softmax([scores.likelihoods[0] for scores in tried])
+        nugget = chances @ [scores.nuggets[0] for scores in tried]
+        variation = np.sqrt(chances @ [scores.variations[0] ** 2 for scores in tried])
+        return float(nugget), float(variation), float(tried[0].heights[0])
+
+    def correction(
+        self, shares: np.ndarray, changes: np.ndarray, so_far: np.ndarray, steps: Steps
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Fit the amounts of (m, n) `changes` of some `shares`, which are standard normal a priori.
+
+        The shares have the (m,) amounts `so_far` already. This is a step of Gauss and Newton, and
+        returns the new amounts and their (m, m) covariance where the field's mean is given.
+        """
+        sides = [self._values - self._levels * (1 - shares), shares]
+        whitened = self._whitened(
+            np.vstack([*sides, changes, changes * self._levels]), shares, steps
+        )[0]
+        departures, design = whitened[:, 0], whitened[:, 1]
+        mean = departures @ design / max(design @ design, 1e-300)
+        residuals = departures - mean * design
+        spread = max(np.sqrt(np.mean(residuals**2)), 1e-100)
+        of_mean, of_levels = np.hsplit(whitened[:, 2:], 2)
+        slopes = (mean * of_mean - of_levels) / spread
+        # What a change has in common with the field's mean, the mean takes.
+        free = slopes - np.outer(design, design @ slopes) / max(design @ design, 1e-300)
+        prior = np.eye(len(changes))
+        amounts = np.linalg.solve(free.T @ free + prior, free.T @ residuals / spread - so_far)
+        return so_far + amounts, np.linalg.inv(slopes.T @ slopes + prior)
 
     def surprises(self, positions: np.ndarray, values: np.ndarray, extent: float) -> np.ndarray:
         """Return the z-scores of `values` at (m, D) positions, as kriged from the points."""
@@ -134,21 +163,42 @@ class Survey:
         near = self._positions[rows]
         system = np.ones((len(rows), count + 1, count + 1))
         between = np.linalg.norm(near[:, :, None] - near[:, None], axis=3)
-        system[:, :-1, :-1] = _matern(between, steps[0]) + nugget * np.eye(count)
+        system[:, :-1, :-1] = _matern(between, steps) + nugget * np.eye(count)
         system[:, -1, -1] = 0
-        sides = np.column_stack([_matern(gaps, steps[0]), np.ones(len(rows))])
+        sides = np.column_stack([_matern(gaps, steps), np.ones(len(rows))])
         weights = np.linalg.solve(system, sides[:, :, None])[:, :, 0]
         variances = sill * np.maximum(1 + nugget - (weights * sides).sum(axis=1), nugget)
         return (values - (weights[:, :-1] * self._values[rows]).sum(axis=1)) / np.sqrt(variances)
 
-    def _correlations_at(self, step: int) -> list[np.ndarray]:
-        if step not in self._correlations:
+    def _whitened(
+        self, sides: np.ndarray, like: np.ndarray, steps: Steps
+    ) -> tuple[np.ndarray, float]:
+        """Return L⁻¹ times each of (m, n) `sides`, as columns, and log |L Lᵀ|, of the scored rows.
+
+        L Lᵀ is the covariance over the sill, where the points have the shares `like`.
+        """
+        nugget, bank, slopes = 4.0 ** np.array(steps[1:4])
+        key = steps[0], steps[4]
+        if key not in self._correlations:
             places = (self._positions[block.rows] for block in self._blocks)
-            self._correlations[step] = [_matern(spatial.distance.cdist(p, p), step) for p in places]
-        return self._correlations[step]
+            self._correlations[key] = [_matern(spatial.distance.cdist(p, p), steps) for p in places]
+        whitened, log_determinant = [], 0.0
+        for block, correlations in zip(self._blocks, self._correlations[key]):
+            w, covariates = like[block.rows], self._covariates[block.rows]
+            if covariates.size:
+                correlations = correlations + slopes * product(covariates, covariates.T)
+            covariances = correlations * np.outer(w, w)
+            covariances[np.diag_indices(len(w))] += nugget + bank * (w * (1 - w)) ** 2
+            factor = linalg.cholesky(covariances, lower=True, check_finite=False)
+            solved = linalg.solve_triangular(
+                factor, sides[:, block.rows].T, lower=True, check_finite=False
+            )
+            whitened.append(solved[block.given :])
+            log_determinant += 2 * np.log(np.diag(factor)[block.given :]).sum()
+        return np.vstack(whitened), log_determinant
 
 
-def _matern(distances: np.ndarray, step: int) -> np.ndarray:
-    """Return the correlations of a Matérn model with κ = 1.5, and a range of 2 to this power."""
-    scaled = distances / 2.0**step
-    return (1 + scaled) * np.exp(-scaled)
+def _matern(distances: np.ndarray, steps: Steps) -> np.ndarray:
+    """Return the correlations of the Matérn model, whose κ is 0.5, 1.5 or 2.5."""
+    h = distances / 2.0 ** steps[0]
+    return (1 + h * (steps[4] > 0) + h**2 / 3 * (steps[4] > 1)) * np.exp(-h)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..automatic.quantile_table import CHANCES, SCORES, QuantileTable
+from ..automatic.quantile_table import QuantileTable
 from ..data.transforms import Transform
 from ..prediction.distribution import Distribution
+from ..prediction.score_tables import CHANCES, SCORES
 from ..runtime.libraries import special
 from .bank import Bank
 

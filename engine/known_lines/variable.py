@@ -47,7 +47,7 @@ def open_field(samples: Samples, influence: Influence, bounds: tuple[float, floa
 
 
 def with_bank_errors(field: Variable, measured: Samples, influence: Influence) -> Variable:
-    """Give the open `field` the errors that come of taking the bank out of the `measured` values."""
+    """Give the open `field` the errors of taking the bank out of the `measured` values."""
     _, errors, shares = influence.opened(measured.coordinates, measured.values)
     samples = field.samples
     variance = field.transform.inverse(samples.values).var()

@@ -35,6 +35,7 @@ from ..totals.question import Question
 from ..totals.review import named, review_bodies
 from ..totals.rows import COLUMNS, Totals, rows_of
 from .conditioned import Conditioned
+from .lines import with_lines
 from .predicting import Query, locator
 from .review import Review
 
@@ -234,6 +235,7 @@ class _Adder:
             count = min(max(_SAMPLES_PER_SITE * sites, _FEWEST_SAMPLES), _MOST_SAMPLES)
             around = [_around(v, nodes, count // len(stratum.variables)) for v in stratum.variables]
             model = self._conditioned.recipe.condition(replace(stratum, variables=around))
+            model = with_lines(model, self._conditioned.lines, self._conditioned.recipe)
             forecaster = model.forecaster(self._request, job)
         else:
             if stratum.number not in self._forecasters:

@@ -45,9 +45,14 @@ class Field(Variable):
 
 
 def amount_field(
-    samples: Samples, trend: Trend, bounds: Bounds, duplicates: str, job: Job
+    samples: Samples,
+    trend: Trend,
+    bounds: Bounds,
+    duplicates: str,
+    job: Job,
+    judges_values: bool = True,
 ) -> Field:
-    (variable,) = prepare([samples], [Transform()], duplicates, trend, job)
+    (variable,) = prepare([samples], [Transform()], duplicates, trend, job, False, judges_values)
     require_measurements(variable.samples)
     _require_enough(variable.samples)
     return Field(variable.samples, trend, outliers=variable.outliers, bounds=bounds)

@@ -55,8 +55,12 @@ def prepare(
     trend: Trends,
     job: Job,
     repeated: bool = False,
+    judges_values: bool = True,
 ) -> list[Variable]:
-    """Return a variable for each set of samples. `repeated` sets share sites and remarks."""
+    """Return a variable for each set of samples. `repeated` sets share sites and remarks.
+
+    Unless it `judges_values`, only a sample's place can make it an outlier.
+    """
     require_one_space(measured)
     policy = option(duplicates, Duplicates, "treatment of duplicates")
     if not all(transform.is_identity for transform in transforms):
@@ -70,7 +74,7 @@ def prepare(
         merged.append(merge_duplicates(scores, policy, step, its_trend.classes))
     if isinstance(trend, Trend) and trend.coefficients is not None:
         trends = _dealt_out(trend, trend.coefficients, merged)
-    outliers = _find_outliers(measured, merged, job, repeated)
+    outliers = _find_outliers(measured, merged, job, judges_values and not repeated)
     return [
         Variable(samples, its_trend, transform=transform, outliers=ids)
         for samples, its_trend, transform, ids in zip(merged, trends, transforms, outliers)
@@ -78,13 +82,13 @@ def prepare(
 
 
 def _find_outliers(
-    measured: Sequence[Samples], merged: Sequence[Samples], job: Job, repeated: bool
+    measured: Sequence[Samples], merged: Sequence[Samples], job: Job, values: bool
 ) -> list[tuple[int, ...]]:
     """Warn of what is odd as measured, and give the ids of the `merged` samples at those places."""
     outliers = []
     warned_of: set[tuple[float, ...]] = set()
     for samples, kept in zip(measured, merged):
-        inspection = inspect(samples, values=not repeated)
+        inspection = inspect(samples, values)
         strays = {tuple(samples.coordinates[suspect.row]) for suspect in inspection.strays}
         inspection.warn(job, places=not strays <= warned_of)
         warned_of |= strays

@@ -12,8 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from ..prediction.score_tables import SCORES
+from ..runtime.algebra import product
 from ..runtime.job import Job
-from ..runtime.libraries import special
+from ..runtime.libraries import linalg, special
 from .likelihood import FIRST_STEPS, Steps, Survey
 from .profiles import Profiles, at_distances
 
@@ -23,10 +24,13 @@ _LEAST_OPEN = 0.6
 _ALIKE = 0.015
 # So many covariances are fitted after those of the plain profiles. It bounds the time.
 _MOST_REFINEMENTS = 10
-# A real bank has none of the profiles. Its logit departs from theirs by this standard deviation,
+# A real bank has none of the profiles, and many samples would single one out for a trifle. So they
+# weigh the profiles as if they were so few, and then correct the mean along its main changes.
+_TRUSTED_SAMPLES, _MAIN_CHANGES = 20, 12
+# Its logit also departs from theirs by this standard deviation,
 # smoothly over so many doublings of the distance. Both were chosen on the lakes of the benchmark.
 _DEPARTURE, _DOUBLINGS = 0.6, 0.6
-# The samples depend almost linearly on that departure, so a few steps find it.
+# The covariance changes with the corrected profile, and settles in a few steps.
 _CORRECTIONS = 3
 # A bank ends where its share comes this near to 1.
 _ENDED = 2e-3
@@ -88,46 +92,48 @@ def fit_bank(survey: Survey, distances: np.ndarray, profiles: Profiles, job: Job
     openness = profiles.at(sounded[[int(0.9 * (len(sounded) - 1))]])[:, 0]
     priors = profiles.priors * (openness >= min(_LEAST_OPEN, openness.max()))
     likelihoods, covariances = _score_all(survey, shares, priors, profiles, job)
-    chances = priors * np.exp(likelihoods - likelihoods.max())
-    evidence = likelihoods.max() + np.log(chances.sum() / priors.sum())
-    chances /= chances.sum()
-
-    mean, steps = chances @ profiles.shares, covariances[chances.argmax()]
-    mean, departures, steps = _corrected(survey, distances, profiles.knots, mean, steps)
-    mean = np.clip(np.maximum.accumulate(mean) / (1 - _ENDED), 0, 1)
-    mean[-1] = 1.0
-    nugget, variation, height = survey.estimates(np.interp(distances, profiles.knots, mean), steps)
-    # The open field makes up for a profile that is too low at all samples. So each is scaled to
-    # agree with the mean there, and only what is left counts as its error.
-    at_samples = chances @ shares
-    scales = (at_samples @ at_samples) / np.maximum(shares @ at_samples, 1e-9)
-    scaled = scales[:, None] * profiles.shares
-    shared = chances @ (scaled - chances @ scaled) ** 2
-    slopes = (mean * (1 - mean)) ** 2
-    shared, local = shared + slopes * departures, slopes * variation**2
+    gains = likelihoods - likelihoods.max()
+    evidence = likelihoods.max() + np.log(priors @ np.exp(gains) / priors.sum())
+    chances = priors * np.exp(gains * min(_TRUSTED_SAMPLES / len(sounded), 1))
+    mean, changes = _mean_and_changes(profiles, chances / chances.sum())
+    steps, amounts, profile = covariances[chances.argmax()], np.zeros(len(changes)), mean
+    at_samples = at_distances(profiles.knots, changes.T, distances).T
+    for _ in range(_CORRECTIONS):
+        shares = np.interp(distances, profiles.knots, mean) + amounts @ at_samples
+        steps = survey.best_covariance(np.interp(distances, profiles.knots, profile), steps)
+        amounts, covariance = survey.correction(shares, at_samples, amounts, steps)
+        profile = _rising(mean + amounts @ changes)
+    nugget, variation, height = survey.estimates(
+        np.interp(distances, profiles.knots, profile), steps
+    )
+    shared = (changes * (covariance @ changes)).sum(axis=0)
+    local = (variation * profile * (1 - profile)) ** 2
     # No distribution between 0 and 1 has a variance above w (1 − w). At half of that it is flat.
-    room = np.minimum(mean * (1 - mean) / 2 / np.maximum(shared + local, 1e-300), 1)
-    return Bank(profiles.knots, mean, room * shared, room * local, height, nugget, float(evidence))
+    room = np.minimum(profile * (1 - profile) / 2 / np.maximum(shared + local, 1e-300), 1)
+    return Bank(
+        profiles.knots, profile, room * shared, room * local, height, nugget, float(evidence)
+    )
 
 
-def _corrected(
-    survey: Survey, distances: np.ndarray, knots: np.ndarray, profile: np.ndarray, steps: Steps
-) -> tuple[np.ndarray, np.ndarray, Steps]:
-    """Let a `profile` depart from its shape as far as the samples ask.
+def _mean_and_changes(profiles: Profiles, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (K,) mean profile, and (m, K) ways to change it by standard normal amounts.
 
-    Returns it at the `knots`, the variances of its logit there, and the covariance that suits it.
+    They are the main ways in which the likely profiles differ, and smooth bumps.
     """
+    mean, knots = np.clip(chances @ profiles.shares, 0, 1), profiles.knots
+    deviations = np.sqrt(chances)[:, None] * (profiles.shares - mean)
+    variances, vectors = linalg.eigh(product(deviations.T, deviations))
+    main = (vectors * np.sqrt(np.maximum(variances, 0))).T[-_MAIN_CHANGES:]
     places = np.log2(np.maximum(knots, knots[1]) / knots[1]) / _DOUBLINGS
     bumps = np.exp(-((places - np.arange(places[-1])[:, None]) ** 2))
-    bumps *= _DEPARTURE / np.linalg.norm(bumps, axis=0)
-    amounts, logits = np.zeros(len(bumps)), special.logit(np.clip(profile, 0, 1))
-    for _ in range(_CORRECTIONS):
-        shares = np.interp(distances, knots, profile)
-        steps = survey.best_covariance(shares, steps)
-        changes = at_distances(knots, (bumps * profile * (1 - profile)).T, distances).T
-        amounts, covariance = survey.correction(shares, changes, amounts, steps)
-        profile = special.expit(logits + amounts @ bumps)
-    return profile, (bumps * (covariance @ bumps)).sum(axis=0), steps
+    bumps *= _DEPARTURE * mean * (1 - mean) / np.linalg.norm(bumps, axis=0)
+    return mean, np.vstack([main, bumps])
+
+
+def _rising(profile: np.ndarray) -> np.ndarray:
+    """Return a profile that starts at 0, never falls, and ends at 1."""
+    envelopes = np.maximum.accumulate(profile) + np.minimum.accumulate(profile[::-1])[::-1]
+    return np.concatenate([[0.0], np.clip(envelopes[1:-1] / 2 / (1 - _ENDED), 0, 1), [1.0]])
 
 
 def _score_all(

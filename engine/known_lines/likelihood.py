@@ -26,8 +26,8 @@ the Matérn κ less a half."""
 FIRST_STEPS: Steps = (-3, -2, 0, -1, 1)
 _LEAST, _MOST = (-8, -8, -5, -5, 0), (2, 3, 8, 4, 2)
 # Before the samples speak, the logit of w varies along a line with about this standard deviation,
-# give or take a factor of e. That makes a bank half as long again in some places as in others.
-_USUAL_VARIATION = 0.5
+# give or take a factor of 1.6. That makes a bank half as long again in some places as in others.
+_USUAL_VARIATION, _DOUBT_OF_VARIATION = 0.5, 0.5
 # A node is predicted from so many samples, which screen it from the rest.
 _NEIGHBORS = 16
 
@@ -110,7 +110,8 @@ class Survey:
         gaps = (self._values - self._levels)[self.scored]
         heights = np.sqrt((gaps**2).sum() / np.maximum((shares[:, self.scored] ** 2).sum(1), 1e-9))
         variations = np.sqrt(bank * sills) / np.maximum(heights, 1e-300)
-        doubts = np.log(np.maximum(variations, 1e-9) / _USUAL_VARIATION) ** 2 * (like.min() < 1)
+        ratios = np.maximum(variations, 1e-9) / _USUAL_VARIATION
+        doubts = (np.log(ratios) / _DOUBT_OF_VARIATION) ** 2 * (like.min() < 1)
         likelihoods = -(len(design) * np.log(sills) + log_determinant + doubts) / 2
         return Scores(likelihoods, nugget * sills, variations, heights)
 
@@ -138,7 +139,7 @@ class Survey:
         """
         sides = [self._values - self._levels * (1 - shares), shares]
         whitened = self._whitened(
-            np.vstack([*sides, changes, changes * self._levels]), shares, steps
+            np.vstack([*sides, changes, changes * self._levels]), np.clip(shares, 0, 1), steps
         )[0]
         departures, design = whitened[:, 0], whitened[:, 1]
         mean = departures @ design / max(design @ design, 1e-300)

@@ -168,7 +168,7 @@ class _AutomaticRecipe(Recipe):
         if self._kind == FieldKind.DIRECTIONS:
             return direction_field(samples, trend, method.duplicates, job)
         bounds = Bounds.of(samples, method.minimum, maximum)
-        return amount_field(samples, trend, bounds, method.duplicates, job)
+        return amount_field(samples, trend, bounds, method.duplicates, job, not self.lines)
 
     def bounds(self, variable: Variable, known: np.ndarray) -> tuple[float, float]:
         for limit, side, name in (

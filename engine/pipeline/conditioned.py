@@ -86,22 +86,15 @@ def _prepared(
 ) -> tuple[Sequence[Samples], Sequence[Variable], Lined]:
     """Return the samples as they were given, the variables, and those with known lines."""
     share = recipe.preparation_share()
-    if getattr(recipe.method, "known_lines", None):
-        require_lines_possible(recipe, measured)
-    paths = recipe.known_paths(measured, job)
-    if not paths:
+    if recipe.lines is None:
         return *recipe.prepare(measured, job.part(0, share)), {}
-    beside = [beside_lines(s, paths[s.name], job) if s.name in paths else s for s in measured]
-    kept, variables = recipe.prepare(beside, job.part(0, share))
-    lines, step = {}, job.part(share, share + _SHARE_OF_LINES)
-    for given, variable in zip(kept, variables):
-        if given.name in paths:
-            in_units = _in_units(variable, given)
-            lines[given.name] = lined_variable(recipe, variable, in_units, paths[given.name], step)
+    require_lines_possible(recipe, measured)
+    paths, step = recipe.lines.paths, job.part(share, share + _SHARE_OF_LINES)
+    beside = beside_lines(measured[0], paths, job)
+    (kept,), (variable,) = recipe.prepare([beside], job.part(0, share))
+    lined = lined_variable(recipe, variable, _in_units(variable, kept), paths, step)
     # The samples on the lines still count among those that were given, as in a list of folds.
-    whole = {samples.name: samples for samples in measured}
-    is_cut = {s.name for s in beside if len(s) < len(whole[s.name])}
-    return [whole[s.name] if s.name in is_cut else s for s in kept], variables, lines
+    return measured if len(beside) < len(measured[0]) else [kept], [variable], {kept.name: lined}
 
 
 def _in_units(variable: Variable, given: Samples) -> Samples:
@@ -309,7 +302,7 @@ class Conditioned:
         transforms = [recipe.transform(rest) for rest in without(measured, ids)]
         variables = [
             replace(old, samples=replace(raw, values=new.forward(just_beyond(raw))), transform=new)
-            for old, raw, new in zip(self.variables, measured, transforms)
+            for old, raw, new in zip(modeled(self.variables, self.lines), measured, transforms)
         ]
         lines = {v.name: with_field(lines[v.name], v) for v in variables if v.name in lines}
         variables = modeled(variables, lines)

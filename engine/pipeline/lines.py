@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..checks.inspection import inspect
 from ..data.samples import Samples
 from ..data.strata import Strata, stratum_numbers
 from ..data.variable import Variable
@@ -89,9 +90,19 @@ def lined_variable(
     lined = LinedVariable(measured, paths, influence, variable, bounds)
     if influence.bank is not None:
         lined = with_field(lined, recipe.prepare([opened(lined)], job.muted())[1][0])
+    outliers = (*variable.outliers, *_odd_ids(measured, opened(lined), job))
+    lined = replace(lined, field=replace(lined.field, outliers=outliers))
     for sentence in on_lines(lined):
         job.info(sentence)
     return lined
+
+
+def _odd_ids(measured: Samples, field: Samples, job: Job) -> list[int]:
+    """Warn of the values that are odd even with the bank taken out, and return their ids."""
+    inspection, in_field = inspect(measured), inspect(field).outliers
+    odd = [suspect for suspect in inspection.odd_values if suspect.row in in_field]
+    replace(inspection, odd_values=odd).warn(job, places=False)
+    return [int(measured.ids[suspect.row]) for suspect in odd if suspect.is_gross]
 
 
 def without_samples(
@@ -124,9 +135,9 @@ def _influence(
     }
     if strata is not None:
         covariates[""] = stratum_numbers(strata, measured.coordinates)
-    # A sample low on a steep bank looks like a mistake, and is the best witness of that bank.
+    # Odd values are drawn in, but not past the lines': one low on a bank is its best witness.
     values = np.concatenate([path[:, 2] for path in paths])
-    usual = np.append(measured.values[~np.isin(measured.ids, variable.outliers)], values)
+    usual = np.append(np.delete(measured.values, inspect(measured).outliers), values)
     tamed = np.clip(measured.values, usual.min(), usual.max())
     samples = replace(measured, values=tamed, covariates=covariates)
     return find_influence(paths, samples, {"", *variable.trend.classes}, job)

@@ -23,6 +23,7 @@ from ..data.transforms import Transform
 from ..data.trend import Trend
 from ..data.variable import Variable
 from ..fitting.preparation import Trends, find_transform, prepare, require_distinct_ids
+from ..known_lines.lines import KnownLines
 from ..kriging.conditioned import Builder, TransformedModel
 from ..prediction.conditioned import ConditionedModel
 from ..prediction.features import Feature, gaps_of
@@ -69,6 +70,8 @@ class Recipe(Builder):
             transformed Gaussian.
         columns: The number of results for each variable, where they get an axis of their own.
         coding: The thresholds or classes that the variables are indicators of.
+        lines: Any lines of known value. A value beside one may look odd and be right, so they
+            take over the search for odd values.
     """
 
     blends = False
@@ -81,6 +84,7 @@ class Recipe(Builder):
     def __init__(self, method: Any) -> None:
         self.method, self.gaps = method, gaps_of(method)
         self.trend: Trends = getattr(method, "trend", None)
+        self.lines: KnownLines | None = getattr(method, "known_lines", None)
         self.undoes_transform = getattr(method, "back_transform", True)
 
     def offers(self, feature: Feature) -> bool:
@@ -101,7 +105,9 @@ class Recipe(Builder):
             placed = self.method.barriers.place(placed, job)
         transforms = [self.transform(samples) for samples in placed]
         duplicates, repeated = self.method.duplicates, self.coding is not None
-        return measured, prepare(placed, transforms, duplicates, self.trend, job, repeated)
+        return measured, prepare(
+            placed, transforms, duplicates, self.trend, job, repeated, not self.lines
+        )
 
     def preparation_share(self) -> float:
         """Return the share of the time of a fit that `prepare` takes."""
@@ -110,11 +116,6 @@ class Recipe(Builder):
     def transform(self, samples: Samples) -> Transform:
         name, power = (getattr(self.method, key, None) for key in ("transform", "box_cox_lambda"))
         return find_transform(name, power, samples)
-
-    def known_paths(self, measured: Sequence[Samples], job: Job) -> dict[str, Sequence[np.ndarray]]:
-        """Return the x, y and value of the vertices of known lines, by the variable's name."""
-        lines = getattr(self.method, "known_lines", None)
-        return {measured[0].name: lines.paths} if lines else {}
 
     def bounds(self, variable: Variable, known: np.ndarray) -> tuple[float, float]:
         """Return the least and the greatest value of a map that has the `known` values on lines."""

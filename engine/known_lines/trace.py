@@ -150,7 +150,8 @@ class Trace:
     @cached_property
     def _levels(self) -> list[tuple[float, Any, np.ndarray]]:
         """The spacing, the tree and the values of ever sparser nodes."""
-        levels, spacing = [], self.step
+        levels: list[tuple[float, Any, np.ndarray]] = []
+        spacing = self.step
         while not levels or spacing < self.length / _NODES_AVERAGED * _GROWTH:
             nodes = self.nodes(spacing)
             tree = spatial.cKDTree(self._positions(nodes.coordinates))

@@ -40,9 +40,10 @@ _LEAST_NUGGET_WITH_OUTLIERS = 2e-3
 # Without a nugget, two close samples on either side of a border throw the map far past 0 and 1.
 _LEAST_INDICATOR_NUGGET = 0.1
 # A candidate must lower -2 log L by so much for each addition. The amounts are judgments, of the
-# order of Akaike's 2 for each number, and stricter for an ellipse.
+# order of Akaike's 2 for each number, and stricter for an ellipse, which also pays the square of
+# the logarithm of its axis ratio: few samples can line up by chance into a needle.
 _STRUCTURE_PENALTY = 3.0
-_ANISOTROPY_PENALTY = 7.0
+_ANISOTROPY_PENALTY = 6.0
 _SECOND_STRUCTURE_PENALTY = 7.0
 # Fewer samples seldom tell two ranges apart, so a second structure is not tried.
 _SECOND_STRUCTURE_FROM = 500
@@ -112,8 +113,8 @@ class _Form:
 
     def penalty(self, vector: np.ndarray) -> float:
         """Return a penalty that leans toward what is safer where the likelihood is flat."""
-        if len(self.shapes) < 2:
-            return _excess_sill(vector[0]) if self.shapes else 0.0
+        if not self.shapes:
+            return 0.0
         stretches = map(Shape.stretch, self.shapes, self.shape_vectors(vector))
         return _excess_sill(vector[0]) + sum(stretch**2 for stretch in stretches)
 

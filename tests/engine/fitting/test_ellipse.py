@@ -124,6 +124,21 @@ def test_all_scales_and_simulation_agree_on_the_ellipse(changed):
         assert ellipse_of(qg.Kriging(transform="log"), samples) == pytest.approx(plain, rel=1e-2)
 
 
+def test_the_automatic_map_and_sampling_design_agree_on_the_ellipse():
+    samples = skewed(0, 100, reach=1200, stretch=NORTHWARD)
+    plain = qg.Kriging().fit(samples, feedback=Log()).model
+    fitted = qg.AutomaticMap().fit(samples, feedback=Log())
+    for member in fitted.strata[0].blends["value"][0].members:
+        ellipse = member.choice.ellipse
+        expected = plain.anisotropy.angle, plain.anisotropy.ratio
+        assert (ellipse.angle, ellipse.ratio) == pytest.approx(expected, rel=0.02, abs=0.01)
+    area = samples.coordinates[:30] + 20
+    automatic, given = (
+        qg.suggest_samples(samples, area, 2, model=model, feedback=Log()) for model in (None, plain)
+    )
+    assert automatic.scores == pytest.approx(given.scores)
+
+
 @pytest.mark.slow
 def test_cokriging_of_skewed_values_seldom_gets_an_ellipse():
     directed = 0

@@ -149,7 +149,8 @@ def test_a_candidate_scores_its_deviance_plus_its_penalties_and_the_least_score_
         model = candidate.model
         deviances.append(-2 * log_likelihood(variable, model, quiet()))
         excess = (max(np.log(model.sill / variance), 0) / 0.35) ** 2
-        penalties.append((len(model.structures) > 1) * (3 + excess) + 7 * bool(model.anisotropy))
+        ellipse = 6 + np.log(model.anisotropy.ratio) ** 2 if model.anisotropy else 0
+        penalties.append((len(model.structures) > 1) * (3 + excess) + ellipse)
     scores = np.add(deviances, penalties) - deviances[penalties.index(0)]
     assert [candidate.score for candidate in choice.candidates] == pytest.approx(scores, abs=0.01)
     assert (np.diff(scores) > -0.01).all() and choice.model == choice.candidates[0].model

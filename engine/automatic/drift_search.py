@@ -47,9 +47,14 @@ class Importance:
 
 
 class DriftSearch:
-    """Weighs the possible `effects` on some samples, given a model of what they leave."""
+    """Weighs the possible `effects` on some samples, given a model of what they leave.
 
-    def __init__(self, samples: Samples, effects: Sequence[Effect]) -> None:
+    Samples that include pseudo-observations come with the model that those were `imputed` by.
+    """
+
+    def __init__(
+        self, samples: Samples, effects: Sequence[Effect], imputed: VariogramModel | None = None
+    ) -> None:
         samples = shuffled(Variable(samples)).samples
         self._effects, self._all_samples = effects, samples
         self._blocks = list(split(samples.positions, _BLOCKS))
@@ -66,23 +71,29 @@ class DriftSearch:
         ]
         ends = np.cumsum([effect.size for effect in effects])
         self._places = [np.arange(end - effect.size, end) for end, effect in zip(ends, effects)]
+        # A pseudo-observation has an error variance, but no error. So the residuals fall short of
+        # their expected size, and beside them any effect would seem highly significant.
+        self._unseen = 0.0
+        if imputed:
+            residuals = self._whitened(imputed)[0][:, -1]
+            self._unseen = max(len(residuals) - 1 - float(residuals @ residuals), 0.0)
 
     def under(self, model: VariogramModel) -> Drift:
-        return self._drift(self._whitened(model)[0].fit(self._terms()))
+        return self._drift(self._regression(model)[0].fit(self._terms()))
 
     def from_plain(self, model: VariogramModel, job: Job) -> Drift:
         """Fit the drift, given the `model` of the raw values, which holds some of the effects."""
         best, lowest = self.under(model), math.inf
         for variant in _variants(model):
             job.check()
-            regression, log_determinant = self._whitened(variant)
+            regression, log_determinant = self._regression(variant)
             fit = regression.fit(self._terms())
             if fit.score + log_determinant < lowest:
                 best, lowest = self._drift(fit), fit.score + log_determinant
         return best
 
     def importances(self, model: VariogramModel, used: Drift, job: Job) -> dict[str, Importance]:
-        regression = self._whitened(model)[0]
+        regression = self._regression(model)[0]
 
         def score(names: set[str]) -> float:
             job.check()
@@ -114,8 +125,12 @@ class DriftSearch:
             terms.append(Term(np.array(straight), _PRICE_OF_ALL))
         return terms
 
-    def _whitened(self, model: VariogramModel) -> tuple[Regression, float]:
-        """Return the regression without correlation and mean, and their log-determinant."""
+    def _regression(self, model: VariogramModel) -> tuple[Regression, float]:
+        white, log_determinant = self._whitened(model)
+        return Regression(white[:, :-1], white[:, -1], self._unseen), log_determinant
+
+    def _whitened(self, model: VariogramModel) -> tuple[np.ndarray, float]:
+        """Return the columns and values without correlation and mean, and the log-determinant."""
         blocks, log_determinant = [], 0.0
         for block, samples, columns in zip(self._blocks, self._samples, self._columns):
             positions = samples.positions
@@ -130,7 +145,7 @@ class DriftSearch:
         length = np.linalg.norm(white[:, 0])
         ones, white = white[:, 0] / length, white[:, 1:]
         white = white - np.outer(ones, np.einsum("n,np->p", ones, white))
-        return Regression(white[:, :-1], white[:, -1]), log_determinant + 2 * math.log(length)
+        return white, log_determinant + 2 * math.log(length)
 
     def _drift(self, fit: Shrunk) -> Drift:
         used = [k for k, columns in enumerate(self._places) if fit.coefficients[columns].any()]

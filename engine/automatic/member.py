@@ -23,7 +23,7 @@ from .scales import Scale
 from .score_kriging import ScoreKriging, Start
 from .sites import SampleSites
 
-# A plane that explains this share of the variance misleads the first model, so another is fitted.
+# A plane with this share of the scores' variance misleads the first model, so another is fitted.
 _STRONG_PLANE = 0.75
 
 
@@ -90,16 +90,18 @@ def fit_member(
         kriging = ScoreKriging.fit(scores, ties, start, job.part(0, 0.45))
     lower, upper = intervals(kriging.variable)
     known = kriging.observed(None, job.part(0.45, 0.5))
-    search, importances = DriftSearch(known, effects), {}
+    has_ties = (lower < upper).any()
+    search, importances = DriftSearch(known, effects, kriging.model if has_ties else None), {}
     has_covariates = any(effect.name for effect in effects)
     drift = search.from_plain(kriging.model, job) if has_covariates else search.under(kriging.model)
     trend = drift.at(scores.coordinates, scores.covariates)
-    if drift.covariates or (not start.like and trend.var() > _STRONG_PLANE * known.values.var()):
+    if drift.covariates or (not start.like and trend.var() > _STRONG_PLANE):
         residuals = replace(known, values=known.values - trend)
         kriging = ScoreKriging.fit(residuals, Transform(), start, job.part(0.5, 0.8))
-        if (lower < upper).any():
-            known = kriging.of(scores, ties).observed(trend, job.part(0.8, 0.85))
-            search = DriftSearch(known, effects)
+        if has_ties:
+            expected = trend + _mean_of(residuals, kriging.model)
+            known = kriging.of(scores, ties).observed(expected, job.part(0.8, 0.85))
+            search = DriftSearch(known, effects, kriging.model)
         drift = search.under(kriging.model)
         trend = drift.at(scores.coordinates, scores.covariates)
     if has_covariates:
@@ -121,3 +123,9 @@ def fit_member(
         LeftOut(tests, means, spreads, trend[rows]), sites.near, drift.freedom_used, float(hidden)
     )
     return Member(scale, drift, kriging.for_maps(), errors, importances, kriging)
+
+
+def _mean_of(samples: Samples, model: VariogramModel) -> float:
+    """Return the mean of samples with error variances, in which the vague ones count little."""
+    weights = 1 / (model.sill + np.asarray(samples.error_variances))
+    return float(np.average(samples.values, weights=weights))

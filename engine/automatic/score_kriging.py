@@ -104,10 +104,14 @@ class ScoreKriging:
         return replace(self, model=averaged_model(self.choice, len(self.variable.samples)))
 
     def observed(self, drift: np.ndarray | None, job: Job) -> Samples:
-        """Return the scores, with a pseudo-observation for each interval around any `drift`."""
+        """Return the scores, with a pseudo-observation for each interval around any `drift`.
+
+        The drift is taken as known. Fitted again, it would grow without end wherever it parts the
+        ties from the other samples.
+        """
         variable = self.variable
         if drift is not None:
-            trend = Trend(covariates=(_DRIFT,))
+            trend = Trend(covariates=(_DRIFT,), coefficients=(0.0, 1.0))
             variable = replace(
                 variable, samples=replace(variable.samples, covariates={_DRIFT: drift}), trend=trend
             )

@@ -45,11 +45,15 @@ class Shrunk:
 
 
 class Regression:
-    """Regresses (n,) `values` on (n, p) `columns`, with independent errors of one variance."""
+    """Regresses (n,) `values` on (n, p) `columns`, with independent errors of one variance.
 
-    def __init__(self, columns: np.ndarray, values: np.ndarray) -> None:
+    `unseen` squared errors count as well, though the values do not show them.
+    """
+
+    def __init__(self, columns: np.ndarray, values: np.ndarray, unseen: float = 0.0) -> None:
         both = np.column_stack([columns, values])
         self._products = product(both.T, both)
+        self._products[-1, -1] += unseen
         self.freedom = len(values) - 1
 
     def fit(self, terms: Sequence[Term]) -> Shrunk:

@@ -78,3 +78,21 @@ def test_a_term_enters_only_if_it_gains_more_than_its_price():
     cheap, dear = (regression.fit([Term(first, gain + extra)]) for extra in (-0.1, 0.1))
     assert cheap.coefficients[0] > 0 and dear.coefficients[0] == 0
     assert cheap.score == pytest.approx(dear.score - 0.1)
+
+
+def test_pseudo_observations_do_not_make_an_idle_covariate_significant():
+    def entered(seed, imputed):
+        random = np.random.default_rng(seed)
+        # Few values carry all the variation, and the others sit on their expectation.
+        is_tied = np.arange(COUNT) >= 5
+        samples = qg.Samples(
+            POINTS,
+            random.normal(size=COUNT) * ~is_tied,
+            covariates=dict(zip("abc", random.normal(size=(3, COUNT)))),
+            error_variances=20.0 * is_tied,
+        )
+        search = DriftSearch(samples, possible_effects(samples, list("abc"), ()), imputed)
+        return bool(search.under(MODEL).covariates)
+
+    assert sum(entered(seed, None) for seed in range(12)) >= 6
+    assert sum(entered(seed, MODEL) for seed in range(12)) <= 1

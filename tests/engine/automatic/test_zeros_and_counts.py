@@ -118,3 +118,14 @@ def test_what_is_rare_among_the_samples_is_rare_on_the_map(present, amount):
     values = amount * (np.arange(80) < present)
     mapped = fit(points[:80], values).predict(points[80:], feedback=Log()).values
     assert 0.6 < mapped.mean() / values.mean() < 1.6
+
+
+@pytest.mark.parametrize("amounts", [(1.0, 1.0, 1.0), (2.0, 5.0, 9.0)])
+def test_a_few_finds_at_one_edge_do_not_rule_out_the_rest(amounts):
+    random = np.random.default_rng(3)
+    points = np.repeat(random.uniform(0, 1000, (15, 2)), 8, axis=0) + random.normal(0, 20, (120, 2))
+    values = np.zeros(120)
+    values[np.argsort(points[:, 1])[[-1, -3, -6]]] = amounts
+    places = random.uniform(0, 1000, (300, 2))
+    chances = fit(points, values).predict(places, threshold=0, feedback=Log()).exceedance
+    assert np.median(chances) > 0.005

@@ -1,9 +1,11 @@
 """Every algorithm, in the reference's order."""
 
 from .explore import (
+    clean_readings,
     coincident_points,
     decluster,
     describe,
+    management_zones,
     normal_scores,
     point_in_polygon,
     prepare_samples,
@@ -38,6 +40,7 @@ from .variogram import (
 
 ALGORITHMS = (
     prepare_samples.PrepareSamples,
+    clean_readings.CleanReadings,
     describe.Describe,
     coincident_points.CoincidentPoints,
     point_in_polygon.PointInPolygon,
@@ -46,6 +49,7 @@ ALGORITHMS = (
     normal_scores.BackTransform,
     sample_spacing.SampleSpacing,
     suggest_samples.SuggestSamples,
+    management_zones.ManagementZones,
     sample_variogram.SampleVariogramOfPoints,
     variogram_cloud.VariogramCloud,
     lagged_scatter.LaggedScatter,

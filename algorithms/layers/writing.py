@@ -108,30 +108,49 @@ def write_geometries(
 
 
 def write_extended(
-    run: Run, name: str, table: Table, columns: Columns, job: Job, rows: np.ndarray | None = None
+    run: Run,
+    name: str,
+    table: Table,
+    columns: Columns,
+    job: Job,
+    rows: np.ndarray | None = None,
+    places: np.ndarray | None = None,
+    replaced: Mapping[str, np.ndarray] | None = None,
 ) -> dict[str, str]:
     """Write the table's features, or its `rows`, with more fields. Return their new names.
 
-    Where a table has several rows for one multipoint, each becomes a point of its own.
+    Where a table has several rows for one multipoint, each becomes a point of its own. Each row
+    gets the geometry of its row in any `places`. The fields in `replaced` get these real numbers.
     """
     source, originals = table.source, table.features()
-    fields, values = _extended(QgsFields(source.fields()), columns, job)
+    changes = {
+        source.fields().lookupField(field): numbers.tolist()
+        for field, numbers in (replaced or {}).items()
+    }
+    fields = QgsFields()
+    for index, field in enumerate(source.fields()):
+        fields.append(make_field(field.name(), float) if index in changes else field)
+    fields, values = _extended(fields, columns, job)
     rows = np.arange(len(table)) if rows is None else rows
+    places = rows if places is None else places
     explode = len(originals) < len(table)
     kind = source.wkbType()
     if explode:
         kind = QgsWkbTypes.Type.PointZ if QgsWkbTypes.hasZ(kind) else QgsWkbTypes.Type.Point
 
     def features() -> Iterator[QgsFeature]:
-        owners = table.owners[rows].tolist()
+        owners, shapes = table.owners[rows].tolist(), table.owners[places].tolist()
         for count, place in enumerate(np.argsort(rows, kind="stable").tolist()):
             if not count % ROWS_BETWEEN_CHECKS:
                 job.progress(count / len(rows))
-            original, feature = originals[owners[place]], QgsFeature(fields)
-            feature.setAttributes([*original.attributes(), *values[place]])
-            feature.setGeometry(original.geometry())
-            if explode and not original.geometry().isEmpty():
-                feature.setGeometry(QgsGeometry(QgsPoint(*table.points[rows[place]].tolist())))
+            attributes, feature = originals[owners[place]].attributes(), QgsFeature(fields)
+            for index, numbers in changes.items():
+                attributes[index] = numbers[place]
+            feature.setAttributes([*attributes, *values[place]] if columns else attributes)
+            geometry = originals[shapes[place]].geometry()
+            if explode and not geometry.isEmpty():
+                geometry = QgsGeometry(QgsPoint(*table.points[places[place]].tolist()))
+            feature.setGeometry(geometry)
             yield feature
 
     repeats = len(np.unique(rows)) < len(rows)

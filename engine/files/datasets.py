@@ -9,6 +9,7 @@ from typing import Any
 from ..runtime.libraries import LazyModule
 
 gdal = LazyModule("osgeo.gdal")
+ogr = LazyModule("osgeo.ogr")
 
 
 @contextmanager
@@ -62,6 +63,12 @@ class Handle:
 
     def __exit__(self, *failure: object) -> None:
         self.abandon()
+
+
+def memory_store() -> Any:
+    """Return a dataset for vector layers in memory. GDAL 3.11 renamed its driver."""
+    driver = ogr.GetDriverByName("MEM") or ogr.GetDriverByName("Memory")
+    return driver.CreateDataSource("")
 
 
 def opened(name: str, flags: int, options: Sequence[str] = ()) -> Handle:

@@ -60,7 +60,8 @@ def fitting_value(parameter, layers):
     if kind == "raster":
         return layers.realizations.id()
     if kind == "multilayer":
-        return [layers.area.id()]
+        is_raster = parameter.layerType() == KINDS.TypeRaster
+        return [(layers.realizations if is_raster else layers.area).id()]
     if kind == "file":
         return layers.command_file
     return VALUES[parameter.name()]

@@ -24,6 +24,7 @@ from ..spacetime.wording import review_times
 from ..totals.question import Question
 from ..totals.rows import Totals
 from ..variogram.lags import Lags
+from .change import FittedChange
 from .fitted import Fitted
 from .results import Prediction, Tile, Weights
 from .totals import find_totals
@@ -96,6 +97,28 @@ class FittedSpaceTime(Fitted):
         question = Question(**asked, times=self._listed(times, job).tolist())
         return find_totals(self._conditioned, polygons, question, job)
 
+    def change(self, places: Any, start: Any, end: Any, **asked: Any) -> Prediction:
+        """Predict how much the value rose from one time or period to a later one.
+
+        What a place keeps through time cancels, so the errors are far smaller than those of two
+        maps. It takes the other arguments of `Fitted.predict`, and needs a space-time model.
+
+        Args:
+            places: (T, 2) points, `Areas`, a `Grid` or `Cells`.
+            start: A time, or a period whose mean is taken: a pair of times, or text such as
+                ``"2019"``, ``"2019-03"`` or ``"2019-03-01 to 2019-05-31"``.
+            end: The later time or period.
+
+        Example:
+            >>> samples = Samples([[0, 0], [90, 10], [0, 0], [90, 10]], [12, 40, 16, 44])
+            >>> model = "200 Exp(60) + 9 Exp(5, time) + 1 Exp(60) * Exp(5, time)"
+            >>> fitted = SpaceTimeKriging(model).fit(samples, [1, 1, 3, 3])
+            >>> rise = fitted.change([[45, 5]], 1, 3, threshold=0)
+            >>> rise.values.round(1), rise.exceedance.round(2)
+            (array([3.9]), array([1.]))
+        """
+        return change_of(self, start, end, as_job(asked.get("feedback"))).predict(places, **asked)
+
     def weights(self, point: Any = None, time: Any = None, **asked: Any) -> Weights:
         """Return the weights at a (2,) point and a time, as `Fitted.weights` does.
 
@@ -140,3 +163,8 @@ class FittedSpaceTime(Fitted):
         numbers = self.clock.numbers(times, "The list of times", job)
         review_times(self.records, self.by_time, numbers, job)
         return numbers
+
+
+def change_of(fitted: FittedSpaceTime, start: Any, end: Any, job: Job) -> FittedChange:
+    """Return the change between two times or periods in the form that the fronts map."""
+    return FittedChange(fitted._conditioned, start, end, job)

@@ -14,12 +14,16 @@ from ..data.transforms import BoxCox, Logarithm, Transform
 from ..geometry.support import Support
 from ..runtime.libraries import special
 from .block_averages import DrawnAverages, JointDistribution, average_over_blocks
+from .cautions import SHARE, Cautions
 from .distribution import Distribution, Forecast
 from .estimates import Estimates
 
 # The Lagrange term may shift a prediction by so many standard errors. That is far more than it does
 # with a sound model, and keeps the prediction well within its 90% limits.
 _LARGEST_SHIFT = 0.5
+# From this standard error of a logarithm on, the mean lies above its own upper 90% limit: σ²/2
+# exceeds 1.645 σ.
+_WIDEST_LOGARITHM = 3.29
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +140,13 @@ class BackTransformed:
                 [np.asarray(marginal.variances) for marginal in distributions]
             )
             covariances = _rescaled(covariances, variances, self._transforms)
-        return Forecast(distributions, estimates.failures, covariances, estimates.variances)
+        cautions: dict[str, np.ndarray] = {}
+        if is_undone and estimates.variances is not None:
+            for name, transform, column in zip(self.names, self._transforms, estimates.variances.T):
+                cautions.update(on_wide_logarithms(name, transform, column))
+        return Forecast(
+            distributions, estimates.failures, covariances, estimates.variances, cautions
+        )
 
     def jointly(self, targets: Targets, variable: int) -> JointDistribution:
         scores, transform = self._predictor.jointly(targets, variable), self._transforms[variable]
@@ -159,6 +169,19 @@ class BackTransformed:
             return TransformedGaussian(estimates, transform, self._undo)
         averages = partial(self._averages, estimates, targets, k)
         return averages() if self._undo else _BlockScores(estimates, transform, False, averages)
+
+
+def on_wide_logarithms(name: str, transform: Transform, variances: np.ndarray) -> Cautions:
+    """Mark the targets whose (T,) `variances` of a logarithm make their means meaningless."""
+    if not isinstance(transform, Logarithm) or not (variances > _WIDEST_LOGARITHM**2).any():
+        return {}
+    text = (
+        f"At {SHARE}, {name} is uncertain by several powers of ten. The mean that comes back from "
+        "its logarithm then rests on values far above any sample, and is too high to use. Take "
+        "the normal score transform (TRANSFORM), whose tail follows the samples. The limits and "
+        "the chances are not affected."
+    )
+    return {text: variances > _WIDEST_LOGARITHM**2}
 
 
 def _credible(

@@ -30,6 +30,8 @@ _WIDENING = 1.5
 # Round numbers that bound the memory of one batch, and the cost of a table of means.
 _VALUES_AT_ONCE = 1_500_000
 _TABLE_ROWS = 1025
+# The multiples of these fill a cube of so few dimensions more evenly than random numbers do.
+_IRRATIONALS = np.sqrt([2, 3, 5, 7, 11, 13])
 # Beyond this, the squares of the draws would overflow.
 _LARGEST = 1e100
 
@@ -47,10 +49,13 @@ class JointDistribution:
     means: np.ndarray
     copula: Copula | None = None
 
-    def average(self, shares: np.ndarray) -> DrawnAverages:
-        """Return the distribution of the averages in which the points have these (T, Q) shares."""
-        means = np.einsum("tq,tq->t", np.where(shares > 0, self.means, 0.0), shares)
-        count = draw_count(shares.shape[1])
+    def average(self, shares: np.ndarray, count: int = 0) -> DrawnAverages:
+        """Return the distribution of the averages in which the points have these (T, Q) shares.
+
+        Negative shares give differences. Any `count` sets the number of draws.
+        """
+        means = np.einsum("tq,tq->t", np.where(shares != 0, self.means, 0.0), shares)
+        count = count or draw_count(shares.shape[1])
         if (np.abs(means) >= _LARGEST).any():  # The caller reports values that overflow.
             means = np.where(np.abs(means) >= _LARGEST, np.inf, means)
             return DrawnAverages(means, np.full((len(means), count), np.nan))
@@ -142,7 +147,7 @@ def draw_averages(joint: Joint, shares: np.ndarray, transform: Transform, count:
     Along the direction in which the average changes fastest, the draws are evenly spaced quantiles
     instead of random numbers. That direction carries most of the variance, and adds no noise.
     """
-    used = shares > 0
+    used = shares != 0
     roots = _square_roots(joint.covariances * used[:, None] * used[:, :, None])
     means = np.where(used, joint.means, joint.means[:, :1])
     spreads = np.sqrt(np.einsum("tqr,tqr->tq", roots, roots) + joint.noise[:, None])
@@ -176,6 +181,8 @@ def _design(count: int) -> tuple[np.ndarray, np.ndarray]:
 def _normals(size: int, count: int) -> np.ndarray:
     """Return fixed (size, count) normal numbers, whose columns are in antithetic pairs."""
     half = np.random.default_rng(0).standard_normal((size, count // 2))
+    if size <= len(_IRRATIONALS):
+        half = special.ndtri(_IRRATIONALS[:size, None] * (np.arange(count // 2) + 0.5) % 1)
     half /= np.sqrt(np.mean(half**2, axis=1, keepdims=True))
     return np.stack([half, -half], axis=2).reshape(size, count)
 

@@ -12,6 +12,7 @@ from ..data.targets import Targets
 from ..kriging.equations import KrigingOptions
 from ..prediction.estimates import Estimates, Joint, TargetWeights
 from ..variogram.model import VariogramModel
+from .blocks_in_time import offsets_in_time
 from .cycles import Cycles
 from .predictors import TimedVariable, TimePredictor
 
@@ -38,8 +39,9 @@ class AroundCycles(TimePredictor):
 
     def jointly(self, targets: Targets, variable: int) -> Joint:
         joint = self._rest.jointly(targets, variable)
-        waves = self._cycles.at(targets.coordinates[:, 2])
-        return replace(joint, means=joint.means + waves[:, None])
+        times = targets.coordinates[:, 2:] + offsets_in_time(targets)
+        waves = self._cycles.at(times.ravel()).reshape(times.shape)
+        return replace(joint, means=joint.means + waves)
 
     def weights(self, target: Targets) -> TargetWeights:
         """Give each record's value as it would be at the target's point in the cycles."""

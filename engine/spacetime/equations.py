@@ -17,6 +17,7 @@ from ..runtime.algebra import product
 from ..runtime.job import slices
 from ..variogram.model import Structure, VariogramModel
 from ..variogram.timed import JointStructure, ProductStructure, TimeStructure, correlation
+from .blocks_in_time import are_points, offsets_in_time
 
 # As in kriging in space, a nugget of this share of the sill keeps a system sound.
 _STEADY_NUGGET = 1e-3
@@ -34,7 +35,8 @@ class TimeEquations(Equations):
         self._terms = [s for s in variogram.structures if not s.family.is_constant]
         # Such terms are nuggets in space, though the covariance knows them only as functions.
         jumps = [s for s in self._terms if s.has_time and not isinstance(s, TimeStructure)]
-        self._jump = sum(s.partial_sill for s in jumps if s.code == "Nug")
+        self._jumps = tuple(s for s in jumps if s.code == "Nug")
+        self._jump = sum(s.partial_sill for s in self._jumps)
         noise = float(self.covariance.noises[0]) + self._jump
         # A range far beyond the records comes with a sill far above their variance.
         variance = min(float(self._scale[0, 0]), float(model.values[: model.size].var()) or np.inf)
@@ -48,9 +50,34 @@ class TimeEquations(Equations):
         return prior - self._jump * (targets.support.weights**2).sum(axis=0)
 
     def jointly(self, group: Group, targets: Targets, variable: int) -> Joint:
+        if offsets_in_time(targets).any():
+            return self._through_times(group, targets)
         joint = super().jointly(group, targets, variable)
         covariances = joint.covariances - self._jump * np.eye(joint.means.shape[1])
         return replace(joint, covariances=covariances, noise=joint.noise + self._jump)
+
+    def _through_times(self, group: Group, targets: Targets) -> Joint:
+        """Do what `jointly` does, for blocks that repeat their points at several times.
+
+        The nuggets in space average out in an area. A point keeps them, and they join its times.
+        """
+        solver, sets, points = group.systems.solver, group.sets, targets.points(self.model.space)
+        prior, noise = self.covariance.inside(targets, 0), float(self.covariance.nugget[0, 0])
+        if are_points(targets):
+            points, prior, noise = replace(points, support=None), prior + noise, 0.0
+        elif self._jumps:
+            offsets = offsets_in_time(targets)
+            times = np.unique(offsets)
+            jumps = VariogramModel(self._jumps).covariance(0.0, time_lags=times[:, None] - times)
+            prior = prior - np.kron(jumps, np.eye(len(offsets) // len(times)))
+            noise += self._jump
+        base, means = self.model.base_inside(targets, 0)
+        each = np.tile(np.arange(len(targets)) if sets is None else sets, len(means))
+        cross = self._cross(replace(group, sets=each), points).reshape(-1, *means.shape)
+        values, explained, lagrange = solver.jointly(solver.rotated(base, sets), cross, sets)
+        return Joint(
+            (values + means).T, prior - explained, lagrange.T, np.full(len(targets), noise)
+        )
 
     def hiding(
         self, systems: Systems, targets: Targets, rows: np.ndarray, keys: np.ndarray

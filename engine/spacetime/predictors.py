@@ -30,6 +30,7 @@ from ..runtime.job import Job, slices
 from ..search.defaults import default_neighborhood, kriging_neighborhood
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
+from .blocks_in_time import at_time
 from .equations import TimeEquations
 from .matrices import StationMatrices
 from .search import CorrelatedSearch
@@ -166,13 +167,15 @@ class EachTime(_ByPeriod[Any]):
         return self._predict(replace(self._at(rows), left_out=self._records.ids[rows, None]))
 
 
-class _System(PiecewiseKriging):
-    """All the records of one window, solved."""
+class System(PiecewiseKriging):
+    """All the records of a variable, such as those of one window, solved."""
 
     def __init__(
         self, variable: TimedVariable, models: Coregionalization, options: KrigingOptions
     ) -> None:
         self.names, self.records = [variable.name], variable.samples
+        limits.SYSTEM_SAMPLES.check(len(self.records))
+        self.batch_size = batch_size_for(len(self.records) ** 2 / 1000)
         model = LinearModel([variable], models)
         self.equations: TimeEquations = TimeEquations(model, models.direct(variable.name), options)
         self.group = Group(slice(None), model.solve_all(), None)
@@ -199,7 +202,7 @@ class _System(PiecewiseKriging):
             yield Piece(replace(self.group, targets=batch))
 
 
-class ByWindow(_ByPeriod[_System]):
+class ByWindow(_ByPeriod[System]):
     """Kriging from all records in a window of time, so that a map has no seams."""
 
     def __init__(
@@ -213,22 +216,21 @@ class ByWindow(_ByPeriod[_System]):
         self._windows, self._station_means = windows, None
         self._is_single = len(windows.starts) == 1
         if self._is_single:
-            limits.SYSTEM_SAMPLES.check(len(self._records))
-            self._kept = ((0, self._build(0)),)
-            self.batch_size = min(batch_size_for(len(self._records) ** 2 / 1000), self.batch_size)
+            system = self._build(0)
+            self._kept, self.batch_size = ((0, system),), system.batch_size
         elif uses_station_means(self._records, model, variable.trend):
             self._station_means = StationMeans(self._records, model)
 
     def _numbers(self, times: np.ndarray) -> np.ndarray:
         return self._windows.numbers[self._records.nearest_moments(times)]
 
-    def _build(self, number: int) -> _System:
+    def _build(self, number: int) -> System:
         rows = self._windows.rows(number)
         if self._station_means:
             records = self._station_means.added_to(rows)
         else:
-            records = self._records.at(np.arange(rows.start, rows.stop))
-        return _System(replace(self._variable, samples=records), self._models, self._options)
+            records = self._records.at(rows)
+        return System(replace(self._variable, samples=records), self._models, self._options)
 
     def routes(self, targets: Targets) -> Iterator[Route]:
         for rows, _, system in self._periods(targets.coordinates[:, 2]):
@@ -287,24 +289,53 @@ class Local(TimePredictor, PiecewiseKriging):
     def pieces(
         self, targets: Targets, hidden: np.ndarray | None = None, hide: Hide = Hide.RECORDS
     ) -> Iterator[Piece]:
-        points, numbers = targets.coordinates, np.arange(len(targets))
-        if self._series and hidden is None:
-            points, numbers = self._series.shared_points(points)
-        rows = self._search.find(points, hidden, hide)
-        if self._series:
-            rows = np.sort(np.hstack([rows, self._series.find(points, hidden, hide)]))
-            rows = packed(rows, np.diff(rows, prepend=-1) > 0)
-        rows = rows[numbers]
-        is_enough = row_counts(rows >= 0) >= self._variable.neighborhood.min_points
-        rows = np.where(is_enough[:, None], rows, -1)
+        rows = self._neighbors(targets, hidden, hide)
         # Few and near targets share few records, whose covariances then fit in a small table.
         for some in batches_in_time(targets.coordinates, _TARGETS_IN_A_TABLE):
             for group in self._linear.groups(rows[some]):
                 yield Piece(replace(group, targets=some[group.targets]))
 
+    def _neighbors(self, targets: Targets, hidden: np.ndarray | None, hide: Hide) -> np.ndarray:
+        """Return the (T, K) rows of each target's records, padded with -1."""
+        points, numbers = targets.coordinates, np.arange(len(targets))
+        if self._series and hidden is None:
+            points, numbers = self._series.shared_points(points)
+        rows = self._search.find(points, hidden, hide)
+        if self._series:
+            rows = _united([rows, self._series.find(points, hidden, hide)])
+        rows = rows[numbers]
+        is_enough = row_counts(rows >= 0) >= self._variable.neighborhood.min_points
+        return np.where(is_enough[:, None], rows, -1)
+
     def held_out(self, rows: np.ndarray, hide: Hide) -> Estimates:
         targets = self._at(rows)
         return krige_pieces(self.equations, targets, self.pieces(targets, rows, hide))
+
+
+class LocalAcrossTimes(Local):
+    """Kriging from the records that each target's place has at any of some `times`."""
+
+    def __init__(
+        self,
+        variable: TimedVariable,
+        model: VariogramModel,
+        options: KrigingOptions,
+        times: np.ndarray,
+    ) -> None:
+        super().__init__(variable, model, options)
+        self._times = times
+
+    def _neighbors(self, targets: Targets, hidden: np.ndarray | None, hide: Hide) -> np.ndarray:
+        find = super()._neighbors
+        by_time = [find(at_time(targets, time), hidden, hide) for time in self._times.tolist()]
+        is_served = np.all([(rows >= 0).any(axis=1) for rows in by_time], axis=0)
+        return np.where(is_served[:, None], _united(by_time), -1)
+
+
+def _united(neighborhoods: list[np.ndarray]) -> np.ndarray:
+    """Return the rows that each target has in any of some (T, K) neighborhoods, each once."""
+    rows = np.sort(np.hstack(neighborhoods))
+    return packed(rows, np.diff(rows, prepend=-1) > 0)
 
 
 def _is_in_later_half(stations: np.ndarray) -> np.ndarray:

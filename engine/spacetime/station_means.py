@@ -53,15 +53,14 @@ class StationMeans:
         self._terms = np.array([np.ones(len(records)), weights, *adjusted])
         self._totals = self._sums(slice(None))
 
-    def added_to(self, window: slice) -> Records:
+    def added_to(self, window: np.ndarray) -> Records:
         """Return the records in these rows, and then each station's mean of its other records."""
         records = self._records
         counts, weights, *sums = self._totals - self._sums(window)
         is_used = counts >= _FEWEST_RECORDS
         if len(counts) > _MOST_STATIONS:
             is_used &= np.isin(np.arange(len(counts)), records.stations[window])
-        size = window.stop - window.start
-        rows = np.append(np.arange(window.start, window.stop), records.station_rows[is_used])
+        size, rows = len(window), np.append(window, records.station_rows[is_used])
         joined = records.at(rows)
         joined.coordinates[size:, 2] = ALWAYS
         columns = [joined.values, *(joined.covariates[name] for name in self._names)]
@@ -78,7 +77,7 @@ class StationMeans:
         records = self._records
         return not np.array_equal(column, column[records.station_rows[records.stations]])
 
-    def _sums(self, rows: slice) -> np.ndarray:
+    def _sums(self, rows: np.ndarray | slice) -> np.ndarray:
         stations, count = self._records.stations[rows], len(self._records.station_rows)
         return np.array([np.bincount(stations, term, count) for term in self._terms[:, rows]])
 

@@ -38,8 +38,13 @@ class Windows:
         after = np.searchsorted(borders, cores[1:] + _MARGIN)
         return cls(numbers, borders.take(before, mode="clip"), borders.take(after, mode="clip"))
 
-    def rows(self, number: int) -> slice:
-        return slice(int(self.starts[number]), int(self.stops[number]))
+    def rows(self, number: int) -> np.ndarray:
+        return np.arange(self.starts[number], self.stops[number])
+
+    def around(self, records: Records, times: np.ndarray) -> np.ndarray:
+        """Return the rows in the window of any of these times."""
+        numbers = np.unique(self.numbers[records.nearest_moments(times)])
+        return np.unique(np.concatenate([self.rows(number) for number in numbers]))
 
     def suit(self, records: Records) -> bool:
         """Tell whether all are small, and most are long enough to repeat their stations."""

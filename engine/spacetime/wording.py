@@ -15,8 +15,8 @@ from .cycles import periods_of, without_cycles
 from .neighborhoods import carries_cycles, windows_for
 from .station_means import uses_station_means
 
-# Times this many steps beyond the records are worth a warning.
-_FAR_STEPS = 1.5
+FAR_STEPS = 1.5
+"""Times so many steps beyond the records count as outside them."""
 
 
 def on_neighbors(stratum: TimedStratum) -> str:
@@ -79,7 +79,7 @@ def review_times(records: Records, by_time: bool, times: np.ndarray, job: Job) -
                 raise InputError(message)
             job.warn(message)
         return
-    slack = _FAR_STEPS * records.scales().lags[0]
+    slack = FAR_STEPS * records.scales().lags[0]
     outside = asked[(asked < records.moments[0] - slack) | (asked > records.moments[-1] + slack)]
     if len(outside):
         job.warn(

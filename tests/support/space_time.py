@@ -69,3 +69,19 @@ def krige(model, points, values, target, count=None):
     right = np.append(cross[rows], 1)
     weights = np.linalg.solve(system, right)
     return weights[:size] @ values[rows], parse_model(str(model)).sill - weights @ right
+
+
+def krige_together(model, points, values, targets, within=None, trends=None):
+    """The means and the covariances of (Q, 3) targets, from all (n, 3) points at once.
+
+    Any model `within` holds among the targets. `trends` are a covariate at points and targets.
+    """
+    design, base = np.ones((1, len(points))), np.ones((1, len(targets)))
+    if trends is not None:
+        design, base = np.vstack([design, trends[0]]), np.vstack([base, trends[1]])
+    corner = np.zeros((len(design), len(design)))
+    system = np.block([[covariances(model, points, points), design.T], [design, corner]])
+    right = np.vstack([covariances(model, points, targets), base])
+    weights = np.linalg.solve(system, right)
+    prior = covariances(within or model, targets, targets)
+    return values @ weights[: len(points)], prior - weights.T @ right

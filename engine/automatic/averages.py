@@ -1,7 +1,7 @@
 """The distribution of the average over an area, from the distributions at its points.
 
-Each point keeps its own distribution, and a `Copula` joins them. The nugget averages out. The mean
-is the mean of the points' means.
+Each point keeps its own distribution, and a `Copula` joins them. The nugget averages out, and the
+`ModelError` does not. The mean is the mean of the points' means.
 """
 
 from __future__ import annotations
@@ -10,36 +10,27 @@ import numpy as np
 
 from ..data.transforms import Transform
 from ..prediction.block_averages import JointDistribution
-from ..prediction.copula import LEVELS, Copula
+from ..prediction.copula import Copula
 from ..prediction.estimates import Joint
-from ..prediction.score_tables import SCORES, columns_of
+from ..prediction.model_error import ModelError
+from ..prediction.score_tables import SCORES
 from ..runtime.libraries import special
-from .quantile_table import QuantileTable
+from .quantile_table import QuantileTable, at_scores
 
 
 class _EachPoint(Transform):
-    """Turns (T, Q, …) scores into values, by the (T × Q, `LEVELS`, K) `Copula.smoothed` tables.
+    """Turns (T, Q, …) normal scores into values, by each point's row of a (T × Q, K) table."""
 
-    A last axis runs over the draws, which take the levels in turn, from the middle one.
-    """
-
-    def __init__(self, tables: np.ndarray) -> None:
-        self._tables = tables
+    def __init__(self, table: np.ndarray) -> None:
+        self._table = table
 
     def inverse(self, values: np.ndarray) -> np.ndarray:
-        left, share = columns_of(values.reshape(len(self._tables), -1))
-        levels = (np.arange(left.shape[1]) + LEVELS // 2) % LEVELS
-        left += len(SCORES) * (LEVELS * np.arange(len(left))[:, None] + levels)
-        start = self._tables.take(left)
-        return (start + share * (self._tables.take(left + 1) - start)).reshape(values.shape)
+        return at_scores(self._table, values.reshape(len(self._table), -1)).reshape(values.shape)
 
 
 def joined(points: QuantileTable, shares: np.ndarray, copula: Copula) -> JointDistribution:
     """Join the T × Q `points`, which have (T, Q) `shares`."""
-    tables = np.nan_to_num(np.where(shares.reshape(-1, 1) > 0, points.bounded, 0.0))
-    # Smoothing the departures from the median keeps a certain value exact.
-    middles = tables[:, len(SCORES) // 2, None]
-    transform = _EachPoint(copula.smoothed(tables - middles) + middles[:, None])
+    transform = _EachPoint(copula.smoothed(_values(points, shares)))
     zeros = np.zeros(shares.shape)
     standard = Joint(zeros, copula.correlations, zeros, np.zeros(len(shares)))
     return JointDistribution(standard, transform, points.means.reshape(shares.shape), copula)
@@ -51,6 +42,13 @@ def average(points: QuantileTable, shares: np.ndarray, copula: Copula | None) ->
         means = (np.where(shares > 0, points.means.reshape(shares.shape), 0) * shares).sum(axis=1)
         return QuantileTable(np.repeat(means[:, None], len(SCORES), axis=1), means)
     averages = joined(points, shares, copula).average(shares)
+    tables = _values(points, shares).reshape(*shares.shape, 1, -1)
+    averages = averages.with_error(ModelError.of(tables, shares, copula.sample_count))
     table = averages.quantiles(special.ndtr(SCORES))
     table[np.isnan(averages.means)] = np.nan
     return QuantileTable(table, averages.means, points.low, points.high)
+
+
+def _values(points: QuantileTable, shares: np.ndarray) -> np.ndarray:
+    """Return the (T × Q, K) values of the points, with 0 for those that have none or no share."""
+    return np.nan_to_num(np.where(shares.reshape(-1, 1) > 0, points.bounded, 0.0))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..data.targets import Targets
 from ..prediction.block_averages import JointDistribution, batches_of_blocks, shares_of
 from ..prediction.cautions import Cautions
 from ..prediction.copula import Copula
+from ..prediction.model_error import effective_count
 from ..runtime.job import Job
 from .averages import average, joined
 from .blend import Blend
@@ -27,8 +29,12 @@ class _Errors:
     def __init__(self, blend: Blend, job: Job) -> None:
         member = blend.members[0]
         self._space, self._drift, self._bend = blend.samples.space, member.drift, member.scale.bend
-        self._count = len(blend.samples)
+        self._samples = blend.samples
         self._kriging = member.kriging.predictor(True, job)
+
+    @cached_property
+    def _count(self) -> float:
+        return effective_count(self._samples)
 
     def copula(self, targets: Targets) -> Copula:
         points, joint = targets.points(self._space), self._kriging.jointly(targets, 0)

@@ -20,6 +20,7 @@ from ..runtime.job import slices
 from ..runtime.libraries import special
 from .copula import Copula
 from .estimates import Joint
+from .model_error import ModelError
 
 # A small block is all but determined by the one direction that is integrated without noise.
 _SMALL_BLOCK_POINTS = 16
@@ -73,6 +74,10 @@ class DrawnAverages:
     def variances(self) -> np.ndarray:
         chances = _design(self.draws.shape[1])[1]
         return (self.draws - (self.draws @ chances)[:, None]) ** 2 @ chances
+
+    def with_error(self, error: ModelError) -> DrawnAverages:
+        draws = error.added_to(self.draws[:, None], _design(self.draws.shape[1])[1])
+        return DrawnAverages(self.means, draws[:, 0])
 
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
         draws, below = self._ranked

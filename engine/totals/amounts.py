@@ -1,12 +1,13 @@
-"""What each point adds to a total: its value, and its chance and its excess above each threshold.
+"""What each point adds to a total: its value, its side of each threshold, and its excess above it.
 
-Every array here has these amounts along one axis, in that order: 1 + 2 × the thresholds.
+Arrays have these amounts along one axis, in that order: 1 + 2 × the thresholds. The side is 1 or 0.
+It counts whichever of above and below is rarer in the body, since a rare amount errs by a factor.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,13 +26,15 @@ def request_for(thresholds: Sequence[float]) -> Request:
 class Amounts:
     """The map at n points: its (n,) `means`, (n, K) `quantiles`, and (n, H) `chances`.
 
-    The chances are those of lying above each of the (H,) `thresholds`.
+    The chances are those of lying above each of the (H,) `thresholds`. The side of those that
+    `count_below` is 1 below them.
     """
 
     means: np.ndarray
     quantiles: np.ndarray
     chances: np.ndarray
     thresholds: np.ndarray
+    count_below: np.ndarray
 
     @classmethod
     def of(cls, estimates: Estimates, field: int, thresholds: Sequence[float]) -> Amounts:
@@ -41,10 +44,13 @@ class Amounts:
         names += map(exceedance_layer, range(len(thresholds)))
         table = np.column_stack([estimates.layers.get(name, unknown)[:, field] for name in names])
         means = np.where(np.isfinite(table).all(axis=1), estimates.values[:, field], np.nan)
-        return cls(means, table[:, : len(SCORES)], table[:, len(SCORES) :], np.array(thresholds))
+        quantiles, chances = np.split(table, [len(SCORES)], axis=1)
+        count_below = np.nansum(chances - 0.5, axis=0) > 0
+        return cls(means, quantiles, chances, np.array(thresholds), count_below)
 
     def take(self, rows: np.ndarray) -> Amounts:
-        return Amounts(self.means[rows], self.quantiles[rows], self.chances[rows], self.thresholds)
+        some = {name: getattr(self, name)[rows] for name in ("means", "quantiles", "chances")}
+        return replace(self, **some)
 
     def expected(self) -> np.ndarray:
         """Return the (n, amounts) means."""
@@ -55,7 +61,8 @@ class Amounts:
             above = np.maximum(self.quantiles - threshold, 0) @ CHANCES
             on_both_sides = np.abs(self.quantiles - threshold) @ CHANCES
             excesses.append(np.maximum(above * (1 + gaps / (on_both_sides + 1e-300)), 0))
-        return np.column_stack([self.means, self.chances, *excesses])
+        sides = np.where(self.count_below, 1 - self.chances, self.chances)
+        return np.column_stack([self.means, sides, *excesses])
 
     def doubts(self) -> np.ndarray:
         """Return the (n, 1 + H) standard deviations of the value, and of lying above."""
@@ -67,5 +74,6 @@ class Amounts:
         """Return the (n, amounts, K) amounts as functions of each point's normal score."""
         values = self.quantiles[:, None]
         is_above = np.clip((SCORES + special.ndtri(self.chances)[..., None]) / STEP + 0.5, 0, 1)
+        sides = np.where(self.count_below[:, None], 1 - is_above, is_above)
         excesses = np.maximum(values - self.thresholds[:, None], 0)
-        return np.concatenate([values, is_above, excesses], axis=1)
+        return np.concatenate([values, sides, excesses], axis=1)

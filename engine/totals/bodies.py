@@ -17,8 +17,8 @@ from ..runtime.libraries import spatial
 Thickness = Union[float, Callable[[np.ndarray], np.ndarray]]
 """A number, or a function that gives it at (n, 2) coordinates."""
 
-LAYERS = 8
-"""Each column of a 3-D body has so many points. Neighbors have theirs at other heights."""
+# Each column of a 3-D body has so many points. Its neighbors have theirs at other heights.
+_LAYERS = 8
 # Multiples of the golden ratio fill the interval from 0 to 1 as evenly as any numbers can.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 # Values change faster with height, so in finding neighbors it counts as this share of the width.
@@ -51,6 +51,11 @@ class Body:
     thickness: Thickness = 1.0
     middle: float | None = None
 
+    @property
+    def layers(self) -> int:
+        """The number of points in each column."""
+        return 1 if self.middle is None else _LAYERS
+
     def columns(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return about so many (n, 2) points in the polygon, and their true (n,) areas."""
         plane, areas = shape_points(self.parts, count, Space(), lines=False)
@@ -63,10 +68,10 @@ class Body:
         spaced = coordinates / np.abs(self.space.flat.offsets(coordinates, np.ones(2)).mean(axis=0))
         if self.middle is not None:
             starts = np.arange(len(areas))[:, None] * _GOLDEN % 1
-            shares = ((np.arange(LAYERS) + starts) / LAYERS - 0.5).ravel()
+            shares = ((np.arange(_LAYERS) + starts) / _LAYERS - 0.5).ravel()
             coordinates, spaced, areas, thicknesses = (
-                np.repeat(array, LAYERS, axis=0)
-                for array in (coordinates, spaced, areas / LAYERS, thicknesses)
+                np.repeat(array, _LAYERS, axis=0)
+                for array in (coordinates, spaced, areas / _LAYERS, thicknesses)
             )
             coordinates = np.column_stack([coordinates, self.middle + shares * thicknesses])
             width = np.ptp(spaced, axis=0).max()

@@ -8,19 +8,21 @@ draws are narrowed to it.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..prediction.copula import LEVELS, Copula
+from ..prediction.copula import Copula
+from ..prediction.model_error import ModelError
 from ..prediction.score_tables import SCORES, columns_of
 from ..runtime.algebra import product
 from ..runtime.job import slices
 from ..runtime.libraries import linalg, sparse, special
+from .amounts import Amounts
 
 # With so many draws, a 90% limit of an area is right to about 3% of its distance from the middle.
-DRAWS = 286 * LEVELS
+DRAWS = 2000
 # Below this share of the nodes' variance, the covariance of two sums is mostly chance.
 _LEAST_SHARE = 0.04
 # A round number that bounds the memory of the nodes times the draws.
@@ -28,64 +30,83 @@ _VALUES_AT_ONCE = 500_000
 # This is added to the diagonal, since the correlations of a smooth model are all but singular.
 _RIDGE = 1e-8
 
+Copulas = Callable[[np.ndarray], Iterable[tuple[np.ndarray, Copula]]]
+"""Sorts some rows of the points into independent groups: the places among them, and a copula."""
+
 
 @dataclass(frozen=True, eq=False)
-class Nodes:
-    """Some `rows` of the points, and the (Q, 2) sizes that they stand for in two samples."""
+class _Nodes:
+    """Some `rows` of the points, and the (Q, 2) `shares` that they stand for in two samples."""
 
     rows: np.ndarray
-    sizes: np.ndarray
-
-    def take(self, rows: np.ndarray) -> Nodes:
-        return Nodes(self.rows[rows], self.sizes[rows])
+    shares: np.ndarray
 
 
-def choose_nodes(sizes: np.ndarray, doubts: np.ndarray, count: int) -> Nodes:
-    """Choose up to `count` of the points, which have these (n,) sizes and (n, …) `doubts`.
+def draw_means(
+    shares: np.ndarray, amounts: Amounts, count: int, copulas: Copulas
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the expected means of the `amounts` over a body, and (amounts, `DRAWS`) draws of them.
+
+    Its points have (n,) `shares` in it, and up to `count` of them become nodes.
+    """
+    at_points, nodes = amounts.expected(), _choose_nodes(shares, amounts.doubts(), count)
+    tables, sample_counts = amounts.take(nodes.rows).tables(), np.empty(len(nodes.rows))
+    sums = np.zeros((DRAWS, at_points.shape[1], 2))
+    for seed, (members, copula) in enumerate(copulas(nodes.rows)):
+        sums += _draw_sums(copula, tables[members], nodes.shares[members], seed)
+        sample_counts[members] = copula.sample_count
+    expected, errors = shares @ at_points, errors_of_sums(shares, at_points)
+    draws = [_narrowed(sums[:, k], expected[k], errors[k]) for k in range(len(expected))]
+    # Each stratum has a model of its own, so their errors partly cancel.
+    weights = nodes.shares.mean(axis=1)
+    counts, strata = np.unique(sample_counts, return_inverse=True)
+    count_of_all = 1 / max(np.bincount(strata, weights) ** 2 @ (1 / counts), 1e-300)
+    model_error = ModelError.of(tables[None], weights[None], count_of_all)
+    return expected, model_error.added_to(np.array([draws]), np.full(DRAWS, 1 / DRAWS))[0]
+
+
+def _choose_nodes(shares: np.ndarray, doubts: np.ndarray, count: int) -> _Nodes:
+    """Choose up to `count` of the points, which have (n,) `shares` in a body, and `doubts`.
 
     The points are cut, in their order, into runs of equal importance, and each sample takes one
-    from each run. A point's importance is its share in the size and in the doubt of each amount,
-    so that a small plume gets many nodes.
+    from each run. A point's importance is its share in the body, in the doubt about the value and
+    in that about the thresholds, so that a small plume gets many nodes.
     """
-    if len(sizes) <= count:
-        return Nodes(np.arange(len(sizes)), np.column_stack([sizes, sizes]))
-    shares = sizes[:, None] * np.column_stack([np.ones(len(sizes)), doubts])
-    shares /= np.maximum(shares.sum(axis=0), 1e-300)
-    importances = shares[:, :2].sum(axis=1) + shares[:, 2:].sum(axis=1) / max(len(doubts.T) - 1, 1)
+    if len(shares) <= count:
+        return _Nodes(np.arange(len(shares)), np.column_stack([shares, shares]))
+    weighted = shares[:, None] * doubts
+    weighted /= np.maximum(weighted.sum(axis=0), 1e-300)
+    importances = shares + weighted[:, 0] + weighted[:, 1:].sum(axis=1) / max(len(doubts.T) - 1, 1)
     importances /= importances.sum()
     runs = count // 2
     places = (np.arange(runs)[:, None] + np.random.default_rng(0).random((runs, 2))) / runs
-    chosen = np.minimum(np.searchsorted(np.cumsum(importances), places), len(sizes) - 1)
+    chosen = np.minimum(np.searchsorted(np.cumsum(importances), places), len(shares) - 1)
     rows = np.unique(chosen)
-    times = np.column_stack([np.bincount(picks, minlength=len(sizes))[rows] for picks in chosen.T])
-    return Nodes(rows, times * (sizes[rows] / (runs * importances[rows]))[:, None])
+    times = np.column_stack([np.bincount(picks, minlength=len(shares))[rows] for picks in chosen.T])
+    return _Nodes(rows, times * (shares[rows] / (runs * importances[rows]))[:, None])
 
 
-def draw_sums(copula: Copula, tables: np.ndarray, sizes: np.ndarray, seed: int) -> np.ndarray:
+def _draw_sums(copula: Copula, tables: np.ndarray, shares: np.ndarray, seed: int) -> np.ndarray:
     """Draw the (`DRAWS`, amounts, 2) sums of the nodes' (Q, amounts, K) `tables` in each sample."""
     middle = len(SCORES) // 2
-    slopes = sizes.sum(axis=1) * (tables[:, 0, middle + 8] - tables[:, 0, middle - 8])
+    slopes = shares.sum(axis=1) * (tables[:, 0, middle + 8] - tables[:, 0, middle - 8])
     scores = _draw_scores(copula.correlations[0], slopes * np.sqrt(1 - copula.noise[0]), seed)
-    smoothed = copula.smoothed(tables)
-    count, starts = len(sizes), len(SCORES) * np.arange(len(sizes))
-    sums = np.empty((DRAWS, tables.shape[1] * 2))
-    for level in range(LEVELS):
-        weighted = np.einsum("qak,qs->qkas", smoothed[:, :, level], sizes)
-        weighted = weighted.reshape(count * len(SCORES), -1)
-        numbers = np.arange(level, DRAWS, LEVELS)
-        for batch in slices(len(numbers), _VALUES_AT_ONCE // count):
-            left, share = columns_of(scores[numbers[batch]])
-            # Each row interpolates in the table of every node, and adds them up.
-            interpolation = sparse.csr_matrix(
-                (
-                    np.hstack([1 - share, share]).ravel(),
-                    np.hstack([starts + left, starts + left + 1]).ravel(),
-                    2 * count * np.arange(len(left) + 1),
-                ),
-                (len(left), len(weighted)),
-            )
-            sums[numbers[batch]] = interpolation @ weighted
-    return sums.reshape(DRAWS, -1, 2)
+    weighted = np.einsum("qak,qs->qkas", copula.smoothed(tables), shares)
+    weighted = weighted.reshape(len(shares) * len(SCORES), -1)
+    starts, sums = len(SCORES) * np.arange(len(shares)), []
+    for batch in slices(DRAWS, _VALUES_AT_ONCE // len(shares)):
+        left, share = columns_of(scores[batch])
+        # Each row interpolates in the table of every node, and adds them up.
+        interpolation = sparse.csr_matrix(
+            (
+                np.hstack([1 - share, share]).ravel(),
+                np.hstack([starts + left, starts + left + 1]).ravel(),
+                2 * len(shares) * np.arange(len(left) + 1),
+            ),
+            (len(left), len(weighted)),
+        )
+        sums.append(interpolation @ weighted)
+    return np.vstack(sums).reshape(DRAWS, -1, 2)
 
 
 def _draw_scores(correlations: np.ndarray, slopes: np.ndarray, seed: int) -> np.ndarray:
@@ -100,13 +121,12 @@ def _draw_scores(correlations: np.ndarray, slopes: np.ndarray, seed: int) -> np.
     direction = slopes / max(np.abs(slopes).max(), 1e-300) @ root
     direction /= max(np.linalg.norm(direction), 1e-300)
     # Groups of nodes are independent, so each takes the quantiles in an order of its own.
-    ranks = LEVELS * random.permutation(DRAWS // LEVELS)[:, None] + np.arange(LEVELS)
-    quantiles = special.ndtri((ranks.ravel() + 0.5) / DRAWS)
+    quantiles = special.ndtri((random.permutation(DRAWS) + 0.5) / DRAWS)
     normals += (quantiles - normals @ direction)[:, None] * direction
     return product(normals, root.T)
 
 
-def narrowed(sums: np.ndarray, expected: float, error: float) -> np.ndarray:
+def _narrowed(sums: np.ndarray, expected: float, error: float) -> np.ndarray:
     """Turn the (`DRAWS`, 2) sums of two samples into draws of the sum over all points.
 
     They get the `expected` mean, whose own standard `error` adds to their variance. Sums that are
@@ -124,18 +144,10 @@ def narrowed(sums: np.ndarray, expected: float, error: float) -> np.ndarray:
     return expected * powers / powers.mean()
 
 
-def errors_of_sums(sizes: np.ndarray, values: np.ndarray) -> np.ndarray:
+def errors_of_sums(shares: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return the standard errors with which points stand for the ground, from (n, …) values.
 
     This is the estimate from successive differences, which errs on the high side.
     """
-    steps = np.diff(values, axis=0).T * (sizes[1:] + sizes[:-1]) / 2
+    steps = np.diff(values, axis=0).T * (shares[1:] + shares[:-1]) / 2
     return np.sqrt((steps**2).sum(axis=-1) / 2)
-
-
-def limits_of(draws: np.ndarray, estimate: float, tails: Sequence[float]) -> list[float]:
-    """Return an estimate, and its draws' quantiles at two `tails`, widened to enclose it."""
-    if not len(draws) or np.isnan(estimate):
-        return [estimate, np.nan, np.nan]
-    lower, upper = np.quantile(draws, tails)
-    return [estimate, min(lower, estimate), max(upper, estimate)]

@@ -17,7 +17,7 @@ from .bodies import Body
 _PROBES = 1024
 # Neighbors that were drawn by hand overlap in slivers, and a raster's edge is ragged. Less than
 # this share of a polygon is no news.
-_SLIVER = 0.01
+SLIVER = 0.01
 # A place is far from the samples at this share of their diagonal, if that is also twice their
 # spacing. A polygon is, if this share of it is. Both are judgments.
 _FAR, _FAR_SHARE = 0.2, 0.25
@@ -69,9 +69,9 @@ def _review_outlines(is_empty: np.ndarray, shared: np.ndarray, far: np.ndarray, 
         raise InputError("No polygon has an area. Check POLYGONS, and its selection or filter.")
     if is_empty.any():
         job.warn(f"There are no totals for {named(is_empty)}, with an empty geometry or no area.")
-    if (shared > _SLIVER).any():
+    if (shared > SLIVER).any():
         job.warn(
-            f"There is overlap among {named(shared > _SLIVER)}, by up to {shared.max():.0%} of a "
+            f"There is overlap among {named(shared > SLIVER)}, by up to {shared.max():.0%} of a "
             "polygon. Each total is right by itself, but their sum counts that ground twice. To "
             "add them up, remove the overlaps first."
         )
@@ -97,7 +97,7 @@ def _review_thicknesses(
             "bottom, or as a depth that is positive."
         )
     for shares, least, finding, remedy in (
-        (missing, _SLIVER, "has no value", "Extend THICKNESS_RASTER to cover it."),
+        (missing, SLIVER, "has no value", "Extend THICKNESS_RASTER to cover it."),
         (negative, 0, "is negative", "Check that THICKNESS_RASTER is the top less the bottom."),
     ):
         if (shares > least).any():

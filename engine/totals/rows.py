@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .draws import errors_of_sums, limits_of, narrowed
+from .amounts import Amounts
 
 COLUMNS = tuple(
     name + limit for name in ("mean", "size", "total") for limit in ("", "_lower", "_upper")
@@ -52,40 +52,35 @@ class Totals:
 
 
 def rows_of(
-    sizes: np.ndarray,
-    expected: np.ndarray,
-    sums: np.ndarray,
-    node_sizes: np.ndarray,
-    thresholds: np.ndarray,
-    confidence: float,
+    size: float, amounts: Amounts, expected: np.ndarray, draws: np.ndarray, confidence: float
 ) -> np.ndarray:
-    """Return the (1 + H, `COLUMNS`) results of a body, with the factor 1.
+    """Return the (1 + H, `COLUMNS`) results of a body of this `size`, with the factor 1.
 
-    Its points have (n,) `sizes` and `expected` amounts. The `sums` are those of `draw_sums`, over
-    two samples that have the (2,) `node_sizes` in all.
+    The means of its `amounts` have these `expected` values, and (amounts, N) `draws`.
     """
-    tails, count = ((1 - confidence) / 2, (1 + confidence) / 2), len(thresholds)
-    whole, means, errors = sizes.sum(), sizes @ expected, errors_of_sums(sizes, expected)
-    total = limits_of(narrowed(sums[:, 0], means[0], errors[0]), means[0], tails)
-    rows = [[*np.divide(total, whole), whole, whole, whole, *total]]
-    # Less than half a point is none, and this much below the whole is all of it.
-    least = whole / len(sizes) / 2
-    for k, threshold in enumerate(thresholds, 1):
-        size, excess = means[k], means[k + count]
-        if size <= whole / 2:
-            drawn = narrowed(sums[:, k], size, errors[k])
-        else:
-            below = np.maximum(node_sizes - sums[:, k], 0)
-            drawn = whole - narrowed(below, max(whole - size, 0), errors[k])
-        drawn = np.clip(drawn, 0, whole)
-        excesses = np.maximum(narrowed(sums[:, k + count], excess, errors[k + count]), 0)
-        is_some = drawn >= min(least, size) if size > 0 else np.zeros(len(drawn), dtype=bool)
-        grades = threshold + excesses[is_some] / drawn[is_some]
-        totals = np.where(drawn < least, 0.0, excesses + threshold * drawn)
-        drawn = np.where(drawn < least, 0.0, np.where(drawn > whole - least, whole, drawn))
-        rows.append(
-            limits_of(grades, threshold + excess / size if size > 0 else np.nan, tails)
-            + limits_of(drawn, size, tails)
-            + limits_of(totals, excess + threshold * size if size > 0 else 0.0, tails)
-        )
+    tails, count = ((1 - confidence) / 2, (1 + confidence) / 2), len(amounts.thresholds)
+    mean = _with_limits(expected[0], draws[0], tails)
+    rows = [np.r_[mean, [size] * 3, size * mean]]
+    # A share of less than half a point is none.
+    least = 0.5 / len(amounts.means)
+    for k, (threshold, is_below) in enumerate(zip(amounts.thresholds, amounts.count_below), 1):
+        share, shares = expected[k], np.clip(draws[k], 0, 1)
+        if is_below:
+            share, shares = max(1 - share, 0), 1 - shares
+        excess, excesses = expected[k + count] * (share > 0), np.maximum(draws[k + count], 0)
+        is_some = (shares >= min(least, share)) & (shares > 0)
+        grade = excess / share if share > 0 else np.nan
+        mean = threshold + _with_limits(grade, excesses[is_some] / shares[is_some], tails)
+        totals = np.where(shares < least, 0, excesses + threshold * shares)
+        total = _with_limits(excess + threshold * share, totals, tails)
+        shares = np.where(np.minimum(shares, 1 - shares) < least, shares.round(), shares)
+        rows.append(np.r_[mean, size * _with_limits(share, shares, tails), size * total])
     return np.array(rows)
+
+
+def _with_limits(estimate: float, draws: np.ndarray, tails: tuple[float, float]) -> np.ndarray:
+    """Return an estimate, and its draws' quantiles at two `tails`, widened to enclose it."""
+    if not len(draws) or np.isnan(estimate):
+        return np.array([estimate, np.nan, np.nan])
+    lower, upper = np.quantile(draws, tails)
+    return np.array([estimate, min(lower, estimate), max(upper, estimate)])

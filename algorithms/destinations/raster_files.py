@@ -14,6 +14,7 @@ from ..layers.presenting import Style
 from ..running.run import Run
 
 _NUMBERED = re.compile(r"(.*?) ?\bsim (\d+)")
+_AT_A_LEVEL = re.compile(r"(.*) at z = (-?[\d.]+(?:e[-+]\d+)?)")
 
 
 def band_name(label: str, number: int) -> str:
@@ -28,6 +29,12 @@ def band_label(name: str) -> str:
 
 def with_levels(bands: Sequence[str], levels: Sequence[float]) -> list[str]:
     return [f"{band} at z = {z:g}" for band in bands for z in levels] if levels else list(bands)
+
+
+def level_of(label: str) -> tuple[str, float | None]:
+    """Undo `with_levels`: return a band's own name, and its level if it has one."""
+    match = _AT_A_LEVEL.fullmatch(label)
+    return (match[1], float(match[2])) if match else (label, None)
 
 
 @contextmanager

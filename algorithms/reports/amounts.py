@@ -9,13 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...engine.runtime.figures import INK, literal
+from ..host.compatibility import plain
 from ..layers import styles
+from ..sources.features import Table
 from .page import Page
 
 # Thresholds that span more than this factor are drawn on a logarithmic axis.
 _WIDE_SPAN = 20
 # The curves leave out this share of the values at each end, where they are all but flat.
 _TRIMMED = 0.01
+# So many thresholds draw a smooth curve.
+_CURVE_POINTS = 16
+MOST_ROWS = 60
+"""A longer table is not read."""
 
 
 class Band(NamedTuple):
@@ -42,18 +48,27 @@ def with_limits(estimate: float, lower: float, upper: float, unit: str = "") -> 
     return f"{text} ({rounded(lower)} to {rounded(upper)})" if lower < upper else text
 
 
+def polygon_labels(table: Table) -> list[str]:
+    """Name each polygon by its number, and by the first field of text."""
+    texts = [
+        next((value for value in map(plain, feature.attributes()) if isinstance(value, str)), "")
+        for feature in table.features()
+    ]
+    return [f"{number}: {text}" if text else str(number) for number, text in enumerate(texts, 1)]
+
+
 def draw_band(axes: Any, x: np.ndarray, band: Band, label: str = "", number: int = 0) -> None:
     color = styles.class_color(number) if number else INK
     axes.fill_between(x, band.lower, band.upper, color=color, alpha=0.2, linewidth=0)
     axes.plot(x, band.estimates, color=color, label=literal(label))
 
 
-def curve_thresholds(values: np.ndarray, given: Sequence[float], count: int) -> np.ndarray:
-    """Return about so many thresholds that span the values, with the `given` ones among them."""
+def curve_thresholds(values: np.ndarray, given: Sequence[float]) -> np.ndarray:
+    """Return thresholds that span the values, with the `given` ones among them."""
     ends = [*np.quantile(values, [_TRIMMED, 1 - _TRIMMED]), *given]
     low, high = min(ends), max(ends)
     spaced = np.geomspace if _is_wide(low, high) else np.linspace
-    return np.union1d(spaced(low, high, count), given)
+    return np.union1d(spaced(low, high, _CURVE_POINTS), given)
 
 
 def add_curves(

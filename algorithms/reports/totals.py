@@ -14,18 +14,23 @@ from ...engine import Fitted, FittedSpaceTime, Totals
 from ...engine.runtime.job import Job
 from ...engine.runtime.wording import counted
 from ...engine.totals.rows import COLUMNS
-from ..host.compatibility import plain
 from ..layers.shapes import Shape, ShapeLookup, shape_of
 from ..parameters.measure import Measure
 from ..running.run import Run
 from ..sources.crs import Frame
 from ..sources.features import Table
-from .amounts import Band, add_curves, curve_thresholds, draw_band, rounded, with_limits
+from .amounts import (
+    MOST_ROWS,
+    Band,
+    add_curves,
+    curve_thresholds,
+    draw_band,
+    polygon_labels,
+    rounded,
+    with_limits,
+)
 from .page import Page, report
 from .series import time_axes
-
-# So many thresholds draw a smooth curve, and so many rows still make a table that is read.
-_CURVE_POINTS, _MOST_ROWS = 16, 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +163,7 @@ def _add_curves(page: Page, answer: Answer, level: str, job: Job) -> None:
     if not len(mapped):
         return
     last = np.array([mapped.max()])
-    thresholds = curve_thresholds(answer.fitted.samples[0].values, answer.thresholds, _CURVE_POINTS)
+    thresholds = curve_thresholds(answer.fitted.samples[0].values, answer.thresholds)
     curve = answer.together(thresholds, last, job)
     panels = {
         f"{'volume' if measure.is_volume else 'area'} above it ({measure.unit})": "size",
@@ -173,8 +178,8 @@ def _add_curves(page: Page, answer: Answer, level: str, job: Job) -> None:
 
 def _add_table(page: Page, answer: Answer, level: str) -> None:
     totals, measure = answer.totals, answer.measure
-    rows = range(min(len(totals.total), _MOST_ROWS))
-    labels, times = _labels(answer.table), answer.when(totals.time[: len(rows)])
+    rows = range(min(len(totals.total), MOST_ROWS))
+    labels, times = polygon_labels(answer.table), answer.when(totals.time[: len(rows)])
     page.heading("Each polygon")
     page.table(
         [
@@ -197,15 +202,6 @@ def _add_table(page: Page, answer: Answer, level: str) -> None:
     )
     more = f" The layer has all {len(totals.total):,} rows." * (len(rows) < len(totals.total))
     page.paragraph(f"The {level} limits are in brackets.{more}")
-
-
-def _labels(table: Table) -> list[str]:
-    """Name each polygon by its number, and by the first field of text."""
-    texts = [
-        next((value for value in map(plain, feature.attributes()) if isinstance(value, str)), "")
-        for feature in table.features()
-    ]
-    return [f"{number}: {text}" if text else str(number) for number, text in enumerate(texts, 1)]
 
 
 def _band(totals: Totals, column: str, rows: slice) -> Band:

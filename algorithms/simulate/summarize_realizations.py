@@ -8,18 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.data.samples import thinned
 from ...engine.files.rasters import TILE
+from ...engine.geometry.grid import Grid
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ...engine.runtime.wording import counted
-from ...engine.simulation.summary import Questions, Zones
+from ...engine.simulation.summary import Curves, Questions, Zones, layer_thicknesses
 from ..base.algorithm import Algorithm
-from ..destinations.raster_files import band_label, raster_output
+from ..destinations.raster_files import band_label, level_of, raster_output
 from ..layers import styles
 from ..layers.shapes import ShapeLookup, read_shapes
+from ..layers.sizes import area_scales, is_distorted
 from ..layers.writing import is_temporary, write_extended, write_table
 from ..listing.entry import Section
 from ..parameters import declare, grid
+from ..reports.amounts import curve_thresholds
+from ..reports.summary import Summed, write_report
 from ..running.run import Run
 from ..sources.crs import Frame
 from ..sources.features import Table
@@ -29,6 +34,8 @@ from ..sources.rasters import RasterLayer
 _VALUES_AT_ONCE = 4_000_000
 # More different values than this round number mean that the raster holds no classes.
 _MOST_CLASSES = 200
+# So many values of each tile show the range that a curve is to span.
+_VALUES_OF_A_TILE = 2000
 _BY_POLYGON = ("OUTPUT_POLYGONS", "OUTPUT_REALIZATIONS")
 
 
@@ -36,7 +43,7 @@ class SummarizeRealizations(Algorithm):
     key = "summarizerealizations"
     title = "Summarize realizations"
     section = Section.SIMULATE
-    keywords = "E-type probability exceedance risk quantiles zonal statistics"
+    keywords = "volume E-type probability exceedance risk quantiles zonal statistics"
     guide = """
         Turns the realizations of a simulation into answers. For each cell it gives the mean, the
         standard deviation, quantiles and the probability of exceeding each threshold. For classes
@@ -44,7 +51,7 @@ class SummarizeRealizations(Algorithm):
 
         With polygons, each realization is also summed up over each polygon's cells. That gives the
         distribution of the polygon's mean, the probability that this mean exceeds a threshold, and
-        the distribution of the area that does. Kriging cannot tell you these.
+        the distribution of the area that does. The levels of a 3-D simulation add up to volumes.
         """
 
     def declare(self) -> list[Any]:
@@ -98,27 +105,29 @@ class SummarizeRealizations(Algorithm):
                 "Summary by polygon",
                 "The polygons with area, mean, mean_sd, mean_q5, …, p_mean_above_500, "
                 "area_above_500, area_above_500_sd, …. Areas are in square meters for longitude "
-                "and latitude. A temporary layer is left out if there are no polygons.",
+                "and latitude. Several levels also give volume, volume_above_500, …. A temporary "
+                "layer is left out if there are no polygons.",
                 declare.POLYGONS,
                 on=True,
             ),
             declare.sink(
                 "OUTPUT_REALIZATIONS",
                 "Each realization by polygon",
-                "Rows of polygon_id, realization, mean and the areas.",
+                "Rows of polygon_id, realization, mean and the areas or volumes.",
                 declare.TABLES,
             ),
+            declare.report("How much lies above each threshold, in words and as a curve."),
         ]
 
     def check(self, run: Run) -> None:
         by_polygon = [name for name in _BY_POLYGON if run.is_set(name)]
-        if run.is_set("POLYGONS") and not by_polygon:
+        if run.is_set("POLYGONS") and not by_polygon and not run.is_set("REPORT"):
             raise InputError("POLYGONS is given, but its output is off. Switch on OUTPUT_POLYGONS.")
         # The dialog switches the first on by itself.
         if (
             by_polygon == ["OUTPUT_POLYGONS"]
             and is_temporary(run, "OUTPUT_POLYGONS")
-            and run.is_set("OUTPUT")
+            and (run.is_set("OUTPUT") or run.is_set("REPORT"))
         ):
             return
         if by_polygon and not run.is_set("POLYGONS"):
@@ -126,7 +135,7 @@ class SummarizeRealizations(Algorithm):
 
     def execute(self, run: Run) -> None:
         job, layer = run.job, RasterLayer(run.required("RasterLayer", "INPUT"))
-        zonal = run.is_set("POLYGONS")
+        zonal, has_report = run.is_set("POLYGONS"), run.is_set("REPORT")
         frame, cells = Frame(layer.crs, run.context.transformContext()), layer.grid
         stacks: dict[str, list[int]] = {}
         for band in range(1, layer.raster.band_count + 1):
@@ -149,6 +158,8 @@ class SummarizeRealizations(Algorithm):
             Zones(0 if table is None else len(table), len(bands), questions)
             for bands in stacks.values()
         ]
+        sums = _by_variable(run, layer, stacks, questions, 0 if table is None else len(table))
+        distorts = is_distorted(frame, np.reshape(cells.extent, (2, 2)), job)
         side = min(2 ** int(math.log2(max(_VALUES_AT_ONCE / count, 64)) / 2), 4 * TILE)
         names = list(questions.of_cells(np.zeros((2, 1))))
         with ExitStack() as stack:
@@ -176,11 +187,19 @@ class SummarizeRealizations(Algorithm):
                 cell, zone = (
                     regions.memberships(centers) if regions else (np.empty(0, np.int64),) * 2
                 )
-                areas = frame.space.areas(centers[cell], abs(np.linalg.det(cells.steps)))
-                for number, band_numbers in enumerate(stacks.values()):
-                    job.progress(0.9 * done / cells.tile_count(side))
+                inside = np.unique(cell) if regions else np.arange(len(centers))
+                areas = np.zeros(len(centers))
+                areas[inside] = _cell_areas(cells, centers[inside], frame, distorts)
+                for number, (label, band_numbers) in enumerate(stacks.items()):
+                    job.progress(0.85 * done / cells.tile_count(side))
                     values = layer.read_bands(window, band_numbers).reshape(len(band_numbers), -1)
-                    zones[number].add(zone, areas, values[:, cell])
+                    zones[number].add(zone, areas[cell], values[:, cell])
+                    summed = sums[level_of(label)[0]]
+                    sizes = areas * summed.thicknesses[label]
+                    if summed.is_volume or has_report:
+                        summed.zones.add(zone, sizes[cell], values[:, cell])
+                    if has_report:
+                        summed.add_to_whole(sizes[inside], values[:, inside])
                     if writer:
                         writer.write(
                             window,
@@ -188,7 +207,64 @@ class SummarizeRealizations(Algorithm):
                             number * len(names),
                         )
         if table is not None:
-            _write_zones(run, table, dict(zip(prefixes, zones)), job.part(0.9, 1))
+            levels = dict(zip(prefixes, zones))
+            _write_zones(run, table, {**_volumes(sums), **levels}, job.part(0.85, 0.95))
+        write_report(run, layer.name, sums, questions, table, frame)
+
+
+def _cell_areas(cells: Grid, centers: np.ndarray, frame: Frame, distorts: bool) -> np.ndarray:
+    areas = frame.space.areas(centers, abs(np.linalg.det(cells.steps)))
+    return areas * area_scales(frame, centers) if distorts else areas
+
+
+def _by_variable(
+    run: Run, layer: RasterLayer, stacks: dict[str, list[int]], questions: Questions, count: int
+) -> dict[str, Summed]:
+    """Gather the levels of each variable, for so many polygons."""
+    levels: dict[str, dict[str, Any]] = {}
+    for label in stacks:
+        name, z = level_of(label)
+        levels.setdefault(name, {})[label] = z
+    sums = {}
+    for name, heights in levels.items():
+        thicknesses, is_volume = np.ones(1), len(heights) > 1
+        if is_volume:
+            thicknesses = layer_thicknesses(list(heights.values()))
+            run.job.info(
+                f"The {len(heights)} levels of {name} stand for a thickness of "
+                f"{thicknesses.sum():g} in all: each reaches halfway to the next."
+            )
+        firsts = [stacks[label][0] for label in heights]
+        thresholds = _thresholds_of_curves(run, layer, firsts, questions)
+        realizations, noun = len(stacks[next(iter(heights))]), "volume" if is_volume else "area"
+        sums[name] = Summed(
+            dict(zip(heights, thicknesses.tolist())),
+            Zones(count, realizations, questions, noun),
+            Zones(1, realizations, questions, noun),
+            Curves(realizations, thresholds),
+        )
+    return sums
+
+
+def _volumes(sums: dict[str, Summed]) -> dict[str, Zones]:
+    """Return the zones of the 3-D variables, by the prefix of their fields."""
+    volumes = {name: summed.zones for name, summed in sums.items() if summed.is_volume}
+    return {f"{name} " if len(sums) > 1 else "": zones for name, zones in volumes.items()}
+
+
+def _thresholds_of_curves(
+    run: Run, layer: RasterLayer, bands: list[int], questions: Questions
+) -> np.ndarray:
+    """Return thresholds that span the values in some bands, if a report is to show them."""
+    values = [np.empty(0)]
+    for window in layer.grid.tiles(4 * TILE) if run.is_set("REPORT") else ():
+        for band in bands:
+            run.job.check()
+            cells = layer.read(window, band)
+            known = cells[np.isfinite(cells)]
+            values.append(known[thinned(len(known), _VALUES_OF_A_TILE)])
+    seen = np.concatenate(values)
+    return curve_thresholds(seen, questions.thresholds) if len(seen) else seen
 
 
 def _classes(run: Run, layer: RasterLayer) -> dict[float, str]:
@@ -214,11 +290,12 @@ def _telling_field(columns: dict[str, np.ndarray]) -> str:
     for name, values in columns.items():
         if "p_mean_above" in name and len(np.unique(values[np.isfinite(values)])) > 1:
             return name
-    return next((name for name in columns if "area_above" in name), list(columns)[1])
+    sizes = (name for name in columns if "area_above" in name or "volume_above" in name)
+    return next(sizes, list(columns)[1])
 
 
 def _write_zones(run: Run, table: Table, zones: dict[str, Zones], job: Job) -> None:
-    empty = int((next(iter(zones.values())).area == 0).sum())
+    empty = int((next(iter(zones.values())).sizes == 0).sum())
     if empty:
         job.warn(
             f"{empty:,} of {len(table):,} polygons hold no cell center with a value, and get NULL. "

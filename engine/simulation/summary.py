@@ -45,41 +45,58 @@ class Questions:
         return shares if self.classes else {**spread(values, self.quantiles), **shares}
 
 
-class Zones:
-    """Adds up, for each zone and realization, the mean and the area of each event."""
+def layer_thicknesses(levels: Sequence[float]) -> np.ndarray:
+    """Return the thickness that each of two or more levels stands for.
 
-    def __init__(self, count: int, realizations: int, questions: Questions) -> None:
-        self._questions, self.area = questions, np.zeros(count)
+    A layer reaches halfway to the next level, and an outer one as far outward as inward.
+    """
+    order = np.argsort(levels)
+    thicknesses = np.empty(len(levels))
+    thicknesses[order] = np.gradient(np.asarray(levels, dtype=float)[order])
+    return thicknesses
+
+
+class Zones:
+    """Adds up, for each zone and realization, the mean and the size of each event.
+
+    The `noun` for a size is area or volume.
+    """
+
+    def __init__(
+        self, count: int, realizations: int, questions: Questions, noun: str = "area"
+    ) -> None:
+        self._questions, self.noun, self.sizes = questions, noun, np.zeros(count)
         names = [] if questions.classes else ["mean"]
-        names += [f"area_{event}" for event in questions.events(np.empty(0))]
+        names += [f"{noun}_{event}" for event in questions.events(np.empty(0))]
         self._sums = {name: np.zeros((realizations, count)) for name in names}
 
-    def add(self, zones: np.ndarray, areas: np.ndarray, values: np.ndarray) -> None:
-        """Add n cells with their zones and areas, and their (R, n) values."""
+    def add(self, zones: np.ndarray, sizes: np.ndarray, values: np.ndarray) -> None:
+        """Add n cells with their zones and sizes, and their (R, n) values."""
         known = np.flatnonzero(np.isfinite(values).all(axis=0))
         known = known[np.argsort(zones[known], kind="stable")]
         present, starts = np.unique(zones[known], return_index=True)
         if not len(known):
             return
-        values, areas = values[:, known], areas[known]
-        self.area[present] += np.add.reduceat(areas, starts)
+        values, sizes = values[:, known], sizes[known]
+        self.sizes[present] += np.add.reduceat(sizes, starts)
         terms = {
             "mean": values,
-            **{f"area_{n}": f for n, f in self._questions.events(values).items()},
+            **{f"{self.noun}_{n}": f for n, f in self._questions.events(values).items()},
         }
         for name, total in self._sums.items():
-            total[:, present] += np.add.reduceat(terms[name] * areas, starts, axis=1)
+            total[:, present] += np.add.reduceat(terms[name] * sizes, starts, axis=1)
 
     def by_realization(self) -> dict[str, np.ndarray]:
         """Return the (R, zones) values by name, with NaN for a zone without cells."""
-        area = np.where(self.area > 0, self.area, np.nan)
+        sizes = np.where(self.sizes > 0, self.sizes, np.nan)
         return {
-            n: total / area if n == "mean" else total + 0 * area for n, total in self._sums.items()
+            n: total / sizes if n == "mean" else total + 0 * sizes
+            for n, total in self._sums.items()
         }
 
     def distributions(self) -> dict[str, np.ndarray]:
         """Summarize each zone's realizations, and its mean's chance to exceed each threshold."""
-        columns = {"area": self.area}
+        columns = {self.noun: self.sizes}
         for name, values in self.by_realization().items():
             for statistic, column in spread(values, self._questions.quantiles).items():
                 columns[name if statistic == "mean" else f"{name}_{statistic}"] = column
@@ -87,3 +104,23 @@ class Zones:
                 for event, flags in self._questions.events(values).items():
                     columns[f"p_mean_{event}"] = flags.mean(axis=0) + 0 * values[0]
         return columns
+
+
+class Curves:
+    """Adds up, for each realization, the size and the total above many increasing `thresholds`."""
+
+    def __init__(self, realizations: int, thresholds: np.ndarray) -> None:
+        self.thresholds = thresholds
+        self._bins = np.zeros((2, realizations, len(thresholds) + 1))
+
+    def add(self, sizes: np.ndarray, values: np.ndarray) -> None:
+        """Add n cells with their sizes, and their (R, n) values."""
+        is_known = np.isfinite(values).all(axis=0)
+        sizes, count = sizes[is_known], self._bins.shape[2]
+        for number, drawn in enumerate(values[:, is_known]):
+            bins = np.searchsorted(self.thresholds, drawn)
+            self._bins[:, number] += [np.bincount(bins, w, count) for w in (sizes, sizes * drawn)]
+
+    def above(self) -> np.ndarray:
+        """Return the (2, R, 1 + H) sizes and totals: of all cells, and above each threshold."""
+        return self._bins[..., ::-1].cumsum(axis=2)[..., ::-1]

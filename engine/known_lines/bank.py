@@ -94,7 +94,10 @@ def fit_bank(survey: Survey, distances: np.ndarray, profiles: Profiles, job: Job
     likelihoods, covariances = _score_all(survey, shares, priors, profiles, job)
     gains = likelihoods - likelihoods.max()
     evidence = likelihoods.max() + np.log(priors @ np.exp(gains) / priors.sum())
-    chances = priors * np.exp(gains * min(_TRUSTED_SAMPLES / len(sounded), 1))
+    # Three samples go to the mean, the length and the shape, which could fit them exactly.
+    chances = priors * np.exp(
+        np.maximum(gains, -1e9) * min(len(sounded) - 3, _TRUSTED_SAMPLES) / len(sounded)
+    )
     mean, changes = _mean_and_changes(profiles, chances / chances.sum())
     steps, amounts, profile = covariances[chances.argmax()], np.zeros(len(changes)), mean
     at_samples = at_distances(profiles.knots, changes.T, distances).T

@@ -14,10 +14,15 @@ from .trace import Feet, Trace
 _DISAGREEMENT = 0.5
 # A line is far off if it differs from the samples beside it by so many standard deviations.
 _FAR_OFF = 3.0
-# Samples that come this share of the way toward a line's value show that there is a bank.
-_APPROACH = 0.1
+# Samples that come this share of the way toward a line's value show that there is a bank. A line
+# that runs through the samples, and so is no shore, needs the second share.
+_APPROACH, _APPROACH_ON_BOTH_SIDES = 0.1, 0.25
+# They recede from it if they are so many standard deviations farther from it than the others.
+_RECEDING = 0.7
 # Samples are beside a line within the first share of their spacing, and touch it within the second.
 _BESIDE, _TOUCHING = 1.0, 0.1
+# On both sides of a line, half of the neighbors along it face each other. This share is enough.
+_FACING = 0.3
 # So many samples speak for a line, so that one mistake among them raises no alarm.
 _WITNESSES = 3
 _REMEDY = "Check its value (KNOWN_VALUE, KNOWN_FIELD or Z), with its unit, sign and datum."
@@ -39,9 +44,7 @@ def warn_of_samples_on_lines(samples: Samples, feet: Feet, spread: float, job: J
 
 
 def warn_of_far_lines(samples: Samples, feet: Feet, job: Job) -> None:
-    gaps = samples.space.flat.positions(samples.coordinates)
-    gaps = gaps - samples.space.flat.positions(feet.coordinates)
-    if np.linalg.norm(gaps, axis=0).min() > samples.space.diagonal(samples.coordinates):
+    if feet.distances.min() > samples.space.diagonal(samples.coordinates):
         job.warn(
             f"The known lines (KNOWN_LINES) lie far from all samples of {samples.name}, and have "
             "next to no effect among them. Check the CRS of each layer."
@@ -51,27 +54,31 @@ def warn_of_far_lines(samples: Samples, feet: Feet, job: Job) -> None:
 def warn_of_contradictions(samples: Samples, feet: Feet, spacing: float, job: Job) -> None:
     """Warn of a line that is far off the samples beside it, which make no move toward it.
 
-    A steep shore is far off its soundings too. So the samples must also touch the line, or lie on
-    both sides of it, or move away from its value as they come nearer.
+    A shore at 0 may be so too, if its bank is steep. It is suspect only if the samples touch it, or
+    lie on both sides of it, or move away from its value as they come nearer.
     """
     gaps, spread = samples.values - feet.values, samples.values.std()
     typical = np.median(samples.values)
+    away = np.sign(gaps) * (samples.values - typical)
     for line in np.unique(feet.lines[feet.distances < _BESIDE * spacing]):
         rows = np.flatnonzero(feet.lines == line)
         rows = rows[np.argsort(feet.distances[rows], kind="stable")]
         nearest, near = rows[:_WITNESSES], rows[: max(len(rows) // 5, 2 * _WITNESSES)]
         gap, usual = np.abs(np.median(gaps[nearest])), np.abs(typical - feet.values[nearest]).mean()
-        if gap < max(_FAR_OFF * spread, (1 - _APPROACH) * usual):
+        is_between = _is_between(samples, feet, rows)
+        approach = _APPROACH_ON_BOTH_SIDES if is_between else _APPROACH
+        if gap <= max(_FAR_OFF * spread, (1 - approach) * usual):
             continue
         touches = np.median(feet.distances[nearest]) < _TOUCHING * spacing
-        away = np.median(np.sign(gaps[near]) * (samples.values[near] - typical))
-        if touches or away > _DISAGREEMENT * spread or _is_between(samples, feet, rows):
+        recede = min(np.median(away[nearest]), away[near].mean()) > _RECEDING * spread
+        if feet.values[nearest].any() or touches or recede or is_between:
             row = nearest[np.argsort(gaps[nearest])[len(nearest) // 2]]
             job.warn(
-                f"A known line (KNOWN_LINES) contradicts the samples of {samples.name} beside it, "
-                f"which do not approach its value. At {_place(feet.coordinates[row])} it has "
-                f"{feet.values[row]:.6g}, and a sample {feet.distances[row]:.3g} away has "
-                f"{samples.values[row]:.6g}. The map meets the line by a cliff. {_REMEDY}"
+                f"A known line (KNOWN_LINES) seems to contradict the samples of {samples.name}: "
+                f"those beside it do not approach its value. At {_place(feet.coordinates[row])} it "
+                f"has {feet.values[row]:.6g}, and the sample at {_place(samples.coordinates[row])} "
+                f"has {samples.values[row]:.6g}. The map meets the line by a steep bank that no "
+                f"sample shows. {_REMEDY}"
             )
             return
 
@@ -84,8 +91,7 @@ def _is_between(samples: Samples, feet: Feet, rows: np.ndarray) -> bool:
     ends = flat.positions(feet.coordinates[rows]).T
     outward = flat.positions(samples.coordinates[rows]).T - ends
     neighbors = spatial.cKDTree(ends).query(ends, 2)[1][:, 1]
-    # On both sides, half of the neighbors along the line face each other.
-    return bool(((outward * outward[neighbors]).sum(axis=1) < 0).mean() > 0.3)
+    return bool(((outward * outward[neighbors]).sum(axis=1) < 0).mean() > _FACING)
 
 
 def warn_of_clashing_lines(trace: Trace, samples: Samples, job: Job) -> None:

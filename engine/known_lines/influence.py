@@ -27,7 +27,8 @@ _MOST_SCORED, _BLOCK_SIZE, _NODES_IN_A_BLOCK = 640, 160, 80
 _NODES_TO_A_SPACING, _MOST_NODES = 3, 3000
 # A line that the samples miss by more than this root mean square z-score is no part of their field.
 _MOST_SURPRISE = 3.0
-# A level line with no more than this share of the samples beyond it bounds them, as a shore does.
+# Lines of one value with no more than this share of the samples beyond it bound them, as a shore
+# does. They always get a bank, which never overshoots.
 _BEYOND_A_BOUND = 0.02
 # Joining leaves the samples as they are, and has less to fit. So a bank must gain this much
 # log-likelihood over it, which makes it twenty times as likely.
@@ -127,7 +128,7 @@ def _joinable(
     fits = np.bincount(nodes.lines, squares) / np.bincount(nodes.lines) < _MOST_SURPRISE**2
     is_level = np.array([not np.ptp(path[:, 2]) for path in paths])
     low, high = np.quantile(samples.values, [_BEYOND_A_BOUND, 1 - _BEYOND_A_BOUND])
-    is_among = np.array([low < path[0, 2] < high for path in paths])
+    is_among = trace.low < trace.high or low < trace.low < high
     options = [np.zeros(len(paths), dtype=bool), fits & ~is_level, fits & (~is_level | is_among)]
     return list(np.unique(options, axis=0))
 

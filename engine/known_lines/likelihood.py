@@ -137,21 +137,26 @@ class Survey:
         The shares have the (m,) amounts `so_far` already. This is a step of Gauss and Newton, and
         returns the new amounts and their (m, m) covariance where the field's mean is given.
         """
-        sides = [self._values - self._levels * (1 - shares), shares]
-        whitened = self._whitened(
-            np.vstack([*sides, changes, changes * self._levels]), np.clip(shares, 0, 1), steps
-        )[0]
+        departures = self._values - self._levels * (1 - shares)
+        sides = np.vstack([departures, shares, changes, changes * self._levels])
+        whitened = self._whitened(sides, np.clip(shares, 0, 1), steps)[0]
         departures, design = whitened[:, 0], whitened[:, 1]
+        unit = design / max(float(np.linalg.norm(design)), 1e-100)
         mean = departures @ design / max(design @ design, 1e-300)
-        residuals = departures - mean * design
-        spread = max(np.sqrt(np.mean(residuals**2)), 1e-100)
         of_mean, of_levels = np.hsplit(whitened[:, 2:], 2)
-        slopes = (mean * of_mean - of_levels) / spread
+        slopes = mean * of_mean - of_levels
         # What a change has in common with the field's mean, the mean takes.
-        free = slopes - np.outer(design, design @ slopes) / max(design @ design, 1e-300)
-        prior = np.eye(len(changes))
-        amounts = np.linalg.solve(free.T @ free + prior, free.T @ residuals / spread - so_far)
-        return so_far + amounts, np.linalg.inv(slopes.T @ slopes + prior)
+        free = slopes - np.outer(unit, unit @ slopes)
+        residuals = departures - mean * design + free @ so_far
+        left, sizes, right = linalg.svd(free, full_matrices=False)
+        along, count = left.T @ residuals, len(residuals) - 1
+        # The sill is that of the restricted likelihood, so that few samples are not fitted exactly.
+        sills = (residuals @ residuals / count + 1e-100) * 2.0 ** -np.arange(0, 16, 0.25)[:, None]
+        squares = residuals @ residuals - (along**2 * sizes**2 / (sizes**2 + sills)).sum(axis=1)
+        costs = squares / sills[:, 0] + count * np.log(sills[:, 0])
+        sill = special.softmax(-(costs + np.log1p(sizes**2 / sills).sum(axis=1)) / 2) @ sills[:, 0]
+        amounts = right.T @ (along * sizes / (sizes**2 + sill))
+        return amounts, np.linalg.inv(product(slopes.T, slopes) / sill + np.eye(len(changes)))
 
     def surprises(self, positions: np.ndarray, values: np.ndarray, extent: float) -> np.ndarray:
         """Return the z-scores of `values` at (m, D) positions, as kriged from the points."""

@@ -23,9 +23,12 @@ _PIECES, _MOST_PIECES = 2000, 200_000
 # The nearest point is sought on the pieces with the nearest middles. Close to a line, where short
 # pieces may hide a long one, more of them are tried.
 _CANDIDATES, _CANDIDATES_CLOSE_BY = 4, 48
-# The value beside the lines is an average over so many nodes at each of several spacings, which
-# grow by the second number. So the nodes of one spacing reach beyond the gaps of the next.
-_NODES_AVERAGED, _GROWTH = 20, 6
+# The value beside the lines is a sum over nodes, in bands of distance that widen by the first
+# factor. A band ends at the second number of its nodes' spacings, which puts ten on a straight
+# line, and takes at most the third number of nodes.
+_GROWTH, _BAND, _NODES_AVERAGED = 3, 5, 28
+# A node is hidden once it lies behind the nearest line by this share of the distance to that.
+_HIDING = 0.05
 # A place this share of a piece's length from a line lies on it, but for rounding.
 _ON_THE_LINE = 1e-5
 # Unfolded distances are not exact. A barrier is taken to be in the way as the path grows from the
@@ -60,6 +63,38 @@ class Feet(Nodes):
         return Feet(
             self.coordinates[rows], self.values[rows], self.lines[rows], self.distances[rows]
         )
+
+
+@dataclass(frozen=True, eq=False)
+class _Level:
+    """A `tree` of nodes that lie a `spacing` apart, with their `values` and unit `tangents`.
+
+    They speak for the lines from the distance `inner` to `outer`, and overlap the next levels.
+    """
+
+    spacing: float
+    inner: float
+    outer: float
+    tree: Any
+    values: np.ndarray
+    tangents: np.ndarray
+
+    def around(self, positions: np.ndarray, feet: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the (n, k) weights and values of the nodes around (n, D) positions with `feet`."""
+        gaps, rows = self.tree.query(positions, _NODES_AVERAGED + 1)
+        gaps, rows = np.clip(gaps, 1e-6 * self.spacing, 1e30), np.minimum(rows, self.tree.n - 1)
+        weights = (_within(gaps, self.outer) - _within(gaps, self.inner)) * self.spacing / gaps**2
+        # A weight falls to 0 where its node stops being among the nearest.
+        weights *= 1 - (gaps / gaps[:, -1:]) ** 8
+        distances, ahead = (
+            np.linalg.norm(feet - positions, axis=1)[:, None],
+            _unit(feet - positions),
+        )
+        # The nearest line hides one that runs behind it, as the top of a slope hides its toe.
+        behind = np.einsum("tkd,td->tk", self.tree.data[rows] - feet[:, None], ahead)
+        is_parallel = (1 - np.einsum("tkd,td->tk", self.tangents[rows], ahead) ** 2) ** 8
+        weights *= 1 - is_parallel * np.clip(behind / (_HIDING * distances + 1e-300), 0, 1)
+        return weights, self.values[rows]
 
 
 class Trace:
@@ -132,31 +167,28 @@ class Trace:
             rows = beside[batch]
             positions, distances = self._positions(coordinates[rows]), feet.distances[rows]
             # The nodes are too far apart to stand for the line right beside it. The foot does.
-            total = np.pi / distances * np.exp(-distances / self.step)
-            weighted = total * feet.values[rows]
-            for spacing, tree, values in self._levels:
-                gaps, near = tree.query(positions, _NODES_AVERAGED + 1)
-                # A weight falls to 0 where its node stops being among the nearest.
-                gaps = np.minimum(gaps, 1e100)
-                fading = (1 - (gaps / np.maximum(gaps[:, -1:], spacing)) ** 2) ** 2
-                weights = fading * spacing / (gaps**2 + spacing**2)
-                # Sparse nodes speak for the lines as seen from afar only.
-                weights *= (distances / (distances + spacing))[:, None]
-                total += weights.sum(axis=1)
-                weighted += np.einsum("tk,tk->t", weights, values.take(near, mode="clip"))
-            result[rows] = np.divide(weighted, total, out=result[rows], where=total > 0)
+            total = np.pi / distances * np.maximum(1 - distances / self.step, 0) ** 2 + 1e-300
+            weighted, ends = total * feet.values[rows], self._positions(feet.coordinates[rows])
+            for level in self._levels:
+                near = np.flatnonzero(distances < level.outer)
+                weights, values = level.around(positions[near], ends[near])
+                total[near] += weights.sum(axis=1)
+                weighted[near] += np.einsum("tk,tk->t", weights, values)
+            result[rows] = weighted / total
         return result
 
     @cached_property
-    def _levels(self) -> list[tuple[float, Any, np.ndarray]]:
-        """The spacing, the tree and the values of ever sparser nodes."""
-        levels: list[tuple[float, Any, np.ndarray]] = []
-        spacing = self.step
-        while not levels or spacing < self.length / _NODES_AVERAGED * _GROWTH:
+    def _levels(self) -> list[_Level]:
+        """Ever sparser nodes, until one band spans all lines."""
+        levels: list[_Level] = []
+        spacing, inner = self.step, self.step
+        while inner < np.inf:
             nodes = self.nodes(spacing)
             tree = spatial.cKDTree(self._positions(nodes.coordinates))
-            levels.append((spacing, tree, nodes.values))
-            spacing *= _GROWTH
+            tangents = _unit(self._vectors[self._tree.query(tree.data)[1]])
+            outer = _BAND * spacing if spacing * _NODES_AVERAGED < self.length else np.inf
+            levels.append(_Level(spacing, inner, outer, tree, nodes.values, tangents))
+            spacing, inner = spacing * _GROWTH, outer
         return levels
 
     def _positions(self, coordinates: np.ndarray) -> np.ndarray:
@@ -203,6 +235,15 @@ class Trace:
         points = self.nodes(self.step).coordinates
         inside = points[self._space.components(points) >= 0]
         return spatial.cKDTree(self._space.positions(inside if len(inside) else points).T)
+
+
+def _within(distances: np.ndarray, radius: float) -> np.ndarray:
+    """Return a weight that falls smoothly from 1 at the distance 0, to 0 at the `radius`."""
+    return np.asarray(np.maximum(1 - (distances / radius) ** 2, 0) ** 2)
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300))
 
 
 def _chainage(positions: np.ndarray) -> np.ndarray:

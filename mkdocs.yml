@@ -30,6 +30,7 @@ nav:
       - Simulation: simulation.md
       - Spectral simulation: spectral-simulation.md
       - Barriers: barriers.md
+      - Lines of known value: known-lines.md
       - Maps through time: time.md
       - Areas: areas.md
       - Totals: totals.md

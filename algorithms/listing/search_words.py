@@ -14,6 +14,7 @@ BY_GROUP = {
 }
 BY_PARAMETER = {
     "BARRIERS": "barriers faults shoreline coastline breaklines",
+    "KNOWN_LINES": "bathymetry depth shoreline river stage breaklines boundary condition",
     "CENSORED": "censored non-detects detection limits",
     "COVARIATES": "covariates DEM elevation",
     "OUTPUT_ARROWS": "arrows flow direction gradient",

@@ -21,8 +21,8 @@ _APPROACH, _APPROACH_ON_BOTH_SIDES = 0.1, 0.25
 _RECEDING = 0.7
 # Samples are beside a line within the first share of their spacing, and touch it within the second.
 _BESIDE, _TOUCHING = 1.0, 0.1
-# On both sides of a line, half of the neighbors along it face each other. This share is enough.
-_FACING = 0.3
+# A line runs through the samples if this share of those that are nearest to it lie on each side.
+_ON_EACH_SIDE = 0.2
 # So many samples speak for a line, so that one mistake among them raises no alarm.
 _WITNESSES = 3
 _REMEDY = "Check its value (KNOWN_VALUE, KNOWN_FIELD or Z), with its unit, sign and datum."
@@ -51,21 +51,23 @@ def warn_of_far_lines(samples: Samples, feet: Feet, job: Job) -> None:
         )
 
 
-def warn_of_contradictions(samples: Samples, feet: Feet, spacing: float, job: Job) -> None:
+def warn_of_contradictions(
+    samples: Samples, trace: Trace, feet: Feet, spacing: float, job: Job
+) -> None:
     """Warn of a line that is far off the samples beside it, which make no move toward it.
 
     A shore at 0 may be so too, if its bank is steep. It is suspect only if the samples touch it, or
     lie on both sides of it, or move away from its value as they come nearer.
     """
     gaps, spread = samples.values - feet.values, samples.values.std()
-    typical = np.median(samples.values)
+    typical, is_left = np.median(samples.values), trace.is_left(samples.coordinates, feet)
     away = np.sign(gaps) * (samples.values - typical)
     for line in np.unique(feet.lines[feet.distances < _BESIDE * spacing]):
         rows = np.flatnonzero(feet.lines == line)
         rows = rows[np.argsort(feet.distances[rows], kind="stable")]
         nearest, near = rows[:_WITNESSES], rows[: max(len(rows) // 5, 2 * _WITNESSES)]
         gap, usual = np.abs(np.median(gaps[nearest])), np.abs(typical - feet.values[nearest]).mean()
-        is_between = _is_between(samples, feet, rows)
+        is_between = _ON_EACH_SIDE <= is_left[rows].mean() <= 1 - _ON_EACH_SIDE
         approach = _APPROACH_ON_BOTH_SIDES if is_between else _APPROACH
         if gap <= max(_FAR_OFF * spread, (1 - approach) * usual):
             continue
@@ -81,17 +83,6 @@ def warn_of_contradictions(samples: Samples, feet: Feet, spacing: float, job: Jo
                 f"sample shows. {_REMEDY}"
             )
             return
-
-
-def _is_between(samples: Samples, feet: Feet, rows: np.ndarray) -> bool:
-    """Tell whether the samples in some rows lie on both sides of their line."""
-    if len(rows) < 2 * _WITNESSES:
-        return False
-    flat = samples.space.flat
-    ends = flat.positions(feet.coordinates[rows]).T
-    outward = flat.positions(samples.coordinates[rows]).T - ends
-    neighbors = spatial.cKDTree(ends).query(ends, 2)[1][:, 1]
-    return bool(((outward * outward[neighbors]).sum(axis=1) < 0).mean() > _FACING)
 
 
 def warn_of_clashing_lines(trace: Trace, samples: Samples, job: Job) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from ..prediction.conditioned import Forecaster
 from ..prediction.copula import Copula
 from ..prediction.distribution import Distribution, Forecast
 from ..prediction.estimates import Failure
+from ..prediction.model_error import effective_count
 from .joining import Krigings
 from .marginals import Marginals, table_moments
 from .variable import LinedVariable
@@ -62,7 +63,7 @@ class LinedForecaster:
         points = replace(targets.points(step.space).take(by_block), support=None)
         field = Marginals.of(self._open_field.predict(points).distributions[variable])
         marginals = self._met(field, points, variable)
-        copula = open_field.copula or Copula.of(open_field.scores, len(step.variable.measured))
+        copula = open_field.copula or Copula.of(open_field.scores, step.sample_count)
         return joined(marginals.as_table, shares, step.with_bank(copula, field, marginals, points))
 
     def _met(self, field: Marginals, points: Targets, k: int) -> Marginals:
@@ -129,6 +130,11 @@ class LineStep:
     @property
     def bounds(self) -> tuple[float, float]:
         return self.variable.bounds
+
+    @cached_property
+    def sample_count(self) -> float:
+        """How many samples the model's error is like that of."""
+        return effective_count(self.variable.measured)
 
     def given_lines(self, field: Marginals, points: Targets) -> Marginals:
         """Return the distributions at some points, given the nodes and the bank."""

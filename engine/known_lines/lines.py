@@ -16,7 +16,7 @@ VERTICES = Limit(
     2_000_000,
     "vertices in the known lines",
     "Clip them to the study area, or simplify them.",
-    10_000,
+    500,
 )
 
 

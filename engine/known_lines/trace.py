@@ -153,6 +153,12 @@ class Trace:
             distances[rows] = self._around(coordinates[rows], points[rows, :2], distances[rows])
         return Feet(points[:, :2], points[:, 2], self._lines[pieces], distances)
 
+    def is_left(self, coordinates: np.ndarray, feet: Feet) -> np.ndarray:
+        """Tell which of (n, 2) places lie to the left of the lines, at their `feet`."""
+        pieces = self._tree.query(self._positions(feet.coordinates))[1]
+        along, across = self._ends[pieces] - self._starts[pieces], coordinates - feet.coordinates
+        return np.asarray(along[:, 0] * across[:, 1] > along[:, 1] * across[:, 0])
+
     def values(self, coordinates: np.ndarray, feet: Feet) -> np.ndarray:
         """Return the value of the lines as seen from (n, 2) places, which have these `feet`.
 

@@ -67,7 +67,7 @@ def beside_lines(samples: Samples, paths: Paths, job: Job) -> Samples:
         on = samples.take(is_on)
         checks.warn_of_samples_on_lines(on, feet.take(is_on), rest.values.std(), job)
     checks.warn_of_far_lines(samples, feet, job)
-    checks.warn_of_contradictions(rest, feet.take(~is_on), spacing, job)
+    checks.warn_of_contradictions(rest, trace, feet.take(~is_on), spacing, job)
     checks.warn_of_clashing_lines(trace, rest, job)
     return rest
 

@@ -136,10 +136,8 @@ def test_a_hidden_sounding_is_predicted_as_the_map_without_it_would():
         assert validation.observed == pytest.approx(LAKE.soundings)
         assert validation.predicted[folds == 2] == pytest.approx(without.values, abs=0.05)
         assert validation.variances[folds == 2] == pytest.approx(without.variances, rel=0.25)
-        assert (
-            np.corrcoef(validation.zscores, validation.residuals / validation.variances**0.5)[0, 1]
-            > 0.95
-        )
+        plain = validation.residuals / validation.variances**0.5
+        assert np.median(np.abs(validation.zscores - plain)) < 0.2
 
 
 def test_samples_on_the_shore_change_nothing_and_test_nothing():

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 from ..layers.destinations import check_destinations
 from ..parameters import (
+    field_thresholds,
     grid,
     indicators,
     known_lines,
@@ -81,3 +82,5 @@ def _warn_of_idle_parameters(run: Run) -> None:
             is_output = run.algorithm.parameterDefinition(others[0]).isDestination()
             remedy = "Switch on" if is_output else "Choose"
             run.job.warn(f"{name} has no effect. {remedy} {' or '.join(others)} to use it.")
+    if field_thresholds.read(run) and uncertainty.read(run)["threshold"] is None:
+        run.job.warn("FIELD_THRESHOLDS has no effect. Switch on OUTPUT_EXCEEDANCE to use it.")

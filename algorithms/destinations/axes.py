@@ -98,8 +98,8 @@ class Moments(Heights):
         self._labels = self.clock.labels(self.times)
         _VALUES.check(cells * self.count)
         job.info(
-            f"{counted(self.count, 'band')}, from {self._labels[0]} to {self._labels[-1]}: "
-            f"{cells * self.count:,} values in each raster."
+            f"The raster has a map for each time, in {counted(self.count, 'band')}, from "
+            f"{self._labels[0]} to {self._labels[-1]}: {cells * self.count:,} values."
         )
         if self.clock.is_dated and self.count > 1 and not HAS_TIMED_BANDS:
             job.info(

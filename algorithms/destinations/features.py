@@ -24,7 +24,8 @@ from ..layers.writing import write_extended
 from ..parameters import declare, support
 from ..parameters.results import Result
 from ..parameters.times import SampleTimes
-from ..reports import maps
+from ..reports import maps, series
+from ..reports.amounts import Band
 from ..reports.page import Page
 from ..reports.realizations import Gallery
 from ..running.run import Run
@@ -34,6 +35,8 @@ from .offer import Offer
 
 # Each polygon is hundreds of points, and a series repeats it for every time.
 _POLYGONS_AT_ONCE = 10_000
+# The limits in the plot of a series, unless the run asks for others. Reports test these too.
+_PLOTTED_CONFIDENCE = 0.9
 
 
 class ToFeatures:
@@ -118,7 +121,9 @@ class ToFeatures:
         self._covariates = layers.covariates.at_targets(table)
         self._coordinates = plane
         self._schedule = schedule.Schedule(run, table, sampled, job) if sampled else None
-        self._drawn: list[list[tuple[str, np.ndarray, tuple[str, ...]]]] = []
+        self._drawn: list[dict[int, tuple[str, np.ndarray, tuple[str, ...]]]] = []
+        self._series: list[tuple[str, Band]] = []
+        self._confidence = _PLOTTED_CONFIDENCE
         self.check_room({"OUTPUT": len(layers.samples)})
 
     def check_room(self, counts: Mapping[str, int]) -> None:
@@ -171,34 +176,55 @@ class ToFeatures:
         for result in results:
             rows = np.hstack([result.rows(prediction) for prediction in predictions])
             columns.update(zip(result.fields, map(result.column, rows)))
-            if result is main or result.output == "OUTPUT_STDERR":
-                self._drawn.append([(*layer, result.colors) for layer in zip(result.shown, rows)])
+            if result is main or result in maps.reported(results)[1:]:
+                shown = zip(result.shown_by_variable.items(), rows)
+                self._drawn.append({k: (name, row, result.colors) for (k, name), row in shown})
+        if self._schedule and self._run.is_set("REPORT"):
+            self._confidence = asked["confidence"] or _PLOTTED_CONFIDENCE
+            self._series = self._plotted_series(fitted, self._schedule.plotted_rows, job.part(0, 0))
         self._write(main, main.fields, columns, job.part(0.85, 1))
 
     def _predictions(self, fitted: Fitted, job: Job, asked: dict[str, Any]) -> Iterator[Prediction]:
         """Predict the output rows, in batches where a series of polygons would be too large."""
-        timed, places = self._schedule, self._places
-        rows = timed.rows if timed else np.arange(len(self._table))
-        batches = slices(
-            len(rows), _POLYGONS_AT_ONCE if timed and self.places is None else len(rows)
-        )
+        count = len(self._schedule.rows if self._schedule else self._table)
+        is_large = self._schedule and self.places is None
+        batches = slices(count, _POLYGONS_AT_ONCE if is_large else count)
         for done, batch in enumerate(batches):
-            some = rows[batch]
-            if isinstance(places, Areas):
-                chosen = replace(places, polygons=[places.polygons[row] for row in some])
-            else:
-                chosen = places[some]
-            yield fitted.predict(
-                chosen,
-                *(timed.arguments(batch) if timed else ()),
-                covariates={
-                    name: given if callable(given) else given[some]
-                    for name, given in self._covariates.items()
-                },
-                block=self._block,
-                feedback=job.part(done / len(batches), (done + 1) / len(batches)),
-                **asked,
-            )
+            step = job.part(done / len(batches), (done + 1) / len(batches))
+            yield self._predict_rows(fitted, np.arange(batch.start, batch.stop), step, asked)
+
+    def _predict_rows(
+        self, fitted: Fitted, rows: np.ndarray, job: Job, asked: dict[str, Any]
+    ) -> Prediction:
+        timed, places = self._schedule, self._places
+        some = timed.rows[rows] if timed else rows
+        if isinstance(places, Areas):
+            chosen = replace(places, polygons=[places.polygons[row] for row in some])
+        else:
+            chosen = places[some]
+        return fitted.predict(
+            chosen,
+            *(timed.arguments(rows) if timed else ()),
+            covariates={
+                name: given if callable(given) else given[some]
+                for name, given in self._covariates.items()
+            },
+            block=self._block,
+            feedback=job,
+            **asked,
+        )
+
+    def _plotted_series(self, fitted: Fitted, rows: np.ndarray, job: Job) -> list[tuple[str, Band]]:
+        """Predict the (locations, times) output `rows` again, with the limits that a plot needs."""
+        if not rows.size:
+            return []
+        asked = {"confidence": self._confidence, "allow_empty": True}
+        result = self._predict_rows(fitted, rows.ravel(), job.muted(), asked)
+        arrays = (
+            np.reshape(np.asarray(a), rows.shape)
+            for a in (result.values, result.lower, result.upper)
+        )
+        return list(zip(_names(self._table, len(rows)), map(Band, *arrays)))
 
     def simulate(self, fitted: FittedSimulation, results: Sequence[Result], job: Job) -> Gallery:
         """Write the first of the results, with a field for each variable and realization."""
@@ -222,11 +248,14 @@ class ToFeatures:
     def add_maps(
         self, page: Page, k: int = 0, samples: Samples | None = None, heading: str = "Maps"
     ) -> None:
-        drawn = [layers[k] for layers in self._drawn]
-        if self._schedule:
-            self._schedule.add_series(page, *drawn[0][:2])
-            return
-        maps.add_points(page, self._coordinates, drawn, self._layers.frame.space, heading)
+        drawn, timed = [layers[k] for layers in self._drawn if k in layers], self._schedule
+        if timed and self._series:
+            title = drawn[0][0]
+            series.add_series(page, timed.clock, timed.times, title, self._series, self._confidence)
+        elif timed:
+            series.add_dots(page, timed.clock, timed.times[timed.moments], *drawn[0][:2])
+        else:
+            maps.add_points(page, self._coordinates, drawn, self._layers.frame.space, heading)
 
     def _write(self, main: Result, shown: Sequence[str], columns: dict[str, Any], job: Job) -> None:
         """Write the columns, and style each layer of the `main` result by its `shown` field."""
@@ -243,6 +272,16 @@ class ToFeatures:
             layers = [(title, timed.animated(style, names)) for title, style in layers]
         styles.present(self._run, "OUTPUT", *layers[0])
         styles.present_more(self._run, "OUTPUT", layers[1:])
+
+
+def _names(table: Table, count: int) -> list[str]:
+    """Name the first locations by the first field of text that tells them apart, or by number."""
+    features = table.features()
+    rows = [features[owner].attributes() for owner in table.owners[:count].tolist()]
+    for texts in zip(*rows):
+        if all(isinstance(text, str) and text for text in texts) and len(set(texts)) == count:
+            return list(texts)
+    return [f"location {number}" for number in range(1, count + 1)]
 
 
 def _height_fields(run: Run) -> list[str]:

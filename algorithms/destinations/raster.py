@@ -98,7 +98,7 @@ class ToRaster:
         self._block = None
         if run.declares("BLOCK_CELLS"):
             self._block = support.read(run, frame, job, canvas.cell_sides(frame))
-        self._previews: dict[str, list[maps.Preview]] = {}
+        self._previews: dict[str, dict[int, maps.Preview]] = {}
         self._series: SeriesPreview | None = None
         if not run.declares("REALIZATIONS"):
             count = len(layers.samples)
@@ -181,7 +181,7 @@ class ToRaster:
                         writers[result.output].write(
                             tile.window, row[None], band * axis.count + tile.level
                         )
-                    for preview, row in zip(self._previews.get(result.output, ()), rows):
+                    for preview, row in zip(self._previews.get(result.output, {}).values(), rows):
                         if not tile.level:
                             preview.add(tile.window, row)
                 if self._series:
@@ -195,13 +195,16 @@ class ToRaster:
         grid, axis = self._canvas.grid, self._axis
         if not (self._run.declares("REPORT") and self._run.is_set("REPORT")):
             return
+        shown, given = maps.reported(results), levels.given(self._run)
         if isinstance(axis, Moments):
-            self._series = SeriesPreview(grid, axis.clock, axis.times, results[0].title)
+            self._series = SeriesPreview(grid, axis.clock, axis.times, shown, given)
             return
-        for result in results:
-            if result.output in ("OUTPUT", "OUTPUT_STDERR"):
-                previews = [maps.Preview(grid, band, result.colors) for band in result.shown]
-                self._previews[result.output] = previews
+        for result in shown:
+            classes = given if result is shown[0] else ()
+            self._previews[result.output] = {
+                k: maps.Preview(grid, axis.bands([band])[0], result.colors, classes)
+                for k, band in result.shown_by_variable.items()
+            }
 
     def _levels(self, result: Result, lowest: float, highest: float) -> Sequence[float]:
         """Return the levels of a legend. A map under filled contours has their classes."""
@@ -256,7 +259,7 @@ class ToRaster:
         if self._series:
             self._series.add_to(page, places, frame.space)
         else:
-            previews = [of_output[k] for of_output in self._previews.values()]
+            previews = [of_output[k] for of_output in self._previews.values() if k in of_output]
             maps.add_previews(page, previews, places, frame.space, heading)
 
     def _open(self, stack: ExitStack, result: Result, bands: Sequence[str]) -> RasterWriter:

@@ -16,7 +16,6 @@ from ..layers.times import repeated_times, time_values, with_time_field
 from ..parameters import declare
 from ..parameters.times import SampleTimes
 from ..reports import series
-from ..reports.page import Page
 from ..running.run import Run
 from ..sources.features import Table
 
@@ -45,9 +44,9 @@ class Schedule:
             _ROWS.check(len(table) * len(self.times))
             self.moments, self.rows = np.divmod(np.arange(len(table) * len(self.times)), len(table))
 
-    def arguments(self, batch: slice) -> tuple[Any, ...]:
+    def arguments(self, rows: np.ndarray) -> tuple[Any, ...]:
         """Return what a method's ``predict`` takes after the places of some output rows."""
-        return (self.clock.as_read(self.times[self.moments[batch]]),)
+        return (self.clock.as_read(self.times[self.moments[rows]]),)
 
     def columns(self) -> dict[str, Any]:
         """Return the field of times, unless the locations have one."""
@@ -57,9 +56,12 @@ class Schedule:
         """Add time to a style. `names` are those that the written columns got."""
         return with_time_field(style, self.field or names["time"], self.clock, self.times)
 
-    def add_series(self, page: Page, title: str, values: np.ndarray) -> None:
-        places = None if self.field else self.rows
-        series.add_series(page, self.clock, self.times[self.moments], places, title, values)
+    @property
+    def plotted_rows(self) -> np.ndarray:
+        """The (locations, times) output rows of the series that a report shows, if any."""
+        if self.field or len(self.times) < 2:
+            return np.empty((0, 0), dtype=np.intp)
+        return np.arange(len(self.rows)).reshape(len(self.times), -1).T[: series.MOST_LINES]
 
     def _times_in(self, table: Table, field: str, job: Job) -> np.ndarray:
         what = f"The field {field} of {table.name}"

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import re
 import shlex
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -68,6 +67,10 @@ def _value(run: Run, definition: Any) -> tuple[str, list[str]]:
         # A parameter that is repeated becomes a list, whose items qgis_process does not split.
         is_splittable = not any(";" in field for field in fields)
         return ", ".join(fields), [";".join(fields)] if is_splittable else fields
+    if kind == "matrix":
+        cells = run.cells(name)
+        shown = ", ".join(" ".join(row) for row in zip(cells[::2], cells[1::2]) if any(row))
+        return shown, [",".join(filter(None, cells))] if shown else []
     if kind == "file":
         return Path(run.get("File", name)).name, [os.path.abspath(run.get("File", name))]
     text = _place(run, name, kind) if kind in ("extent", "point", "crs") else run.text(name)
@@ -115,15 +118,14 @@ def choices(settings: list[Setting]) -> list[Setting]:
 
 
 def full_title(title: str, settings: list[Setting]) -> str:
-    """Return the heading with the settings in short, so that two runs differ in a list."""
+    """Return the heading with the settings in short, to tell runs apart in a list."""
     title = heading(title, settings)
     pieces = [summary([setting]) for setting in choices(settings)]
     text = "; ".join(pieces)
     if len(text) > _LONGEST_SUMMARY:
-        checksum = zlib.crc32(text.encode())
         while len("; ".join(pieces)) > _LONGEST_SUMMARY:
             pieces.remove(max(pieces, key=len))
-        text = "; ".join([*pieces, f"other settings: #{checksum:08x}"])
+        text = "; ".join([*pieces, "and other settings"])
     return f"{title} ({text})" if text else title
 
 

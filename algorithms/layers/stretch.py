@@ -13,7 +13,7 @@ _SKEWED = 0.25
 # Standard errors level off at their top, so that end gets more.
 _LEAST_AT_BOTTOM, _LEAST_AT_TOP = 0.002, 0.15
 # The steps of an even legend, as multiples of a power of ten.
-_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 15)
+_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 20)
 # To become round, a value moves by at most this share of the gap to its neighbor.
 _ROOM = 0.4
 # Double precision holds so many digits.
@@ -70,7 +70,8 @@ def _even_stops(low: float, high: float, count: int) -> list[float]:
     candidates = (
         [_clean(math.floor(_clean(low / base)) * base + k * step, unit) for k in range(count)]
         for step in (unit * multiple for multiple in _STEPS)
-        for base in (step, unit)
+        # A bar is labeled at its ends, which must not be halves.
+        for base in (step if step / unit > 1.9 else unit, unit)
     )
     exact = np.linspace(low, high, count).tolist()
     return next((stops for stops in candidates if stops[0] <= low and stops[-1] >= high), exact)

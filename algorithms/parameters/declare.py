@@ -146,6 +146,11 @@ def text(name: str, label: str, hint: str, lines: bool = False, default: str | N
     return _finish(core.QgsProcessingParameterString(name, tr(label), default, lines), hint)
 
 
+def table(name: str, label: str, hint: str, headers: Sequence[str]) -> Any:
+    parameter = core.QgsProcessingParameterMatrix(name, tr(label), 1, False, [*map(tr, headers)])
+    return _finish(parameter, hint)
+
+
 def extent(name: str, label: str, hint: str) -> Any:
     return _finish(core.QgsProcessingParameterExtent(name, tr(label)), hint)
 

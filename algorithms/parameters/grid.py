@@ -222,7 +222,7 @@ def read(
     width, height = np.linalg.norm(grid.steps, axis=1)
     job.info(
         f"Raster: {grid.columns:,} columns and {grid.rows:,} rows, cell size {width:.10g} by "
-        f"{height:.10g}."
+        f"{height:.10g} {target.coordinate_unit}."
     )
     if len(coordinates):
         _warn_if_apart(grid.extent, target, places, job)
@@ -245,10 +245,9 @@ def clipped(canvas: Canvas, layers: SampleLayers, job: Job) -> Canvas:
     # The cell of each sample gets a value, however large the cells are.
     half_a_cell = float(np.linalg.norm(grid.steps)) / 2
     ground = SampledGround(places[np.isfinite(places).all(axis=1)], target.space, half_a_cell)
-    unit = "degrees" if target.space.geographic else target.unit
     job.info(
         "The map is clipped to the ground that the samples cover, which reaches "
-        f"{float(f'{ground.margin:.2g}'):,g} {unit} beyond the outer ones."
+        f"{float(f'{ground.margin:.2g}'):,g} {target.coordinate_unit} beyond the outer ones."
     )
     return replace(canvas, ground=ground.holds)
 

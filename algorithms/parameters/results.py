@@ -31,11 +31,18 @@ class Result:
     """How many of the last bands get no layer."""
     variables: Sequence[str] = ()
     """What the contours of each band are called, if not as the band is."""
+    owners: Sequence[int] = ()
+    """The number of each band's variable, if not that of the band."""
 
     @property
     def shown(self) -> Sequence[str]:
         """The bands that get a layer, and a map in the report."""
         return self.bands[: len(self.bands) - self.unshown] if self.separate else self.bands[:1]
+
+    @property
+    def shown_by_variable(self) -> dict[int, str]:
+        """The `shown` bands, by the number of their variable."""
+        return dict(zip(self.owners or range(len(self.shown)), self.shown))
 
     @property
     def subjects(self) -> Sequence[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import combinations
 from operator import attrgetter
 from typing import Any
@@ -13,7 +14,7 @@ from ...engine.methods.automatic_map import FittedMap
 from ...engine.runtime.errors import InputError
 from ..layers import styles
 from ..running.run import Run
-from . import declare
+from . import declare, field_thresholds
 from .results import Result
 
 # The customary confidence level, in percent.
@@ -82,14 +83,14 @@ def read(run: Run) -> dict[str, Any]:
         )
     if confidence in (0, 100):
         raise InputError("The confidence level must lie between 0 and 100%.")
-    variances = True
+    variances, of_fields = True, field_thresholds.read(run)
     if run.declares("OUTPUT_STDERR"):
         if confidence is None and (run.is_set("OUTPUT_LOWER") or run.is_set("OUTPUT_UPPER")):
             confidence = _DEFAULT_CONFIDENCE
-        if run.is_set("OUTPUT_EXCEEDANCE") and threshold is None:
+        if run.is_set("OUTPUT_EXCEEDANCE") and threshold is None and not of_fields:
             raise InputError("The probability of exceedance needs a threshold. Set THRESHOLD.")
-        if not run.is_set("OUTPUT_EXCEEDANCE"):
-            threshold = None
+        if not (run.is_set("OUTPUT_EXCEEDANCE") or (of_fields and run.is_set("REPORT"))):
+            threshold, of_fields = None, {}
         if not (run.is_set("OUTPUT_LOWER") or run.is_set("OUTPUT_UPPER")):
             confidence = None
         outputs = ("OUTPUT_VARIANCE", "OUTPUT_STDERR", "OUTPUT_COVARIANCE", "REPORT")
@@ -98,9 +99,15 @@ def read(run: Run) -> dict[str, Any]:
     return {
         "variances": variances,
         "confidence": share,
-        "threshold": threshold,
+        "threshold": threshold if not of_fields else thresholds(run, run.fields("FIELDS")),
         "quantiles": quantiles(run),
     }
+
+
+def thresholds(run: Run, names: Sequence[str]) -> list[float | None]:
+    """Return the threshold of each of these fields, or None for one that has none."""
+    of_fields = field_thresholds.read(run)
+    return [of_fields.get(name.lower(), run.number("THRESHOLD")) for name in names]
 
 
 def quantiles(run: Run) -> tuple[float, ...]:
@@ -147,12 +154,10 @@ def results(
             label = f"{side} {100 * asked['confidence']:g}% limit"
             outputs.append(result(f"OUTPUT_{side.upper()}", label, side, side, colors))
     if asked["threshold"] is not None:
-        count = len(names) if is_automatic else 1
-        bands = [f"P({name} > {asked['threshold']:g})" for name in names[:count]]
-        fields, take = columns("exceedance")[:count], attrgetter("exceedance")
-        outputs.append(
-            Result("OUTPUT_EXCEEDANCE", bands[0], bands, fields, take, styles.PROBABILITIES)
-        )
+        limits = asked["threshold"]
+        if not isinstance(limits, list):
+            limits = [limits] * (len(names) if is_automatic else 1)
+        outputs.append(_exceedance(names, limits, columns("exceedance")))
     if asked["quantiles"]:
         percents = [f"{100 * probability:.10g}" for probability in asked["quantiles"]]
         bands = [f"{scale} {percent}% quantile" for scale in scales for percent in percents]
@@ -166,6 +171,20 @@ def results(
         fields = [f"cov_{a}_{b}" for a, b in combinations(names, 2)]
         outputs.append(Result("OUTPUT_COVARIANCE", bands[0], bands, fields, _covariances))
     return outputs
+
+
+def _exceedance(
+    names: Sequence[str], limits: Sequence[float | None], fields: Sequence[str]
+) -> Result:
+    """Return the chances of the first variables to exceed their `limits`, where they have one."""
+    chosen = [k for k, limit in enumerate(limits) if limit is not None]
+    bands = [f"P({names[k]} > {limits[k]:.15g})" for k in chosen]
+
+    def take(prediction: Prediction) -> np.ndarray:
+        return np.reshape(np.asarray(prediction.exceedance), (-1, len(limits)))[:, chosen]
+
+    fields, colors = [fields[k] for k in chosen], styles.PROBABILITIES
+    return Result("OUTPUT_EXCEEDANCE", bands[0], bands, fields, take, colors, owners=chosen)
 
 
 def _covariances(prediction: Prediction) -> np.ndarray:

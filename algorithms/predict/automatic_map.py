@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from ... import engine
@@ -9,6 +10,7 @@ from ...engine.runtime.errors import InputError
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
 from ..destinations.offer import Offer
+from ..destinations.raster import ToRaster
 from ..host.translation import tr
 from ..layers import styles
 from ..layers.samples import Censored, SampleLayers
@@ -17,6 +19,7 @@ from ..parameters import (
     barriers,
     covariates,
     declare,
+    field_thresholds,
     known_lines,
     levels,
     model,
@@ -77,6 +80,7 @@ class AutomaticMapAlgorithm(Twin):
             *bounds_parameters(),
             model.isotropic(),
             *uncertainty.parameters(),
+            field_thresholds.parameter(),
             samples.error_field("in the squared units of the field"),
             *other_covariates,
             *samples.depth(),
@@ -90,8 +94,9 @@ class AutomaticMapAlgorithm(Twin):
 
     def check(self, run: Run) -> None:
         check_kind(run)
-        ordering = [*filter(run.declares, ("THRESHOLD", "LEVELS", *levels.DRAWN))]
-        if _kind(run) == "directions" and (given := [*filter(run.is_set, ordering)]):
+        given = [*filter(run.is_set, filter(run.declares, ("THRESHOLD", "LEVELS", *levels.DRAWN)))]
+        given += ["FIELD_THRESHOLDS"] if field_thresholds.read(run) else []
+        if _kind(run) == "directions" and given:
             raise InputError(
                 "A direction is not above or below another, so it has no exceedance, no contours "
                 f"and no gradient. Clear {' and '.join(given)}."
@@ -108,14 +113,17 @@ class AutomaticMapAlgorithm(Twin):
         )
         destination = self.destination(run, layers, job.part(0.05, 0.08))
         counts = {"OUTPUT": 1, "OUTPUT_VARIANCE": 1, "OUTPUT_QUANTILES": len(asked["quantiles"])}
-        counts["OUTPUT_EXCEEDANCE"] = asked["threshold"] is not None
         destination.check_room({name: n * len(layers.samples) for name, n in counts.items()})
+        if asked["threshold"] is not None:
+            _thresholds(run, layers.samples, destination)
         fitted = read_method(run, layers).fit(layers.samples, feedback=job.part(0.08, 0.45))
         layers.covariates.keep(fitted.covariates)
+        if asked["threshold"] is not None:
+            asked["threshold"] = _thresholds(run, fitted.samples, destination)
         colors = styles.DIRECTIONS if _kind(run) == "directions" else styles.VALUES
         results = uncertainty.results(run, fitted, asked, colors=colors)
         destination.predict(fitted, results, job.part(0.45, 0.9), **asked)
-        write_report(run, fitted, destination, job.part(0.9, 1))
+        write_report(run, fitted, destination, layers, job.part(0.9, 1))
 
 
 class AutomaticMapAtFeatures(AutomaticMapAlgorithm):
@@ -165,6 +173,21 @@ def read_method(run: Run, layers: SampleLayers) -> engine.AutomaticMap:
         strata=search.read_strata(run, layers.frame),
         isotropic=run.flag("ISOTROPIC"),
     )
+
+
+def _thresholds(
+    run: Run, fields: Sequence[engine.Samples], destination: ToRaster | ToFeatures
+) -> list[float | None]:
+    """Return the threshold of each field that can be mapped, and check that they have room."""
+    thresholds = uncertainty.thresholds(run, [field.name for field in fields])
+    count = sum(threshold is not None for threshold in thresholds)
+    if not count:
+        raise InputError(
+            "No field of FIELD_THRESHOLDS can be mapped, for the reasons in the warnings. Add a "
+            "row for another field, or clear the table."
+        )
+    destination.check_room({"OUTPUT_EXCEEDANCE": count})
+    return thresholds
 
 
 def _kind(run: Run) -> str:

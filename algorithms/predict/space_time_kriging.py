@@ -28,7 +28,9 @@ from ..parameters import (
 )
 from ..parameters.times import SampleTimes
 from ..reports import space_time
+from ..reports.covariate_effects import add_effects
 from ..reports.page import report
+from ..reports.validation import scale_name
 from ..running.run import Run
 
 _METHODS = {
@@ -124,10 +126,12 @@ class SpaceTimeKrigingAlgorithm(Twin):
         with report(run, fitted.title) as page:
             if page:
                 destination.add_maps(page)
-                space_time.add_models(page, fitted, unit, job.part(0.9, 0.92))
+                in_units = run.flag("BACK_TRANSFORM")
+                add_effects(page, fitted, scale_name(fitted, in_units), job)
                 space_time.add_validations(
-                    page, fitted, destination.places, run.flag("BACK_TRANSFORM"), job.part(0.92, 1)
+                    page, fitted, destination.places, in_units, job.part(0.9, 0.98)
                 )
+                space_time.add_models(page, fitted, unit, job.part(0.98, 1))
                 page.methods(fitted.describe())
 
 

@@ -1,4 +1,4 @@
-"""Plain sentences on how far to trust an automatic map, and on what would improve it."""
+"""Plain sentences on how far to trust a map, and on what would improve an automatic one."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...engine import Fitted
 from ...engine.automatic.blend import Blend
 from ...engine.automatic.kinds import Directions
 from ...engine.automatic.wording import covariates_used, has_structure
@@ -13,13 +14,14 @@ from ...engine.data.censoring import censored_count
 from ...engine.methods.automatic_map import FittedMap
 from ...engine.validation.mapped_area import effective_count
 from ...engine.validation.result import Validation
+from .page import short
 
 # Each verdict holds from its R² on. The thresholds here only choose words, and are judgments.
 _VERDICTS = (
     (0.7, "so the map shows the pattern well"),
     (0.35, "so the map shows the broad pattern, but not the detail"),
     (0.1, "so the map shows only a weak pattern"),
-    (-np.inf, "so the map is hardly better than the mean"),
+    (0.0, "so the map is hardly better than the mean"),
 )
 # Advice is given for fewer samples than this, for more than these shares of limits, of nugget and
 # of the map outside the samples, and for standard errors that differ by this factor.
@@ -41,14 +43,22 @@ def trust(
     name = fitted.samples[field].name
     if not any(blend.members for blend in fitted.blends_of(field)):
         return [f"All samples of {name} have the same value, and so has the map."]
-    if isinstance(fitted.kind, Directions):
+    return [*accuracy(fitted, validation, name), _on_places(validation, outside, is_whole)]
+
+
+def accuracy(fitted: Fitted, validation: Validation, name: str) -> list[str]:
+    """Write a sentence on the size of the errors in `name`, and one on the limits if it has any."""
+    if not np.isfinite(validation.mae):
+        return []
+    if isinstance(fitted, FittedMap) and isinstance(fitted.kind, Directions):
         error, meaning = f"{validation.mae:.0f}°", "where a guess would be off by 90°"
     else:
-        verdict = next((text for least, text in _VERDICTS if validation.r2 >= least), "")
-        error = _short(validation.mae)
-        meaning = f"and {max(validation.r2, 0):.0%} of their variation was explained, {verdict}"
+        explained = float(np.fmax(validation.r2, 0))
+        verdict = next(text for least, text in _VERDICTS if explained >= least)
+        error = f"{short(validation.mae)} in the units of {name}"
+        meaning = f"and {explained:.0%} of their variation was explained, {verdict}"
     size = f"Samples that were hidden were predicted with an average error of {error}, {meaning}."
-    return [size, _on_limits(validation), _on_places(validation, outside, is_whole)]
+    return [size, _on_limits(validation)] if np.isfinite(validation.zscores).any() else [size]
 
 
 def _on_limits(validation: Validation) -> str:
@@ -79,16 +89,16 @@ def _on_places(validation: Validation, outside: float, is_whole: bool) -> str:
         )
     if outside > _MUCH_OUTSIDE:
         return (
-            f"That holds among the samples, with standard errors of about {_short(low)} to "
-            f"{_short(high)}, but {outside:.0%} of the map lies beyond them and is less sure."
+            f"That holds among the samples, with standard errors of about {short(low)} to "
+            f"{short(high)}, but {outside:.0%} of the map lies beyond them and is less sure."
         )
     if high > _UNEVEN * low:
         return (
-            f"Among the samples, the standard error mostly lies between {_short(low)} and "
-            f"{_short(high)}, so look at its map before you rely on one spot."
+            f"Among the samples, the standard error mostly lies between {short(low)} and "
+            f"{short(high)}, so look at its map before you rely on one spot."
         )
     return (
-        f"The standard error is about {_short((low + high) / 2)} among the samples, and the map "
+        f"The standard error is about {short((low + high) / 2)} among the samples, and the map "
         "tells little far from them."
     )
 
@@ -104,7 +114,7 @@ def improvements(fitted: FittedMap, field: int) -> list[str]:
         advice.append("Near samples are hardly alike, so sample much closer together.")
     elif (noise := _share_of_nugget(blends)) > _MOSTLY_NUGGET:
         advice.append(
-            f"About {noise:.0%} of the error's variance is noise, or variation over very short "
+            f"About {noise:.0%} of the squared error is noise, or variation over very short "
             "distances, which more samples would not remove. Composite samples, more precise "
             "measurements or averages over polygons would."
         )
@@ -132,9 +142,3 @@ def _share_of_nugget(blends: Sequence[Blend]) -> float:
         for member in blend.members[:1]
     ]
     return min(float(np.mean(shares)), 1.0)
-
-
-def _short(number: float) -> str:
-    """Write two significant digits, with an exponent only for extreme numbers."""
-    rounded = float(f"{number:.2g}")
-    return f"{rounded:,.10g}" if 1e-4 <= rounded < 1e9 else f"{rounded:g}"

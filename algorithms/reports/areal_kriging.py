@@ -10,6 +10,8 @@ from ...engine.methods.areal_kriging import FittedAreas
 from ...engine.runtime.figures import ACCENT, INK, literal
 from ...engine.runtime.job import Job
 from ..running.run import Run
+from .continuity import add_continuity
+from .covariate_effects import add_effects
 from .maps import Mapped
 from .page import MOST_STRATA_SHOWN, Page, report
 from .validation import add_own_validation
@@ -21,12 +23,14 @@ def write_report(run: Run, fitted: FittedAreas, destination: Mapped, unit: str) 
         if page:
             destination.add_maps(page, 0, fitted.samples[0])
             page.paragraph("A polygon or line is drawn as a dot at its center.")
-            add_models(page, fitted, unit, job.part(0, 0.3))
-            add_own_validation(page, fitted, None, True, job.part(0.3, 1))
+            add_effects(page, fitted, fitted.variables[0].name, job)
+            add_continuity(page, fitted, 0, fitted.variables[0].name, unit)
+            add_own_validation(page, fitted, None, True, job.part(0, 0.7))
             page.paragraph(
                 "The validation predicts the average of each hidden sample. Errors at points are "
                 "larger, and no average can check them."
             )
+            add_models(page, fitted, unit, job.part(0.7, 1))
             page.methods(fitted.describe())
 
 

@@ -4,22 +4,32 @@ from __future__ import annotations
 
 from typing import Any
 
-from ...engine import FittedMap, Validation
+from ...engine import FittedMap
 from ...engine.automatic import wording
+from ...engine.automatic.kinds import Directions
 from ...engine.methods.automatic_map import MOST_TO_REFIT
 from ...engine.pipeline.map_validation import validate_like_the_map
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ...engine.validation.mapped_area import MappedArea
 from ...engine.validation.sampled_area import among_samples
+from ..layers.samples import SampleLayers
 from ..running.run import Run
 from . import advice
+from .continuity import add_continuity
+from .covariate_effects import add_effects
 from .maps import Mapped
 from .page import Page, report
 from .validation import add_validation
 
 
-def write_report(run: Run, fitted: FittedMap, destination: Mapped, job: Job) -> None:
+def write_report(
+    run: Run,
+    fitted: FittedMap,
+    destination: Mapped,
+    layers: SampleLayers,
+    job: Job,
+) -> None:
     names = [samples.name for samples in fitted.samples]
     with report(run, fitted.title) as page:
         if not page:
@@ -40,10 +50,23 @@ def write_report(run: Run, fitted: FittedMap, destination: Mapped, job: Job) -> 
                 " ".join(advice.trust(fitted, k, validation, outside, is_whole)),
             )
             page.label("What would improve it", " ".join(advice.improvements(fitted, k)))
-            _add_covariates(page, fitted, k, validation)
+            if not isinstance(fitted.kind, Directions):
+                add_effects(page, fitted, name, step, k, layers.covariates.classes)
+                add_continuity(page, fitted, k, name, layers.frame.unit)
+            _add_covariates(page, fitted, k)
         for k, validation in validations:
             heading = f"Cross validation of {names[k]}"
-            add_validation(page, fitted, validation, names[k], True, heading, k)
+            add_validation(page, fitted, validation, names[k], True, heading, k, verdict=False)
+            if (
+                fitted.samples[k].covariates
+                and validation.refitted
+                and len(validation.ids) > MOST_TO_REFIT
+            ):
+                page.paragraph(
+                    "This test is stricter than that of a map without covariates: it hides a fifth "
+                    "of the samples at a time, and chooses the covariates again. To compare the "
+                    "two on the same samples, use Compare methods."
+                )
         page.methods(fitted.describe())
 
 
@@ -62,12 +85,12 @@ def _judged_places(run: Run, fitted: FittedMap, field: int, places: Any) -> tupl
     return mapped if is_whole else inside, outside, is_whole
 
 
-def _add_covariates(page: Page, fitted: FittedMap, field: int, validation: Validation) -> None:
+def _add_covariates(page: Page, fitted: FittedMap, field: int) -> None:
     importances = wording.importances(fitted.blends_of(field))
     if not importances:
         return
     page.table(
-        ["Covariate", "Effect", "Lowers the error, alone", "Beside the others"],
+        ["Covariate", "Its effect is", "Alone, it lowers the error by", "With the others, by"],
         [
             (name, importance.form, f"{importance.alone:.1%}", f"{importance.besides:.1%}")
             for name, importance in importances.items()
@@ -75,9 +98,3 @@ def _add_covariates(page: Page, fitted: FittedMap, field: int, validation: Valid
     )
     if len(importances) > 1:
         page.paragraph("Covariates that say the same are worth much alone, and little together.")
-    if validation.refitted and len(validation.ids) > MOST_TO_REFIT:
-        page.paragraph(
-            "The test above is stricter than that of a map without covariates: it hides a fifth of "
-            "the samples at a time, and chooses the covariates again. To compare the two on the "
-            "same samples, use Compare methods."
-        )

@@ -12,7 +12,7 @@ from ...engine.validation.comparison import SIGNIFICANCE
 from ..layers.writing import Columns
 from ..running.run import Run
 from . import methods
-from .page import report
+from .page import report, short
 
 _HEADINGS = {
     "rank": "Rank",
@@ -72,17 +72,21 @@ def _cell(key: str, value: Any) -> Any:
 
 def _findings(columns: Columns, ranked: int) -> list[str]:
     names = columns["method"][:ranked]
-    sentences = [f"{names[0]} has the lowest RMSE."]
+    error = short(columns["rmse"][0], 3)
+    sentences = [
+        f"{names[0]} predicts hidden samples best, with a typical error (RMSE) of {error}."
+    ]
     close = [name for name, p in zip(names, columns["p_value"]) if p >= SIGNIFICANCE]
     if close:
-        sentences.append(f"Its lead could be chance over these: {'; '.join(close)}.")
+        sentences.append(f"These may be just as good: {'; '.join(close)}.")
     elif ranked > 1:
         sentences.append("Its lead over each of the others is more than chance.")
     best = names[int(np.argmin(columns["crps"][:ranked]))]
     clear = int((columns["p_crps"][:ranked] < SIGNIFICANCE).sum())
     if ranked > 1:
         sentences.append(
-            f"{best} has the lowest CRPS, clearly below that of {clear} of the {ranked - 1} others."
+            f"Where the limits count too (CRPS), the best is {best}, clearly ahead of {clear} of "
+            f"the {ranked - 1} others."
         )
     return sentences
 

@@ -16,7 +16,7 @@ from ...engine.runtime.wording import counted
 from ..layers import styles
 from ..running.run import Run
 from . import maps, methods
-from .page import Page, report
+from .page import Page, report, short
 
 # More numbers than this would clutter the map.
 _MOST_NUMBERED = 25
@@ -44,9 +44,13 @@ class Finding:
     def summary(self) -> str:
         before, after = self.ranking.scores[[0, self.ranking.shown]]
         how = counted(self.ranking.shown, "station" if self.is_loss else "new site")
+        start = f"{'Without' if self.is_loss else 'With'} {how}, the"
+        if self.threshold is not None:
+            return f"{start} {self.criterion} goes from {short(before, 3)} to {short(after, 3)}."
         return (
-            f"{'Without' if self.is_loss else 'With'} {how}, the {self.criterion} goes from "
-            f"{before:.4g} to {after:.4g}."
+            f"{start} typical standard error of {self.label or 'the map'} goes from "
+            f"{short(before**0.5, 3)} to {short(after**0.5, 3)}. That is the square root of the "
+            "mean kriging variance."
         )
 
 
@@ -57,9 +61,9 @@ def write_report(run: Run, finding: Finding) -> None:
             page.paragraph(finding.summary)
             if finding.threshold is not None:
                 page.paragraph(
-                    "The uncertainty is the mean of p(1 − p) over the area, where p is the "
-                    "chance that the "
-                    "threshold is exceeded. It is 0.25 at most, and 0 if every place is certain."
+                    "The uncertainty is 0 if every place is surely above or surely below the "
+                    "threshold, and 0.25 if each is a toss-up. It is the mean of p(1 − p) over the "
+                    "area, where p is the chance that the threshold is exceeded."
                 )
             _add_maps(page, finding)
             _add_curve(page, finding)

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 from ...engine import Fitted, Samples
 from ..running.run import Run
+from .continuity import add_continuity
+from .covariate_effects import add_effects
 from .maps import Mapped
 from .models import add_models
 from .page import report
@@ -29,8 +31,12 @@ def write_report(
                     destination.add_maps(page, k, samples, f"Map of {samples.name}")
             else:
                 destination.add_maps(page)
-            add_models(page, fitted.strata, unit, job.part(0, 0.3))
+            in_units = not fitted.coding and run.flag("BACK_TRANSFORM")
+            for k, variable in enumerate(() if fitted.coding else fitted.variables):
+                name = variable.name if in_units else variable.label
+                add_effects(page, fitted, name, job, k)
+                add_continuity(page, fitted, k, variable.label, unit)
             if validate:
-                in_units = run.flag("BACK_TRANSFORM")
-                add_own_validation(page, fitted, destination.places, in_units, job.part(0.3, 1))
+                add_own_validation(page, fitted, destination.places, in_units, job.part(0, 0.7))
+            add_models(page, fitted.strata, unit, job.part(0.7, 1))
             page.methods(fitted.describe())

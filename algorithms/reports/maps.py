@@ -14,6 +14,7 @@ from ...engine.geometry.space import Space
 from ...engine.runtime.figures import literal
 from ...engine.runtime.libraries import LazyModule
 from ..layers import stretch, styles
+from ..parameters.results import Result
 from .page import Page
 
 _colors = LazyModule("matplotlib.colors")
@@ -22,13 +23,27 @@ _colors = LazyModule("matplotlib.colors")
 _PREVIEW_SIDE = 450
 _SHADES = 256
 MOST_POINTS = 5000
+# A color bar has room for so many labels.
+_MOST_TICKS = 12
+# An exceedance with less than this chance is taken as ruled out, as in a customary test.
+_RULED_OUT = 0.05
+
+
+def reported(results: Sequence[Result]) -> list[Result]:
+    """Return the results that a report shows: the map, its standard error, and any risk."""
+    outputs = ["OUTPUT", "OUTPUT_STDERR"]
+    if results[0].colors != styles.PROBABILITIES_BELOW:  # That shows the risk already.
+        outputs.append("OUTPUT_EXCEEDANCE")
+    return [result for result in results if result.output in outputs]
 
 
 class Preview:
-    """A coarse copy of a band, gathered while the raster is written."""
+    """A coarse copy of a band, gathered while the raster is written. Any `levels` class it."""
 
-    def __init__(self, grid: Grid, title: str, colors: tuple[str, ...]) -> None:
-        self.grid, self.title, self.colors = grid, title, colors
+    def __init__(
+        self, grid: Grid, title: str, colors: tuple[str, ...], levels: Sequence[float] = ()
+    ) -> None:
+        self.grid, self.title, self.colors, self.levels = grid, title, colors, levels
         self.step = math.ceil(max(grid.rows, grid.columns) / _PREVIEW_SIDE)
         shape = math.ceil(grid.rows / self.step), math.ceil(grid.columns / self.step)
         self.values = np.full(shape, np.nan)
@@ -45,7 +60,16 @@ class Preview:
         row, column = (np.arange(size + 1) * self.step for size in self.values.shape)
         x, y = np.moveaxis(self.grid.at(row[:, None], column), -1, 0)
         scale = coloring(stops or stops_of(self.values, self.colors), self.colors)
-        mesh = axes.pcolormesh(x, y, np.ma.masked_invalid(self.values), **scale)
+        shown = self.values
+        if self.levels:
+            shown = np.where(np.isnan(shown), np.nan, np.searchsorted(self.levels, shown))
+            colors = [kind.color for kind in styles.classes_between(self.levels, self.colors)]
+            scale = {
+                "cmap": _colors.ListedColormap(colors),
+                "vmin": -0.5,
+                "vmax": len(colors) - 0.5,
+            }
+        mesh = axes.pcolormesh(x, y, np.ma.masked_invalid(shown), **scale)
         axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
         dress(axes, self.title, space, float(y.mean()))
         return mesh
@@ -70,10 +94,17 @@ def coloring(stops: Sequence[float], colors: Sequence[str]) -> dict[str, Any]:
     return {"cmap": colormap(colors), "norm": _colors.BoundaryNorm(bounds, _SHADES, clip=True)}
 
 
-def color_bar(figure: Any, drawn: Any, **placement: Any) -> None:
-    """Add the legend of a plot with a `coloring`. An uneven scale is labeled at its stops."""
+def color_bar(figure: Any, drawn: Any, levels: Sequence[float] = (), **placement: Any) -> None:
+    """Add the legend of a plot with a `coloring`, or of a preview with these `levels`.
+
+    An uneven scale is labeled at its stops.
+    """
     bar = figure.colorbar(drawn, **{"shrink": 0.85, **placement})
-    if isinstance(drawn.norm, _colors.BoundaryNorm):
+    if levels:
+        step = math.ceil(len(levels) / _MOST_TICKS)
+        bar.set_ticks(np.arange(len(levels))[::step] + 0.5)
+        bar.set_ticklabels([f"{level:.15g}" for level in levels[::step]])
+    elif isinstance(drawn.norm, _colors.BoundaryNorm):
         stops = drawn.norm.boundaries[:: _SHADES // (len(styles.VALUES) - 1)].tolist()
         bar.set_ticks(stops)
         bar.set_ticklabels(styles.labels_of(stops))
@@ -96,7 +127,8 @@ def _aspect(space: Space, latitude: float) -> float:
 def panel_size(extent: Sequence[float], panels: int, space: Space) -> tuple[float, float]:
     west, south, east, north = extent
     shape = (north - south) / ((east - west) or 1) * _aspect(space, (south + north) / 2)
-    return 4.9 * panels, float(np.clip(3.5 * shape + 0.7, 2.2, 5.6))
+    width = min(4.9, 11.4 / panels)
+    return width * panels, float(np.clip((width - 1.4) * shape + 0.7, 2.2, 5.6))
 
 
 def add_previews(
@@ -113,7 +145,7 @@ def add_previews(
 
     def draw(figure: Any) -> None:
         for axes, preview in zip(figure.subplots(1, len(previews), squeeze=False)[0], previews):
-            color_bar(figure, preview.draw(axes, space), ax=axes)
+            color_bar(figure, preview.draw(axes, space), preview.levels, ax=axes)
             axes.scatter(
                 *shown.T, s=float(np.clip(900 / len(shown), 0.3, 6)), c="black", linewidths=0
             )
@@ -125,6 +157,21 @@ def add_previews(
     if len(previews) > 1:
         caption += " The standard error is the likely size of the error."
     page.figure(draw, caption, panel_size(extent, len(previews), space))
+    for preview in previews:
+        chances = preview.values[np.isfinite(preview.values)]
+        if preview.colors == styles.PROBABILITIES and len(chances):
+            page.label(
+                preview.title,
+                f"The threshold is more likely exceeded than not on {_share(chances > 0.5)} of the "
+                f"map. The chance is at least {_RULED_OUT:.0%} on {_share(chances >= _RULED_OUT)}.",
+            )
+
+
+def _share(is_counted: np.ndarray) -> str:
+    share = is_counted.mean()
+    if share in (0, 1):
+        return "all" if share else "none"
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
 
 
 def add_points(

@@ -38,7 +38,11 @@ def write_report(
     """Write the report. `measured` holds the first variable's samples, as the output has it."""
     with report(run, fitted.title) as page:
         if page:
-            page.paragraph(f"The seed is {fitted.seed}.")
+            page.paragraph(
+                "Each realization is one map that the truth could be, with the roughness that "
+                "kriging smooths away. Use many together, as Summarize realizations does, and "
+                f"never one alone. The seed is {fitted.seed}."
+            )
             gallery.show(page, measured, run.job.part(0.92, 1))
             page.methods(fitted.describe())
 
@@ -95,7 +99,6 @@ class Gallery:
             ]
             maps.add_points(page, self._points, layers, space)
         page.heading("Variograms")
-        page.code(str(all_models(self._fitted.strata)))
         self._add_variograms(page, job.muted())
         page.heading("Distribution")
         caption = "Thin lines are realizations. Clustered samples need not match them."
@@ -104,6 +107,11 @@ class Gallery:
             caption,
             (6.8, 3.8),
         )
+        page.heading("The model")
+        page.paragraph(
+            f"To repeat this run, give the seed and this text. Distances are in {self._unit}."
+        )
+        page.code(str(all_models(self._fitted.strata)))
 
     def _draw_maps(self, figure: Any, name: str, classes: Mapping[int, str]) -> None:
         count, space = len(self._previews), self._stratum.variables[0].samples.space

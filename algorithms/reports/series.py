@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,28 +14,42 @@ from ...engine.geometry.grid import Grid
 from ...engine.geometry.space import Space
 from ...engine.runtime.figures import INK, literal
 from ...engine.runtime.libraries import LazyModule
-from ..layers import styles
+from ..parameters.results import Result
+from .amounts import Band, draw_band
 from .maps import MOST_POINTS, Preview, color_bar, panel_size, stops_of
 from .page import Page
 
-_dates = LazyModule("matplotlib.dates")
+_dates, _patches = LazyModule("matplotlib.dates"), LazyModule("matplotlib.patches")
 
 # So many maps fit side by side, and so many lines can be told apart, in so many inches.
 _MAPS_SHOWN = 3
-_MOST_LINES = 8
+MOST_LINES = 6
 _SIZE = 9.8, 3.0
+# A longer name is cut short in a legend.
+_LONGEST_NAME = 30
 
 
 class SeriesPreview:
     """What a report shows of a raster with a band for each time, gathered while it is written."""
 
-    def __init__(self, grid: Grid, clock: Clock, times: np.ndarray, title: str) -> None:
-        self._clock, self._times, self._title = clock, times, title
+    def __init__(
+        self,
+        grid: Grid,
+        clock: Clock,
+        times: np.ndarray,
+        results: Sequence[Result],
+        levels: Sequence[float],
+    ) -> None:
+        """Each of the `results` gets a row of maps. The `levels` are those of the first."""
+        self._clock, self._times, self._results = clock, times, results
         count = min(_MAPS_SHOWN, len(times))
         shown = ((np.arange(count) + 0.5) / count * len(times)).astype(np.int64).tolist()
-        labels = clock.labels(times)
+        labels, (first, *others) = clock.labels(times), results
         self._maps = {
-            band: (Preview(grid, labels[band], styles.VALUES), Preview(grid, "", styles.ERRORS))
+            band: [
+                Preview(grid, labels[band], first.colors, levels),
+                *(Preview(grid, "", result.colors) for result in others),
+            ]
             for band in shown
         }
         self._lowest, self._highest = np.full((2, len(times)), np.nan)
@@ -43,8 +58,8 @@ class SeriesPreview:
     def add(self, tile: Tile) -> None:
         band, values = tile.level, tile.prediction.values
         if band in self._maps:
-            for preview, layer in zip(self._maps[band], (values, tile.prediction.standard_errors)):
-                preview.add(tile.window, np.asarray(layer))
+            for preview, result in zip(self._maps[band], self._results):
+                preview.add(tile.window, result.rows(tile.prediction)[0])
         known = values[np.isfinite(values)]
         if len(known):
             self._lowest[band] = np.fmin(self._lowest[band], known.min())
@@ -59,28 +74,33 @@ class SeriesPreview:
         dots = space.unwrapped(stations[thinned(len(stations), MOST_POINTS)], middle)
 
         def draw_maps(figure: Any) -> None:
-            panels = figure.subplots(2, len(self._maps), squeeze=False, sharex=True, sharey=True)
-            for row, previews, label in zip(panels, rows, (self._title, "standard error")):
+            panels = figure.subplots(
+                len(rows), len(self._maps), squeeze=False, sharex=True, sharey=True
+            )
+            for row, previews, result in zip(panels, rows, self._results):
                 values = np.concatenate([preview.values.ravel() for preview in previews])
                 stops = stops_of(values, previews[0].colors)
                 for axes, preview in zip(row, previews):
                     mesh = preview.draw(axes, space, stops)
                     size = float(np.clip(400 / len(dots), 0.2, 4))
                     axes.scatter(*dots.T, s=size, c="black", linewidths=0)
-                color_bar(figure, mesh, ax=list(row), label=literal(label))
+                color_bar(figure, mesh, preview.levels, ax=list(row), label=literal(result.title))
 
         def draw_course(figure: Any) -> None:
-            axes, times = time_axes(figure, self._clock, self._times, self._title)
-            axes.fill_between(times, self._lowest, self._highest, color=INK, alpha=0.2, linewidth=0)
-            axes.plot(times, self._sums / np.where(self._counts, self._counts, np.nan), color=INK)
+            axes, times = time_axes(figure, self._clock, self._times, self._results[0].title)
+            means = self._sums / np.where(self._counts, self._counts, np.nan)
+            draw_band(axes, times, Band(means, self._lowest, self._highest))
+            _add_legend(axes, ["mean of the map"], "its lowest to highest value")
 
         page.heading("Maps")
         some = "Some of the times. " if len(self._maps) < len(self._times) else ""
-        size = 3 * len(self._maps) + 0.8, 1.35 * panel_size(extent, 1, space)[1]
+        size = 3 * len(self._maps) + 0.8, 0.675 * len(rows) * panel_size(extent, 1, space)[1]
         page.figure(draw_maps, f"{some}Dots are the places that have records.", size)
         if len(self._times) > 1:
             page.figure(
-                draw_course, "The mean of each map, from its lowest to its highest value.", _SIZE
+                draw_course,
+                "The band is the spread over the map, and not the error of the mean.",
+                _SIZE,
             )
 
 
@@ -88,34 +108,43 @@ def add_series(
     page: Page,
     clock: Clock,
     times: np.ndarray,
-    places: np.ndarray | None,
     title: str,
-    values: np.ndarray,
+    series: Sequence[tuple[str, Band]],
+    confidence: float,
 ) -> None:
-    """Add a line for each of the first few `places`, or dots if there are no series."""
-    has_lines = places is not None and len(np.unique(times)) > 1
-    rows = np.flatnonzero(
-        places < _MOST_LINES if places is not None and has_lines else np.isfinite(times)
-    )
-    rows = rows if has_lines else rows[thinned(len(rows), MOST_POINTS)]
+    """Add a line through the `times` for each named location, with its limits as a band."""
+
+    def draw(figure: Any) -> None:
+        axes, moments = time_axes(figure, clock, times, title)
+        for number, (_, band) in enumerate(series):
+            draw_band(axes, moments, band, number=number)
+        _add_legend(axes, [name for name, _ in series], f"{100 * confidence:g}% limits")
+
+    page.heading("Results")
+    caption = f"The true value lies in its band with a chance of {100 * confidence:g}%."
+    if len(series) == MOST_LINES:
+        caption += f" These are the first {MOST_LINES} locations."
+    page.figure(draw, caption, _SIZE)
+
+
+def add_dots(page: Page, clock: Clock, times: np.ndarray, title: str, values: np.ndarray) -> None:
+    """Add the values of locations that each have one time."""
+    rows = np.flatnonzero(np.isfinite(times))
+    rows = rows[thinned(len(rows), MOST_POINTS)]
 
     def draw(figure: Any) -> None:
         axes, moments = time_axes(figure, clock, times[rows], title)
-        if places is None or not has_lines:
-            axes.plot(moments, values[rows], ".", color=INK, markersize=4, alpha=0.6)
-            return
-        for place in np.unique(places[rows]).tolist():
-            is_here = places[rows] == place
-            axes.plot(
-                moments[is_here],
-                values[rows][is_here],
-                color=styles.class_color(place),
-                linewidth=1,
-            )
+        axes.plot(moments, values[rows], ".", color=INK, markersize=4, alpha=0.6)
 
     page.heading("Results")
-    lines = f"Each line is a location, up to the first {_MOST_LINES}."
-    page.figure(draw, lines if has_lines else "Each dot is a location at its time.", _SIZE)
+    page.figure(draw, "Each dot is a location at its time.", _SIZE)
+
+
+def _add_legend(axes: Any, names: Sequence[str], band: str) -> None:
+    """Name the lines of a plot and its bands, beside it."""
+    patch = _patches.Patch(color=INK, alpha=0.2, linewidth=0)
+    labels = [literal(name[:_LONGEST_NAME].lstrip("_")) for name in (*names, band)]
+    axes.legend([*axes.lines, patch], labels, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def time_axes(figure: Any, clock: Clock, times: np.ndarray, title: str) -> tuple[Any, np.ndarray]:

@@ -16,15 +16,15 @@ from ...engine.runtime.job import Job
 from ...engine.spacetime.conditioned import TimedStratum
 from ...engine.spacetime.variogram import SpaceTimeVariogram
 from .maps import colormap
-from .page import MOST_STRATA_SHOWN, Page
-from .validation import scale_name
+from .page import MOST_STRATA_SHOWN, Page, short
+from .validation import add_verdict, scale_name
 
 # So many curves can be told apart.
 _MOST_CURVES = 7
 # A round number that bounds the time of the report's validations.
 _MOST_VALIDATED = 5000
 _HIDDEN = {
-    "stations": ("Whole stations", "a map, away from the stations"),
+    "stations": ("Whole stations", "a map away from the stations"),
     "records": ("Single records", "a short gap in a station's series"),
     "times": ("Whole times", "a time at which nothing was measured"),
 }
@@ -104,8 +104,11 @@ def _add_model(page: Page, fitted: FittedSpaceTime, number: int, unit: str, job:
     label, time_unit = fitted.variables[0].label, fitted.clock.unit_name
     model = stratum.model
     page.heading(f"The model of stratum {stratum.label}" if stratum.label else "The model")
+    page.paragraph(
+        f"The variogram shows how records of {label} differ more as they lie farther apart, in "
+        f"{unit} and in {time_unit}. To repeat this run, give this text as the model."
+    )
     page.code(str(model))
-    page.paragraph(f"It describes {label}, with distances in {unit} and times in {time_unit}.")
     try:
         add_variogram(
             page, replace(fitted.overview(job.muted(), number), name=label), model, unit, time_unit
@@ -138,7 +141,7 @@ def add_validations(
     name = scale_name(fitted, in_units)
     validations: dict[str, Validation] = {}
     page.heading("Cross validation")
-    for done, (hide, (title, _)) in enumerate(_HIDDEN.items()):
+    for done, (hide, (title, purpose)) in enumerate(_HIDDEN.items()):
         step = job.part(done / len(_HIDDEN), (done + 1) / len(_HIDDEN)).muted()
         try:
             validations[hide] = (
@@ -146,12 +149,15 @@ def add_validations(
                 if hide == "stations"
                 else fitted.validate(hide, limit=_MOST_VALIDATED, feedback=step)
             )
-            job.info(f"With {title.lower()} hidden, the RMSE is {validations[hide].rmse:.5g}.")
+            rmse = short(validations[hide].rmse, 3)
+            job.info(f"For {purpose}, the typical error (RMSE) of {name} is {rmse}.")
         except InputError as error:
             page.paragraph(f"{title} could not be hidden. {error}")
     if not validations:
         return
     first = next(iter(validations.values()))
+    if "stations" in validations:
+        add_verdict(page, fitted, validations["stations"], name)
     share = "" if len(first.ids) == len(fitted.records) else f"{len(first.ids):,} of "
     page.paragraph(
         f"Each of {share}the {len(fitted.records):,} records was hidden, in these ways, and "

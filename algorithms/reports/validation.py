@@ -13,6 +13,7 @@ from ...engine.runtime.errors import InputError
 from ...engine.runtime.figures import ACCENT, INK, literal
 from ...engine.runtime.job import Job
 from ...engine.validation.result import observed_variance
+from . import advice
 from .maps import MOST_POINTS, draw_bubbles
 from .page import Page
 
@@ -43,8 +44,12 @@ def add_validation(
     whole_sites: bool,
     heading: str = "Cross validation",
     variable: int = 0,
+    verdict: bool = True,
 ) -> None:
-    """Add the measures and plots of a validation of the values that have this `name`."""
+    """Add the measures and plots of a validation of the values that have this `name`.
+
+    With `verdict`, they follow a few plain sentences.
+    """
     sentences = [validation.how]
     if len(validation.ids) < len(fitted.variables[variable].samples):
         sentences.append(f"This shows {len(validation.ids):,} of them.")
@@ -61,6 +66,8 @@ def add_validation(
     elif fitted.strata[0].models.models:
         sentences.append("The model stays the same.")
     page.heading(heading)
+    if verdict:
+        add_verdict(page, fitted, validation, name)
     page.paragraph(" ".join([*sentences, f"Errors are observed minus predicted {name}."]))
     points, space = validation.coordinates, fitted.samples[0].space
     has_scores = np.isfinite(validation.zscores).any()
@@ -85,7 +92,9 @@ def add_validation(
         )
         rows.append(("Coverage of the 90% interval", f"{validation.coverage(0.9):.1%}", "near 90%"))
     if validation.scores is not None:
-        rows.append(("CRPS", validation.crps, "judges the limits too; lower is better"))
+        rows.append(
+            ("Probability score (CRPS)", validation.crps, "like the MAE, but judges the limits too")
+        )
     page.table(["Measure", "Value", "Reading"], rows)
 
     def draw(figure: Any) -> None:
@@ -99,6 +108,11 @@ def add_validation(
     if has_scores:
         caption += " Z-scores are errors divided by their standard errors."
     page.figure(draw, caption, (9.8, 7.4 if has_scores else 4.2))
+
+
+def add_verdict(page: Page, fitted: Fitted, validation: Validation, name: str) -> None:
+    if sentences := advice.accuracy(fitted, validation, name):
+        page.label("How far to trust it", " ".join(sentences))
 
 
 def _draw_scatter(axes: Any, validation: Validation, name: str) -> None:

@@ -137,6 +137,21 @@ class Run:
             self.job.warn(f"{name} {ambiguity}")
         return numbers
 
+    def cells(self, name: str) -> list[str]:
+        """Return the cells of a table as text, row by row. A script may nest the rows."""
+        rows = self.parameters.get(name) if self.is_set(name) else []
+        if not isinstance(rows, (list, tuple)):
+            rows = self.text(name).split(",")
+        cells = [
+            plain(c) for row in rows for c in (row if isinstance(row, (list, tuple)) else [row])
+        ]
+        return [
+            repr(float(cell)).removesuffix(".0")
+            if isinstance(cell, (int, float))
+            else str(cell or "").strip()
+            for cell in cells
+        ]
+
     def fields(self, name: str) -> list[str]:
         if not self.is_set(name):
             return []

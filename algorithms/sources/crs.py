@@ -45,6 +45,10 @@ class Frame:
         return QgsUnitTypes.encodeUnit(self.crs.mapUnits()) if self.crs.isValid() else "map units"
 
     @property
+    def coordinate_unit(self) -> str:
+        return "degrees" if self.crs.isGeographic() else self.unit
+
+    @property
     def one_unit(self) -> str:
         """The `unit` in the singular."""
         return "foot" if self.unit == "feet" else self.unit.removesuffix("s")

@@ -14,12 +14,13 @@ from .kinds import Amounts, Directions, Parts
 from .preference import Preference
 
 
-def shares(blend: Blend) -> str:
-    """Word the shares, such as ``70% normal scores and 30% measured values``."""
+def _scales(blend: Blend) -> str:
+    """Say what was kriged, such as ``the normal scores (weight 70%) and …``."""
+    if len(blend.members) < 2:
+        return next((f"the {member.scale.name} alone" for member in blend.members), "a constant")
     pairs = zip(blend.weights, blend.members)
-    return (
-        " and ".join(f"{weight:.0%} {member.scale.name}" for weight, member in pairs)
-        or "a constant"
+    return " and ".join(
+        f"the {member.scale.name} (weight {weight:.0%})" for weight, member in pairs
     )
 
 
@@ -57,11 +58,8 @@ def has_structure(blend: Blend) -> bool:
 def log_choices(name: str, blends: Sequence[Blend], job: Job) -> None:
     """Log what was chosen for the field with this name."""
     if len(blends) == 1:
-        job.info(f"Bounds: {name} is {blends[0].bounds}. MINIMUM and MAXIMUM set others.")
+        job.info(f"The map takes {name} to be {blends[0].bounds}. MINIMUM and MAXIMUM change that.")
     for blend in blends:
-        job.info(f"The map of {blend.samples.name} blends {shares(blend)}.")
-        for member in blend.members:
-            job.info(f"Model of the {member.scale.name}, standardized: {member.model.text(4)}")
         if blend.outline:
             job.warn(
                 f"{blend.outline:,} samples of {blend.samples.name} have one value along a line, "
@@ -114,7 +112,7 @@ def on_blend(blend: Blend, stratum: str) -> list[Sentence]:
     strength = blend.preference.strength
     return [
         f"We took {name} to be {blend.bounds}." if blend.bounds.reasons else "",
-        f"The map of {name}{where} blends {shares(blend)}"
+        f"The map of {name}{where} rests on {_scales(blend)}"
         + (f", with the covariates {', '.join(used)}." if used else "."),
         f"The density of the sites was taken to be proportional to exp({strength:.2g} S), where S "
         "is the standardized field. Places without a sample were corrected for that preference."

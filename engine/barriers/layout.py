@@ -99,7 +99,7 @@ class BarrierLayout:
             if is_lost.any():
                 step.warn(
                     f"{counted(int(is_lost.sum()), noun)} on land, more than "
-                    f"{rounded(self._farthest * size)} from the water, had to be left out. "
+                    f"{self._length(self._farthest * size)} from the water, had to be left out. "
                     f"{sample_name(variable, int(is_lost.argmax()))} is one. Correct the "
                     "coordinates or the shore. If both sides of an outline are to be mapped, give "
                     "it as a line."
@@ -110,7 +110,7 @@ class BarrierLayout:
                 step.warn(
                     f"{counted(count, noun)} fell just on land, and went to the nearest water. "
                     f"{sample_name(variable, farthest)} moved farthest: "
-                    f"{rounded(moves[farthest])}."
+                    f"{self._length(moves[farthest])}."
                 )
             if landing.is_on_line[rows].any():
                 step.warn(
@@ -131,6 +131,9 @@ class BarrierLayout:
         steps = self.chart.steps(self.landing.points - self.chart.points(before))
         return np.array([before, before + steps])[:, steps.any(axis=1) & ~self.landing.is_lost]
 
+    def _length(self, length: float) -> str:
+        return f"{rounded(length)} {self._samples[0].space.unit}"
+
     def _warn_of_repairs(self, owners: np.ndarray, job: Job) -> None:
         """Warn of tangled rings and closed gaps. `owners` has each line's polygon, if any."""
         tangled, gaps = np.unique(owners[self.mesh.tangled_lines]), self.mesh.closed_gaps
@@ -143,9 +146,9 @@ class BarrierLayout:
             )
         if len(gaps):
             job.warn(
-                f"Barriers come within {TOLERANCE * self.chart.size:.2g} of each other, as at "
-                f"{self._place(gaps[0])}. So narrow a gap counts as closed. If it "
-                "is a channel, widen it, or clip the barriers to a smaller area."
+                f"Barriers come within {self._length(TOLERANCE * self.chart.size)} of each other, "
+                f"as at {self._place(gaps[0])}. So narrow a gap counts as closed. If it is a "
+                "channel, widen it, or clip the barriers to a smaller area."
             )
 
     def _warn_of_ineffective_barriers(self, focus: np.ndarray, job: Job) -> None:
@@ -158,9 +161,9 @@ class BarrierLayout:
         ends, gaps = unseen_gaps(self.mesh, is_used)
         if len(gaps):
             job.warn(
-                f"A line of the barriers ends {rounded(gaps.min() * self.chart.size)} short of "
-                f"another barrier, at {self._place(ends[gaps.argmin()])}. Paths lead through that "
-                "gap, and through any others like it. If it is no channel, snap the lines together."
+                f"A line of the barriers ends {self._length(gaps.min() * self.chart.size)} short "
+                f"of another barrier, at {self._place(ends[gaps.argmin()])}. Values pass through "
+                "that gap, and any others like it. If it is no channel, snap the lines together."
             )
 
     def _describe(self, has_polygons: bool, job: Job) -> None:

@@ -168,12 +168,10 @@ def _fit_structures(
 
 
 def _explanation(choice: Choice, sample_count: int) -> str:
-    best, second = choice.candidates[:2]
-    used = _samples_used(choice.samples_used, sample_count)
+    best, used = choice.candidates[0], _samples_used(choice.samples_used, sample_count)
     return (
-        f"Chosen by restricted maximum likelihood on {used}, among "
-        f"{len(choice.candidates)} candidates: {best.description} (score {best.score:.1f}; the "
-        f"next is {second.description}, {second.score:.1f})."
+        f"Of {len(choice.candidates)} models, this one ({best.description}) explains {used} best, "
+        "by restricted maximum likelihood."
     )
 
 

@@ -37,6 +37,11 @@ class Space:
         return Space(self.geographic)
 
     @property
+    def unit(self) -> str:
+        """What messages call the unit of distances."""
+        return "meters" if self.geographic else "map units"
+
+    @property
     def unreachable(self) -> float:
         """The distance from which on two positions have no path between them."""
         return math.inf

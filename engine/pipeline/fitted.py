@@ -123,7 +123,7 @@ class Fitted:
         block: Any = None,
         variances: bool = True,
         confidence: float | None = None,
-        threshold: float | None = None,
+        threshold: float | Sequence[float | None] | None = None,
         quantiles: Sequence[float] = (),
         allow_empty: bool = False,
         feedback: Feedback | None = None,
@@ -138,7 +138,8 @@ class Fitted:
                 sides such as ``(50, 50, 2)``, or ``"cell"`` for the cells of a grid.
             variances: False saves time where only the values are needed.
             confidence: A level such as 0.9, for the limits `lower` and `upper`.
-            threshold: A value in the units of the samples, for `exceedance`.
+            threshold: A value in the units of the samples, for `exceedance`. The automatic map
+                also takes a list, with a value or None for each of its variables.
             quantiles: Probabilities such as ``(0.05, 0.5, 0.95)``, for `quantiles`.
             allow_empty: Gives NaN, as gstat does, where no place at all has samples in reach.
                 By default that is an error.
@@ -158,7 +159,7 @@ class Fitted:
         block: Any = None,
         variances: bool = True,
         confidence: float | None = None,
-        threshold: float | None = None,
+        threshold: float | Sequence[float | None] | None = None,
         quantiles: Sequence[float] = (),
         allow_empty: bool = False,
         feedback: Feedback | None = None,

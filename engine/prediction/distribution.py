@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Optional, Protocol, Union
 
 import numpy as np
 
 from ..runtime.errors import InputError
 from .cautions import Cautions
 from .estimates import Estimates
+
+Threshold = Union[float, Sequence[Optional[float]], None]
 
 MODEL_VARIANCES = "model variances"
 """The name of the layer with the kriging variances, before any transform is undone."""
@@ -21,13 +24,13 @@ class Request:
     """What a prediction is asked for beside its values.
 
     A `confidence` level adds the layers ``lower`` and ``upper``. A `threshold`, in the user's
-    units, adds ``exceedance``: the probability that the first variable is above it. Each of the
-    probabilities in `quantiles` adds a layer too.
+    units, adds ``exceedance``: the probability that each variable is above it. A list gives each
+    variable its own, or None. Each of the probabilities in `quantiles` adds a layer too.
     """
 
     variances: bool = True
     confidence: float | None = None
-    threshold: float | None = None
+    threshold: Threshold = None
     quantiles: tuple[float, ...] = ()
     model_variances: bool = False
     """Adds the layer `MODEL_VARIANCES`, if the method has a scale on which it is Gaussian."""
@@ -39,7 +42,8 @@ class Request:
             raise InputError(
                 "The confidence level must lie between 0 and 100%. In Python, write 0.9 for 90%."
             )
-        if not np.isfinite([self.threshold or 0.0, *self.thresholds]).all():
+        given = [*np.ravel(np.array(self.threshold, dtype=object)), *self.thresholds]
+        if not np.isfinite([threshold or 0.0 for threshold in given]).all():
             raise InputError("The threshold must be a finite number.")
         if not all(0 < probability < 1 for probability in self.quantiles):
             raise InputError(
@@ -115,12 +119,10 @@ class Forecast:
             layers = {name: table[:, :, k] for k, name in enumerate(wanted)}
         for text, where in self.cautions.items():
             layers[text] = np.repeat(1.0 * where[:, None], len(distributions), axis=1)
-        thresholds = {exceedance_layer(k): value for k, value in enumerate(request.thresholds)}
+        for k, threshold in enumerate(request.thresholds):
+            layers[exceedance_layer(k)] = self._exceedance(threshold)
         if request.threshold is not None:
-            thresholds["exceedance"] = request.threshold
-        for name, threshold in thresholds.items():
-            chances = [distribution.exceedance(threshold) for distribution in distributions]
-            layers[name] = np.column_stack(chances)
+            layers["exceedance"] = self._exceedance(request.threshold)
         if request.model_variances and self.model_variances is not None:
             layers[MODEL_VARIANCES] = self.model_variances
         variances = [
@@ -132,4 +134,16 @@ class Forecast:
             np.column_stack(variances) if variances else None,
             self.covariances,
             layers,
+        )
+
+    def _exceedance(self, threshold: Threshold) -> np.ndarray:
+        """Return the (T, m) chances to exceed, which are NaN for a variable without a threshold."""
+        count, given = len(self.distributions), np.array(threshold, dtype=float)
+        if given.shape not in ((), (count,)):
+            raise InputError(f"Give one threshold, or a list of {count}: one for each variable.")
+        return np.column_stack(
+            [
+                np.full(len(self.failures), np.nan) if math.isnan(t) else distribution.exceedance(t)
+                for distribution, t in zip(self.distributions, np.resize(given, count).tolist())
+            ]
         )

@@ -132,8 +132,8 @@ def note_on_weights(samples: Samples, weights: np.ndarray | None) -> str:
     if isinstance(samples, Records):
         return " Each station counts by the share of the map that it stands for."
     return (
-        " Samples count by the share of the map that they stand for, which makes them worth "
-        f"{effective_count(weights):,.0f} of equal weight."
+        " Each sample counts by the share of the map that it stands for, so together they tell as "
+        f"much as {effective_count(weights):,.0f} evenly spread ones."
     )
 
 

@@ -215,9 +215,9 @@ def test_rasters_load_named_and_styled(run, qgis_new_project):
     for layer in layers.values():
         values, renderer = pixels(layer.source()), layer.renderer()
         assert renderer.type() == "singlebandpseudocolor"
-        assert (renderer.classificationMin(), renderer.classificationMax()) == pytest.approx(
-            (np.nanmin(values), np.nanmax(values))
-        )
+        bottom, top = renderer.classificationMin(), renderer.classificationMax()
+        assert bottom <= np.nanmin(values) < np.nanmax(values) <= top
+        assert top - bottom < 1.3 * (np.nanmax(values) - np.nanmin(values))
 
 
 def test_classes_and_residuals_load_with_their_legends(run, tmp_path, qgis_new_project):

@@ -173,7 +173,9 @@ def test_the_maps_load_on_one_color_scale_and_play_through_time(run, qgis_new_pr
     layer = load(run, RASTER, **records(), MODEL=MODEL, CELL_SIZE=200)["v prediction"]
     values, renderer = pixels(layer.source()), layer.renderer()
     limits = renderer.classificationMin(), renderer.classificationMax()
-    assert limits == pytest.approx((values.min(), values.max()))
+    assert (
+        values.min() - 1 < limits[0] <= values.min() < values.max() <= limits[1] < values.max() + 2
+    )
     assert not run.feedback.warnings
     if HAS_TIMED_BANDS:
         start = QDateTime(QDate(2020, 1, 4), QTime(0, 0), Qt.TimeSpec.UTC)

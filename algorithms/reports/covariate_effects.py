@@ -1,0 +1,177 @@
+"""What each covariate does to a map, in the units of the samples.
+
+The effects are read from the fitted method's predictions, so they hold whatever its transform. The
+covariate's range is cut into steps. Beside each sample, the map is predicted at both ends of the
+step that the sample lies in, with all else as it is there. The mean changes add up to a curve.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...engine import Fitted, FittedMap, FittedSpaceTime
+from ...engine.data.samples import thinned
+from ...engine.runtime.errors import InputError
+from ...engine.runtime.figures import INK, literal
+from ...engine.runtime.job import Job
+from .page import Page, short
+
+# So many samples give a mean change to a few percent, and are quick to predict.
+_MOST_PLACES = 200
+# The steps lie between these quantiles of a covariate. Its few extremes are left out.
+_PROBABILITIES = np.linspace(0.05, 0.95, 7)
+# At a sample itself, a map returns the measurement. This share of the survey's size is beside it.
+_BESIDE = 1e-5
+# A curve that stays within this share of its height from a line is told by its slope alone.
+_NEARLY_STRAIGHT = 0.1
+# A sentence lists so many classes, and a figure shows so many curves in so many columns.
+_MOST_CLASSES, _MOST_CURVES, _COLUMNS = 8, 6, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """The `changes` of a map at some `values` of a covariate, against the first of them.
+
+    Classes have `labels`, and the first is the commonest.
+    """
+
+    name: str
+    values: np.ndarray
+    changes: np.ndarray
+    labels: Mapping[float, str] | None = None
+
+    @property
+    def slope(self) -> float:
+        return float(self.changes[-1] / (self.values[-1] - self.values[0]))
+
+    @property
+    def is_straight(self) -> bool:
+        line = self.slope * (self.values - self.values[0])
+        return bool(np.abs(self.changes - line).max() <= _NEARLY_STRAIGHT * np.ptp(self.changes))
+
+    def sentence(self, subject: str) -> str:
+        """Say what the covariate does to the map of this `subject`."""
+        if self.labels is not None:
+            return self._on_classes(subject, self.labels)
+        low, high = self.values[[0, -1]].tolist()
+        span = f"from {short(low, 3)} to {short(high, 3)}"
+        if max(self.changes.max(), -self.changes.min()) > (1 + _NEARLY_STRAIGHT) * abs(
+            self.changes[-1]
+        ):
+            turn = np.abs(self.changes - self.slope * (self.values - low)).argmax()
+            return (
+                f"As {self.name} goes {span}, {subject} {_verb(self.changes[turn])} until "
+                f"{short(self.values[turn], 3)}, and then "
+                f"{_verb(self.changes[-1] - self.changes[turn])}."
+            )
+        step = 10.0 ** math.floor(math.log10(high - low))
+        per_unit = f" ({short(abs(self.slope), 3)} per unit)" if step != 1 else ""
+        return (
+            f"{subject} {_verb(self.slope * step)} for each {short(step)} more of {self.name}"
+            f"{per_unit}, {span}{'' if self.is_straight else ', on average but not evenly'}."
+        )
+
+    def _on_classes(self, subject: str, labels: Mapping[float, str]) -> str:
+        names = [labels.get(value, f"{value:g}") for value in self.values.tolist()]
+        others = [
+            f"{short(abs(change), 3)} {'higher' if change > 0 else 'lower'} in {name}"
+            for name, change in zip(names[1:], self.changes[1:].tolist())
+        ]
+        return f"Compared with the {self.name} {names[0]}, {subject} is {'; '.join(others)}."
+
+
+def _verb(change: float) -> str:
+    return f"{'rises' if change > 0 else 'falls'} by {short(abs(change), 3)}"
+
+
+def effects_of(
+    fitted: Fitted, field: int, classes: Mapping[str, Mapping[float, str]], job: Job
+) -> list[Effect]:
+    """Return the effect of each covariate that changes the map of a field."""
+    samples = fitted.variables[field].samples
+    if not (len(samples) and samples.covariates):
+        return []
+    rows = thinned(len(samples), _MOST_PLACES)
+    places = samples.coordinates[rows]
+    places[:, 0] += _BESIDE * np.ptp(places[:, :2], axis=0).max()
+    covariates = {name: values[rows] for name, values in samples.covariates.items()}
+
+    def predict(name: str, settings: np.ndarray) -> np.ndarray:
+        """Predict at the places, once for each row of the (k, n) settings of a covariate."""
+        given = {other: np.tile(values, len(settings)) for other, values in covariates.items()}
+        points = np.tile(places, (len(settings), 1))
+        where = [points]
+        if isinstance(fitted, FittedSpaceTime):
+            where = [points[:, :2], fitted.clock.as_read(points[:, 2])]
+        values = fitted.predict(
+            *where,
+            covariates={**given, name: settings.ravel()},
+            variances=False,
+            feedback=job.part(0, 0).muted(),
+        ).values
+        return (values[:, field] if fitted.several else values).reshape(settings.shape)
+
+    effects, used = [], fitted.covariates if isinstance(fitted, FittedMap) else covariates
+    for name, values in covariates.items():
+        if name not in used or not np.ptp(values):
+            continue
+        if name in classes:
+            codes, counts = np.unique(values, return_counts=True)
+            codes = codes[np.argsort(-counts, kind="stable")[:_MOST_CLASSES]]
+            predicted = predict(name, np.repeat(codes[:, None], len(values), axis=1))
+            changes = _known_means(predicted - predicted[0])
+            effects.append(Effect(name, codes, changes, classes[name]))
+        else:
+            ends = np.unique(np.sort(values)[(_PROBABILITIES * len(values)).astype(np.intp)])
+            ends = ends if len(ends) > 1 else np.array([values.min(), values.max()])
+            steps = np.searchsorted(ends, values).clip(1, len(ends) - 1)
+            before, after = predict(name, ends[np.stack([steps - 1, steps])])
+            in_step = np.where(steps == np.arange(1, len(ends))[:, None], after - before, np.nan)
+            effects.append(Effect(name, ends, np.append(0, np.cumsum(_known_means(in_step)))))
+    return [effect for effect in effects if effect.changes.any()]
+
+
+def _known_means(table: np.ndarray) -> np.ndarray:
+    """Return the mean of each row's known values, or 0 if it has none."""
+    return np.nansum(table, axis=1) / np.maximum(np.isfinite(table).sum(axis=1), 1)
+
+
+def add_effects(
+    page: Page,
+    fitted: Fitted,
+    subject: str,
+    job: Job,
+    field: int = 0,
+    classes: Mapping[str, Mapping[float, str]] | None = None,
+) -> None:
+    """Say what the covariates do to a field's map, whose values are called `subject`.
+
+    The `classes` name the codes of each covariate that has some, if the method's trend does not.
+    """
+    try:
+        effects = effects_of(fitted, field, classes or fitted.variables[field].trend.classes, job)
+    except InputError as error:
+        page.paragraph(f"The effects of the covariates could not be found. {error}")
+        return
+    for effect in effects:
+        page.label(f"Effect of {effect.name}", effect.sentence(subject))
+        job.info(f"Effect of {effect.name}: {effect.sentence(subject)}")
+    curves = [effect for effect in effects if effect.labels is None and not effect.is_straight]
+    curves = curves[:_MOST_CURVES]
+    rows, columns = math.ceil(len(curves) / _COLUMNS), min(len(curves), _COLUMNS)
+
+    def draw(figure: Any) -> None:
+        for number, effect in enumerate(curves, 1):
+            axes = figure.add_subplot(rows, columns, number)
+            axes.plot(effect.values, effect.changes, "o-", color=INK, markersize=3)
+            axes.set(xlabel=literal(effect.name), ylabel=literal(f"change in {subject}"))
+            axes.grid(color="#eeeeee")
+
+    if curves:
+        caption = "How the map changes with a covariate, while the others stay as they are."
+        page.figure(draw, caption, (3.2 * columns + 0.2, 2.6 * rows))

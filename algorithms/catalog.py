@@ -16,6 +16,7 @@ from .gstat import run_command_file
 from .predict import (
     areal_kriging,
     automatic_map,
+    change,
     cokriging,
     indicator_kriging,
     inverse_distance,
@@ -64,6 +65,8 @@ ALGORITHMS = (
     automatic_map.AutomaticMapAlgorithm,
     automatic_map.AutomaticMapAtFeatures,
     totals.TotalsAlgorithm,
+    change.ChangeAlgorithm,
+    change.ChangeAtFeatures,
     kriging.KrigingAlgorithm,
     kriging.KrigingAtFeatures,
     cokriging.CokrigingAlgorithm,

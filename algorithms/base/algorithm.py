@@ -27,6 +27,8 @@ from .checks import check_parameters
 class Algorithm(Listing):
     """A subclass sets the attributes of a `Listing`, and implements `declare` and `execute`."""
 
+    always_uses: ClassVar[tuple[str, ...]] = ()
+    """The parameters that have an effect here even without the outputs that they mostly need."""
     distributes: ClassVar[bool] = False
     """Whether it uses the cluster in the provider's settings."""
     _sources: Inputs | None = None

@@ -78,7 +78,7 @@ def _check_fields(run: Run) -> None:
 def _warn_of_idle_parameters(run: Run) -> None:
     for name, others in _NEEDS.items():
         is_given = all(map(run.declares, (name, *others))) and run.is_set(name)
-        if is_given and not any(map(run.is_set, others)):
+        if is_given and name not in run.algorithm.always_uses and not any(map(run.is_set, others)):
             is_output = run.algorithm.parameterDefinition(others[0]).isDestination()
             remedy = "Switch on" if is_output else "Choose"
             run.job.warn(f"{name} has no effect. {remedy} {' or '.join(others)} to use it.")

@@ -182,6 +182,7 @@ class ToFeatures:
         if self._schedule and self._run.is_set("REPORT"):
             self._confidence = asked["confidence"] or _PLOTTED_CONFIDENCE
             self._series = self._plotted_series(fitted, self._schedule.plotted_rows, job.part(0, 0))
+        main = next((replace(r, title=main.title) for r in results if r.style), main)
         self._write(main, main.fields, columns, job.part(0.85, 1))
 
     def _predictions(self, fitted: Fitted, job: Job, asked: dict[str, Any]) -> Iterator[Prediction]:
@@ -264,7 +265,9 @@ class ToFeatures:
         names = write_extended(self._run, "OUTPUT", self._table, columns, job, rows)
         layers = []
         for title, field in zip(main.layer_names, shown):
-            if main.classes:
+            if main.style:
+                layers.append((title, main.style(names[field])))
+            elif main.classes:
                 layers.append((title, styles.categorized(names[field], main.classes)))
             else:
                 layers.append((title, styles.graduated(names[field], columns[field], main.colors)))
@@ -286,6 +289,8 @@ def _names(table: Table, count: int) -> list[str]:
 
 def _height_fields(run: Run) -> list[str]:
     """Return the field of the locations' heights, as chosen or as named among the samples."""
+    if not run.declares("LOCATIONS_Z_FIELD"):
+        return []
     of_samples = run.fields("Z_FIELD") if run.declares("Z_FIELD") else []
     fields = run.required("Source", "LOCATIONS").fields()
     return run.fields("LOCATIONS_Z_FIELD") or [n for n in of_samples if fields.lookupField(n) >= 0]

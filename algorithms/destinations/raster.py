@@ -266,10 +266,17 @@ class ToRaster:
         run, canvas = self._run, self._canvas
         form = replace(grid.read_format(run, canvas.frame), categories=result.classes)
         form, title = self._axis.format(form, result), result.layer_names[0]
-        style = partial(self._axis.style, result, partial(self._levels, result), k=0)
+        style = partial(self._style, result)
         return stack.enter_context(
             raster_output(run, result.output, title, canvas.grid, bands, form, style=style)
         )
+
+    def _style(self, result: Result, writer: RasterWriter) -> styles.Style:
+        if result.style:
+            return result.style(None)
+        if result.classes:
+            return styles.paletted(result.classes)
+        return self._axis.style(result, partial(self._levels, result), writer, 0)
 
     def _present_more(self, result: Result, writer: RasterWriter) -> None:
         """Add a layer for each further variable or quantile."""

@@ -62,10 +62,10 @@ def raster_output(
         writer.finish(run.job)
     if shown is None:
         shown = int((writer.highest > writer.lowest).argmax())
-    if form.categories:
-        chosen = styles.paletted(form.categories)
-    elif style:
+    if style:
         chosen = style(writer)
+    elif form.categories:
+        chosen = styles.paletted(form.categories)
     else:
         chosen = styles.continuous(writer.lowest[shown], writer.highest[shown], colors, shown + 1)
     styles.present(run, output, title, chosen)

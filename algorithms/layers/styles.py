@@ -29,6 +29,8 @@ CLASS_PROBABILITIES = ("#f7fbff", "#c6dbef", "#6baed6", "#2171b5", "#08306b")
 DIRECTIONS = ("#d7af3c", "#c8505a", "#8c5ac8", "#3c96a0", "#d7af3c")
 """The colors from 0° to 360°, which both have the same one."""
 BELOW, ABOVE = "#2166ac", "#d6604d"
+CHANGES = (BELOW, "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
+"""The colors of a change, from a fall to a rise. The middle one is that of 0."""
 _CLASSES = (
     "#4e79a7", "#f28e2b", "#59a14f", "#e15759", "#76b7b2",
     "#edc948", "#b07aa1", "#9c755f", "#ff9da7", "#bab0ac",
@@ -103,6 +105,9 @@ def color_stops(
     if colors in _FIXED_TOPS:
         return np.linspace(0, _FIXED_TOPS[colors], len(colors)).tolist()
     low, high = float(np.nan_to_num(low)), float(np.nan_to_num(high))
+    if colors == CHANGES:
+        rises = stretch.stops(0.0, max(-low, high) or 1.0, np.abs(values), len(colors) // 2 + 1)
+        return [*(-rise for rise in rises[:0:-1]), *rises]
     if not high > low:
         return np.linspace(low, low + (abs(low) * 1e-6 or 1.0), len(colors)).tolist()
     return stretch.stops(low, high, values, len(colors))
@@ -124,7 +129,7 @@ def continuous(
     low: float, high: float, colors: tuple[str, ...], band: int = 1, all_bands: bool = False
 ) -> Style:
     """Style one band, from `low` to `high`. With `all_bands`, the scale suits them all."""
-    is_constant = not high > low and colors not in _FIXED_TOPS
+    is_constant = not high > low and colors not in (*_FIXED_TOPS, CHANGES)
 
     def style(layer: Any) -> None:
         bands = range(1, layer.bandCount() + 1) if all_bands else [band]
@@ -175,6 +180,10 @@ def classes_between(levels: Sequence[float], colors: tuple[str, ...]) -> list[Co
     if colors in _FIXED_TOPS:
         ends = np.array([0, *levels, _FIXED_TOPS[colors]]) / _FIXED_TOPS[colors]
         shades = (ends[:-1] + ends[1:]) / 2
+    if colors == CHANGES:
+        falls, rises = (sum(sign * level >= 0 for level in levels) for sign in (-1, 1))
+        ranks = np.arange(len(labels)) - falls + 0.5 * (0 in levels)
+        shades = 0.5 + ranks / max(falls, rises, 1) / 2
     ramp, bounds = _ramp(colors), [-math.inf, *levels, math.inf]
     return [
         ColorClass(lower, upper, ramp.color(shade).name(), text)

@@ -34,6 +34,9 @@ class Result:
     owners: Sequence[int] = ()
     """The number of each band's variable, if not that of the band."""
 
+    style: Callable[[str | None], styles.Style] | None = None
+    """Gives a style of its own, from its field or from None for a raster. It styles features."""
+
     @property
     def shown(self) -> Sequence[str]:
         """The bands that get a layer, and a map in the report."""

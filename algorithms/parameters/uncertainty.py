@@ -126,12 +126,18 @@ def results(
     asked: dict[str, Any],
     what: str = "prediction",
     colors: tuple[str, ...] = styles.VALUES,
+    subject: str = "",
 ) -> list[Result]:
-    """List the results. A band's name tells its scale, as in ``log(lead) prediction``."""
+    """List the results. A band's name tells its scale, as in ``log(lead) prediction``.
+
+    Any `subject` names the one quantity that is mapped in place of the variable.
+    """
     names = [variable.name for variable in fitted.variables]
     scales = [variable.label for variable in fitted.variables]
     if not run.declares("BACK_TRANSFORM") or run.flag("BACK_TRANSFORM"):
         scales = names
+    if subject:
+        names = scales = [subject]
     # The automatic map treats all fields alike, and keeps their prefix if only one was usable.
     is_automatic = isinstance(fitted, FittedMap)
     has_prefix = len(run.fields("FIELDS") if is_automatic else names) > 1

@@ -75,14 +75,7 @@ class SpaceTimeKrigingAlgorithm(Twin):
             *times.records(),
             times.wanted(),
             declare.main(declare.choice("METHOD", "Method", hint, list(_METHODS.values()))),
-            *transform.parameters(),
-            *model.parameters(hint=_MODEL_HINT),
-            *_search_parameters(),
-            barriers.parameter(),
-            *search.strata_parameters(),
-            *trend.parameters(),
-            samples.error_field(),
-            *samples.cleaning(),
+            *modeling_parameters(),
             *uncertainty.parameters(),
         ]
         return [
@@ -100,7 +93,7 @@ class SpaceTimeKrigingAlgorithm(Twin):
         ):
             raise InputError("Both TIMES and LOCATIONS_TIME_FIELD are given. Clear one.")
         engine.SpaceTimeKriging(
-            model.read(run), neighborhood=_neighborhood(run), method=_method(run)
+            model.read(run), neighborhood=read_neighborhood(run), method=_method(run)
         )
 
     def execute(self, run: Run) -> None:
@@ -141,13 +134,27 @@ class SpaceTimeKrigingAtFeatures(SpaceTimeKrigingAlgorithm):
     destination = ToFeatures
 
 
+def modeling_parameters() -> list[Any]:
+    """Declare what `read_method` reads."""
+    return [
+        *transform.parameters(),
+        *model.parameters(hint=_MODEL_HINT),
+        *_search_parameters(),
+        barriers.parameter(),
+        *search.strata_parameters(),
+        *trend.parameters(),
+        samples.error_field(),
+        *samples.cleaning(),
+    ]
+
+
 def read_method(
     run: Run, layers: SampleLayers, sampled: SampleTimes, how: str, purpose: str
 ) -> engine.SpaceTimeKriging:
     return engine.SpaceTimeKriging(
         model=model.read(run),
         trend=trend.read(run, layers.covariates),
-        neighborhood=_neighborhood(run),
+        neighborhood=read_neighborhood(run),
         method=how,
         time_unit=sampled.clock.unit,
         purpose=purpose,
@@ -182,7 +189,7 @@ def _search_parameters() -> list[Any]:
     ]
 
 
-def _neighborhood(run: Run) -> engine.Neighborhood:
+def read_neighborhood(run: Run) -> engine.Neighborhood:
     return engine.Neighborhood(
         max_points=run.integer("MAX_POINTS"),
         min_points=run.integer("MIN_POINTS"),

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ..data.areas import Areas
 from ..data.cells import Cells, as_cells
-from ..data.records import Records
-from ..data.samples import as_coordinates
+from ..data.records import Hide, Records
+from ..data.samples import as_coordinates, thinned
 from ..data.targets import Covariates
 from ..geometry.grid import Grid
-from ..prediction.conditioned import ConditionedModel
+from ..prediction.conditioned import ConditionedModel, Hidden
 from ..prediction.stratum import Stratum
 from ..runtime.errors import InputError
 from ..runtime.job import Job
@@ -27,12 +27,23 @@ from .fitted import Fitted
 from .recipe import Recipe, Sections, Topic
 from .results import Prediction, Tile, arrays_of
 
+# A round number of records that bounds the time of the check at the stations.
+_MOST_HIDDEN = 5000
+
+
+class StationChanges(NamedTuple):
+    """The (S,) changes that were `measured`, and those `predicted` from the other stations."""
+
+    measured: np.ndarray
+    predicted: np.ndarray
+
 
 class FittedChange(Fitted):
     """The change from `start` to `end` under a space-time model that is `conditioned`.
 
     Attributes:
         periods: The earlier and the later one.
+        watchers: Functions that are shown each batch of results.
     """
 
     def __init__(self, conditioned: Conditioned, start: Any, end: Any, job: Job) -> None:
@@ -43,6 +54,7 @@ class FittedChange(Fitted):
             )
         self._records = records = cast(Records, conditioned.variables[0].samples)
         self.periods = read_periods(start, end, records.times, records.clock, job)
+        self.watchers: list[Callable[[Prediction], None]] = []
         super().__init__(replace(conditioned, recipe=_ChangeRecipe(conditioned, self.periods)))
 
     @property
@@ -76,11 +88,41 @@ class FittedChange(Fitted):
             timed = super().predict(np.column_stack([points, np.full(len(points), time)]), **asked)
         coordinates = None if timed.coordinates is None else timed.coordinates[:, :2]
         layout = replace(timed.layout, levels=(), clock=None)
-        return replace(timed, coordinates=coordinates, layout=layout)
+        return self._watched(replace(timed, coordinates=coordinates, layout=layout))
 
     def tiles(self, cells: Grid | Cells, **asked: Any) -> Iterator[Tile]:
         self._require_lasting(asked.get("covariates"))
-        return super().tiles(self._cells(cells), **asked)
+        for tile in super().tiles(self._cells(cells), **asked):
+            yield replace(tile, prediction=self._watched(tile.prediction))
+
+    def at_stations(self, job: Job) -> StationChanges:
+        """Hide each station that has records in both periods, and predict its change."""
+        records = self._records
+        is_earlier, is_later = (
+            (records.times >= period.span[0]) & (records.times <= period.span[1])
+            for period in self.periods
+        )
+        stations = records.keys(Hide.STATIONS)
+        in_both = np.intersect1d(stations[is_earlier], stations[is_later])
+        most = len(in_both) * _MOST_HIDDEN // max((is_earlier | is_later).sum(), 1) + 1
+        chosen = np.isin(stations, in_both[thinned(len(in_both), most)])
+        rows = np.flatnonzero((is_earlier | is_later) & chosen)
+        if not len(rows):
+            return StationChanges(np.empty(0), np.empty(0))
+        hidden = Hidden(records, rows, stations, hide=Hide.STATIONS)
+        columns = (
+            self._conditioned.observed(0)[rows],
+            self._conditioned.held_out(hidden, job).values[:, 0],
+        )
+        groups = 2 * np.unique(stations[rows], return_inverse=True)[1] + is_later[rows]
+        means = np.array([np.bincount(groups, column) / np.bincount(groups) for column in columns])
+        changes = means[:, 1::2] - means[:, ::2]
+        return StationChanges(*changes[:, np.isfinite(changes).all(axis=0)])
+
+    def _watched(self, prediction: Prediction) -> Prediction:
+        for watch in self.watchers:
+            watch(prediction)
+        return prediction
 
     def _cells(self, cells: Grid | Cells) -> Cells:
         chosen = as_cells(cells)

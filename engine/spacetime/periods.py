@@ -34,8 +34,9 @@ _TIMES = Limit(
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """The increasing `times` whose values are averaged, and a `label` that names them."""
+    """The increasing `times` whose values are averaged for a `span`, and a `label` for them."""
 
+    span: tuple[float, float]
     times: np.ndarray
     label: str
 
@@ -119,7 +120,7 @@ def _period(
         )
     if len(times) > 1:
         job.info(f"{name} is the mean of {counted(len(times), 'time')}, from {label}.")
-    return Period(times, label)
+    return Period((first, last), times, label)
 
 
 def _times_within(

@@ -17,6 +17,8 @@ VALUES = {
     "LOCATION": "179500,331000 [EPSG:28992]",
     "MODEL": MODEL,
     "TIME_FIELD": "ffreq",
+    "FROM": "1",
+    "TO": "2",
     "COUNT": 3,
     "SPACINGS": "100, 200",
 }

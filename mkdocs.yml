@@ -32,6 +32,7 @@ nav:
       - Barriers: barriers.md
       - Lines of known value: known-lines.md
       - Maps through time: time.md
+      - Change: change.md
       - Areas: areas.md
       - Totals: totals.md
       - Sampling design: sampling.md

@@ -2,7 +2,8 @@
 
 Each kind of series is measured by each kind of network, each time with a new truth. The automatic
 model is scored beside plain kriging of each time, which takes the nearest time where one has no
-records. A number among the arguments repeats each crossing so often.
+records. A number among the arguments repeats each crossing so often. With ``change`` among them,
+the change between two times or periods is scored instead, beside two maps subtracted.
 """
 
 from __future__ import annotations
@@ -18,10 +19,15 @@ import qgstat.engine as qg
 from qgstat.engine.pipeline.map_validation import validate_like_the_map
 from qgstat.engine.runtime.job import Job
 
-SIDE, STATIONS, TIMES, SURVEYS = 10_000.0, 16, 72, 1
+SIDE, STATIONS, TIMES, SURVEYS = 10_000.0, 16, 72, 3
 # The truth is known at the centers of so many cells each way, which make up four square polygons.
 CELLS = 20
 POINTS, POLYGON_TIMES = 500, 6
+# The first and the last steps of two times, of two periods that are kriged together, and of two
+# that are too long for that. Each pair lies on both sides of where stations open and close.
+PERIODS = {"times": ((9, 9), (60, 60)), "short": ((6, 9), (58, 61)), "long": ((0, 23), (48, 71))}
+# The change is scored at every so many cells, a number that shares no factor with their rows.
+CHANGE_STRIDE = 7
 # The meters by which a GPS fix is off, in each coordinate.
 GPS_ERROR = 5.0
 
@@ -64,6 +70,10 @@ SERIES = {
     ),
 }
 NETWORKS = "complete", "outages", "open and close", "clustered", "wandering"
+
+
+SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
+QUARTERS = [(SQUARE + corner) * SIDE / 2 for corner in product((0, 1), (0, 1))]
 
 
 class Silent(qg.Feedback):
@@ -144,6 +154,7 @@ class Survey:
             dates = dates[known[np.abs(np.arange(TIMES)[:, None] - known).argmin(axis=1)]]
         return {
             **self._at_points(fitted, dates),
+            **self._in_all(fitted, dates),
             **self._over_polygons(fitted, dates),
             **self._in_gaps(fitted, dates),
         }
@@ -168,7 +179,6 @@ class Survey:
         claimed = validate_like_the_map(fitted, self.places[STATIONS:], 0, Job().muted()).mae
         return {
             "points": held(prediction, truth),
-            "total": ((prediction.values - truth).sum(), truth.sum()),
             "small said": (said[small].sum(), small.sum()),
             "small": (happened[small].sum(), small.sum()),
             "large said": (said[large].sum(), large.sum()),
@@ -177,19 +187,49 @@ class Survey:
             "error": (errors.mean() / self.truth.std(), 1),
         }
 
+    def _in_all(self, fitted: qg.FittedSpaceTime, dates: np.ndarray) -> Score:
+        """Add up a third of all cells at all times, since a few points would miss the storms."""
+        steps, rows = np.indices(self.truth.shape)[:, :, STATIONS::3].reshape(2, -1)
+        found = fitted.predict(self.places[rows], dates[steps], variances=False, feedback=Silent())
+        return {
+            "total": ((found.values - self.truth[steps, rows]).sum(), self.truth[steps, rows].sum())
+        }
+
     def _over_polygons(self, fitted: qg.FittedSpaceTime, dates: np.ndarray) -> Score:
-        half = CELLS // 2
-        means = self.truth[:, STATIONS:].reshape(TIMES, 2, half, 2, half).mean(axis=(2, 4))
         steps = np.arange(POLYGON_TIMES) * (TIMES // POLYGON_TIMES + 1)
-        square = np.array([(0, 0), (1, 0), (1, 1), (0, 1)])
-        polygons = [(square + corner) * SIDE / 2 for corner in product((0, 1), (0, 1))]
         prediction = fitted.predict(
-            qg.Areas(polygons * len(steps), discretization=half),
-            np.repeat(dates[steps], len(polygons)),
+            qg.Areas(QUARTERS * len(steps), discretization=CELLS // 2),
+            np.repeat(dates[steps], len(QUARTERS)),
             confidence=0.9,
             feedback=Silent(),
         )
-        return {"polygons": held(prediction, means[steps].ravel())}
+        return {"polygons": held(prediction, by_quarter(self.truth[steps]).ravel())}
+
+    def score_changes(self) -> Score:
+        """Score the changes between all `PERIODS`, with the model that their algorithm fits."""
+        settings = qg.SpaceTimeKriging(
+            None, self.series.transform, method="space-time", purpose="gaps"
+        )
+        fitted, score = settings.fit(self.samples, self.times, feedback=Silent()), {}
+        rows = np.arange(STATIONS, len(self.places), CHANGE_STRIDE)
+        asked = {"confidence": 0.9, "feedback": Silent()}
+        for name, ends in PERIODS.items():
+            earlier, later = (self.truth[first : last + 1].mean(axis=0) for first, last in ends)
+            periods, truth = self.dates[np.array(ends)], later - earlier
+            found = fitted.change(self.places[rows], *periods, **asked)
+            polygons = fitted.change(
+                qg.Areas(QUARTERS, discretization=CELLS // 2), *periods, **asked
+            )
+            is_wrong = np.where(truth[rows] > 0, found.upper < 0, found.lower > 0)
+            score[name] = held(found, truth[rows])
+            score[f"{name} polygons"] = held(polygons, by_quarter(truth[None]).ravel())
+            score[f"{name} wrong"] = is_wrong.sum(), len(rows)
+            score[f"{name} bias"] = (found.values - truth[rows]).mean() / self.truth.std(), 1
+            if name == "times":
+                maps = [fitted.predict(self.places[rows], time, **asked) for time in periods[:, 0]]
+                apart = np.sqrt(maps[0].variances + maps[1].variances)
+                score["narrower"] = found.standard_errors.sum(), apart.sum()
+        return score
 
     def _in_gaps(self, fitted: qg.FittedSpaceTime, dates: np.ndarray) -> Score:
         steps, rows = np.nonzero(~self.is_recorded)
@@ -201,6 +241,12 @@ class Survey:
         truth = self.truth[steps, rows]
         error = np.abs(prediction.values - truth).mean() / self.truth.std()
         return {"gaps": held(prediction, truth), "gap error": (error, 1)}
+
+
+def by_quarter(truth: np.ndarray) -> np.ndarray:
+    """Return the means over the `QUARTERS` of (times, places) values."""
+    half = CELLS // 2
+    return truth[:, STATIONS:].reshape(-1, 2, half, 2, half).mean(axis=(2, 4))
 
 
 def held(prediction: qg.Prediction, truth: np.ndarray) -> tuple[float, float]:
@@ -233,13 +279,24 @@ COLUMNS = {
     "error": "Error of the map",
     "gap error": "Error in gaps",
 }
+CHANGE_COLUMNS = {
+    "times": "Two times held, %",
+    "short": "Short periods held, %",
+    "long": "Long periods held, %",
+    "times polygons": "Polygons, two times, %",
+    "short polygons": "Polygons, short, %",
+    "long polygons": "Polygons, long, %",
+    "long wrong": "Clear and wrong, %",
+    "long bias": "Bias",
+    "narrower": "Standard error over two maps'",
+}
 
 
 def cell(scores: Sequence[Score], name: str) -> str:
     figure, error = pooled(scores, name)
     if np.isnan(figure):
         return ""
-    if "%" not in COLUMNS[name]:
+    if "%" not in {**COLUMNS, **CHANGE_COLUMNS}[name]:
         return f"{figure:.2f} ± {error:.2f}"
     if name in ("small", "large"):
         said = pooled(scores, f"{name} said")[0]
@@ -252,18 +309,20 @@ def main(names: Sequence[str] = ()) -> None:
     kinds = [kind for kind in SERIES if kind in names] or list(SERIES)
     networks = [network for network in NETWORKS if network in names] or list(NETWORKS)
     surveys = next((int(name) for name in names if name.isdigit()), SURVEYS)
-    methods = {"automatic": "automatic", "each time": "plain"}
+    methods, columns = {"automatic": "automatic", "each time": "plain"}, COLUMNS
+    if "change" in names:
+        methods, columns = {"automatic": "change"}, CHANGE_COLUMNS
     scores: dict[tuple[str, str], list[Score]] = {}
     for kind, network, seed in product(kinds, networks, range(surveys)):
         survey = Survey(kind, network, seed)
         for method in methods:
-            score = survey.score(method)
+            score = survey.score_changes() if "change" in names else survey.score(method)
             for group in kind, network:
                 scores.setdefault((group, method), []).append(score)
-    print(f"| Series or network | Method | {' | '.join(COLUMNS.values())} |")
-    print("| --- " * (len(COLUMNS) + 2) + "|")
+    print(f"| Series or network | Method | {' | '.join(columns.values())} |")
+    print("| --- " * (len(columns) + 2) + "|")
     for group, (method, label) in product([*kinds, *networks], methods.items()):
-        cells = [cell(scores[group, method], name) for name in COLUMNS]
+        cells = [cell(scores[group, method], name) for name in columns]
         title = group[0].upper() + group[1:] if method == "automatic" else ""
         print(f"| {title} | {label} | {' | '.join(cells)} |")
 

@@ -65,12 +65,13 @@ def test_the_rasters_hold_the_change_its_limits_and_where_it_is_clear(run, wells
 
 def test_zero_is_in_the_middle_of_the_colors_and_a_veil_covers_what_is_unclear(run, wells):
     found = run("change", **wells, CELL_SIZE=250, OUTPUT_CLASS=True)
-    shader = core.QgsRasterLayer(found["OUTPUT"]).renderer().shader()
+    change, clear = (core.QgsRasterLayer(found[name]) for name in ("OUTPUT", "OUTPUT_CLASS"))
+    shader = change.renderer().shader()
     stops = [item.value for item in shader.rasterShaderFunction().colorRampItemList()]
     assert (
         stops == [-stop for stop in reversed(stops)] and stops[-1] >= pixels(found["OUTPUT"]).max()
     )
-    veil = core.QgsRasterLayer(found["OUTPUT_CLASS"]).renderer()
+    veil = clear.renderer()
     assert [kind.label for kind in veil.classes()] == ["no clear change"] and veil.opacity() < 1
 
 

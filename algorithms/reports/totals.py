@@ -54,8 +54,8 @@ class Answer:
         return self.fitted.samples[0].name
 
     @property
-    def thresholds(self) -> np.ndarray:
-        return np.unique(self.totals.threshold[np.isfinite(self.totals.threshold)])
+    def thresholds(self) -> list[float]:
+        return np.unique(self.totals.threshold[np.isfinite(self.totals.threshold)]).tolist()
 
     @property
     def times(self) -> np.ndarray:
@@ -64,7 +64,7 @@ class Answer:
     def when(self, times: np.ndarray) -> list[str]:
         return self.fitted.clock.labels(times) if isinstance(self.fitted, FittedSpaceTime) else []
 
-    def together(self, thresholds: np.ndarray, times: np.ndarray, job: Job) -> Totals:
+    def together(self, thresholds: Sequence[float], times: np.ndarray, job: Job) -> Totals:
         """Return the totals of all polygons as one. Their own limits cannot be added up."""
         lookup = ShapeLookup(self.shapes, self.frame)
         covariates = {
@@ -75,7 +75,7 @@ class Answer:
         return self.add_up(
             self.measure.areas([_union(self.shapes)]),
             *([fitted.clock.as_read(times)] if isinstance(fitted, FittedSpaceTime) else []),
-            thresholds=thresholds.tolist(),
+            thresholds=thresholds,
             covariates=covariates,
             feedback=job.muted(),
         )
@@ -152,7 +152,7 @@ def _add_series(page: Page, answer: Answer, whole: Totals, level: str) -> None:
     caption = f"Each band holds the truth at each time with {level} confidence."
     label = f"total ({measure.total_unit(answer.name)})"
     page.figure(partial(draw, label, "total", [0]), caption, (9.8, 3.2))
-    if len(thresholds):
+    if thresholds:
         label = f"{'volume' if measure.is_volume else 'area'} ({measure.unit})"
         page.figure(partial(draw, label, "size", range(1, step)), caption, (9.8, 3.2))
 
@@ -164,7 +164,7 @@ def _add_curves(page: Page, answer: Answer, level: str, job: Job) -> None:
         return
     last = np.array([mapped.max()])
     thresholds = curve_thresholds(answer.fitted.samples[0].values, answer.thresholds)
-    curve = answer.together(thresholds, last, job)
+    curve = answer.together(thresholds.tolist(), last, job)
     panels = {
         f"{'volume' if measure.is_volume else 'area'} above it ({measure.unit})": "size",
         f"total above it ({measure.total_unit(answer.name)})": "total",
@@ -209,7 +209,8 @@ def _band(totals: Totals, column: str, rows: slice) -> Band:
 
 
 def _cell(totals: Totals, column: str, row: int, unit: str = "") -> str:
-    return with_limits(*(values[0] for values in _band(totals, column, slice(row, None))), unit)
+    estimate, lower, upper = (values[0] for values in _band(totals, column, slice(row, None)))
+    return with_limits(estimate, lower, upper, unit)
 
 
 def _of_polygons(values: np.ndarray, lookup: ShapeLookup, points: np.ndarray) -> np.ndarray:

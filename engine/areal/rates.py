@@ -14,6 +14,7 @@ from ..data.targets import Targets
 from ..kriging.conditioned import TransformedModel
 from ..prediction.block_averages import JointDistribution
 from ..prediction.conditioned import Forecaster
+from ..prediction.copula import Copula
 from ..prediction.distribution import Distribution, Forecast, Request
 from ..runtime.errors import InputError
 from ..runtime.job import Job
@@ -42,6 +43,9 @@ class _RateForecaster:
 
     def jointly(self, targets: Targets, variable: int) -> JointDistribution:
         return self._kriging.jointly(targets, variable)
+
+    def copula(self, targets: Targets, variable: int) -> Copula:
+        return self._kriging.copula(targets, variable)
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,10 +30,14 @@ class _EachPoint(Transform):
 
 def joined(points: QuantileTable, shares: np.ndarray, copula: Copula) -> JointDistribution:
     """Join the T × Q `points`, which have (T, Q) `shares`."""
-    transform = _EachPoint(copula.smoothed(_values(points, shares)))
+    tables = np.nan_to_num(np.where(shares.reshape(-1, 1) > 0, points.bounded, 0.0))
     zeros = np.zeros(shares.shape)
-    standard = Joint(zeros, copula.correlations, zeros, np.zeros(len(shares)))
-    return JointDistribution(standard, transform, points.means.reshape(shares.shape), copula)
+    return JointDistribution(
+        Joint(zeros, copula.correlations, zeros, np.zeros(len(shares))),
+        _EachPoint(copula.smoothed(tables)),
+        points.means.reshape(shares.shape),
+        ModelError.of(tables.reshape(*shares.shape, 1, -1), shares, copula.sample_count),
+    )
 
 
 def average(points: QuantileTable, shares: np.ndarray, copula: Copula | None) -> QuantileTable:
@@ -42,13 +46,6 @@ def average(points: QuantileTable, shares: np.ndarray, copula: Copula | None) ->
         means = (np.where(shares > 0, points.means.reshape(shares.shape), 0) * shares).sum(axis=1)
         return QuantileTable(np.repeat(means[:, None], len(SCORES), axis=1), means)
     averages = joined(points, shares, copula).average(shares)
-    tables = _values(points, shares).reshape(*shares.shape, 1, -1)
-    averages = averages.with_error(ModelError.of(tables, shares, copula.sample_count))
     table = averages.quantiles(special.ndtr(SCORES))
     table[np.isnan(averages.means)] = np.nan
     return QuantileTable(table, averages.means, points.low, points.high)
-
-
-def _values(points: QuantileTable, shares: np.ndarray) -> np.ndarray:
-    """Return the (T × Q, K) values of the points, with 0 for those that have none or no share."""
-    return np.nan_to_num(np.where(shares.reshape(-1, 1) > 0, points.bounded, 0.0))

@@ -14,6 +14,7 @@ from ..data.samples import SampleLookup
 from ..data.targets import Targets
 from ..prediction.block_averages import JointDistribution
 from ..prediction.cautions import Cautions
+from ..prediction.copula import Copula
 from ..prediction.distribution import Distribution, Forecast
 from ..prediction.estimates import Failure
 from ..prediction.score_tables import SCORES
@@ -153,6 +154,9 @@ class BlendForecaster:
     def jointly(self, targets: Targets, variable: int) -> JointDistribution:
         """Give the distribution of one field inside blocks, unless it is a direction."""
         return self._blocks.jointly(self._at_points, targets, self._mapped.index(variable))
+
+    def copula(self, targets: Targets, variable: int) -> Copula:
+        return self._blocks.copula(targets, self._mapped.index(variable))
 
     def distributions(self, targets: Targets) -> Mapped:
         """Return each field's distribution, each amount's causes of missing ones, and cautions."""

@@ -52,11 +52,14 @@ class Blocks:
         self._errors = [_Errors(blend, job) if blend.members else None for blend in blends]
 
     def jointly(self, at_points: AtPoints, targets: Targets, amount: int) -> JointDistribution:
-        points, shares = self._inside(at_points, targets)[0][amount], shares_of(targets)
-        errors = self._errors[amount]
-        zeros = np.zeros(shares.shape)
-        certain = Copula(np.zeros((*zeros.shape, zeros.shape[1])), zeros)
-        return joined(points, shares, errors.copula(targets) if errors else certain)
+        points = self._inside(at_points, targets)[0][amount]
+        return joined(points, shares_of(targets), self.copula(targets, amount))
+
+    def copula(self, targets: Targets, amount: int) -> Copula:
+        errors, zeros = self._errors[amount], np.zeros(shares_of(targets).shape)
+        if errors is None:
+            return Copula(np.zeros((*zeros.shape, zeros.shape[1])), zeros)
+        return errors.copula(targets)
 
     def averages(self, at_points: AtPoints, targets: Targets) -> Mapped:
         batches = batches_of_blocks(len(targets), shares_of(targets).shape[1])
@@ -89,7 +92,7 @@ class Blocks:
     def _averages(self, at_points: AtPoints, targets: Targets) -> Mapped:
         mapped, failures, cautions = self._inside(at_points, targets)
         averages = [
-            average(points, shares_of(targets), errors and errors.copula(targets))
+            average(points, shares_of(targets), errors.copula(targets) if errors else None)
             for points, errors in zip(mapped, self._errors)
         ]
         return averages, failures, cautions

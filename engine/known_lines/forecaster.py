@@ -55,16 +55,25 @@ class LinedForecaster:
 
     def jointly(self, targets: Targets, variable: int) -> JointDistribution:
         """Give the points' distributions, joined by the errors of the field and of the bank."""
-        open_field = self._open_field.jointly(targets, variable)
         if variable not in self._steps:
-            return open_field
+            return self._open_field.jointly(targets, variable)
+        marginals, copula = self._inside(targets, variable)
+        return joined(marginals.as_table, shares_of(targets), copula)
+
+    def copula(self, targets: Targets, variable: int) -> Copula:
+        if variable not in self._steps:
+            return self._open_field.copula(targets, variable)
+        return self._inside(targets, variable)[1]
+
+    def _inside(self, targets: Targets, variable: int) -> tuple[Marginals, Copula]:
         step, shares = self._steps[variable], shares_of(targets)
         by_block = np.arange(shares.size).reshape(shares.T.shape).T.ravel()
         points = replace(targets.points(step.space).take(by_block), support=None)
         field = Marginals.of(self._open_field.predict(points).distributions[variable])
         marginals = self._met(field, points, variable)
-        copula = open_field.copula or Copula.of(open_field.scores, step.sample_count)
-        return joined(marginals.as_table, shares, step.with_bank(copula, field, marginals, points))
+        copula = self._open_field.copula(targets, variable)
+        copula = replace(copula, sample_count=min(copula.sample_count, step.sample_count))
+        return marginals, step.with_bank(copula, field, marginals, points)
 
     def _met(self, field: Marginals, points: Targets, k: int) -> Marginals:
         """Return the distributions at some points, from those of the open `field`.

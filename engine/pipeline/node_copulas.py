@@ -55,9 +55,8 @@ class NodeCopulas:
                 rows = np.flatnonzero(components == component)
                 group = nodes.take(rows)
                 forecaster = self._forecaster(model, group, sites)
-                joint = forecaster.jointly(_as_one_area(group), self._field)
-                count = self._sample_counts.get(number, math.inf)
-                yield rows, replace(joint.copula or Copula.of(joint.scores), sample_count=count)
+                copula = forecaster.copula(_as_one_area(group), self._field)
+                yield rows, replace(copula, sample_count=self._sample_counts.get(number, math.inf))
 
     def _forecaster(self, model: ConditionedModel, nodes: Targets, sites: int) -> Forecaster:
         stratum, conditioned = model.stratum, self._conditioned

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..prediction.features import Feature
 from ..prediction.predictor import predict_all
 from ..runtime.errors import InputError
 from ..runtime.job import Job
+from ..runtime.libraries import spatial
 from ..totals.amounts import Amounts, request_for
 from ..totals.bodies import Body, Points
 from ..totals.draws import draw_means, errors_of_sums
@@ -37,6 +39,8 @@ _POINTS_PER_SITE, _FEWEST_COLUMNS, _MOST_POINTS = 40, 1024, 60_000
 # It is read again at more points if their standard error is over this share of the total. That is a
 # quarter of the 2% within which a total is to equal the map's.
 _TOLERANCE = 0.005
+# A round number that bounds the memory of the points that are read at once.
+_POINTS_IN_A_BATCH = 25_000
 # So many of the points are drawn together, at a cost that grows with their cube.
 _NODES_PER_SITE, _FEWEST_NODES, _MOST_NODES = 3, 256, 1500
 
@@ -52,19 +56,20 @@ def find_totals(conditioned: Conditioned, places: Any, question: Question, job: 
     adder = _Adder(conditioned, question, len(bodies), job.part(0.03, 0.06))
     shape = len(question.times), len(bodies), 1 + len(question.thresholds)
     results = np.full((*shape, len(COLUMNS)), np.nan)
+    batches = list(_batches(bodies, sites, areas.discretization**2))
     # A model in time keeps the systems of the last few times, so those change slowest.
-    pairs = [(t, number) for t in range(shape[0]) for number in np.flatnonzero(sites).tolist()]
-    for done, (t, number) in enumerate(pairs):
-        step = job.part(0.06, 1).part(done / len(pairs), (done + 1) / len(pairs))
-        task = _Task(bodies[number], number, int(sites[number]), question.times[t])
-        results[t, number] = adder.rows(task, areas.discretization**2, step)
+    steps = list(itertools.product(enumerate(question.times), batches))
+    for done, ((moment, time), tasks) in enumerate(steps):
+        step = job.part(0.06, 1).part(done / len(steps), (done + 1) / len(steps))
+        for task, rows in zip(tasks, adder.rows(tasks, time, step)):
+            results[moment, task.number] = rows
     adder.conclude(job)
     results[..., COLUMNS.index("total") :] *= question.factor
-    polygon, time, threshold = np.meshgrid(
+    polygon, times, threshold = np.meshgrid(
         np.arange(len(bodies)), question.times, [np.nan, *question.thresholds], indexing="ij"
     )
     columns = results.swapaxes(0, 1).reshape(-1, len(COLUMNS)).T
-    return Totals(polygon.ravel(), time.ravel(), threshold.ravel(), *columns)
+    return Totals(polygon.ravel(), times.ravel(), threshold.ravel(), *columns)
 
 
 def _require_amounts(conditioned: Conditioned) -> None:
@@ -104,33 +109,60 @@ def _bodies(variable: Variable, areas: Areas, question: Question) -> list[Body]:
 
 @dataclass(frozen=True, eq=False)
 class _Task:
-    """The `body` with this `number`, which has so many `sites` under it, at a `time` or NaN."""
+    """The `body` with this `number`, which has so many `sites` under it.
+
+    It is filled with so many `columns` of points, or with more if they prove too few and it
+    `may_refine`.
+    """
 
     body: Body
     number: int
     sites: int
-    time: float
+    columns: int
+    may_refine: bool
+
+
+def _batches(bodies: Sequence[Body], sites: np.ndarray, columns: int) -> Iterator[list[_Task]]:
+    """Yield bodies that lie near each other, and so share kriging systems.
+
+    Each gets so many `columns`, or enough if that is 0.
+    """
+    numbers, batch, filled = np.flatnonzero(sites), [], 0
+    corners = [bodies[number].parts[0][0][0] for number in numbers]
+    for number in numbers[spatial.cKDTree(corners, leafsize=1).indices].tolist():
+        body, count = bodies[number], int(sites[number])
+        enough = max(min(_POINTS_PER_SITE * count, _MOST_POINTS) // body.layers, _FEWEST_COLUMNS)
+        batch.append(_Task(body, number, count, columns or enough, not columns))
+        filled += batch[-1].columns * body.layers
+        if filled >= _POINTS_IN_A_BATCH:
+            yield batch
+            batch, filled = [], 0
+    if batch:
+        yield batch
 
 
 @dataclass(frozen=True, eq=False)
 class _Reading:
-    """The map at the `points` of a body: its `estimates` at their `targets`, and its `amounts`."""
+    """The map at a `task`'s `points`: its `estimates` at their `targets`, and its `amounts`."""
 
+    task: _Task
     points: Points
     targets: Targets
     estimates: Estimates
     amounts: Amounts
 
-    @property
-    def error(self) -> float:
-        """The standard error with which the points give the total, as a share of it."""
-        values = np.nan_to_num(self.amounts.means) * self.points.sizes / self.points.areas
-        scale = self.points.areas @ np.abs(values)
-        return float(errors_of_sums(self.points.areas, values) / scale) if scale else 0.0
+    def finer(self) -> _Task | None:
+        """Return the task with enough points, if these give the total too roughly."""
+        task, areas = self.task, self.points.areas
+        values = np.nan_to_num(self.amounts.means) * self.points.sizes / areas
+        error = errors_of_sums(areas, values) / (areas @ np.abs(values) or 1.0)
+        columns = min(task.columns * (error / _TOLERANCE) ** 2, _MOST_POINTS / task.body.layers)
+        is_worth_it = task.may_refine and columns > 2 * task.columns
+        return replace(task, columns=int(columns)) if is_worth_it else None
 
 
 class _Adder:
-    """Adds up a model's map over one body after another, of which there are `count`."""
+    """Adds up a model's map over some bodies at a time, of which there are `count`."""
 
     def __init__(self, conditioned: Conditioned, question: Question, count: int, job: Job) -> None:
         self._conditioned, self._question = conditioned, question
@@ -143,26 +175,21 @@ class _Adder:
         self._review = Review(conditioned, len(self._predictor.names))
         self._unmapped = np.zeros(count)
 
-    def rows(self, task: _Task, columns: int, job: Job) -> np.ndarray:
-        """Return a body's results from so many `columns` of points, or from enough if that is 0."""
-        most, wanted = _MOST_POINTS // task.body.layers, _POINTS_PER_SITE * task.sites
-        count = columns or min(max(wanted // task.body.layers, _FEWEST_COLUMNS), most)
-        reading = self._read(task, count, job.part(0, 0.3))
-        finer = min(int(count * (reading.error / _TOLERANCE) ** 2), most)
-        if not columns and finer > 2 * count:
-            reading = self._read(task, finer, job.part(0.3, 0.5))
-        self._review.add(reading.estimates)
-        sizes, is_mapped = reading.points.sizes, np.isfinite(reading.amounts.means)
-        unmapped = sizes[~is_mapped].sum() / (sizes.sum() or 1.0)
-        self._unmapped[task.number] = max(self._unmapped[task.number], unmapped)
-        used = np.flatnonzero(is_mapped & (sizes > 0))
-        if len(used):
-            return job.part(0.5, 1).run(partial(self._drawn_rows, task, reading, used))
-        # Ground without thickness holds nothing, and has no mean.
-        results = np.full(len(COLUMNS), np.nan)
-        if not sizes.any() and not np.isnan(reading.points.thicknesses).all():
-            results[COLUMNS.index("size") :] = 0.0
-        return results
+    def rows(self, tasks: Sequence[_Task], time: float, job: Job) -> Iterator[np.ndarray]:
+        """Yield the results of some bodies, at a time or NaN."""
+        first = self._read(tasks, time, job.part(0, 0.3))
+
+        def readings() -> Iterator[_Reading]:
+            for reading in first:
+                if finer := reading.finer():
+                    (reading,) = self._read([finer], time, job.part(0.3, 0.3))
+                self._review.add(reading.estimates)
+                sizes, number = reading.points.sizes, reading.task.number
+                unmapped = sizes @ np.isnan(reading.amounts.means) / (sizes.sum() or 1.0)
+                self._unmapped[number] = max(self._unmapped[number], unmapped)
+                yield reading
+
+        return job.part(0.3, 1).map(self._rows, readings(), len(tasks))
 
     def conclude(self, job: Job) -> None:
         self._review.conclude("points in the polygons", False, job)
@@ -173,31 +200,42 @@ class _Adder:
                 "That ground is left out of the size and the total."
             )
 
-    def _read(self, task: _Task, columns: int, job: Job) -> _Reading:
-        points, question = task.body.points(columns), self._question
-        coordinates = points.coordinates
-        if not math.isnan(task.time):
-            coordinates = np.column_stack([coordinates, np.full(len(coordinates), task.time)])
+    def _read(self, tasks: Sequence[_Task], time: float, job: Job) -> list[_Reading]:
+        filled = [task.body.points(task.columns) for task in tasks]
+        counts = [len(points.areas) for points in filled]
+        coordinates = np.vstack([points.coordinates for points in filled])
+        if not math.isnan(time):
+            coordinates = np.column_stack([coordinates, np.full(len(coordinates), time)])
+        numbers = np.repeat([task.number for task in tasks], counts)
         covariates = {
-            name: given if callable(given) else np.full(len(coordinates), given[task.number])
+            name: given if callable(given) else np.asarray(given)[numbers]
             for name, given in self._locator.covariates.items()
         }
         targets = replace(self._locator, covariates=covariates).at(coordinates)
-        estimates = predict_all(self._predictor, targets, job)
-        amounts = Amounts.of(estimates, question.field, question.thresholds)
-        return _Reading(points, targets, estimates, amounts)
+        estimates, readings = predict_all(self._predictor, targets, job), []
+        for task, points in zip(tasks, filled):
+            rows = np.flatnonzero(numbers == task.number)
+            its_estimates = estimates.take(rows)
+            amounts = Amounts.of(its_estimates, self._question.field, self._question.thresholds)
+            readings.append(_Reading(task, points, targets.take(rows), its_estimates, amounts))
+        return readings
 
-    def _drawn_rows(self, task: _Task, reading: _Reading, used: np.ndarray) -> np.ndarray:
-        """Return the results from the `used` points of a reading."""
+    def _rows(self, reading: _Reading) -> np.ndarray:
+        task, sizes = reading.task, reading.points.sizes
+        used = np.flatnonzero(np.isfinite(reading.amounts.means) & (sizes > 0))
+        if not len(used):
+            results = np.full(len(COLUMNS), np.nan)
+            # Ground without thickness holds nothing, and has no mean.
+            if not sizes.any() and not np.isnan(reading.points.thicknesses).all():
+                results[COLUMNS.index("size") :] = 0.0
+            return results
         targets, amounts = reading.targets.take(used), reading.amounts.take(used)
-        sizes = reading.points.sizes[used]
-        count = min(
-            max(_NODES_PER_SITE * task.sites * task.body.layers, _FEWEST_NODES), _MOST_NODES
-        )
+        size = sizes[used].sum()
+        nodes = _NODES_PER_SITE * task.sites * task.body.layers
         expected, draws = draw_means(
-            sizes / sizes.sum(),
+            sizes[used] / size,
             amounts,
-            count,
+            min(max(nodes, _FEWEST_NODES), _MOST_NODES),
             lambda rows: self._copulas.of(targets.take(rows), task.sites),
         )
-        return rows_of(sizes.sum(), amounts, expected, draws, self._question.confidence)
+        return rows_of(size, amounts, expected, draws, self._question.confidence)

@@ -15,6 +15,7 @@ from ..geometry.support import Support
 from ..runtime.libraries import special
 from .block_averages import DrawnAverages, JointDistribution, average_over_blocks
 from .cautions import SHARE, Cautions
+from .copula import Copula
 from .distribution import Distribution, Forecast
 from .estimates import Estimates
 
@@ -154,6 +155,9 @@ class BackTransformed:
         lagrange = _credible(scores.lagrange, scores.means, variances, transform)
         means = transform.moments(scores.means, variances - 2 * lagrange)[0]
         return JointDistribution(scores, transform, means)
+
+    def copula(self, targets: Targets, variable: int) -> Copula:
+        return Copula.of(self._predictor.jointly(targets, variable))
 
     def _averages(self, estimates: Estimates, targets: Targets, k: int) -> DrawnAverages:
         """A block that has a value but no variance gets the inverse transform of that value."""

@@ -18,7 +18,6 @@ from ..data.transforms import Logarithm, Transform
 from ..runtime.algebra import product
 from ..runtime.job import slices
 from ..runtime.libraries import special
-from .copula import Copula
 from .estimates import Joint
 from .model_error import ModelError
 
@@ -41,14 +40,13 @@ _LARGEST = 1e100
 class JointDistribution:
     """The Q points of each of T blocks: Gaussian `scores`, whose `transform` gives their values.
 
-    The (T, Q) `means` are those of the values. Where the transform has the noise averaged out
-    already, the scores no longer tell how the points depend on each other, and the `copula` does.
+    The (T, Q) `means` are those of the values. Any `model_error` adds to that of their averages.
     """
 
     scores: Joint
     transform: Transform
     means: np.ndarray
-    copula: Copula | None = None
+    model_error: ModelError | None = None
 
     def average(self, shares: np.ndarray, count: int = 0) -> DrawnAverages:
         """Return the distribution of the averages in which the points have these (T, Q) shares.
@@ -60,7 +58,10 @@ class JointDistribution:
         if (np.abs(means) >= _LARGEST).any():  # The caller reports values that overflow.
             means = np.where(np.abs(means) >= _LARGEST, np.inf, means)
             return DrawnAverages(means, np.full((len(means), count), np.nan))
-        return DrawnAverages(means, draw_averages(self.scores, shares, self.transform, count))
+        draws = draw_averages(self.scores, shares, self.transform, count)
+        if self.model_error:
+            draws = self.model_error.added_to(draws[:, None], _design(count)[1])[:, 0]
+        return DrawnAverages(means, draws)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +75,6 @@ class DrawnAverages:
     def variances(self) -> np.ndarray:
         chances = _design(self.draws.shape[1])[1]
         return (self.draws - (self.draws @ chances)[:, None]) ** 2 @ chances
-
-    def with_error(self, error: ModelError) -> DrawnAverages:
-        draws = error.added_to(self.draws[:, None], _design(self.draws.shape[1])[1])
-        return DrawnAverages(self.means, draws[:, 0])
 
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
         draws, below = self._ranked

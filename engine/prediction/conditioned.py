@@ -17,6 +17,7 @@ from ..data.samples import NO_ID, Samples, shared_sites
 from ..data.targets import Targets
 from ..runtime.job import Job
 from .block_averages import JointDistribution
+from .copula import Copula
 from .distribution import Forecast, Request
 from .estimates import Estimates
 from .scoring import SCORED_PROBABILITIES
@@ -41,6 +42,9 @@ class Forecaster(Protocol):
 
     def jointly(self, targets: Targets, variable: int) -> JointDistribution:
         """Give the distribution from which the points inside each block are drawn together."""
+
+    def copula(self, targets: Targets, variable: int) -> Copula:
+        """Give only how those points depend on each other, which may be quicker."""
 
 
 @dataclass(frozen=True, eq=False)

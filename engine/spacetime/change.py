@@ -21,6 +21,7 @@ from ..prediction.back_transform import BackTransformed, on_wide_logarithms
 from ..prediction.block_averages import JointDistribution, shares_of
 from ..prediction.components import for_each_component
 from ..prediction.conditioned import Hidden
+from ..prediction.copula import Copula
 from ..prediction.distribution import Forecast, Request
 from ..prediction.estimates import Estimates, Failure, Joint
 from ..runtime.errors import InputError
@@ -113,6 +114,9 @@ class ChangeForecaster:
         failures[rows[np.isnan(changes.means[rows])]] = Failure.NO_SAMPLES
         cautions = on_wide_logarithms(self.names[0], self._transform, changes.score_variances)
         return Forecast([changes], failures, cautions=cautions)
+
+    def copula(self, targets: Targets, variable: int) -> Copula:
+        return Copula.of(self.jointly(targets, variable).scores)
 
     def jointly(self, targets: Targets, variable: int) -> JointDistribution:
         raise InputError("A change has no totals. Take the totals at each of its times instead.")

@@ -60,7 +60,7 @@ def draw_means(
     # Each stratum has a model of its own, so their errors partly cancel.
     weights = nodes.shares.mean(axis=1)
     counts, strata = np.unique(sample_counts, return_inverse=True)
-    count_of_all = 1 / max(np.bincount(strata, weights) ** 2 @ (1 / counts), 1e-300)
+    count_of_all = 1 / (float(np.bincount(strata, weights) ** 2 @ (1 / counts)) + 1e-300)
     model_error = ModelError.of(tables[None], weights[None], count_of_all)
     return expected, model_error.added_to(np.array([draws]), np.full(DRAWS, 1 / DRAWS))[0]
 

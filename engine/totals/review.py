@@ -58,8 +58,8 @@ def review_bodies(bodies: Sequence[Body], samples: Samples, job: Job) -> np.ndar
         thicknesses = body.thicknesses(plane)
         findings = [is_shared, distances > far, np.isnan(thicknesses), thicknesses < 0]
         shares[:, number] = np.array(findings) @ areas / areas.sum()
-    _review_outlines(counts == 0, *shares[:2], job)
-    _review_thicknesses(counts > 0, *shares[2:], job)
+    _review_outlines(counts == 0, shares[0], shares[1], job)
+    _review_thicknesses(counts > 0, shares[2], shares[3], job)
     _review_heights(bodies, samples, job)
     return counts
 

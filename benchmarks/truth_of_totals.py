@@ -10,6 +10,7 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -26,6 +27,7 @@ _SQUARES = {SIDE: 120, 300.0: 60, 100.0: 50}
 _THRESHOLDS = 0.5, 0.9
 _CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 _DEPTH, _YEARS = 4.0, 6
+_CENSORED = "Lognormal, 40% below a limit"
 FIGURES = {
     "total": "Total",
     "size above": "Size above",
@@ -58,7 +60,12 @@ def hot_spots(random: np.random.Generator) -> Ground:
     )
 
 
-FIELDS = {**surveys.FIELDS, "Very skewed": very_skewed, "Hot spots": hot_spots}
+FIELDS = {
+    **surveys.FIELDS,
+    "Very skewed": very_skewed,
+    "Hot spots": hot_spots,
+    _CENSORED: surveys.lognormal,
+}
 
 
 def surveyed(field: str, pattern: str, number: int) -> tuple[Ground, engine.Samples]:
@@ -71,7 +78,12 @@ def surveyed(field: str, pattern: str, number: int) -> tuple[Ground, engine.Samp
         values = ground.measure(sites)
         # Nobody maps what was seen at two sites or fewer.
         if min(np.sum(values > values.min()), np.sum(values < values.max())) > 2:
-            return ground, engine.Samples(sites, values, "z", covariates=ground.covariates(sites))
+            break
+    samples = engine.Samples(sites, values, "z", covariates=ground.covariates(sites))
+    if field == _CENSORED:
+        limit = np.quantile(values, 0.4)
+        samples = replace(samples, values=np.maximum(values, limit), censored=-1 * (values < limit))
+    return ground, samples
 
 
 def judge(measure: Surface, add_up: Callable[..., engine.Totals], seed: int) -> list[Trial]:

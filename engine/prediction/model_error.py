@@ -72,7 +72,8 @@ class ModelError:
             for powers in (squares, squares * deviations)
         )
         bends = cubes / (variances**1.5 + 1e-300) / (3 * sample_count**0.5)
-        rests = deviations - (deviations @ (CHANCES * SCORES))[..., None] * SCORES
+        slopes = deviations @ (CHANCES * SCORES) / (CHANCES @ SCORES**2)
+        rests = deviations - slopes[..., None] * SCORES
         rests *= np.sqrt(shares[:, :, None, None] * CHANCES) * units[:, None, :, None]
         covariances = np.einsum("tqak,tqbk->tab", rests, rests) / sample_count
         bends = np.clip(bends, -_MOST_BEND, _MOST_BEND)

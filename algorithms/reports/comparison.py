@@ -12,7 +12,7 @@ from ...engine.validation.comparison import SIGNIFICANCE
 from ..layers.writing import Columns
 from ..running.run import Run
 from . import methods
-from .page import report, short
+from .page import Page, report, short
 
 _HEADINGS = {
     "rank": "Rank",
@@ -30,13 +30,22 @@ _FORMATS = {"r2": ".3f", "coverage": ".1%", "p_value": ".3f"}
 
 
 def write_report(
-    run: Run, name: str, how: str, columns: Columns, commands: Mapping[str, str]
+    run: Run,
+    name: str,
+    how: str,
+    columns: Columns,
+    commands: Mapping[str, str],
+    unmapped: Mapping[str, str],
 ) -> None:
-    """Write the report from the `columns` of the ranking, and the `commands` for each map."""
+    """Write the report from the `columns` of the ranking, and the `commands` for each map.
+
+    A ranked method that has no command is `unmapped`, and has a description there.
+    """
+    ranked = len(commands) + len(unmapped)
     with report(run, f"Comparison of methods for {name}") as page:
         if not page:
             return
-        page.paragraph(" ".join(_findings(columns, len(commands))))
+        page.paragraph(" ".join(_findings(columns, ranked)))
         cells = [[_cell(key, value) for value in columns[key]] for key in _HEADINGS]
         page.table(list(_HEADINGS.values()), zip(*cells))
         page.paragraph(
@@ -44,17 +53,14 @@ def write_report(
             "distribution, and equals the MAE for a method that has none."
         )
         page.figure(
-            lambda figure: _draw(figure, columns, len(commands), name),
+            lambda figure: _draw(figure, columns, ranked, name),
             "Red bars are the best, or within chance of it.",
-            (9.8, 1.2 + 0.3 * len(commands)),
+            (9.8, 1.2 + 0.3 * ranked),
         )
-        page.heading("To make each map")
-        for method, command in commands.items():
-            page.paragraph(method)
-            page.code(command)
+        _add_sources(page, commands, unmapped)
         page.methods(
             methods.paragraph(
-                f"We compared {len(commands)} methods for {name} on the same withheld samples.",
+                f"We compared {ranked} methods for {name} on the same withheld samples.",
                 how,
                 "Each method's squared errors, and its continuous ranked probability scores, were "
                 "compared with those of the best by a paired t test on their sums in up to 30 "
@@ -62,6 +68,19 @@ def write_report(
                 "tests.",
             )
         )
+
+
+def _add_sources(page: Page, commands: Mapping[str, str], unmapped: Mapping[str, str]) -> None:
+    if commands:
+        page.heading("To make each map")
+    for method, command in commands.items():
+        page.paragraph(method)
+        page.code(command)
+    if unmapped:
+        page.heading("Only compared")
+        page.paragraph("No algorithm of QGstat makes the maps of these.")
+    for method, description in unmapped.items():
+        page.label(method, description)
 
 
 def _cell(key: str, value: Any) -> Any:

@@ -24,7 +24,7 @@ from ..listing.entry import Section
 from ..parameters import barriers, covariates, declare, folds, model, samples, transform
 from ..reports.comparison import write_report
 from ..running.run import Run
-from .rivals import RIVALS, Rival
+from .rivals import MAPPED, RIVALS, Rival, Textbook
 
 _MEASURES = {"rmse": "rmse", "mae": "mae", "bias": "me", "r2": "r2", "crps": "crps"}
 _OF_ALL = ("BARRIERS", "Z_FIELD", "USE_Z", "MISSING_VALUE", "DUPLICATES", "CENSORED")
@@ -35,7 +35,10 @@ class CompareMethods(Algorithm):
     key = "comparemethods"
     title = "Compare methods"
     section = Section.VALIDATE
-    keywords = "interpolation cross validation ranking best IDW kriging RMSE CRPS test benchmark"
+    keywords = (
+        "interpolation cross validation ranking best IDW kriging RMSE CRPS test benchmark random "
+        "forest spline"
+    )
     guide = """
         Ranks the ways to make a map, by how well each predicts samples that it has not seen. All
         get the same hidden samples, or your own test layer, and each is fitted without them.
@@ -43,6 +46,9 @@ class CompareMethods(Algorithm):
         RMSE is the typical error, and sets the rank. CRPS also judges the limits: lower is better.
         Coverage should be near 0.9. A lead can be luck, so the table says which methods are clearly
         worse than the best. Each row has the settings that repeat it.
+
+        Under Methods you can add a forest, a forest with kriged residuals and a thin plate spline,
+        which many papers compare with. They are only ranked: no tool here makes their maps.
         """
 
     def declare(self) -> list[Any]:
@@ -54,9 +60,10 @@ class CompareMethods(Algorithm):
                     "METHODS",
                     "Methods",
                     "Those with covariates take part only if there are some. The transform is the "
-                    "logarithm, or normal scores if some values are not positive.",
+                    "logarithm, or normal scores if some values are not positive. The forests and "
+                    "the spline are off unless you check them, since no tool here maps them.",
                     [rival.name for rival in RIVALS],
-                    range(len(RIVALS)),
+                    range(len(MAPPED)),
                 )
             ),
             declare.main(rasters),
@@ -118,12 +125,10 @@ class CompareMethods(Algorithm):
         write_table(run, "OUTPUT", columns, job.part(0.95, 0.96))
         styles.present(run, "OUTPUT", f"Methods for {known.name}, ranked")
         run.results["BEST"] = standings[0].name
-        commands = {
-            standing.name: _command(run, rivals[standing.name])
-            for standing in standings
-            if standing.validation
-        }
-        write_report(run, known.name, trials.how, columns, commands)
+        ranked = [rivals[standing.name] for standing in standings if standing.validation]
+        commands = {r.name: _command(run, r) for r in ranked if isinstance(r, Rival)}
+        unmapped = {r.name: r.description for r in ranked if isinstance(r, Textbook)}
+        write_report(run, known.name, trials.how, columns, commands, unmapped)
 
 
 def _trials(run: Run, layers: SampleLayers, known: engine.Samples, job: Job) -> Trials:
@@ -133,7 +138,7 @@ def _trials(run: Run, layers: SampleLayers, known: engine.Samples, job: Job) -> 
     return Trials.by_folds(known, hiding, job)
 
 
-def _rivals(run: Run, known: engine.Samples) -> dict[str, Rival]:
+def _rivals(run: Run, known: engine.Samples) -> dict[str, Rival | Textbook]:
     chosen = [RIVALS[index] for index in run.choices("METHODS")]
     possible = [rival for rival in chosen if known.covariates or not rival.needs_covariates]
     if not possible:
@@ -150,11 +155,13 @@ def _verdict(standing: Standing) -> str:
     return "clearly worse" if standing.p_value < SIGNIFICANCE else "within chance of the best"
 
 
-def _columns(run: Run, standings: Sequence[Standing], rivals: Mapping[str, Rival]) -> Columns:
+def _columns(
+    run: Run, standings: Sequence[Standing], rivals: Mapping[str, Rival | Textbook]
+) -> Columns:
     def measure(name: str) -> np.ndarray:
         return np.array([getattr(standing.validation, name, math.nan) for standing in standings])
 
-    ranked = [rivals[standing.name] for standing in standings]
+    algorithms, settings = zip(*(_source(run, rivals[standing.name]) for standing in standings))
     return {
         "rank": np.arange(1, len(standings) + 1),
         "method": [standing.name for standing in standings],
@@ -163,9 +170,16 @@ def _columns(run: Run, standings: Sequence[Standing], rivals: Mapping[str, Rival
         "p_value": np.array([standing.p_value for standing in standings]),
         "p_crps": np.array([standing.p_crps for standing in standings]),
         "verdict": list(map(_verdict, standings)),
-        "algorithm": [f"qgstat:{rival.algorithm}" for rival in ranked],
-        "settings": [record.joined(_words(run, rival)) for rival in ranked],
+        "algorithm": list(algorithms),
+        "settings": list(settings),
     }
+
+
+def _source(run: Run, rival: Rival | Textbook) -> tuple[str, str]:
+    """Return the algorithm that makes a rival's map, and its settings."""
+    if isinstance(rival, Textbook):
+        return "none: it is only compared", rival.description
+    return f"qgstat:{rival.algorithm}", record.joined(_words(run, rival))
 
 
 def _words(run: Run, rival: Rival) -> list[str]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from ... import engine
+from ...engine.methods.forests import ForestKriging, ForestRegression
+from ...engine.methods.thin_plate_spline import ThinPlateSpline
 from ..parameters import transform
 
 
@@ -46,8 +48,30 @@ class Rival:
         return engine.Kriging(transform=word, trend=trend, barriers=barriers)
 
 
-# Users' scripts hold the indices, so this may only grow at the end.
-RIVALS = (
+@dataclass(frozen=True)
+class Textbook:
+    """A rival that no algorithm maps. It is a method of this `kind`, which describes itself."""
+
+    name: str
+    kind: Any
+
+    needs_covariates = False
+
+    @property
+    def description(self) -> str:
+        return self.kind.description
+
+    def with_transform(self, number: int) -> Textbook:
+        return self
+
+    def method(self, covariates: engine.Trend, barriers: engine.Barriers | None) -> Any:
+        offered = {"trend": covariates, "barriers": barriers}
+        return self.kind(
+            **{f.name: offered[f.name] for f in fields(self.kind) if f.name in offered}
+        )
+
+
+MAPPED = (
     Rival("Mean", "trendsurface", {"TREND_DEGREE": 0}),
     Rival("Nearest neighbor", "inversedistance", {"MAX_POINTS": 1}),
     Rival("Inverse distance", "inversedistance"),
@@ -61,4 +85,13 @@ RIVALS = (
     Rival("Kriging with covariates", "kriging", needs_covariates=True),
     Rival("Kriging with covariates and a transform", "kriging", {}, True, True),
     Rival("Automatic map", "automaticmap"),
+)
+"""The rivals that take part by default. The toolbox makes the map of each."""
+
+# Users' scripts hold the indices, so this may only grow at the end.
+RIVALS: tuple[Rival | Textbook, ...] = (
+    *MAPPED,
+    Textbook("Forest", ForestRegression),
+    Textbook("Forest with kriged residuals", ForestKriging),
+    Textbook("Thin plate spline", ThinPlateSpline),
 )

@@ -20,7 +20,7 @@ _APPROACH, _APPROACH_ON_BOTH_SIDES = 0.1, 0.25
 # They recede from it if they are so many standard deviations farther from it than the others.
 _RECEDING = 0.7
 # Samples are beside a line within the first share of their spacing, and touch it within the second.
-_BESIDE, _TOUCHING = 1.0, 0.1
+_BESIDE, _TOUCHING = 1.0, 0.04
 # A line runs through the samples if this share of those that are nearest to it lie on each side.
 _ON_EACH_SIDE = 0.2
 # So many samples speak for a line, so that one mistake among them raises no alarm.

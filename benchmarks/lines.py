@@ -55,20 +55,24 @@ def distance_to(paths: list[np.ndarray]) -> Surface:
 
 
 def lake(bank: str, pattern: str, random: np.random.Generator) -> Survey:
-    """Survey a lake 1.8 km long and some 10 m deep, whose bank is 15 to 50 m long."""
+    """Survey a lake 1.8 km long and some 10 m deep, whose bank is 15 to 50 m long, or a bowl."""
     phases, length = random.uniform(0, 7, 3), random.uniform(15, 50)
     floor, along = surface(random, 300, 1.5), surface(random, 400, 2.5)
 
     def radius(angles: np.ndarray) -> np.ndarray:
         return 1 + np.sin(np.outer(angles, [2, 3, 7]) + phases) @ [0.12, 0.15, 0.04]
 
-    def within(points: np.ndarray) -> np.ndarray:
+    def outward(points: np.ndarray) -> np.ndarray:
         x, y = (points / [900, 450]).T
-        return points[np.hypot(x, y) < radius(np.arctan2(y, x))]
+        return np.hypot(x, y) / radius(np.arctan2(y, x))
+
+    def within(points: np.ndarray) -> np.ndarray:
+        return points[outward(points) < 1]
 
     def depth(points: np.ndarray) -> np.ndarray:
         lengths = length * np.exp(0.6 * along(points) * (bank == "varying"))
-        return 10 * np.exp(0.15 * floor(points)) * BANKS[bank](inland(points) / lengths)
+        shares = BANKS[bank](inland(points) / lengths) if bank else 1 - outward(points) ** 2
+        return 10 * np.exp(0.15 * floor(points)) * shares
 
     angles = np.linspace(0, 2 * np.pi, 301)
     ring = radius(angles)[:, None] * np.column_stack([900 * np.cos(angles), 450 * np.sin(angles)])
@@ -131,6 +135,7 @@ WORKLOADS: dict[str, Callable[[np.random.Generator], Survey]] = {
             "far line",
         )
     },
+    "bowl, scattered": partial(lake, "", "scattered"),
 }
 
 

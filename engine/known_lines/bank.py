@@ -27,8 +27,10 @@ _MOST_REFINEMENTS = 10
 # A real bank has none of the profiles, and many samples would single one out for a trifle. So they
 # weigh the profiles as if they were so few, and then correct the mean along its main changes.
 _TRUSTED_SAMPLES, _MAIN_CHANGES = 20, 12
-# Its logit also departs from theirs by this standard deviation,
-# smoothly over so many doublings of the distance. Both were chosen on the lakes of the benchmark.
+# The field's mean and the bank's length and shape could fit so many samples exactly.
+_FITTED_NUMBERS = 3
+# The logit of a real bank also departs from theirs by this standard deviation, smoothly over so
+# many doublings of the distance. These numbers were chosen on the lakes of the benchmark.
 _DEPARTURE, _DOUBLINGS = 0.6, 0.6
 # The covariance changes with the corrected profile, and settles in a few steps.
 _CORRECTIONS = 3
@@ -94,10 +96,8 @@ def fit_bank(survey: Survey, distances: np.ndarray, profiles: Profiles, job: Job
     likelihoods, covariances = _score_all(survey, shares, priors, profiles, job)
     gains = likelihoods - likelihoods.max()
     evidence = likelihoods.max() + np.log(priors @ np.exp(gains) / priors.sum())
-    # Three samples go to the mean, the length and the shape, which could fit them exactly.
-    chances = priors * np.exp(
-        np.maximum(gains, -1e9) * min(len(sounded) - 3, _TRUSTED_SAMPLES) / len(sounded)
-    )
+    trust = min(len(sounded) - _FITTED_NUMBERS, _TRUSTED_SAMPLES) / len(sounded)
+    chances = priors * np.exp(trust * np.where(priors > 0, gains, 0))
     mean, changes = _mean_and_changes(profiles, chances / chances.sum())
     steps, amounts, profile = covariances[chances.argmax()], np.zeros(len(changes)), mean
     at_samples = at_distances(profiles.knots, changes.T, distances).T

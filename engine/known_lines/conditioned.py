@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from ..data.censoring import bounds_of
-from ..data.samples import SampleLookup, Samples
+from ..data.samples import Samples
 from ..data.targets import Targets
 from ..data.transforms import Transform
 from ..kriging.intervals import even_shares
@@ -20,7 +19,7 @@ from ..prediction.score_tables import SCORES
 from ..prediction.scoring import SCORED_PROBABILITIES
 from ..runtime.job import Job
 from ..runtime.libraries import special
-from .forecaster import LinedForecaster, LineStep, given_lines
+from .forecaster import LinedForecaster, given_lines
 from .joining import Joining
 from .marginals import Marginals, table_moments
 from .variable import LinedVariable
@@ -31,40 +30,30 @@ _HIDDEN_AT_ONCE = 1000
 
 
 class LinedModel:
-    """A `ConditionedModel` that meets the lines of some `variables`, by their names.
+    """A `ConditionedModel` of one `variable` that meets its lines. Joined ones need a `joining`.
 
-    It wraps the method's own model of the `open_field`. Those with joined lines have `joinings`.
+    It wraps the method's own model of the `open_field`.
     """
 
     def __init__(
-        self,
-        open_field: ConditionedModel,
-        variables: Mapping[str, LinedVariable],
-        joinings: Mapping[str, Joining],
+        self, open_field: ConditionedModel, variable: LinedVariable, joining: Joining | None
     ) -> None:
-        self.stratum, self.open_field = open_field.stratum, open_field
-        self._variables, self._joinings = variables, joinings
+        self.stratum, self._open_field = open_field.stratum, open_field
+        self._variable, self._joining = variable, joining
 
     def forecaster(self, request: Request, job: Job) -> Forecaster:
-        steps = {}
-        for name, variable in self._variables.items():
-            joining = self._joinings.get(name)
-            krigings = joining.krigings(_NO_IDS, job.part(0, 0)) if joining else None
-            step = LineStep(variable, krigings, SampleLookup(variable.measured))
-            steps[self.stratum.number_of(name)] = step
-        open_field = self.open_field.forecaster(replace(request, variances=True), job)
-        return LinedForecaster(open_field, steps)
+        krigings = self._joining.krigings(_NO_IDS, job.part(0, 0)) if self._joining else None
+        open_field = self._open_field.forecaster(replace(request, variances=True), job)
+        return LinedForecaster(open_field, self._variable, krigings)
 
     def hideable(self, name: str) -> np.ndarray:
-        return self.open_field.hideable(name)
+        return self._open_field.hideable(name)
 
     def held_out(self, hidden: Hidden, job: Job) -> Estimates:
         """Predict hidden samples, whose values are in the user's units, with the lines in place."""
-        if hidden.samples.name not in self._variables:
-            return self.open_field.held_out(hidden, job)
-        variable, samples = self._variables[hidden.samples.name], hidden.samples.take(hidden.rows)
-        end = 0.5 if samples.name in self._joinings else 1.0
-        estimates = self.open_field.held_out(hidden, job.part(0, end))
+        variable, samples = self._variable, hidden.samples.take(hidden.rows)
+        end = 0.5 if self._joining else 1.0
+        estimates = self._open_field.held_out(hidden, job.part(0, end))
         if estimates.variances is None:
             return estimates
         table = _table(estimates, variable.field.transform)
@@ -78,7 +67,7 @@ class LinedModel:
 
     def _updates(self, hidden: Hidden, job: Job) -> tuple[np.ndarray, np.ndarray] | None:
         """Return what the nodes of any joined lines do at each hidden sample."""
-        joining, samples = self._joinings.get(hidden.samples.name), hidden.samples.take(hidden.rows)
+        joining, samples = self._joining, hidden.samples.take(hidden.rows)
         if joining is None:
             return None
         if hidden.folds is None:

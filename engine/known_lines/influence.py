@@ -100,7 +100,7 @@ def find_influence(
         survey, distances = _survey(some, covariates, influence, extent)
         if banked:
             nearest = np.clip(distances[survey.scored].min(), spacing / 64, spacing)
-            bank = fit_bank(survey, distances, Profiles.between(nearest / 8, extent / 2), job)
+            bank = fit_bank(survey, distances, Profiles.between(nearest, extent / 2), job)
             influence, evidence = replace(influence, bank=bank), bank.evidence
         else:
             ones = np.ones(len(distances))

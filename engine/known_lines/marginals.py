@@ -30,8 +30,10 @@ class Marginals:
 
     @classmethod
     def of(cls, distribution: Distribution) -> Marginals:
-        table = distribution.quantiles(special.ndtr(SCORES))
-        return cls(table, distribution.means.copy(), np.array(distribution.variances))
+        means, variances = distribution.means, distribution.variances
+        # A batch in which every target failed has no variances.
+        variances = means * np.nan if variances is None else variances
+        return cls(distribution.quantiles(special.ndtr(SCORES)), means, variances)
 
     @property
     def as_table(self) -> QuantileTable:

@@ -23,6 +23,9 @@ _SHAPES = (
 _EDGES = [(rise, run) for rise in (0.12, 0.3, 0.5) for run in (1 / 4, 1 / 16, 1 / 64)]
 # The lengths, and the knots of the profiles, have so many steps to each doubling.
 _STEPS = 4
+# A bank may be as short as this share of the distance to the nearest sample. But boats keep off a
+# shore because it is shallow, so below that distance the prior falls with this power of the length.
+_SHORTEST, _LEANING = 1 / 16, 0.75
 # At so many lengths from the line, every profile is within 0.0004 of 1.
 _REACH = 8
 
@@ -40,18 +43,19 @@ class Profiles:
     plain: np.ndarray
 
     @classmethod
-    def between(cls, shortest: float, longest: float) -> Profiles:
-        """Return the profiles of all shapes, with lengths that are even on a logarithmic scale."""
-        lengths = _doubling(shortest, max(longest, 2 * shortest))
-        knots = np.append(0.0, _doubling(shortest / 64, _REACH * lengths[-1]))
+    def between(cls, nearest: float, longest: float) -> Profiles:
+        """Return the profiles of all shapes, for samples that come as near as the `nearest`."""
+        lengths = _doubling(_SHORTEST * nearest, max(longest, nearest))
+        knots = np.append(0.0, _doubling(lengths[0] / 64, _REACH * lengths[-1]))
         t = knots / lengths[:, None]
         shares, priors = [], []
         for shape in _SHAPES:
             shares.append(shape(t))
             shares += [(1 - rise) * shape(t) - rise * np.expm1(-t / run) for rise, run in _EDGES]
             priors += [len(_EDGES), *[1] * len(_EDGES)]
+        by_length = np.minimum(lengths / nearest, 1) ** _LEANING
         plain = np.arange(0, len(lengths), _STEPS)
-        return cls(knots, np.vstack(shares), np.repeat(1.0 * np.array(priors), len(lengths)), plain)
+        return cls(knots, np.vstack(shares), np.outer(priors, by_length).ravel(), plain)
 
     def at(self, distances: np.ndarray) -> np.ndarray:
         """Return the (P, n) shares at some distances."""

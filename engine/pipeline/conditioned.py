@@ -18,6 +18,7 @@ from ..data.targets import Targets
 from ..data.transforms import Transform
 from ..data.variable import Variable
 from ..geometry.ellipse import CIRCLE
+from ..known_lines.variable import LinedVariable
 from ..kriging.conditioned import TransformedModel
 from ..prediction.components import InOneComponent
 from ..prediction.conditioned import Answering, ConditionedModel, Hidden, hidden_ids, without
@@ -34,7 +35,6 @@ from ..runtime.wording import counted
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.model import VariogramModel
 from .lines import (
-    Lined,
     beside_lines,
     lined_variable,
     modeled,
@@ -83,18 +83,18 @@ def fit(recipe: Recipe, measured: Any, job: Job, several: bool = False) -> Condi
 
 def _prepared(
     recipe: Recipe, measured: Any, job: Job
-) -> tuple[Sequence[Samples], Sequence[Variable], Lined]:
-    """Return the samples as they were given, the variables, and those with known lines."""
+) -> tuple[Sequence[Samples], Sequence[Variable], LinedVariable | None]:
+    """Return the samples as they were given, the variables, and what any lines do to those."""
     share = recipe.preparation_share()
     if recipe.lines is None:
-        return *recipe.prepare(measured, job.part(0, share)), {}
+        return *recipe.prepare(measured, job.part(0, share)), None
     require_lines_possible(recipe, measured)
     paths, step = recipe.lines.paths, job.part(share, share + _SHARE_OF_LINES)
     beside = beside_lines(measured[0], paths, job)
     (kept,), (variable,) = recipe.prepare([beside], job.part(0, share))
     lined = lined_variable(recipe, variable, _in_units(variable, kept), paths, step)
     # The samples on the lines still count among those that were given, as in a list of folds.
-    return measured if len(beside) < len(measured[0]) else [kept], [variable], {kept.name: lined}
+    return measured if len(beside) < len(measured[0]) else [kept], [variable], lined
 
 
 def _in_units(variable: Variable, given: Samples) -> Samples:
@@ -137,7 +137,7 @@ class Conditioned:
         variables: The samples as they are modeled, with their trends and transforms.
         strata: Each stratum's share of the variables, and its models.
         several: Whether results have an axis of variables.
-        lines: The variables with known lines. The strata hold these with any bank taken out.
+        lines: The variable with its known lines, if any. The strata hold it without its bank.
     """
 
     recipe: Recipe
@@ -145,7 +145,7 @@ class Conditioned:
     variables: Sequence[Variable]
     strata: Sequence[Stratum]
     several: bool = False
-    lines: Lined = field(default_factory=dict)
+    lines: LinedVariable | None = None
     _refits: dict[bytes, Conditioned] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -272,8 +272,8 @@ class Conditioned:
         return np.repeat(values[:, None], self.recipe.columns, axis=1)
 
     def held_out(self, hidden: Hidden, job: Job) -> Estimates:
-        if self.can_rejoin and hidden.samples.name in self.lines:
-            hidden = replace(hidden, samples=self.lines[hidden.samples.name].measured)
+        if self.can_rejoin and self.lines:
+            hidden = replace(hidden, samples=self.lines.measured)
         if self.regions is None:
             return self.models[0].held_out(hidden, job)
         numbers = stratum_numbers(self.regions, hidden.samples.coordinates[hidden.rows])
@@ -294,18 +294,15 @@ class Conditioned:
         k = [samples.name for samples in merged].index(hidden.name)
         ids = hidden_ids(merged, k, whole_sites)[merged[k].rows_of(hidden.ids)]
         measured = [self._measured(j) for j in range(len(merged))]
-        lines = {
-            name: without_samples(lined, ids[:, k], self.regions, job)
-            for name, lined in self.lines.items()
-        }
-        measured = [opened(lines[s.name]) if s.name in lines else s for s in measured]
+        lines = self.lines and without_samples(self.lines, ids[:, k], self.regions, job)
+        measured = [opened(lines)] if lines else measured
         transforms = [recipe.transform(rest) for rest in without(measured, ids)]
         variables = [
             replace(old, samples=replace(raw, values=new.forward(just_beyond(raw))), transform=new)
             for old, raw, new in zip(modeled(self.variables, self.lines), measured, transforms)
         ]
-        lines = {v.name: with_field(lines[v.name], v) for v in variables if v.name in lines}
-        variables = modeled(variables, lines)
+        lines = lines and with_field(lines, variables[0])
+        variables = list(modeled(variables, lines))
         kept = without([variable.samples for variable in variables], ids)
         training = [replace(variable, samples=rest) for variable, rest in zip(variables, kept)]
         strata = fit_strata(training, self.regions, recipe.given_models(), recipe.model, job)

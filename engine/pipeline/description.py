@@ -47,7 +47,7 @@ def _usual_sections(conditioned: Conditioned) -> Sections:
         Topic.SAMPLES: _on_samples(conditioned),
         Topic.TRANSFORM: _on_transform(conditioned),
         Topic.TREND: _on_trend(conditioned.variables[0]) if has_trend else [],
-        Topic.LINES: [text for lined in conditioned.lines.values() for text in on_lines(lined)],
+        Topic.LINES: on_lines(conditioned.lines) if conditioned.lines else [],
         Topic.MODEL: on_models(conditioned),
         Topic.SEARCH: _on_search(conditioned.variables[0].neighborhood),
     }
@@ -87,7 +87,7 @@ def _on_cleaning(
 ) -> list[Sentence]:
     """Say how the `given` samples became those that are `used`. `of` names their variable."""
     sentences: list[Sentence] = []
-    if len(used) < len(given) and given.name in conditioned.lines:
+    if len(used) < len(given) and conditioned.lines:
         sentences.append(
             f"Without duplicates and any on the known lines, {len(used):,} samples{of} were left."
         )

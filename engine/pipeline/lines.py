@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,13 +20,12 @@ from ..known_lines.trace import Trace
 from ..known_lines.variable import LinedVariable, open_field, with_bank_errors
 from ..known_lines.wording import on_lines
 from ..prediction.conditioned import ConditionedModel
+from ..prediction.stratum import Stratum
 from ..runtime.errors import InputError
 from ..runtime.job import Job
 from .recipe import Recipe
 
 Paths = Sequence[np.ndarray]
-Lined = Mapping[str, LinedVariable]
-"""The variables that have known lines, by their names."""
 
 # A sample within this share of the samples' extent from a line lies on it. That allows for
 # coordinates that were rounded, or that went through another CRS.
@@ -143,35 +142,33 @@ def _influence(
     return find_influence(paths, samples, {"", *variable.trend.classes}, job)
 
 
-def modeled(variables: Sequence[Variable], lines: Lined) -> list[Variable]:
+def modeled(variables: Sequence[Variable], lined: LinedVariable | None) -> Sequence[Variable]:
     """Return the variables as the method models them: with any bank taken out."""
-    return [
-        replace(lines[v.name].field, neighborhood=v.neighborhood, ellipse=v.ellipse)
-        if v.name in lines
-        else v
-        for v in variables
-    ]
+    if lined is None:
+        return variables
+    return [replace(lined.field, neighborhood=v.neighborhood, ellipse=v.ellipse) for v in variables]
 
 
-def with_lines(model: ConditionedModel, lines: Lined, recipe: Recipe) -> ConditionedModel:
-    """Return a stratum's model, made to meet the lines."""
-    if not lines:
-        return model
-    stratum, joinings = model.stratum, {}
-    for name, lined in lines.items():
-        nodes, variogram = lined.influence.nodes, stratum.models.get(name, name)
-        if nodes is None or variogram is None:
-            continue
-        variable = stratum.variables[stratum.number_of(name)]
-        if recipe.method.strata is not None:
-            numbers = stratum_numbers(recipe.method.strata, nodes.coordinates)
-            nodes = nodes.take(numbers == stratum.number)
-        if not variable.transform.is_identity:
-            # A transform may have no score for values beyond those of the samples.
-            values = variable.transform.inverse(variable.samples.values)
-            nodes = nodes.take(nodes.values > 0 if values.min() > 0 else np.arange(len(nodes)))
-            nodes = replace(nodes, values=variable.transform.forward(nodes.values))
-        if len(nodes):
-            trend, spacing = recipe.trend_on_lines(variable), lined.influence.node_spacing
-            joinings[name] = Joining(variable, variogram, trend, nodes, spacing)
-    return LinedModel(model, lines, joinings)
+def with_lines(
+    model: ConditionedModel, lined: LinedVariable | None, recipe: Recipe
+) -> ConditionedModel:
+    """Return a stratum's model, made to meet any lines."""
+    return LinedModel(model, lined, _joining(model.stratum, lined, recipe)) if lined else model
+
+
+def _joining(stratum: Stratum, lined: LinedVariable, recipe: Recipe) -> Joining | None:
+    """Return what kriges a stratum with the nodes of joined lines, if it has any."""
+    (variable,), nodes = stratum.variables, lined.influence.nodes
+    variogram = stratum.models.get(variable.name, variable.name)
+    if nodes is None or variogram is None:
+        return None
+    if recipe.method.strata is not None:
+        numbers = stratum_numbers(recipe.method.strata, nodes.coordinates)
+        nodes = nodes.take(numbers == stratum.number)
+    if not variable.transform.is_identity and lined.measured.values.min() > 0:
+        nodes = nodes.take(nodes.values > 0)  # Others have no logarithm.
+    if not len(nodes):
+        return None
+    nodes = replace(nodes, values=variable.transform.forward(nodes.values))
+    trend = recipe.trend_on_lines(variable)
+    return Joining(variable, variogram, trend, nodes, lined.influence.node_spacing)

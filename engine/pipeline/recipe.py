@@ -118,8 +118,12 @@ class Recipe(Builder):
         return find_transform(name, power, samples)
 
     def bounds(self, variable: Variable, known: np.ndarray) -> tuple[float, float]:
-        """Return the least and the greatest value of a map that has the `known` values on lines."""
-        return -math.inf, math.inf
+        """Return the least and the greatest value of a map that has the `known` values on lines.
+
+        A transform keeps the map above 0 if the samples are, and so must the lines.
+        """
+        least = min(known.min(), variable.transform.inverse(variable.samples.values).min())
+        return 0.0 if least >= 0 and not variable.transform.is_identity else -math.inf, math.inf
 
     def trend_on_lines(self, variable: Variable) -> Trend:
         """Return the part of the trend that is known on a line, which has no covariates."""

@@ -90,7 +90,7 @@ def bounds_check(conditioned: Conditioned) -> BoundsCheck:
 
 def known_values(conditioned: Conditioned) -> list[float]:
     """Return the least and the greatest value of each known line."""
-    paths = (path for lined in conditioned.lines.values() for path in lined.paths)
+    paths = conditioned.lines.paths if conditioned.lines else ()
     return [value for path in paths for value in (path[:, 2].min(), path[:, 2].max())]
 
 

@@ -44,6 +44,7 @@ def test_a_field_a_number_and_z_give_one_map_in_any_crs(run):
     assert not run.feedback.warnings
 
 
+@pytest.mark.slow
 def test_the_volume_is_that_of_the_map_and_the_report_tells_of_the_bank(run):
     lake = polygon()
     shared = {"INPUT": given()["INPUT"], "KNOWN_LINES": lake, "KNOWN_VALUE": 0, "BARRIERS": [lake]}

@@ -128,6 +128,7 @@ def test_a_block_and_a_polygon_are_the_averages_of_their_points(fitted):
     assert whole == pytest.approx(fitted.predict(LAKE.points(9000)).values.mean(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_hidden_sounding_is_predicted_as_the_map_without_it_would():
     folds = 1 + np.arange(len(SOUNDINGS)) % 2
     for method in qg.AutomaticMap(known_lines=SHORE), qg.Kriging(known_lines=SHORE):

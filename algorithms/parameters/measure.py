@@ -41,18 +41,23 @@ def parameters() -> list[Any]:
                 "A thickness that varies, in place of one number. It is taken as exact.",
             )
         ),
-        declare.main(
-            declare.number(
-                "FACTOR",
-                "Factor (density, porosity, unit)",
-                "Multiplies the total. Lead in mg/kg, in soil of 1,600 kg/m³, gives kilograms with "
-                "0.0016. Nitrate in mg/l, at a porosity of 0.3, gives kilograms with 0.0003.",
-                1.0,
-            )
-        ),
+        declare.main(_factor()),
         declare.number("Z_TOP", "Top of the volume (3-D)", height.format("top")),
         declare.number("Z_BOTTOM", "Bottom of the volume (3-D)", height.format("bottom")),
     ]
+
+
+def _factor() -> Any:
+    factor = declare.number(
+        "FACTOR",
+        "Factor (density, porosity, unit)",
+        "Multiplies the total. Lead in mg/kg, in soil of 1,600 kg/m³, gives kilograms with 0.0016. "
+        "Nitrate in mg/l, at a porosity of 0.3, gives kilograms with 0.0003.",
+        1.0,
+    )
+    # The dialog's usual six decimals would round a change of unit, such as from µg/l to kg/m³.
+    factor.setMetadata({"widget_wrapper": {"decimals": 12}})
+    return factor
 
 
 def is_3d(run: Run) -> bool:

@@ -19,6 +19,9 @@ from .space import Space
 GAUSS_POINTS = 4
 # A polygon gets about the square of this many points, a round number between accuracy and time.
 POLYGON_DISCRETIZATION = 20
+# A slope and a shift that are far from any ratio of small numbers, and from each other.
+_SLANT = np.array([[1, (5**0.5 - 1) / 2], [(1 - 5**0.5) / 2, 1]]) / ((5 - 5**0.5) / 2) ** 0.5
+_STAGGER = 2**0.5 - 1
 
 Parts = Sequence[Sequence[np.ndarray]]
 """A shape is a sequence of parts, each a list of (v, 2) rings with the outer one first."""
@@ -182,12 +185,26 @@ def _line_points(parts: Parts, budget: int, space: Space) -> tuple[np.ndarray, n
     return np.vstack(points), np.concatenate(weights)
 
 
-def _polygon_points(parts: Parts, budget: int, space: Space) -> tuple[np.ndarray, np.ndarray]:
+def staggered_points(parts: Parts, budget: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return about `budget` (q, 2) points in a polygon, and their areas in its own coordinates.
+
+    They lie in slanting rows, each shifted along itself. In a regular grid, a whole row falls on
+    one side of a straight edge, as of a raster's cell or a stratum, and a sum can be 2% off.
+    """
+    turned = [[ring @ _SLANT for ring in rings] for rings in parts]
+    points, areas = _polygon_points(turned, budget, Space(), _STAGGER)
+    return points @ _SLANT.T, areas
+
+
+def _polygon_points(
+    parts: Parts, budget: int, space: Space, stagger: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
     areas = np.array([_area(rings[0]) - sum(map(_area, rings[1:])) for rings in parts])
     points, weights = [np.empty((0, 2))], [np.empty(0)]
     for rings, area in zip(parts, areas):
         if area > 0:
-            inside, lengths = _scan(rings, math.sqrt(areas[areas > 0].sum() / budget), budget)
+            spacing = math.sqrt(areas[areas > 0].sum() / budget)
+            inside, lengths = _scan(rings, spacing, budget, stagger)
             if len(lengths):
                 shrink = np.cos(np.radians(inside[:, 1])) if space.geographic else 1.0
                 points.append(inside)
@@ -200,10 +217,13 @@ def _area(ring: np.ndarray) -> float:
     return abs(float(x @ np.roll(y, -1) - y @ np.roll(x, -1))) / 2
 
 
-def _scan(rings: Sequence[np.ndarray], spacing: float, most: int) -> tuple[np.ndarray, np.ndarray]:
+def _scan(
+    rings: Sequence[np.ndarray], spacing: float, most: int, stagger: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Return points about `spacing` apart on scan lines, and the length that each stands for.
 
-    The stretches inside are exact, so slivers and holes count for what they are.
+    The stretches inside are exact, so slivers and holes count for what they are. Each line's points
+    are shifted by the share `stagger` of their step against those of the line before.
     """
     start = np.vstack(rings)
     end = np.vstack([np.roll(ring, -1, axis=0) for ring in rings])
@@ -218,4 +238,5 @@ def _scan(rings: Sequence[np.ndarray], spacing: float, most: int) -> tuple[np.nd
     pieces = np.ceil(length / max(spacing, width / most)).astype(np.int64)
     stretch, place = runs(np.zeros_like(pieces), pieces)
     step = length[stretch] / pieces[stretch]
-    return np.column_stack([left[stretch] + (place + 0.5) * step, y[line[stretch]]]), step
+    shift = (0.5 + stagger * line[stretch]) % 1
+    return np.column_stack([left[stretch] + (place + shift) * step, y[line[stretch]]]), step

@@ -10,7 +10,7 @@ from typing import Union
 import numpy as np
 
 from ..geometry.space import Space
-from ..geometry.support import Parts, shape_points
+from ..geometry.support import Parts, staggered_points
 from ..runtime.errors import InputError
 from ..runtime.libraries import spatial
 
@@ -21,9 +21,6 @@ Thickness = Union[float, Callable[[np.ndarray], np.ndarray]]
 _LAYERS = 8
 # Multiples of the golden ratio fill the interval from 0 to 1 as evenly as any numbers can.
 _GOLDEN = (math.sqrt(5) - 1) / 2
-# Points lie in rows with that slope. Along an axis, a whole row would fall on one side of each edge
-# of a raster's cell, a parcel or a stratum, which put totals 2% off.
-_TURN = np.array([[1, _GOLDEN], [-_GOLDEN, 1]]) / math.hypot(1, _GOLDEN)
 # Values change faster with height, so in finding neighbors it counts as this share of the width.
 _HEIGHT_IN_WIDTHS = 0.5
 
@@ -61,9 +58,7 @@ class Body:
 
     def columns(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return about so many (n, 2) points in the polygon, and their true (n,) areas."""
-        turned = [[ring @ _TURN for ring in part] for part in self.parts]
-        plane, areas = shape_points(turned, count, Space(), lines=False)
-        plane = plane @ _TURN.T
+        plane, areas = staggered_points(self.parts, count)
         return plane, self.space.flat.areas(plane, 1.0) * areas
 
     def points(self, count: int) -> Points:

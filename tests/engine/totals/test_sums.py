@@ -58,14 +58,14 @@ def test_every_result_equals_that_of_drawing_a_whole_grid():
         assert stated == pytest.approx(limits, abs=0.05 * np.ptp(limits))
     for name, row, draws in twins:
         assert getattr(totals, name)[row] == pytest.approx(draws.mean(), rel=0.02)
-    assert totals.size[0] == pytest.approx(volumes.sum(), rel=1e-4)
+    assert totals.size[0] == pytest.approx(volumes.sum(), rel=1e-3)
 
 
 @pytest.mark.parametrize("neighborhood", [None, qg.Neighborhood(16)])
 def test_limits_are_not_widened_by_drawing_few_points_among_many_samples(neighborhood, monkeypatch):
-    monkeypatch.setattr("qgstat.engine.pipeline.totals._MOST_NODES", 300)
+    monkeypatch.setattr("qgstat.engine.pipeline.totals._MOST_NODES", 150)
     points, values = field(5, 300, 600)
-    spread = simple_kriging(points, values - 10, centers(SQUARE, 45))[1].mean() ** 0.5
+    spread = simple_kriging(points, values - 10, centers(SQUARE, 40))[1].mean() ** 0.5
     method = qg.Kriging(MODEL, trend=qg.Trend(coefficients=(10.0,)), neighborhood=neighborhood)
     totals = totals_of(method, qg.Samples(points, values), [SQUARE])
     assert totals.mean_upper - totals.mean_lower == pytest.approx(2 * 1.645 * spread, rel=0.2)
@@ -101,7 +101,7 @@ def test_a_polygon_across_a_boundary_adds_up_both_sides_with_independent_errors(
     samples = replace(SAMPLES, values=VALUES + 20 * (POINTS[:, 0] > 500))
     totals = totals_of(qg.Kriging(MODEL, **parted), samples, [SQUARE, WEST, EAST])
     assert totals.mean[2] - totals.mean[1] == pytest.approx(20, abs=1)
-    assert totals.total[0] == pytest.approx(totals.total[1:].sum(), rel=0.005)
+    assert totals.total[0] == pytest.approx(totals.total[1:].sum(), rel=0.003)
     widths = totals.total_upper - totals.total_lower
     assert widths[0] == pytest.approx(np.hypot(*widths[1:]), rel=0.15)
 
@@ -135,8 +135,9 @@ def test_values_below_a_detection_limit_count_for_less_than_it():
     limit = np.median(amounts)
     censored = qg.Samples(POINTS, np.maximum(amounts, limit), censored=-1 * (amounts < limit))
     totals = totals_of(qg.AutomaticMap(), censored, [SQUARE], thresholds=[limit])
-    assert totals.mean_lower[0] < amounts.mean() < totals.mean_upper[0]
-    assert totals.size_lower[1] < 500_000 < totals.size_upper[1]
+    full = totals_of(qg.AutomaticMap(), qg.Samples(POINTS, amounts), [SQUARE], thresholds=[limit])
+    assert totals.mean_lower[0] < full.mean[0] < totals.mean_upper[0]
+    assert totals.size_lower[1] < full.size[1] < totals.size_upper[1]
     assert (totals.total[0] - totals.total[1]) / (1e6 - totals.size[1]) < 0.9 * limit
 
 

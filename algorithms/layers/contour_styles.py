@@ -22,10 +22,10 @@ _INK = "#333333"
 _ONE_TIME = '"time" = minimum("time")'
 _ONE_DATE = '@map_start_time IS NOT NULL OR to_datetime("time") = to_datetime(minimum("time"))'
 # Zones leave the map below in view, whether that is their raster or a base map.
-_ZONE_OPACITY = 0.7
+_ZONE_OPACITY = 0.8
 # In millimeters. A typical gradient gets the middle length, and others the square root of their
 # ratio to it.
-_SHORTEST_ARROW, _USUAL_ARROW, _LONGEST_ARROW = 2.0, 4.0, 6.5
+_SHORTEST_ARROW, _USUAL_ARROW, _LONGEST_ARROW = 2.2, 3.5, 5.5
 
 
 def lines(names: Sequence[str]) -> Style:
@@ -68,10 +68,7 @@ def arrows(gradients: Mapping[str, Sequence[float]]) -> Style:
     usual = {name: float(np.median(values)) for name, values in gradients.items()}
 
     def rule(name: str) -> Any:
-        symbol = core.QgsMarkerSymbol.createSimple(
-            {"name": "arrow", "color": _INK, "outline_color": "white", "outline_width": "0.15"}
-        )
-        symbol.setSize(_USUAL_ARROW)
+        symbol = _arrow()
         length = f'{_USUAL_ARROW} * sqrt("gradient" / {usual[name]!r})'
         size = f"clamp({_SHORTEST_ARROW}, {length}, {_LONGEST_ARROW})"
         symbol.setDataDefinedSize(core.QgsProperty.fromExpression(size))
@@ -81,6 +78,25 @@ def arrows(gradients: Mapping[str, Sequence[float]]) -> Style:
     return lambda layer: _show_first(layer, list(usual), rule)
 
 
+def _arrow() -> Any:
+    """Return a shaft and a head that point north, in a pale casing. QGIS's own arrow is too blunt."""
+    casing, ink = {"outline_color": "255,255,255,170"}, {"outline_color": _INK}
+    shaft = {"name": "line", "size": str(_USUAL_ARROW)}
+    head = {"name": "equilateral_triangle", "size": str(_USUAL_ARROW / 2), "color": _INK}
+    head["offset"] = f"0,{-0.4 * _USUAL_ARROW}"
+    parts = [
+        {**shaft, **casing, "outline_width": "0.7"},
+        {**head, **casing, "outline_width": "0.4"},
+        {**shaft, **ink, "outline_width": "0.3"},
+        {**head, "outline_style": "no"},
+    ]
+    # In QGIS 3.22, a symbol does not own the layers that its constructor is given.
+    symbol = core.QgsMarkerSymbol.createSimple(parts[0])
+    for part in parts[1:]:
+        symbol.appendSymbolLayer(core.QgsSimpleMarkerSymbolLayer.create(part))
+    return symbol
+
+
 def _show_first(layer: Any, names: Sequence[str], rule_of: Callable[[str], Any]) -> None:
     root, time = _Rule(None), layer.fields().lookupField("time")
     for number, name in enumerate(names):
@@ -88,8 +104,11 @@ def _show_first(layer: Any, names: Sequence[str], rule_of: Callable[[str], Any])
         if time >= 0:
             tests.append(_ONE_TIME if layer.fields().at(time).isNumeric() else f"({_ONE_DATE})")
         rule = rule_of(name)
-        rule.setFilterExpression(" AND ".join(tests))
-        rule.setActive(number == 0)
-        root.appendChild(rule)
+        # The classes of a single map need no heading, under which the legend would fold them.
+        for shown in rule.children() if len(names) == 1 and rule.children() else [rule]:
+            copy = shown.clone()
+            copy.setFilterExpression(" AND ".join(filter(None, [shown.filterExpression(), *tests])))
+            copy.setActive(number == 0)
+            root.appendChild(copy)
     if names:
         layer.setRenderer(core.QgsRuleBasedRenderer(root))

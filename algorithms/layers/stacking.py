@@ -50,6 +50,8 @@ class Stack:
         if surfaces or sum(node.layer().isSpatial() for node in nodes) > 1:
             group = self._group(root, nodes, bool(surfaces))
             self._check([_move(node, group, index) for index, node in enumerate(nodes)])
+            if _is_opaque(layer) and root.findLayer(layer.id()).isVisible():
+                _uncheck_labeled_below(group, layer)
         else:
             node = root.findLayer(layer.id())
             _unfold(_move(node, *_outside_groups(node)), True)
@@ -129,6 +131,17 @@ def _is_filled(symbol: Any) -> bool:
         fill.color().alphaF() == 1 and fill.dxfBrushStyle() == Qt.BrushStyle.SolidPattern
         for fill in fills
     )
+
+
+def _uncheck_labeled_below(group: Any, cover: Any) -> None:
+    """Uncheck earlier runs' contours under a new map. QGIS would draw their labels on top of it."""
+    siblings = group.parent().children()
+    for earlier in siblings[siblings.index(group) + 1 :]:
+        for node in earlier.findLayers() if earlier.customProperty(GROUP) else ():
+            layer = node.layer()
+            is_labeled = isinstance(layer, core.QgsVectorLayer) and layer.labelsEnabled()
+            if is_labeled and cover.extent().contains(layer.extent().center()):
+                node.setItemVisibilityChecked(False)
 
 
 def _has_map_below(node: Any) -> bool:

@@ -82,8 +82,7 @@ def test_levels_set_the_contours_the_zones_and_the_legends(run):
         assert [item.value for item in legend(layers[name])] == [low, high, 99, np.inf]
     assert np.isfinite(legend(layers["v standard error"])[-1].value)
     fills = [
-        (item.label(), item.symbol())
-        for item in layers["v zones"].renderer().rootRule().children()[0].children()
+        (item.label(), item.symbol()) for item in layers["v zones"].renderer().rootRule().children()
     ]
     assert [(text, symbol.color().name()) for text, symbol in fills] == [
         (item.label, item.color.name()) for item in legend(layers["v prediction"])

@@ -143,7 +143,7 @@ def test_a_run_is_one_group_under_the_samples_and_lines_with_one_map_checked(run
         [f"zinc{second}", f"P(zinc > 500){second}", f"zinc prediction{second} -"],
         [
             "zinc (Kriging)",
-            "zinc contours",
+            "zinc contours -",
             "zinc zones",
             "zinc prediction",
             "zinc standard error -",

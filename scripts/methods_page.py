@@ -11,8 +11,9 @@ INTRODUCTION = """# Which method takes what
 Every method predicts at points and on grids, describes itself, and has the same cross validation,
 with the CRPS. A number in the table points to the reason why a method lacks something.
 
-In the toolbox, every raster of predictions also offers contours. *Kriging weights* shows the
-weights of kriging from points, and [Python](python.md) gives those of the other methods."""
+In the toolbox, every raster of predictions also offers [contours, zones and arrows](results.md).
+*Kriging weights* shows the weights of kriging from points, and [Python](python.md) gives those of
+the other methods."""
 
 
 def page(notice: str) -> str:

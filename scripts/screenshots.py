@@ -55,9 +55,6 @@ def take_tutorial(samples: Any, area: Any) -> None:
     tree = core.QgsProject.instance().layerTreeRoot()
     for node in tree.findLayers():
         node.setItemVisibilityChecked(node.name() in ("meuse", "zinc prediction"))
-        node.setExpanded(True)
-    tree.setHasCustomLayerOrder(True)
-    tree.setCustomLayerOrder(sorted(tree.layerOrder(), key=lambda layer: layer is not samples))
     window = utils.iface.mainWindow()
     for dock in window.findChildren(QDockWidget):
         dock.setVisible(dock.objectName() in ("Layers", "ProcessingToolbox"))

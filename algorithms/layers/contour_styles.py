@@ -23,6 +23,7 @@ _ONE_TIME = '"time" = minimum("time")'
 _ONE_DATE = '@map_start_time IS NOT NULL OR to_datetime("time") = to_datetime(minimum("time"))'
 # Zones leave the map below in view, whether that is their raster or a base map.
 _ZONE_OPACITY = 0.8
+_SHORTEST_LABELED = 8.0  # In millimeters. A shorter line would be lost under its label.
 # In millimeters. A typical gradient gets the middle length, and others the square root of their
 # ratio to it.
 _SHORTEST_ARROW, _USUAL_ARROW, _LONGEST_ARROW = 2.2, 3.5, 5.5
@@ -39,7 +40,7 @@ def lines(names: Sequence[str]) -> Style:
 
     def style(layer: Any) -> None:
         _show_first(layer, names, rule)
-        styles.label(layer, "level", styles.PLACEMENT.Line)
+        styles.label(layer, "level", styles.PLACEMENT.Line, _SHORTEST_LABELED)
 
     return style
 
@@ -79,7 +80,7 @@ def arrows(gradients: Mapping[str, Sequence[float]]) -> Style:
 
 
 def _arrow() -> Any:
-    """Return a shaft and a head that point north, in a pale casing. QGIS's own arrow is too blunt."""
+    """Return a shaft and a head that point north, in a pale casing. QGIS's arrow is blunt."""
     casing, ink = {"outline_color": "255,255,255,170"}, {"outline_color": _INK}
     shaft = {"name": "line", "size": str(_USUAL_ARROW)}
     head = {"name": "equilateral_triangle", "size": str(_USUAL_ARROW / 2), "color": _INK}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -26,7 +26,7 @@ class Stack:
     layer ids. QGIS hands over the layers one by one and in any order, so each arranges them all.
     """
 
-    def __init__(self, title: Callable[[], str], inputs: Collection[str] = ()) -> None:
+    def __init__(self, title: Callable[[], str], inputs: Sequence[str] = ()) -> None:
         self._title, self._inputs, self._key = title, inputs, uuid.uuid4().hex
         self._depths: dict[str, tuple[int, int]] = {}
 
@@ -46,7 +46,11 @@ class Stack:
         nodes = [node for node in map(root.findLayer, self._depths) if node is not None]
         nodes.sort(key=lambda node: (_rank(node.layer()), self._depths[node.layerId()]))
         surfaces = [node.layer() for node in nodes if _is_surface(node.layer())]
-        active = surfaces[0] if surfaces else nodes[0].layer()
+        active = nodes[0].layer()
+        if surfaces and any(isinstance(node.layer(), core.QgsVectorLayer) for node in nodes):
+            # The next dialog starts with the active layer, and must not take contours for samples.
+            samples = root.findLayer(self._inputs[0]) if self._inputs else None
+            active = surfaces[0] if samples is None else samples.layer()
         if surfaces or sum(node.layer().isSpatial() for node in nodes) > 1:
             group = self._group(root, nodes, bool(surfaces))
             self._check([_move(node, group, index) for index, node in enumerate(nodes)])

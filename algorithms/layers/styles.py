@@ -325,7 +325,7 @@ def rings(layer: Any) -> None:
     layer.setRenderer(core.QgsSingleSymbolRenderer(symbol))
 
 
-def label(layer: Any, field: str, placement: Any) -> None:
+def label(layer: Any, field: str, placement: Any, shortest: float = 0.0) -> None:
     """Label the features by a field, with a halo that keeps the text legible on any map."""
     halo = core.QgsTextBufferSettings()
     halo.setEnabled(True)
@@ -337,6 +337,7 @@ def label(layer: Any, field: str, placement: Any) -> None:
     labels.setFormat(text)
     labels.fieldName = field
     labels.placement = placement
+    labels.thinningSettings().setMinimumFeatureSize(shortest)
     layer.setLabeling(core.QgsVectorLayerSimpleLabeling(labels))
     layer.setLabelsEnabled(True)
 

@@ -25,7 +25,7 @@ _MEMBERS = {
         VALUE_FIELDS COLUMNS_ARE VARIABLE_FIELD UNIT_FIELD QUALIFIER_FIELD LIMIT_FIELD
         NEGATIVE_LIMITS MISSING_VALUES
     """,
-    "Time": "TIME_FIELD TIME_FIELDS DATE_ORDER TIME_STEP TIME_UNIT TIMES FROM TO TIME_LAGS",
+    "Time": "TIME_FIELD TIME_FIELDS DATE_ORDER TIME_STEP TIME_UNIT TIMES FROM TO TIME_LAGS HIDE",
     "More variables": """
         INPUT_2 FIELDS_2 INPUT_3 FIELDS_3 SECONDARY_RASTER CROSS SYMMETRIC INDEPENDENT MERGE_MEANS
         MERGE_TERMS WHOLE_SITES
@@ -51,8 +51,11 @@ _MEMBERS = {
         MAX_POINTS MAX_POINTS_2 MAX_POINTS_3 RADIUS MIN_POINTS FORCE MAX_PER_SECTOR SQUARE
         VARIOGRAM_DISTANCE DELAUNAY_ORDER
     """,
+    # These two hold what only one of the methods of Cross validation takes.
+    "Automatic map": "",
+    "Areal kriging": "",
     "Simulation": "REALIZATIONS SEED PATH LATIN_HYPERCUBE MARGINALS MARGINAL_RASTERS",
-    "Validation": "TEST FOLDS FOLD_TYPE HIDE REFIT",
+    "Validation": "TEST FOLDS FOLD_TYPE REFIT",
     "Survey": "COUNT CANDIDATES CRITERION MIN_SPACING SPACINGS BLOCK_SIZES",
     "Zones": "RASTERS MIN_AREA RATES",
     "Results": "STATISTICS CONFIDENCE THRESHOLD FIELD_THRESHOLDS QUANTILES LEVELS CONTOUR_INTERVAL",
@@ -73,7 +76,11 @@ INPUT_IDS = frozenset(_USUAL) - {"CRS"}
 _EXCEPTIONS = {
     "coincidentpoints": {"TOLERANCE": "Samples"},
     "comparemethods": {"SEED": "Validation", "MASK": "Validation"},
-    "crossvalidation": {"SEED": "Validation", "MASK": "Validation"},
+    "crossvalidation": {
+        **dict.fromkeys(("SEED", "MASK"), "Validation"),
+        **dict.fromkeys(("KIND", "MINIMUM", "MAXIMUM"), "Automatic map"),
+        **dict.fromkeys(("POPULATION_FIELD", "RATE_PER", "SAMPLE_DISCRETIZATION"), "Areal kriging"),
+    },
     "decluster": {"CELL_SIZE": "Samples"},
     "managementzones": dict.fromkeys(("MASK", "COUNT", "TARGET_CRS"), "Zones"),
     "preparesamples": {"CRS": "Places"},
@@ -103,7 +110,8 @@ def arranged(parameters: Sequence[Any], algorithm_name: str) -> list[Any]:
     inputs = [parameter for parameter in parameters if not parameter.isDestination()]
     ordered = [parameter for parameter in inputs if not parameter.flags() & _ADVANCED]
     by_topic: dict[str, list[Any]] = {topic: [] for topic in TOPICS}
-    for parameter in inputs:
+    positions = {name: position for position, name in enumerate(_USUAL)}
+    for parameter in sorted(inputs, key=lambda other: positions.get(other.name(), len(positions))):
         if parameter.flags() & _ADVANCED:
             by_topic[topic_of(parameter.name(), algorithm_name)].append(parameter)
     for topic, members in by_topic.items():

@@ -41,7 +41,7 @@ def parameters() -> list[Any]:
         declare.sink(
             "OUTPUT_CONTOURS",
             "Contours",
-            "Lines of equal prediction, with the fields variable and level.",
+            "Lines of equal prediction, with the fields variable and level, and any time or z.",
             declare.LINES,
         ),
         declare.sink(

@@ -36,8 +36,8 @@ def isotropic() -> Any:
     return declare.flag(
         "ISOTROPIC",
         "Same range in all directions",
-        "Allows an automatic model no ellipse, so the map has no streaks. In 3-D, the vertical "
-        "range may still be shorter.",
+        "Check this if the map has streaks that the ground does not have. It applies to a model "
+        "that is chosen for you. In 3-D, the vertical range may still be shorter.",
     )
 
 

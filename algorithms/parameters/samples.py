@@ -103,8 +103,8 @@ def error_field(scale: str = "on the scale of the model") -> Any:
     return declare.field(
         "ERROR_FIELD",
         "Measurement error variance field",
-        f"Each sample's known error variance, {scale}. Less precise samples weigh "
-        "less. With several variables it applies to the first.",
+        f"Each sample's known error variance, {scale}: the square of its standard deviation. Less "
+        "precise samples weigh less. With several variables it applies to the first.",
     )
 
 

@@ -94,8 +94,9 @@ def strata_parameters() -> list[Any]:
         declare.layer(
             "STRATA",
             "Strata",
-            "Polygons, or a raster of class numbers. Each stratum uses only its own samples, and "
-            "has its own model: variogram(label): …;",
+            "Regions, such as soil types, that are each mapped from their own samples: polygons, "
+            "or a raster of class numbers. Where you give a model, variogram(label): …; gives one "
+            "stratum its own.",
             declare.POLYGONS,
             declare.RASTERS,
         ),

@@ -69,7 +69,7 @@ def rasters(gaussian: bool = True) -> list[Any]:
         declare.raster_output(
             "OUTPUT_QUANTILES",
             "Quantiles",
-            "A band for each variable and each of QUANTILES, which unset are 0.05, 0.5 and 0.95.",
+            "A map for each of QUANTILES, which unset are 0.05, 0.5 and 0.95.",
         ),
     ]
 

@@ -60,10 +60,8 @@ class Effect:
             return self._on_classes(subject, self.labels)
         low, high = self.values[[0, -1]].tolist()
         span = f"from {short(low, 3)} to {short(high, 3)}"
-        if max(self.changes.max(), -self.changes.min()) > (1 + _NEARLY_STRAIGHT) * abs(
-            self.changes[-1]
-        ):
-            turn = np.abs(self.changes - self.slope * (self.values - low)).argmax()
+        if np.ptp(self.changes) > (1 + _NEARLY_STRAIGHT) * abs(self.changes[-1]):
+            turn = (np.abs(self.changes) + np.abs(self.changes - self.changes[-1])).argmax()
             return (
                 f"As {self.name} goes {span}, {subject} {_verb(self.changes[turn])} until "
                 f"{short(self.values[turn], 3)}, and then "

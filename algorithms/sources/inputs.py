@@ -99,8 +99,9 @@ class Inputs:
         return [(entry.path, entry.layer_name) for entry in entries if entry.path]
 
     @property
-    def layer_ids(self) -> set[str]:
-        return {entry.layer_id for inputs in self._by_parameter.values() for entry in inputs}
+    def layer_ids(self) -> list[str]:
+        """The ids of the layers in the dialog's order, which starts with the samples."""
+        return [entry.layer_id for inputs in self._by_parameter.values() for entry in inputs]
 
     @property
     def words(self) -> set[str]:

@@ -33,6 +33,7 @@ from ..parameters import (
     trend,
 )
 from ..predict import areal_kriging, automatic_map, inverse_distance
+from ..reports import advice
 from ..reports import areal_kriging as areal_report
 from ..reports import space_time as time_report
 from ..reports.models import add_models
@@ -42,7 +43,8 @@ from ..running.run import Run
 from ..sources.features import is_lines, is_polygonal
 from .offered import METHODS
 
-# The choices of METHOD, in their order.
+_METHOD_HINT = "The method to test. The two in time also need TIME_FIELD."
+# The choices of HIDE, in their order.
 _HIDDEN = {"stations": "Whole stations", "records": "Single records", "times": "Whole times"}
 _MEASURES = ("ME", "MAE", "RMSE", "MSDR", "R2", "CRPS")
 
@@ -76,7 +78,7 @@ class CrossValidation(Algorithm):
         return [
             declare.required(layer),
             samples.several_variables()[1],
-            declare.main(declare.choice("METHOD", "Method", "The predictor to test.", methods)),
+            declare.main(declare.choice("METHOD", "Method", _METHOD_HINT, methods)),
             *transform.parameters(),
             *model.parameters(lines=True),
             model.isotropic(),
@@ -93,15 +95,16 @@ class CrossValidation(Algorithm):
             declare.flag(
                 "REFIT",
                 "Fit again without the hidden samples",
-                "For a model that is not given. Off, the test is quicker, and its errors too "
-                "small.",
+                "Keeps the hidden samples from shaping a model that is chosen for you. Unchecked, "
+                "the test is quicker, but makes the map look better than it is.",
                 True,
             ),
             *times.time_parameters(),
             declare.choice(
                 "HIDE",
-                "Records are hidden as",
-                "For kriging in time, with FOLDS at 0. Stations test a map, and records a gap.",
+                "Hide records as",
+                "Whole stations test a map, single records a gap in a series, and whole times a "
+                "date without measurements. It needs random folds, with FOLDS at 0.",
                 list(_HIDDEN.values()),
             ),
             automatic_map.kind_parameter(),
@@ -158,6 +161,8 @@ class CrossValidation(Algorithm):
         idle = [setting.name for setting in settings_of(run) if not chosen.takes(setting.name)]
         if idle:
             run.job.warn(f"{chosen.name} makes no use of {', '.join(idle)}.")
+        if run.choice("HIDE") and (run.integer("FOLDS") or run.choice("FOLD_TYPE")):
+            run.job.warn("HIDE has no effect. Choose random folds, and set FOLDS to 0 to use it.")
 
     def execute(self, run: Run) -> None:
         job = run.job
@@ -176,6 +181,8 @@ class CrossValidation(Algorithm):
         )
         name = scale_name(fitted, run.flag("BACK_TRANSFORM"))
         job.info(result.how)
+        if result.observed.ndim == 1:
+            job.info(" ".join(advice.accuracy(fitted, result, name)))
         columns = _columns(fitted, result, name)
         _write(run, layers, result, columns, fitted.samples[0].name if fitted.coding else name)
         with report(run, f"Cross validation: {fitted.title}") as page:

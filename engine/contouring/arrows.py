@@ -11,7 +11,7 @@ from .lattice import MARGIN
 from .surface import Surface
 
 # A map shows about so many arrows well, and no more than so many in a row.
-_USUAL_ARROWS, _MOST_IN_A_ROW = 400, 40
+_USUAL_ARROWS, _MOST_IN_A_ROW = 300, 32
 
 
 class Arrows(NamedTuple):

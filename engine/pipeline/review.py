@@ -30,8 +30,8 @@ _FAR_OUTSIDE_AVERAGES = 0.75
 def require_cells(count: int) -> None:
     if not count:
         raise InputError(
-            "No cell center lies within the mask and the template's data. Check the extent and "
-            "each layer's CRS, or use smaller cells."
+            "No cell center lies within the mask, any clip and the template's data. Check the "
+            "extent and each layer's CRS, or use smaller cells."
         )
 
 

@@ -29,3 +29,11 @@ def test_a_maps_report_says_why_it_does_not_leave_one_out(run):
     assert "would therefore understate the map" in page
     page = Path(run("krigingatfeatures", LOCATIONS=samples(), **given)["REPORT"]).read_text("utf-8")
     assert "hidden in turn" in page
+
+
+def test_a_way_of_hiding_that_the_folds_overrule_is_named(run):
+    places = np.tile(np.random.default_rng(0).random((8, 2)) * 1000, (2, 1))
+    records = points(places, v=places[:, 0] + np.arange(16), t=np.repeat([1.0, 2.0], 8))
+    given = {"INPUT": records, "FIELDS": ["v"], "TIME_FIELD": "t", "MODEL": "9e4 Exp(900)"}
+    run("crossvalidation", METHOD=7, HIDE=1, FOLDS=2, **given)
+    assert run.warned("HIDE", "has no effect") and run.said("average error of")

@@ -92,7 +92,8 @@ def check_outcome(outcome, algorithm, values):
     for parameter in algorithm.parameterDefinitions():
         if not parameter.isDestination() and parameter.name() not in values:
             value = outcome.parameters[parameter.name()]
-            is_blank = value in (None, "", []) or value == core.QgsCoordinateReferenceSystem()
+            # QGIS 3.22 gives an empty table one empty cell.
+            is_blank = value in (None, "", [], [core.NULL], core.QgsCoordinateReferenceSystem())
             assert is_blank or value == parameter.defaultValue(), parameter.name()
     assert not outcome.messages
     assert outcome.succeeded, outcome.log

@@ -51,12 +51,15 @@ def test_a_failed_run_does_not_load_an_earlier_file(user, zinc, tmp_path):
     assert not outcome.loaded
 
 
-def test_the_prediction_lies_above_its_error_whatever_their_names(user, zinc, tmp_path):
+def test_the_prediction_lies_between_the_samples_and_its_error_whatever_the_names(
+    user, zinc, tmp_path
+):
     for names in ("abc", "cba", "bca"):
         paths = [str(tmp_path / f"{names}_{letter}.tif") for letter in names]
         outputs = dict(zip(("OUTPUT", "OUTPUT_STDERR", "OUTPUT_VARIANCE"), paths))
         user.run("qgstat:kriging", {**zinc, **outputs})
-        assert [layer.source() for layer in layers()[:3]] == paths
+        assert layers()[0] is zinc["INPUT"]
+        assert [layer.source() for layer in layers()[1:4]] == paths
 
 
 def test_the_layers_can_be_removed_during_a_run(user, zinc, tmp_path):

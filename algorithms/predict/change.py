@@ -164,8 +164,7 @@ def _as_stations(layers: SampleLayers) -> SampleLayers:
 
 def _results(run: Run, change: FittedChange, asked: dict[str, Any]) -> list[Result]:
     name, threshold = f"{change.scale} change", asked["threshold"]
-    when = f"from {run.text('FROM')} to {run.text('TO')}"
-    results = uncertainty.results(run, change, asked, when, styles.CHANGES, name)
+    results = uncertainty.results(run, change, asked, colors=styles.CHANGES, subject=name)
     names, title = verdict_names(threshold), f"{name}, clear at {100 * asked['confidence']:g}%"
     take = partial(verdicts, threshold=threshold)
     look = partial(change_styles.verdicts, names)

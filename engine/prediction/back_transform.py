@@ -182,8 +182,7 @@ def on_wide_logarithms(name: str, transform: Transform, variances: np.ndarray) -
     text = (
         f"At {SHARE}, {name} is uncertain by several powers of ten. The mean that comes back from "
         "its logarithm then rests on values far above any sample, and is too high to use. Take "
-        "the normal score transform (TRANSFORM), whose tail follows the samples. The limits and "
-        "the chances are not affected."
+        "the normal score transform (TRANSFORM), whose tail follows the samples."
     )
     return {text: variances > _WIDEST_LOGARITHM**2}
 

@@ -41,12 +41,11 @@ from .predictors import TimedVariable, TimePredictor
 _FEWEST_RECORDS, _FEWEST_STATIONS, _FEWEST_AT_ONCE = 12, 3, 3
 # The rough and the smooth Matérn shape. Both have a formula without Bessel functions.
 _KAPPAS = 0.5, 1.5
-_SPACE_TIME = (
-    SpaceTimeFamily.SEPARABLE,
-    SpaceTimeFamily.PRODUCT_SUM,
-    SpaceTimeFamily.METRIC,
-    SpaceTimeFamily.SUM_METRIC,
-)
+# Only the sums have terms for what a station keeps and for what all share at one time. Without
+# those, a network whose stations open and close gets a false change. The sums hold the other two
+# families as special cases, which are tried only along tracks.
+_FOR_NETWORKS = SpaceTimeFamily.PRODUCT_SUM, SpaceTimeFamily.SUM_METRIC
+_FOR_TRACKS = SpaceTimeFamily.SEPARABLE, SpaceTimeFamily.METRIC, *_FOR_NETWORKS
 _VALIDATED = 2800
 # A fit's cost must not grow with the records, so of very many it takes a few long periods.
 _ENOUGH_RECORDS, _PERIODS, _FEWEST_TIMES_IN_A_PERIOD = 250_000, 4, 20
@@ -123,7 +122,9 @@ def choose(
     records = variable.samples
     _require_enough(records, approach)
     can_pool = _has_enough_at_once(records) or approach == Approach.EACH_TIME
-    families = _SPACE_TIME if approach != Approach.EACH_TIME and len(records.moments) > 1 else ()
+    families: Sequence[SpaceTimeFamily] = ()
+    if approach != Approach.EACH_TIME and len(records.moments) > 1:
+        families = _FOR_NETWORKS if records.share_places or records.share_times else _FOR_TRACKS
     known = _for_fitting(ties.first_pseudo_observations(variable))
     fits = {
         by_time: job.run(partial(_Fits, known, by_time))
@@ -138,7 +139,7 @@ def choose(
         return _judged(known, family, kappa, model, rows, job)
 
     # The shape in space is settled with the quickest family, and then kept for the others.
-    first = SpaceTimeFamily.POOLED if can_pool else SpaceTimeFamily.SEPARABLE
+    first = SpaceTimeFamily.POOLED if can_pool else families[0]
     candidates = list(
         job.part(0, 0.15).map(judged, [(first, kappa) for kappa in _KAPPAS], len(_KAPPAS))
     )

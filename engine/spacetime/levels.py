@@ -23,8 +23,9 @@ from ..variogram.model import Structure, VariogramModel
 _MOST_STATIONS, _MOST_RECORDS = 60, 800
 # The nugget's shares run from next to nothing, as for heads, to nearly all.
 _NUGGET_SHARES_AS_LOGITS = np.linspace(-9, 4, 10)
-# The ranges run from half the stations' spacing to the longest that any fit may give.
-_RANGES, _LONGEST_RANGE = 12, 30
+# The ranges run from half the stations' spacing to so many times their extent. A longer one would
+# fit a plane no better, and only take a sill of hundreds of times the records' variance.
+_RANGES, _LONGEST_RANGE = 12, 10
 # The levels' variance over that of the records. With three or four stations its posterior has no
 # mean, so the upper end bounds it.
 _VARIANCES = np.geomspace(1e-4, 3, 41)
@@ -39,8 +40,9 @@ def with_expected_levels(
 ) -> VariogramModel:
     """Replace the lasting terms of a small network's model by a nugget and a Matérn structure."""
     passing = VariogramModel(tuple(term for term in model.structures if term.has_time))
-    is_small = records.share_places and len(records.station_rows) <= _MOST_STATIONS
-    if not is_small or len(passing.structures) == len(model.structures):
+    if len(records.station_rows) > _MOST_STATIONS or len(passing.structures) == len(
+        model.structures
+    ):
         return model
     precision, evidence = _statistics(_thinned(records), trend, passing)
     positions = records.positions[:, records.station_rows]

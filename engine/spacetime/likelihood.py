@@ -23,7 +23,7 @@ from ..geometry.space_time import TimeSeparation
 from ..runtime.job import Job
 from ..runtime.libraries import special
 from ..variogram.model import VariogramModel
-from ..variogram.timed import ProductStructure
+from ..variogram.timed import ProductStructure, TimeStructure
 from .families import ROLES, Form, SpaceTimeFamily
 
 # A block costs the cube of its records, and must hold several stations at several times.
@@ -42,9 +42,8 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 # Bounds on a sill over the variance, and on the logit of a nugget's share.
 _SILLS = np.log(1e-5), np.log(100)
 _SHARES = -7.0, 5.0
-# From even sills, the fit of a strong drift ends with a product that is far too slow. So it also
-# starts with nearly all in the shared term: these are the levels, its nugget, it, and the product.
-_SILLS_OF_A_DRIFT = np.log([0.05, 0.01, 2.0, 0.05])
+# A round share of the variance for the terms that a start makes small.
+_SMALL_SILL = 0.03
 # A fit stops when a step gains less than this in -2 log L. Validation, not that, ranks the fits.
 _TOLERANCE = 0.1
 
@@ -105,18 +104,30 @@ class RecordLikelihood:
         return _in_space(model) if family == SpaceTimeFamily.POOLED else model
 
     def _starts(self, form: Form) -> list[np.ndarray]:
-        """Return starts from a short memory to a long one, and from a short range to a long one."""
-        count = len(form.components(np.zeros(len(form.names))))
-        sills = np.log(np.linspace(1, 3, count) / (2 * count))
+        """Return starts from a short memory to a long one, and from a short range to a long one.
+
+        From even sills, a fit may end with a slow product in place of large levels or of a strong
+        drift. So it also starts with nearly all in the terms in space alone, or in time alone.
+        """
+        terms = [component[0] for component in form.components(np.zeros(len(form.names)))]
+        sills = [np.linspace(1, 3, len(terms)) / (2 * len(terms))]
+        if form.family in (SpaceTimeFamily.PRODUCT_SUM, SpaceTimeFamily.SUM_METRIC):
+            is_level = np.array([not term.has_time for term in terms])
+            is_drift = np.array(
+                [isinstance(term, TimeStructure) and term.range > 0 for term in terms]
+            )
+            sills += [
+                np.where(is_large, 1 / is_large.sum(), _SMALL_SILL)
+                for is_large in (is_level, is_drift)
+            ]
         starts = []
         for memory in np.log(np.geomspace(min(4 * form.scales.lags[0], 1), 1, 3)):
             for log_range in np.log([0.1, 1.0]):
                 kinds = {"time": memory, "nugget": -2.0}
                 shape = [kinds.get(name.split()[-1], log_range) for name in form.names]
-                starts.append(np.append(shape, sills))
                 if form.drifts:
-                    shape[form.names.index("shared time")] = 1.0
-                    starts.append(np.append(shape, _SILLS_OF_A_DRIFT))
+                    shape[form.names.index("shared time")] = 0.0
+                starts += [np.append(shape, np.log(choice)) for choice in sills]
         return starts
 
     def _correlations(self, form: Form, shape: np.ndarray) -> np.ndarray:

@@ -200,6 +200,24 @@ def test_long_periods_of_a_logarithm_come_near_the_joint_distribution():
     )
 
 
+@pytest.mark.parametrize("rise", [0.0, 1.0])
+def test_two_surveys_of_partly_other_wells_show_no_false_change(rise):
+    errors = []
+    for seed in range(4):
+        generator = np.random.default_rng(seed)
+        wells = generator.uniform(0, 1000, (28, 2))
+        levels = 3 * np.sin(wells / 150).sum(axis=1) + generator.normal(size=28)
+        # The highest wells are given up, and the lowest are new.
+        rows, times = np.argsort(levels)[np.r_[7:28, :21]], np.repeat([0.0, 1.0], 21)
+        values = levels[rows] + rise * times + generator.normal(0, 0.2, 42)
+        fitted = fit(qg.Samples(wells[rows], values), times, None, method="space-time")
+        found = fitted.change(generator.uniform(0, 1000, (40, 2)), 0, 1)
+        errors.append([found.values - rise, found.standard_errors])
+    misses, spreads = np.swapaxes(errors, 0, 1)
+    assert abs(misses.mean()) < 0.1 and spreads.mean() < 0.5
+    assert (np.abs(misses) < 1.645 * spreads).mean() > 0.9
+
+
 def test_a_model_of_each_time_by_itself_is_refused():
     with pytest.raises(qg.InputError, match="what a place keeps through time"):
         fit(model="1 Exp(300)").change(PLACES, 1, 9)

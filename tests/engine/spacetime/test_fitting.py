@@ -161,7 +161,8 @@ def score(candidate, purpose):
 def test_candidates_are_ranked_by_the_errors_that_matter_for_the_purpose(ranking):
     purpose, candidates = ranking
     scores = [score(candidate, purpose) for candidate in candidates]
-    assert scores == sorted(scores) and {c.family for c in candidates} == set(SpaceTimeFamily)
+    assert scores == sorted(scores)
+    assert {str(c.family) for c in candidates} == {"pooled", "product-sum", "sum-metric"}
     assert purpose == Purpose.MAPS or not candidates[0].by_time
 
 
@@ -201,6 +202,13 @@ def test_a_long_gap_in_few_records_is_half_of_a_stations_series(ranking):
 def test_an_approach_allows_only_its_own_candidates(approach):
     candidates = choose(TimedVariable(RECORDS), approach, Purpose.MAPS, quiet())
     assert {candidate.by_time for candidate in candidates} == {approach == Approach.EACH_TIME}
+
+
+def test_a_track_also_tries_the_families_that_have_no_levels():
+    candidates = choose(
+        TimedVariable(records_of(*track(0, 60))), Approach.AUTOMATIC, Purpose.MAPS, quiet()
+    )
+    assert {c.family for c in candidates} == set(SpaceTimeFamily) - {SpaceTimeFamily.POOLED}
 
 
 def test_a_common_drift_does_not_pass_for_the_levels_of_the_stations():

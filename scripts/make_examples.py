@@ -132,21 +132,55 @@ def weather(generator: np.random.Generator) -> None:
     raster.WriteArray(elevation(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape))
 
 
-def aquifer(generator: np.random.Generator) -> None:
-    outline = [(0, 0), (6000, 0), (6000, 4500), (0, 4500)]
-    fault = np.array([(1900, -1900), (2900, 1500), (3100, 2600), (3500, 3500)])
-    wells = scattered(generator, 90, 220, outline)
-    # The bearing from the fault's tip jumps across the fault alone, and is smooth elsewhere.
-    from_tip = wells - fault[-1]
+AQUIFER = [(0, 0), (6000, 0), (6000, 4500), (0, 4500)]
+FAULT = np.array([(1900, -1900), (2900, 1500), (3100, 2600), (3500, 3500)])
+
+
+def side_of_the_fault(places: np.ndarray) -> np.ndarray:
+    """About -1 west of the fault and 1 east of it. It jumps across the fault, and nowhere else."""
+    from_tip = places - FAULT[-1]
     bearing = np.arctan2(from_tip[:, 0], from_tip[:, 1])
-    is_east = wells[:, 0] > np.interp(wells[:, 1], fault[:, 1], fault[:, 0])
+    is_east = places[:, 0] > np.interp(places[:, 1], FAULT[:, 1], FAULT[:, 0])
     bearing[is_east & (bearing < 0) & (from_tip[:, 1] < 0)] += 2 * np.pi
-    side = bearing / np.pi * np.tanh(np.hypot(*from_tip.T) / 1200)
+    return bearing / np.pi * np.tanh(np.hypot(*from_tip.T) / 1200)
+
+
+def solvent(places: np.ndarray, years: int) -> np.ndarray:
+    """A plume in µg/l that drifts with the groundwater and decays, so many years on."""
+    offsets = (places - (1500 + 15 * years, 1900 + 35 * years)) / (520, 750)
+    return 180 * np.exp(-(offsets**2).sum(axis=1) / 2 - 0.13 * years)
+
+
+def monitoring(generator: np.random.Generator) -> None:
+    """Eight yearly rounds. From 2020 on, a well field east of the fault draws the head down."""
+    wells = scattered(generator, 48, 480, AQUIFER)
+    side, number = side_of_the_fault(wells), np.arange(len(wells))
+    level = 32 - 4 * side - wells[:, 0] / 2000 + 0.7 * surface(generator, 900)(wells)
+    cone = np.exp(-(((wells - (4300, 1500)) / 1100) ** 2).sum(axis=1) / 2) * (side > 0)
+    patchiness = 0.2 * surface(generator, 300)(wells)
+    rows = []
+    for years in range(8):
+        weather = 0.03 * generator.normal() + 0.05 * surface(generator, 1000)(wells)
+        head = level + weather - 0.6 * max(years - 2, 0) * cone
+        head += generator.normal(0, 0.03, len(wells))
+        tce = solvent(wells, years) * np.exp(patchiness + generator.normal(0, 0.1, len(wells)))
+        # Some wells were given up after 2020, and others drilled then.
+        for k in np.flatnonzero(number % 8 != (0 if years > 3 else 1)):
+            result = "<1" if tce[k] < 1 else f"{tce[k]:.1f}"
+            rows.append((k, f"OW {k + 1}", f"{2017 + years}-04-15", round(head[k], 2), result))
+    numbers, names, dates, heads, results = zip(*rows)
+    fields = {"well": names, "date": dates, "head": heads, "tce": results}
+    write_points("aquifer/monitoring", wells[list(numbers)], **fields)
+
+
+def aquifer(generator: np.random.Generator) -> None:
+    wells = scattered(generator, 90, 220, AQUIFER)
+    side = side_of_the_fault(wells)
     head = 32 - 4 * side - wells[:, 0] / 2000 + 0.7 * surface(generator, 900)(wells)
     logarithm = 1.2 - 0.9 * side + 0.9 * surface(generator, 650)(wells)
     arsenic = np.exp(logarithm + generator.normal(0, 0.15, len(wells)))
-    write_layer("aquifer/aquifer", [polygon(outline)], name=["aquifer"])
-    line = {"type": "LineString", "coordinates": placed(fault)}
+    write_layer("aquifer/aquifer", [polygon(AQUIFER)], name=["aquifer"])
+    line = {"type": "LineString", "coordinates": placed(FAULT)}
     write_layer("aquifer/fault", [line], name=["fault"])
     write_points("aquifer/wells", wells, well=[f"MW {k}" for k in range(1, len(wells) + 1)])
     head = np.round(head + generator.normal(0, 0.08, len(wells)), 2)
@@ -188,5 +222,5 @@ def harvest(generator: np.random.Generator) -> None:
 
 
 if __name__ == "__main__":
-    for seed, write in enumerate((farm, weather, aquifer, lake, harvest)):
+    for seed, write in enumerate((farm, weather, aquifer, lake, harvest, monitoring)):
         write(np.random.default_rng(seed))

@@ -139,6 +139,7 @@ class ValidationPlan:
             places = replace(places, levels=())
         elif np.ndim(places) == 2:
             places = np.asarray(places)[:, :2]
+            places = records.wandering.settled(places) if records.wandering else places
         area = MappedArea.of(stations, places, strata)
         folds = self._like_the_map(area, 0, job)
         if folds is None:

@@ -91,3 +91,16 @@ def test_a_given_model_keeps_the_positions_but_hides_whole_stations():
     assert any("wander" in warning for warning in log.warnings)
     rmse = method.fit(fixed, times).validate("stations").rmse
     assert fitted.validate("stations").rmse == pytest.approx(rmse, rel=0.01)
+
+
+def test_a_location_at_a_wandering_station_is_validated_as_at_a_fixed_one():
+    samples, times = network(0, stations=14, days=6, missing=0, lasting=2.0)
+    errors = np.random.default_rng(0).normal(0, 0.5, samples.coordinates.shape)
+    method = qg.SpaceTimeKriging(method="each time")
+    fixed, wandering = (
+        method.fit(replace(samples, coordinates=places), times, feedback=Log()).validate(
+            "stations", places=samples.coordinates[:1], feedback=Log()
+        )
+        for places in (samples.coordinates, samples.coordinates + errors)
+    )
+    assert wandering.rmse == pytest.approx(fixed.rmse, rel=0.01)

@@ -93,18 +93,34 @@ def weather(results: Results) -> None:
 
 
 def groundwater(results: Results) -> None:
-    wells, heads, arsenic = results
-    figure, (left, right) = panels(2, height=3.9)
-    raster(left, heads["OUTPUT"], "Head (m)")
+    heads, totals, change = results[:3]
+    figure, (first, second, third) = panels(3, height=2.8)
+    raster(first, heads["OUTPUT"], "Head in 2017 (m)")
+    for name in ("OUTPUT_CONTOURS", "OUTPUT_ARROWS"):
+        heads[name].setSubsetString('year("time") = 2017')
     for line in vertices(heads["OUTPUT_CONTOURS"]):
-        left.plot(*line.T, color="white", linewidth=0.7)
-    title = "P(arsenic > 10); open wells have <2"
-    raster(right, arsenic["OUTPUT_EXCEEDANCE"], title, cmap="YlOrRd", vmin=0, vmax=1)
-    is_below = np.array(columns(wells["OUTPUT"])["arsenic"]) == "<2"
-    faces = np.where(is_below, "white", "black")
-    right.scatter(*np.vstack(vertices("wells")).T, 12, faces, edgecolors="black", linewidths=0.6)
-    dots(left, "wells")
-    for axes in (left, right):
+        first.plot(*line.T, color="white", linewidth=0.6)
+    angles = np.radians(columns(heads["OUTPUT_ARROWS"])["azimuth"])[::3]
+    places = np.vstack(vertices(heads["OUTPUT_ARROWS"]))[::3]
+    first.quiver(*places.T, np.sin(angles), np.cos(angles), pivot="middle", scale=22, width=0.005)
+    rows = columns(totals["OUTPUT"])
+    mass, lower, upper = (rows[f"total{end}"][::2] / 1000 for end in ("", "_lower", "_upper"))
+    years = 2017 + np.arange(len(mass))
+    second.fill_between(years, lower, upper, color=BLUE, alpha=0.25, linewidth=0)
+    second.plot(years, mass, color=BLUE)
+    second.set(title="TCE (kg), with 90% limits", ylim=(0, None))
+    raster(
+        third,
+        change["OUTPUT"],
+        "Change of head (m); gray is unclear",
+        cmap="RdBu_r",
+        vmin=-3,
+        vmax=3,
+    )
+    veil = np.where(pixels(change["OUTPUT_CLASS"]) == 2, 0.35, np.nan)
+    third.imshow(veil, "Greys", extent=third.images[0].get_extent(), vmin=0, vmax=1, alpha=0.8)
+    dots(third, "monitoring")
+    for axes in (first, third):
         axes.plot(*vertices("fault")[0].T, color="black", linewidth=2)
         axes.set_ylim(axes.images[0].get_extent()[2:])
     save(figure, "groundwater")

@@ -106,14 +106,25 @@ def test_weather_follows_the_terrain_and_has_no_negative_rain(results, run):
     assert band_names(rain["OUTPUT"]) == ["2024-05-12"] and pixels(rain["OUTPUT"]).min() >= 0
 
 
-def test_groundwater_jumps_at_the_fault_but_not_beyond_its_tip(results, run):
-    wells, heads, arsenic = results("groundwater", 1, 2)
-    (error,) = row(heads, "Mean absolute")
-    (across,) = row(run("automaticmap", **without("BARRIERS", heads)), "Mean absolute")
-    assert round(error, 2) == 0.14 and across / error > 2
+def test_groundwater_flows_around_the_fault_and_its_plume_and_head_fall(results, run):
+    heads, totals, change, wells, arsenic = results("groundwater", 1, 4)
+    error = row(heads, "Whole stations")[0]
+    unbarred = {**without("BARRIERS", heads), "OUTPUT_CONTOURS": None, "OUTPUT_ARROWS": None}
+    across = row(run("spacetimekriging", **unbarred), "Whole stations")[0]
+    assert round(error, 1) == 0.2 and across / error > 2
     assert at(heads["OUTPUT"], 2800, 1500) - at(heads["OUTPUT"], 3000, 1500) > 5
     assert abs(at(heads["OUTPUT"], 3500, 4200) - at(heads["OUTPUT"], 3700, 4200)) < 1
     assert not (columns(heads["OUTPUT_CONTOURS"])["level"] % 1).any()
+    assert heads["OUTPUT_ARROWS"].featureCount() > 100
+    rows = columns(totals["OUTPUT"])
+    assert rows["total"][[0, -2]] == pytest.approx([1.5e6, 6e5], rel=0.05)
+    assert rows["size"][-1] / rows["size"][1] == pytest.approx(2 / 3, abs=0.05)
+    assert np.nanmin(pixels(change["OUTPUT"])) == pytest.approx(-3, abs=0.2)
+    verdicts = pixels(change["OUTPUT_CLASS"])
+    assert at(change["OUTPUT_CLASS"], 4300, 1500) == 1 and (verdicts[:, :30] == 2).mean() > 0.5
+    assert 1.96 * np.median(pixels(change["OUTPUT_STDERR"])[:, :30]) == pytest.approx(
+        0.08, abs=0.02
+    )
     assert list(columns(wells["OUTPUT"])["arsenic"]).count("<2") == 37
     assert row(wells, "Used") == row(wells, "Total") == [180]
     assert "converted 15 values from mg/L to ug/l" in report(wells)

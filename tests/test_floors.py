@@ -7,8 +7,8 @@ from support.imports import imports, sources
 
 FLOORS = {
     "engine": """runtime geometry contouring data checks tidying cleaning zoning barriers
-        variogram search prediction kriging fitting simulation forest automatic known_lines areal
-        spacetime totals validation pipeline methods design files commands""",
+        variogram search prediction kriging fitting simulation forest automatic classes known_lines
+        areal spacetime totals validation pipeline methods design files commands""",
     "algorithms": """host listing sources running layers parameters reports destinations base
         explore variogram predict simulate validate gstat""",
 }

@@ -29,6 +29,8 @@ class Algorithm(Listing):
 
     always_uses: ClassVar[tuple[str, ...]] = ()
     """The parameters that have an effect here even without the outputs that they mostly need."""
+    on_top: ClassVar[tuple[str, ...]] = ("OUTPUT_EXCEEDANCE",)
+    """The outputs that a run which writes them is about. Their layers lie above the others."""
     distributes: ClassVar[bool] = False
     """Whether it uses the cluster in the provider's settings."""
     _sources: Inputs | None = None

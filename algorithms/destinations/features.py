@@ -122,6 +122,7 @@ class ToFeatures:
         self._coordinates = plane
         self._schedule = schedule.Schedule(run, table, sampled, job) if sampled else None
         self._drawn: list[dict[int, tuple[str, np.ndarray, tuple[str, ...]]]] = []
+        self._class_names: list[str] = []
         self._series: list[tuple[str, Band]] = []
         self._confidence = _PLOTTED_CONFIDENCE
         self.check_room({"OUTPUT": len(layers.samples)})
@@ -172,6 +173,7 @@ class ToFeatures:
         main = results[0]
         if main.colors == styles.PROBABILITIES_BELOW:
             main = next(result for result in results if result.output == "OUTPUT_EXCEEDANCE")
+        self._class_names = list(main.classes.values())
         columns: dict[str, Any] = {}
         for result in results:
             rows = np.hstack([result.rows(prediction) for prediction in predictions])
@@ -256,7 +258,8 @@ class ToFeatures:
         elif timed:
             series.add_dots(page, timed.clock, timed.times[timed.moments], *drawn[0][:2])
         else:
-            maps.add_points(page, self._coordinates, drawn, self._layers.frame.space, heading)
+            space = self._layers.frame.space
+            maps.add_points(page, self._coordinates, drawn, space, heading, self._class_names)
 
     def _write(self, main: Result, shown: Sequence[str], columns: dict[str, Any], job: Job) -> None:
         """Write the columns, and style each layer of the `main` result by its `shown` field."""

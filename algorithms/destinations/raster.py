@@ -200,9 +200,10 @@ class ToRaster:
             self._series = SeriesPreview(grid, axis.clock, axis.times, shown, given)
             return
         for result in shown:
-            classes = given if result is shown[0] else ()
+            classes = given if result is results[0] else ()
+            names = list(result.classes.values())
             self._previews[result.output] = {
-                k: maps.Preview(grid, axis.bands([band])[0], result.colors, classes)
+                k: maps.Preview(grid, axis.bands([band])[0], result.colors, classes, names)
                 for k, band in result.shown_by_variable.items()
             }
 

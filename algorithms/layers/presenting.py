@@ -57,8 +57,8 @@ _presentations: WeakKeyDictionary[Run, _Presentation] = WeakKeyDictionary()
 def present(run: Run, output: str, title: str, style: Style | None = None) -> None:
     """Name, style and place an output if it is going to be loaded. A name that the user gave stays.
 
-    Points and lines go on top, then a risk of exceeding, which is what a run that asks for it is
-    about, then polygons and rasters in the dialog's order. A file keeps its style, loaded or not.
+    Points and lines go on top, then what the algorithm wants `on_top`, then polygons and rasters
+    in the dialog's order. A file keeps its style, loaded or not.
     """
     destination = run.results.get(output)
     if not destination:
@@ -80,7 +80,7 @@ def present(run: Run, output: str, title: str, style: Style | None = None) -> No
     details = run.context.layerToLoadOnCompletionDetails(destination)
     outputs = sorted(
         run.algorithm.destinationParameterDefinitions(),
-        key=lambda other: (other.name() != "OUTPUT_EXCEEDANCE", other.type() != "sink"),
+        key=lambda other: (other.name() not in run.algorithm.on_top, other.type() != "sink"),
     )
     depth = [other.name() for other in outputs].index(output)
     name = title if details.name in ("", output, definition.description()) else None

@@ -26,6 +26,7 @@ PROBABILITIES = ("#2c7bb6", "#abd9e9", "#ffffbf", "#fdae61", "#d7191c")
 PROBABILITIES_BELOW = PROBABILITIES[::-1]
 """The colors of the chance to stay at or below a threshold. Red is a high risk here too."""
 CLASS_PROBABILITIES = ("#f7fbff", "#c6dbef", "#6baed6", "#2171b5", "#08306b")
+CHANCES_OF_ERROR = ("#ffffff", "#fee391", "#fe9929", "#cc4c02", "#662506")
 DIRECTIONS = ("#d7af3c", "#c8505a", "#8c5ac8", "#3c96a0", "#d7af3c")
 """The colors from 0° to 360°, which both have the same one."""
 BELOW, ABOVE = "#2166ac", "#d6604d"
@@ -41,6 +42,7 @@ _FIXED_TOPS: dict[tuple[str, ...], float] = {
     PROBABILITIES: 1.0,
     PROBABILITIES_BELOW: 1.0,
     CLASS_PROBABILITIES: 1.0,
+    CHANCES_OF_ERROR: 1.0,
     DIRECTIONS: 360.0,
 }
 # Later versions of QGIS have moved these enums.

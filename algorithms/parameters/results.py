@@ -31,6 +31,8 @@ class Result:
     """How many of the last bands get no layer."""
     variables: Sequence[str] = ()
     """What the contours of each band are called, if not as the band is."""
+    is_main: bool = False
+    """Whether a report shows it in place of ``OUTPUT``."""
     owners: Sequence[int] = ()
     """The number of each band's variable, if not that of the band."""
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from ... import engine
 from ...engine.runtime.errors import InputError
+from ...engine.runtime.job import Job
 from ..base.twin import Twin
 from ..destinations.features import ToFeatures
 from ..destinations.offer import Offer
@@ -27,13 +28,16 @@ from ..parameters import (
     search,
     uncertainty,
 )
+from ..reports import classes as class_report
 from ..reports.automatic_map import write_report
 from ..running.run import Run
+from . import class_map
 
 _KINDS = {
     "amounts": "Amounts",
     "parts": "Parts of a whole, such as sand, silt and clay",
     "directions": "Directions in degrees",
+    "classes": "Classes, such as soil types or land use",
 }
 
 
@@ -44,7 +48,7 @@ class AutomaticMapAlgorithm(Twin):
     offer = Offer(in_meters=True)
     keywords = (
         "interpolation kriging surface contour isoline uncertainty quantile empirical Bayesian EBK "
-        "detection limit composition texture direction barrier"
+        "detection limit composition texture direction barrier classes categories soil type forest"
     )
     guide = """
         Makes the best map that your samples allow, and says how far to trust it. Choose the samples
@@ -58,9 +62,13 @@ class AutomaticMapAlgorithm(Twin):
         Add any rasters that may explain the values, such as elevation or another model's map. Those
         that do not help are left out, and the report says what each is worth.
 
+        For soil types, rock or land use, set "The fields are" to Classes. You get the most likely
+        class, the chance that it is wrong, and the probability of each class.
+
         Read the first lines of the report before you use the map. To set the model yourself, use
         Kriging.
         """
+    on_top = (*Twin.on_top, "OUTPUT_CLASS")
 
     def declare(self) -> list[Any]:
         rasters, *other_covariates = covariates.parameters()
@@ -87,13 +95,13 @@ class AutomaticMapAlgorithm(Twin):
             *samples.cleaning(limits=Censored.INTERVAL),
         ]
         report = declare.report("The maps, how far to trust them, and what would improve them.")
-        return [
-            *self.destination.declare(inputs, uncertainty.rasters(gaussian=False), self.offer),
-            report,
-        ]
+        outputs = class_map.with_class_raster(uncertainty.rasters(gaussian=False))
+        return [*self.destination.declare(inputs, outputs, self.offer), report]
 
     def check(self, run: Run) -> None:
         check_kind(run)
+        if _kind(run) == "classes":
+            class_map.check_results(run)
         given = [*filter(run.is_set, filter(run.declares, ("THRESHOLD", "LEVELS", *levels.DRAWN)))]
         given += ["FIELD_THRESHOLDS"] if field_thresholds.read(run) else []
         if _kind(run) == "directions" and given:
@@ -103,14 +111,27 @@ class AutomaticMapAlgorithm(Twin):
             )
 
     def execute(self, run: Run) -> None:
+        if _kind(run) == "classes":
+            self._map_classes(run)
+        else:
+            self._map_numbers(run)
+
+    def _map_classes(self, run: Run) -> None:
+        job, to_raster = run.job, run.declares("OUTPUT_CLASS")
+        layers = read_samples(run, job.part(0, 0.05), self.destination.fields(run))
+        destination = self.destination(run, layers, job.part(0.05, 0.08))
+        fitted = read_method(run, layers).fit(layers.samples, feedback=job.part(0.08, 0.45))
+        destination.check_room(dict.fromkeys(("OUTPUT", "OUTPUT_VARIANCE"), len(fitted.variables)))
+        layers.covariates.keep(fitted.covariates)
+        variances = not to_raster or run.is_set("OUTPUT_VARIANCE")
+        results = class_map.results(fitted, to_raster)
+        destination.predict(fitted, results, job.part(0.45, 0.85), variances=variances)
+        class_report.write_report(run, fitted, destination, job.part(0.85, 1))
+
+    def _map_numbers(self, run: Run) -> None:
         job, asked = run.job, uncertainty.read(run)
-        layers = samples.read(
-            run,
-            job.part(0, 0.05),
-            self.destination.fields(run),
-            lenient=_kind(run) != "parts",
-            offers_covariates=True,
-        )
+        fields, lenient = self.destination.fields(run), _kind(run) != "parts"
+        layers = read_samples(run, job.part(0, 0.05), fields, lenient)
         destination = self.destination(run, layers, job.part(0.05, 0.08))
         counts = {"OUTPUT": 1, "OUTPUT_VARIANCE": 1, "OUTPUT_QUANTILES": len(asked["quantiles"])}
         destination.check_room({name: n * len(layers.samples) for name, n in counts.items()})
@@ -137,7 +158,7 @@ def kind_parameter() -> Any:
         "KIND",
         "The fields are",
         "Parts add up to their total everywhere. For directions, 359° lies beside 1°, "
-        "and the standard error is an angle.",
+        "and the standard error is an angle. Classes are text or codes, in one field.",
         list(_KINDS.values()),
     )
 
@@ -158,10 +179,19 @@ def bounds_parameters() -> list[Any]:
 
 def check_kind(run: Run) -> None:
     _method(run)
+    if _kind(run) == "classes":
+        class_map.check_fields(run)
     if _kind(run) == "parts" and len(run.fields("FIELDS")) < 2:
         raise InputError("Parts of a whole need two or more FIELDS. Choose all of the parts.")
     if _kind(run) != "amounts" and run.is_set("ERROR_FIELD"):
         raise InputError("Error variances serve amounts only. Clear ERROR_FIELD.")
+
+
+def read_samples(
+    run: Run, job: Job, target_fields: Sequence[str] | None = None, lenient: bool = False
+) -> SampleLayers:
+    as_classes = _kind(run) == "classes"
+    return samples.read(run, job, target_fields, as_classes, lenient, offers_covariates=True)
 
 
 def read_method(run: Run, layers: SampleLayers) -> engine.AutomaticMap:
@@ -172,6 +202,7 @@ def read_method(run: Run, layers: SampleLayers) -> engine.AutomaticMap:
         known_lines=known_lines.read(run, layers),
         strata=search.read_strata(run, layers.frame),
         isotropic=run.flag("ISOTROPIC"),
+        class_names=layers.classes or None,
     )
 
 

@@ -86,7 +86,7 @@ class IndicatorKrigingAlgorithm(Twin):
         fitted = method.fit(layers.samples[0], feedback=job.part(0.08, 0.22))
         model.write_fitted(run, fitted.strata, layers.frame.unit)
         variances = not to_raster or run.is_set("OUTPUT_VARIANCE")
-        destination.predict(fitted, _results(fitted), job.part(0.22, 0.9), variances=variances)
+        destination.predict(fitted, results(fitted), job.part(0.22, 0.9), variances=variances)
         write_report(run, fitted, destination, layers.frame.unit, validate=False)
 
 
@@ -105,11 +105,12 @@ def read_method(run: Run, layers: SampleLayers) -> engine.IndicatorKriging:
     )
 
 
-def _results(fitted: engine.Fitted) -> list[Result]:
+def results(fitted: engine.Fitted) -> list[Result]:
+    """List the probabilities, their variances, the most likely class, and any exceedance."""
     name, names = fitted.samples[0].name, [variable.name for variable in fitted.variables]
     thresholds = fitted.coding.thresholds if fitted.coding else ()
     at_most = [f"P({name} ≤ {threshold:g})" for threshold in thresholds]
-    results = [
+    listed = [
         Result(
             "OUTPUT",
             f"{name} probabilities",
@@ -136,7 +137,7 @@ def _results(fitted: engine.Fitted) -> list[Result]:
         ),
     ]
     if thresholds:
-        results.append(
+        listed.append(
             Result(
                 "OUTPUT_EXCEEDANCE",
                 f"{name} exceedance",
@@ -146,4 +147,4 @@ def _results(fitted: engine.Fitted) -> list[Result]:
                 styles.PROBABILITIES,
             )
         )
-    return results
+    return listed

@@ -38,7 +38,7 @@ def write_report(
         for k, name in enumerate(names):
             step = job.part(k / len(names), (k + 1) / len(names))
             destination.add_maps(page, k, fitted.samples[k], f"Map of {name}")
-            places, outside, is_whole = _judged_places(run, fitted, k, destination.places)
+            places, outside, is_whole = judged_places(run, fitted, k, destination.places)
             try:
                 validation = validate_like_the_map(fitted, places, k, step)
             except InputError as error:
@@ -70,7 +70,7 @@ def write_report(
         page.methods(fitted.describe())
 
 
-def _judged_places(run: Run, fitted: FittedMap, field: int, places: Any) -> tuple[Any, float, bool]:
+def judged_places(run: Run, fitted: FittedMap, field: int, places: Any) -> tuple[Any, float, bool]:
     """Return the places to judge, the map's share beyond the samples, and whether that is judged.
 
     A mask, a clip, strata or features say where the map is wanted. A bare rectangle does not.

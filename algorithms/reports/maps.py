@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -23,6 +24,8 @@ _colors = LazyModule("matplotlib.colors")
 _PREVIEW_SIDE = 450
 _SHADES = 256
 MOST_POINTS = 5000
+# A longer name in a legend would leave the map no room.
+_LONGEST_NAME = 24
 # A color bar has room for so many labels.
 _MOST_TICKS = 12
 # An exceedance with less than this chance is taken as ruled out, as in a customary test.
@@ -31,18 +34,27 @@ _RULED_OUT = 0.05
 
 def reported(results: Sequence[Result]) -> list[Result]:
     """Return the results that a report shows: the map, its standard error, and any risk."""
-    outputs = ["OUTPUT", "OUTPUT_STDERR"]
+    outputs = [next((r.output for r in results if r.is_main), "OUTPUT"), "OUTPUT_STDERR"]
     if results[0].colors != styles.PROBABILITIES_BELOW:  # That shows the risk already.
         outputs.append("OUTPUT_EXCEEDANCE")
     return [result for result in results if result.output in outputs]
 
 
 class Preview:
-    """A coarse copy of a band, gathered while the raster is written. Any `levels` class it."""
+    """A coarse copy of a band, gathered while the raster is written. Any `levels` class it.
+
+    A band of class numbers has the `names` of those.
+    """
 
     def __init__(
-        self, grid: Grid, title: str, colors: tuple[str, ...], levels: Sequence[float] = ()
+        self,
+        grid: Grid,
+        title: str,
+        colors: tuple[str, ...],
+        levels: Sequence[float] = (),
+        names: Sequence[str] = (),
     ) -> None:
+        self.names = names
         self.grid, self.title, self.colors, self.levels = grid, title, colors, levels
         self.step = math.ceil(max(grid.rows, grid.columns) / _PREVIEW_SIDE)
         shape = math.ceil(grid.rows / self.step), math.ceil(grid.columns / self.step)
@@ -61,7 +73,9 @@ class Preview:
         x, y = np.moveaxis(self.grid.at(row[:, None], column), -1, 0)
         scale = coloring(stops or stops_of(self.values, self.colors), self.colors)
         shown = self.values
-        if self.levels:
+        if self.names:
+            scale = class_coloring(self.names)
+        elif self.levels:
             shown = np.where(np.isnan(shown), np.nan, np.searchsorted(self.levels, shown))
             colors = [kind.color for kind in styles.classes_between(self.levels, self.colors)]
             scale = {
@@ -92,6 +106,20 @@ def coloring(stops: Sequence[float], colors: Sequence[str]) -> dict[str, Any]:
     positions = np.linspace(0, len(stops) - 1, _SHADES + 1)
     bounds = np.interp(positions, np.arange(len(stops)), stops)
     return {"cmap": colormap(colors), "norm": _colors.BoundaryNorm(bounds, _SHADES, clip=True)}
+
+
+def class_coloring(names: Sequence[str]) -> dict[str, Any]:
+    """Return the arguments that give class numbers from 1 the colors of their layer."""
+    colors = [styles.class_color(number) for number in range(len(names))]
+    return {"cmap": _colors.ListedColormap(colors), "vmin": 0.5, "vmax": len(names) + 0.5}
+
+
+def class_bar(figure: Any, drawn: Any, names: Sequence[str], axes: Any) -> None:
+    """Add the legend of a plot with a `class_coloring`."""
+    bar = figure.colorbar(drawn, ax=axes, shrink=0.85, ticks=np.arange(len(names)) + 1)
+    bar.set_ticklabels([literal(name[:_LONGEST_NAME]) for name in names])
+    bar.ax.tick_params(length=0, labelsize=min(9, 200 / len(names)))
+    bar.ax.invert_yaxis()
 
 
 def color_bar(figure: Any, drawn: Any, levels: Sequence[float] = (), **placement: Any) -> None:
@@ -145,7 +173,10 @@ def add_previews(
 
     def draw(figure: Any) -> None:
         for axes, preview in zip(figure.subplots(1, len(previews), squeeze=False)[0], previews):
-            color_bar(figure, preview.draw(axes, space), preview.levels, ax=axes)
+            if preview.names:
+                class_bar(figure, preview.draw(axes, space), preview.names, axes)
+            else:
+                color_bar(figure, preview.draw(axes, space), preview.levels, ax=axes)
             axes.scatter(
                 *shown.T, s=float(np.clip(900 / len(shown), 0.3, 6)), c="black", linewidths=0
             )
@@ -154,7 +185,7 @@ def add_previews(
     caption = "Dots are samples."
     if previews[0].colors == styles.PROBABILITIES_BELOW:
         caption += " Red is a high risk of exceeding the threshold."
-    if len(previews) > 1:
+    if len(previews) > 1 and not previews[0].names:
         caption += " The standard error is the likely size of the error."
     page.figure(draw, caption, panel_size(extent, len(previews), space))
     for preview in previews:
@@ -180,20 +211,26 @@ def add_points(
     layers: Sequence[tuple[str, np.ndarray, tuple[str, ...]]],
     space: Space,
     heading: str = "Maps",
+    names: Sequence[str] = (),
 ) -> None:
-    """Add a map of points for each (title, values, colors) in `layers`."""
+    """Add a map of points for each (title, values, colors) in `layers`.
+
+    With `names`, the first holds the numbers of those classes.
+    """
     rows = np.flatnonzero(np.isfinite(points).all(axis=1))
     rows = rows[thinned(len(rows), 20_000)]
     x, y = space.unwrapped(points[rows], space.center(points[rows])).T[:2]
 
     def draw(figure: Any) -> None:
-        for axes, (title, values, colors) in zip(
-            figure.subplots(1, len(layers), squeeze=False)[0], layers
-        ):
+        panels = figure.subplots(1, len(layers), squeeze=False)[0]
+        for axes, (title, values, colors) in zip(panels, layers):
             size = float(np.clip(30_000 / len(rows), 2, 40))
-            scale = coloring(stops_of(values[rows], colors), colors)
-            dots = axes.scatter(x, y, size, values[rows], linewidths=0, **scale)
-            color_bar(figure, dots, ax=axes)
+            scatter = partial(axes.scatter, x, y, size, values[rows], linewidths=0)
+            if names and axes is panels[0]:
+                class_bar(figure, scatter(**class_coloring(names)), names, axes)
+            else:
+                scale = coloring(stops_of(values[rows], colors), colors)
+                color_bar(figure, scatter(**scale), ax=axes)
             dress(axes, title, space, float(y.mean()))
 
     page.heading(heading)

@@ -36,6 +36,7 @@ from ..predict import areal_kriging, automatic_map, inverse_distance
 from ..reports import advice
 from ..reports import areal_kriging as areal_report
 from ..reports import space_time as time_report
+from ..reports.classes import add_class_validation
 from ..reports.models import add_models
 from ..reports.page import Page, report
 from ..reports.validation import add_validation, scale_name
@@ -186,7 +187,10 @@ class CrossValidation(Algorithm):
         columns = _columns(fitted, result, name)
         _write(run, layers, result, columns, fitted.samples[0].name if fitted.coding else name)
         with report(run, f"Cross validation: {fitted.title}") as page:
-            if page:
+            if page and is_automatic and fitted.coding:
+                add_class_validation(page, fitted, result)
+                page.methods(fitted.describe())
+            elif page:
                 for label, column in columns.items():
                     heading = "Cross validation" + f" of {label}" * (len(columns) > 1)
                     whole_sites = run.flag("WHOLE_SITES") or is_automatic

@@ -78,7 +78,7 @@ def _trend_surface(run: Run, job: Job) -> tuple[SampleLayers, engine.Fitted]:
 
 def _automatic_map(run: Run, job: Job) -> tuple[SampleLayers, engine.Fitted]:
     automatic_map.check_kind(run)
-    layers = samples.read(run, job.part(0, 0.1), offers_covariates=True)
+    layers = automatic_map.read_samples(run, job.part(0, 0.1))
     # Other fields play no part in the first, unless they are parts of one whole.
     method = automatic_map.read_method(run, layers)
     mapped = layers.samples if method.kind == "parts" else layers.samples[:1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, cast
@@ -16,6 +16,7 @@ from ..automatic.fields import Field, amount_field, direction_field, fit_fields
 from ..automatic.kinds import Amounts, Directions, Parts
 from ..automatic.wording import covariates_used, on_blend, on_method
 from ..barriers.barriers import Barriers
+from ..classes.conditioned import ClassStratum
 from ..data.neighborhood import Neighborhood
 from ..data.options import as_sample_sets, option
 from ..data.samples import Duplicates, Samples
@@ -38,6 +39,7 @@ from ..runtime.job import Feedback, Job, as_job
 from ..runtime.version import version
 from ..search.defaults import kriging_neighborhood
 from ..variogram.coregionalization import Coregionalization
+from .class_map import ClassRecipe
 
 # Among more samples, the few that are hidden hardly sway the choices. Covariates add choices.
 MOST_TO_REFIT, _MOST_TO_REFIT_COVARIATES = 100, 250
@@ -49,6 +51,7 @@ class FieldKind(IntEnum):
     AMOUNTS = 0
     PARTS = 1
     DIRECTIONS = 2
+    CLASSES = 3
 
 
 @lacking(
@@ -67,8 +70,10 @@ class AutomaticMap(Method):
     too, and vary over the map. Every covariate of the samples is used as far as it helps.
 
     Args:
-        kind: ``"amounts"``; ``"parts"`` of a whole, which add up to their total everywhere; or
-            ``"directions"`` in degrees, whose variances are those of the angular error.
+        kind: ``"amounts"``; ``"parts"`` of a whole, which add up to their total everywhere;
+            ``"directions"`` in degrees, whose variances are those of the angular error; or
+            ``"classes"``, whose codes are the values. A prediction then has the probability of
+            each class and the most likely one, as in `IndicatorKriging`.
         minimum: The least possible value. None means 0 if no sample is negative.
         maximum: The greatest possible value, or the total of the parts.
         classes: The names of the covariates that hold class numbers.
@@ -77,6 +82,7 @@ class AutomaticMap(Method):
         strata: Regions, such as paddocks, that are each mapped by themselves.
         isotropic: Allows the models no ellipse.
         known_lines: Lines along which an amount is known, such as a shore at depth 0.
+        class_names: For the kind ``"classes"``, a name for each code.
 
     Example:
         >>> places = [[x, y] for x in range(0, 60, 10) for y in range(0, 50, 10)]
@@ -95,6 +101,7 @@ class AutomaticMap(Method):
     strata: Strata | None = None
     isotropic: bool = False
     known_lines: KnownLines | None = None
+    class_names: Mapping[float, str] | None = None
 
     neighborhood = None
 
@@ -106,8 +113,12 @@ class AutomaticMap(Method):
         given = [bound for bound in (self.minimum, self.maximum) if bound is not None]
         if np.isnan(given).any() or (len(given) == 2 and given[0] >= given[1]):
             raise InputError("MINIMUM must be a number below MAXIMUM.")
-        if kind == FieldKind.DIRECTIONS and given:
-            raise InputError("Directions have no bounds. Clear MINIMUM and MAXIMUM.")
+        if kind in (FieldKind.DIRECTIONS, FieldKind.CLASSES) and given:
+            raise InputError(f"{kind.name.title()} have no bounds. Clear MINIMUM and MAXIMUM.")
+        if self.class_names and kind != FieldKind.CLASSES:
+            raise InputError(
+                'class_names serves classes only. Set kind="classes", or leave it out.'
+            )
         if kind == FieldKind.PARTS and (self.minimum or not 0 < (self.maximum or 1) < np.inf):
             raise InputError("Parts run from 0 to their total. Clear MINIMUM, or correct MAXIMUM.")
         if option(self.duplicates, Duplicates, "treatment of duplicates") == Duplicates.KEEP:
@@ -120,6 +131,9 @@ class AutomaticMap(Method):
 
         Among several amounts or directions, one that cannot be mapped is left out with a warning.
         """
+        if option(self.kind, FieldKind, "kind") == FieldKind.CLASSES:
+            measured, job = as_sample_sets(samples), as_job(feedback)
+            return FittedClasses(fit(ClassRecipe(self, measured, job), measured, job, True))
         several = not isinstance(samples, Samples)
         return FittedMap(
             fit(_AutomaticRecipe(self), as_sample_sets(samples), as_job(feedback), several)
@@ -276,3 +290,19 @@ class FittedMap(Fitted):
         """For the fronts: those that make up field k."""
         strata, name = cast(Sequence[BlendedStratum], self.strata), self.samples[k].name
         return [blend for stratum in strata for blend in stratum.blends.get(name, ())]
+
+
+class FittedClasses(FittedMap):
+    """The `FittedMap` of classes. It has no blends, and its `model` holds those of the classes."""
+
+    @property
+    def covariates(self) -> list[str]:
+        strata = cast(Sequence[ClassStratum], self.strata)
+        return list(dict.fromkeys(name for s in strata for name in s.classifier.covariates))
+
+    @property
+    def kind(self) -> Amounts:
+        return Amounts()
+
+    def blends_of(self, k: int) -> list[Blend]:
+        return []

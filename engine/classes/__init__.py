@@ -1,0 +1,1 @@
+"""What is special to the automatic map of classes."""

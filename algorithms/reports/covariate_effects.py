@@ -95,43 +95,76 @@ def effects_of(
     if not (len(samples) and samples.covariates):
         return []
     rows = thinned(len(samples), _MOST_PLACES)
-    places = samples.coordinates[rows]
-    places[:, 0] += _BESIDE * np.ptp(places[:, :2], axis=0).max()
     covariates = {name: values[rows] for name, values in samples.covariates.items()}
-
-    def predict(name: str, settings: np.ndarray) -> np.ndarray:
-        """Predict at the places, once for each row of the (k, n) settings of a covariate."""
-        given = {other: np.tile(values, len(settings)) for other, values in covariates.items()}
-        points = np.tile(places, (len(settings), 1))
-        where = [points]
-        if isinstance(fitted, FittedSpaceTime):
-            where = [points[:, :2], fitted.clock.as_read(points[:, 2])]
-        values = fitted.predict(
-            *where,
-            covariates={**given, name: settings.ravel()},
-            variances=False,
-            feedback=job.part(0, 0).muted(),
-        ).values
-        return (values[:, field] if fitted.several else values).reshape(settings.shape)
-
-    effects, used = [], fitted.covariates if isinstance(fitted, FittedMap) else covariates
-    for name, values in covariates.items():
-        if name not in used or not np.ptp(values):
-            continue
-        if name in classes:
-            codes, counts = np.unique(values, return_counts=True)
-            codes = codes[np.argsort(-counts, kind="stable")[:_MOST_CLASSES]]
-            predicted = predict(name, np.repeat(codes[:, None], len(values), axis=1))
-            changes = _known_means(predicted - predicted[0])
-            effects.append(Effect(name, codes, changes, classes[name]))
+    used = fitted.covariates if isinstance(fitted, FittedMap) else list(covariates)
+    marks = {
+        name: _commonest(values) if name in classes else _step_ends(values)
+        for name, values in covariates.items()
+        if name in used and np.ptp(values)
+    }
+    steps = {
+        name: np.searchsorted(ends, covariates[name]).clip(1, len(ends) - 1)
+        for name, ends in marks.items()
+        if name not in classes
+    }
+    settings = {
+        name: values[np.stack([steps[name] - 1, steps[name]])]
+        if name in steps
+        else np.repeat(values[:, None], len(rows), axis=1)
+        for name, values in marks.items()
+    }
+    effects = []
+    for name, predicted in _predicted(fitted, field, rows, settings, job).items():
+        if name in steps:
+            is_in_step = steps[name] == np.arange(1, len(marks[name]))[:, None]
+            rises = _known_means(np.where(is_in_step, predicted[1] - predicted[0], np.nan))
+            changes = np.append(0, np.cumsum(rises))
         else:
-            ends = np.unique(np.sort(values)[(_PROBABILITIES * len(values)).astype(np.intp)])
-            ends = ends if len(ends) > 1 else np.array([values.min(), values.max()])
-            steps = np.searchsorted(ends, values).clip(1, len(ends) - 1)
-            before, after = predict(name, ends[np.stack([steps - 1, steps])])
-            in_step = np.where(steps == np.arange(1, len(ends))[:, None], after - before, np.nan)
-            effects.append(Effect(name, ends, np.append(0, np.cumsum(_known_means(in_step)))))
+            changes = _known_means(predicted - predicted[0])
+        effects.append(Effect(name, marks[name], changes, classes.get(name)))
     return [effect for effect in effects if effect.changes.any()]
+
+
+def _commonest(codes: np.ndarray) -> np.ndarray:
+    distinct, counts = np.unique(codes, return_counts=True)
+    return distinct[np.argsort(-counts, kind="stable")[:_MOST_CLASSES]]
+
+
+def _step_ends(values: np.ndarray) -> np.ndarray:
+    ends = np.unique(np.sort(values)[(_PROBABILITIES * len(values)).astype(np.intp)])
+    return ends if len(ends) > 1 else np.array([values.min(), values.max()])
+
+
+def _predicted(
+    fitted: Fitted, field: int, rows: np.ndarray, settings: Mapping[str, np.ndarray], job: Job
+) -> dict[str, np.ndarray]:
+    """Predict beside n `rows` of the samples, with each covariate in turn at its (k, n) settings.
+
+    One call serves them all, so that each kriging system is solved once.
+    """
+    if not settings:
+        return {}
+    samples = fitted.variables[field].samples
+    covariates = {
+        name: np.concatenate(
+            [
+                table.ravel() if varied == name else np.tile(values[rows], len(table))
+                for varied, table in settings.items()
+            ]
+        )
+        for name, values in samples.covariates.items()
+    }
+    counts = [len(table) for table in settings.values()]
+    points = np.tile(samples.coordinates[rows], (sum(counts), 1))
+    points[:, 0] += _BESIDE * np.ptp(points[:, :2], axis=0).max()
+    where: list[Any] = [points]
+    if isinstance(fitted, FittedSpaceTime):
+        where = [points[:, :2], fitted.clock.as_read(points[:, 2])]
+    values = fitted.predict(
+        *where, covariates=covariates, variances=False, feedback=job.part(0, 0).muted()
+    ).values
+    table = (values[:, field] if fitted.several else values).reshape(-1, len(rows))
+    return dict(zip(settings, np.split(table, np.cumsum(counts)[:-1])))
 
 
 def _known_means(table: np.ndarray) -> np.ndarray:

@@ -26,16 +26,15 @@ def write_report(
     job = run.job.part(0.9, 1)
     with report(run, fitted.title) as page:
         if page:
-            if len(mapped) > 1:
-                for k, samples in enumerate(mapped):
-                    destination.add_maps(page, k, samples, f"Map of {samples.name}")
-            else:
-                destination.add_maps(page)
             in_units = not fitted.coding and run.flag("BACK_TRANSFORM")
-            for k, variable in enumerate(() if fitted.coding else fitted.variables):
-                name = variable.name if in_units else variable.label
-                add_effects(page, fitted, name, job, k)
-                add_continuity(page, fitted, k, variable.label, unit)
+            for k, variable in enumerate(fitted.variables[: len(mapped) or 1]):
+                if len(mapped) > 1:
+                    destination.add_maps(page, k, mapped[k], f"Map of {mapped[k].name}")
+                else:
+                    destination.add_maps(page)
+                if not fitted.coding:
+                    add_effects(page, fitted, variable.name if in_units else variable.label, job, k)
+                    add_continuity(page, fitted, k, variable.label, unit)
             if validate:
                 add_own_validation(page, fitted, destination.places, in_units, job.part(0, 0.7))
             add_models(page, fitted.strata, unit, job.part(0.7, 1))

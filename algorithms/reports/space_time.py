@@ -140,6 +140,7 @@ def add_validations(
     """
     name = scale_name(fitted, in_units)
     validations: dict[str, Validation] = {}
+    refusals = []
     page.heading("Cross validation")
     for done, (hide, (title, purpose)) in enumerate(_HIDDEN.items()):
         step = job.part(done / len(_HIDDEN), (done + 1) / len(_HIDDEN)).muted()
@@ -152,12 +153,14 @@ def add_validations(
             rmse = short(validations[hide].rmse, 3)
             job.info(f"For {purpose}, the typical error (RMSE) of {name} is {rmse}.")
         except InputError as error:
-            page.paragraph(f"{title} could not be hidden. {error}")
+            refusals.append(f"{title} could not be hidden. {error}")
+    if "stations" in validations:
+        add_verdict(page, fitted, validations["stations"], name)
+    for refusal in refusals:
+        page.paragraph(refusal)
     if not validations:
         return
     first = next(iter(validations.values()))
-    if "stations" in validations:
-        add_verdict(page, fitted, validations["stations"], name)
     share = "" if len(first.ids) == len(fitted.records) else f"{len(first.ids):,} of "
     page.paragraph(
         f"Each of {share}the {len(fitted.records):,} records was hidden, in these ways, and "

@@ -16,6 +16,7 @@ from ..data.targets import Covariates, Targets
 from ..geometry.grid import Grid
 from ..prediction.distribution import Request
 from ..runtime import memory
+from ..runtime.errors import InputError
 from ..runtime.job import Feedback, Job, as_job, slices
 from ..simulation.ensemble import check_size, peak_bytes
 from ..simulation.spectral import ensemble as spectral
@@ -92,7 +93,7 @@ class FittedSimulation(Fitted):
         block: Any = None,
         variances: bool = True,
         confidence: float | None = None,
-        threshold: float | None = None,
+        threshold: float | Sequence[float | None] | None = None,
         quantiles: Sequence[float] = (),
         allow_empty: bool = False,
         feedback: Feedback | None = None,
@@ -101,6 +102,8 @@ class FittedSimulation(Fitted):
 
         The variances, limits and exceedance are those among the realizations.
         """
+        if np.ndim(np.array(threshold, dtype=object)):
+            raise InputError("A simulation takes one threshold, and no list of them.")
         request = Request(variances, confidence, threshold, tuple(quantiles))
         started = self.start(places, covariates, block, as_job(feedback))
         results: dict[str, Any] = {}

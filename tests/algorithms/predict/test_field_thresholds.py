@@ -64,3 +64,6 @@ def test_a_list_of_thresholds_must_suit_the_variables():
     fitted = qg.Kriging("1 Exp(100)").fit(qg.Samples(PLACES, VALUES))
     with pytest.raises(qg.InputError, match="one for each variable"):
         fitted.predict(SITES, threshold=[1, 2])
+    simulation = qg.GaussianSimulation("1 Exp(100)").fit(qg.Samples(PLACES, VALUES))
+    with pytest.raises(qg.InputError, match="no list"):
+        simulation.predict(SITES, threshold=[1])

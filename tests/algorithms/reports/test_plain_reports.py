@@ -64,8 +64,8 @@ def test_an_effect_with_a_peak_is_not_told_as_a_slope():
 
 def test_classes_are_compared_with_the_commonest():
     soil, labels = 1.0 * (HEIGHTS > 700), {"soil": {0.0: "sand", 1.0: "clay"}}
-    method = qg.Kriging("0.01 Exp(200)", trend=qg.Trend(covariates=("soil",), classes=labels))
-    sentence = effect(method, 3 * soil, labels, soil=soil).sentence("t")
+    method = qg.Kriging("0.01 Exp(200)", trend=qg.Trend(covariates=("soil", "h"), classes=labels))
+    sentence = effect(method, 3 * soil + HEIGHTS, labels, soil=soil, h=HEIGHTS).sentence("t")
     assert sentence == "Compared with the soil clay, t is 3 lower in sand."
 
 

@@ -118,7 +118,7 @@ def _load_maps(run: Run, maps: Sequence[Map], crs: Any) -> None:
     if len(maps) > _MOST_LOADED:
         run.job.info(f"Only the first {_MOST_LOADED} of the {len(maps):,} maps are loaded.")
     title = Path(run.get("File", "COMMAND_FILE")).name
-    stack = Stack(lambda: title)
+    stack = Stack(lambda: title, run.sources)
     for depth, (source, written, ramp) in enumerate(zip(sources, maps, ramps)):
         name = f"{written.path.name}: {written.title}"
         run.context.addLayerToLoadOnCompletion(

@@ -72,9 +72,7 @@ def present(run: Run, output: str, title: str, style: Style | None = None) -> No
     if run not in _presentations:
         settings = record.settings_of(run)
         names = Names(run.algorithm.displayName(), record.summary(settings))
-        stack = Stack(
-            partial(names.of_group, record.subject(settings) or title), run.sources.layer_ids
-        )
+        stack = Stack(partial(names.of_group, record.subject(settings) or title), run.sources)
         _presentations[run] = _Presentation(names, stack)
     shared = _presentations[run]
     details = run.context.layerToLoadOnCompletionDetails(destination)

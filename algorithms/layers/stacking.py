@@ -13,21 +13,24 @@ from qgis.PyQt.QtGui import QPainter
 
 from ..host.compatibility import set_sort_key
 from ..sources.features import is_polygonal
+from ..sources.inputs import Inputs
 from .marks import GROUP
 
 # Any sort key that exceeds the number of a run's outputs.
 _TOP = 1000
+_RESULTS_GROUP = "Processing/Configuration/RESULTS_GROUP_NAME"
 
 
 class Stack:
     """Gathers the layers of one run in a group, whose name `title` gives once they are named.
 
-    A group with a raster or polygons goes under the points and lines among the `inputs`, which are
-    layer ids. QGIS hands over the layers one by one and in any order, so each arranges them all.
+    A group with a raster or polygons goes under the points and lines among the `inputs`. QGIS hands
+    over the layers one by one and in any order, so each arranges them all.
     """
 
-    def __init__(self, title: Callable[[], str], inputs: Sequence[str] = ()) -> None:
-        self._title, self._inputs, self._key = title, inputs, uuid.uuid4().hex
+    def __init__(self, title: Callable[[], str], inputs: Inputs) -> None:
+        self._title, self._key = title, uuid.uuid4().hex
+        self._inputs, self._earlier = inputs.layer_ids, inputs.loaded_ids
         self._depths: dict[str, tuple[int, int]] = {}
 
     def place(self, details: Any, depth: int) -> Callable[..., None]:
@@ -39,10 +42,13 @@ class Stack:
         return partial(self._settle, details.project, depth)
 
     def _settle(self, project: Any, depth: int, layer: Any, copy: int = 0) -> None:
-        self._depths[layer.id()] = depth, copy
         root = project.layerTreeRoot() if project else None
         if root is None or root.findLayer(layer.id()) is None:
             return
+        is_in_ours = root.findLayer(layer.id()).parent().customProperty(GROUP)
+        if layer.id() in self._earlier and not is_in_ours:
+            return  # The run has only rewritten the file of a layer that the user has placed.
+        self._depths[layer.id()] = depth, copy
         nodes = [node for node in map(root.findLayer, self._depths) if node is not None]
         nodes.sort(key=lambda node: (_rank(node.layer()), self._depths[node.layerId()]))
         surfaces = [node.layer() for node in nodes if _is_surface(node.layer())]
@@ -68,9 +74,7 @@ class Stack:
         grouped = [node for node in nodes if node.parent().customProperty(GROUP) == self._key]
         parent, index = _outside_groups((grouped or nodes)[0])
         # A user who has named a group for all results wants them there.
-        if has_surface and not core.QgsSettings().value(
-            "Processing/Configuration/RESULTS_GROUP_NAME"
-        ):
+        if has_surface and not core.QgsSettings().value(_RESULTS_GROUP):
             parent, index = self._under_points_and_lines(root)
         for there in parent.children()[index : index + 1]:
             if there.customProperty(GROUP) == self._key:

@@ -12,9 +12,9 @@ from ...engine.automatic.kinds import Directions
 from ...engine.automatic.wording import covariates_used, has_structure
 from ...engine.data.censoring import censored_count
 from ...engine.methods.automatic_map import FittedMap
+from ...engine.runtime.wording import short
 from ...engine.validation.mapped_area import effective_count
 from ...engine.validation.result import Validation
-from .page import short
 
 # Each verdict holds from its R² on. The thresholds here only choose words, and are judgments.
 _VERDICTS = (

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ...engine.runtime.figures import ACCENT, INK, literal
+from ...engine.runtime.wording import short
 from ...engine.validation.comparison import SIGNIFICANCE
 from ..layers.writing import Columns
 from ..running.run import Run
 from . import methods
-from .page import Page, report, short
+from .page import Page, report
 
 _HEADINGS = {
     "rank": "Rank",

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...engine import Fitted, VariogramModel
-from .page import Page, short
+from ...engine.runtime.wording import short
+from .page import Page
 
 # Values count as unrelated where this share of the spatial variation is reached, as is customary.
 _LEVELED_OFF = 0.95

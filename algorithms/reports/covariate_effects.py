@@ -19,7 +19,8 @@ from ...engine.data.samples import thinned
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.figures import INK, literal
 from ...engine.runtime.job import Job
-from .page import Page, short
+from ...engine.runtime.wording import short
+from .page import Page
 
 # So many samples give a mean change to a few percent, and are quick to predict.
 _MOST_PLACES = 200

@@ -12,11 +12,11 @@ from ...engine.data.samples import thinned
 from ...engine.design.network import Ranking
 from ...engine.runtime.citations import Source
 from ...engine.runtime.figures import INK, literal
-from ...engine.runtime.wording import counted
+from ...engine.runtime.wording import counted, short
 from ..layers import styles
 from ..running.run import Run
 from . import maps, methods
-from .page import Page, report, short
+from .page import Page, report
 
 # More numbers than this would clutter the map.
 _MOST_NUMBERED = 25

@@ -144,12 +144,6 @@ def number(value: float) -> str:
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.5g}"
 
 
-def short(value: float, digits: int = 2) -> str:
-    """Write so many significant digits, with an exponent only for extreme numbers."""
-    rounded = float(f"{value:.{digits}g}") + 0.0  # The sum turns -0 into 0.
-    return f"{rounded:,.10g}" if 1e-4 <= abs(rounded) < 1e9 else f"{rounded:g}"
-
-
 def _tag(name: str, text: str) -> str:
     return f"<{name}>{html.escape(text)}</{name}>"
 

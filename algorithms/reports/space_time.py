@@ -13,10 +13,11 @@ from ...engine.pipeline.map_validation import validate_like_the_map
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.figures import ACCENT, INK, VIRIDIS, literal
 from ...engine.runtime.job import Job
+from ...engine.runtime.wording import short
 from ...engine.spacetime.conditioned import TimedStratum
 from ...engine.spacetime.variogram import SpaceTimeVariogram
 from .maps import colormap
-from .page import MOST_STRATA_SHOWN, Page, short
+from .page import MOST_STRATA_SHOWN, Page
 from .validation import add_verdict, scale_name
 
 # So many curves can be told apart.

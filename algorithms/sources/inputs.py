@@ -72,6 +72,8 @@ class Inputs:
         self._opened: dict[str, list[Any]] = {}
         self._wants_points: set[str] = set()
         loaded = context.project().mapLayers().values() if context.project() else ()
+        self.loaded_ids = {layer.id() for layer in loaded}
+        """The ids of the layers that the project had before the run."""
         self.edited = {layer.name(): file_of(layer) for layer in loaded if layer.isEditable()}
         """The file of each layer of the project that is being edited, by the layer's name."""
         for definition in algorithm.parameterDefinitions():

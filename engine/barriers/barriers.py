@@ -98,7 +98,7 @@ def _unfolded(
     unfolding = Unfolding(paths, job.part(0.4, 0.9))
     space = BarrierSpace(barriers, paths, unfolding, placed[0].dimensions, layout.moves())
     everywhere = np.vstack([variable.coordinates for variable in placed])
-    measure_fidelity(space, everywhere, job.part(0.9, 1)).report(job)
+    measure_fidelity(space, everywhere, job.part(0.9, 1)).report(space.unit, job)
     return space
 
 

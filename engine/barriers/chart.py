@@ -13,11 +13,6 @@ GRAIN = 2.0**-28
 _WIDEST, _HIGHEST = 110.0, 89.5
 
 
-def rounded(length: float, digits: int = 3) -> str:
-    """Write a length for a message, as ``1,700`` and not as ``1.7e+03``."""
-    return f"{float(f'{length:.{digits}g}'):,.10g}"
-
-
 class Chart:
     """Converts coordinates in a (2, 2) `extent`, whose longitudes run on without a jump.
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..data.samples import thinned
 from ..geometry.space import Space
 from ..runtime.job import Job
-from .chart import rounded
+from ..runtime.wording import short
 from .space import BarrierSpace
 
 # The paths are compared at a number of places between these, enough for a median and a ninth decile
@@ -39,25 +39,25 @@ class Fidelity:
     across: tuple[float, float] | None
     resolution: float
 
-    def report(self, job: Job) -> None:
-        text = (
-            "To keep the covariance valid, the model's distances are Euclidean ones that stand for "
-            f"the shortest paths. Among {self.pairs:,} pairs of places, half are within "
-            f"{self.median:.1%} of the path, and nine in ten within {self.most:.1%}."
+    def report(self, unit: str, job: Job) -> None:
+        """Say what the barriers do to the map, and then how well. Lengths are in `unit`."""
+        detail = (
+            f"Islets and spits under {short(self.resolution)} {unit} long may hardly count. The "
+            f"distances approximate the shortest paths: among {self.pairs:,} pairs of places, half "
+            f"are within {self.median:.1%} of the path, and nine in ten within {self.most:.1%}."
         )
         if self.across:
-            text += (
+            detail += (
                 f" Across barriers they are typically {self.across[0]:.0%} of the path, and in "
                 f"nine of ten at least {self.across[1]:.0%}."
             )
-        text += f" Islets and spits under {rounded(self.resolution, 2)} long may hardly count."
         if self.most > _POOR or (self.across and self.across[1] < _LEAKY):
             job.warn(
-                f"{text} That is poor, so values may show through some barriers. Clip the barriers "
-                "to the study area, or map smaller areas one by one."
+                "Values may show through some barriers. Clip the barriers to the study area, or "
+                f"map smaller areas one by one. {detail} That is poor."
             )
         else:
-            job.info(text)
+            job.info(f"Samples count by their distance around the barriers. {detail}")
 
 
 def measure_fidelity(space: BarrierSpace, coordinates: np.ndarray, job: Job) -> Fidelity:

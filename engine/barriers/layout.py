@@ -12,8 +12,8 @@ from ..data.samples import Samples
 from ..geometry.space import Space
 from ..runtime.errors import InputError
 from ..runtime.job import Job
-from ..runtime.wording import counted
-from .chart import Chart, rounded
+from ..runtime.wording import counted, short
+from .chart import Chart
 from .gaps import are_remote, unseen_gaps
 from .mesh import Mesh
 from .segments import TOLERANCE
@@ -132,7 +132,7 @@ class BarrierLayout:
         return np.array([before, before + steps])[:, steps.any(axis=1) & ~self.landing.is_lost]
 
     def _length(self, length: float) -> str:
-        return f"{rounded(length)} {self._samples[0].space.unit}"
+        return f"{short(length, 3)} {self._samples[0].space.unit}"
 
     def _warn_of_repairs(self, owners: np.ndarray, job: Job) -> None:
         """Warn of tangled rings and closed gaps. `owners` has each line's polygon, if any."""

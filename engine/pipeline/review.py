@@ -112,8 +112,9 @@ def compare_ranges(
         slack = share * np.ptp(values) + 1e-9 * np.abs(values).max()
         if low < values.min() - below - slack or high > values.max() + above + slack:
             job.warn(
-                f"{ranges} They lie far outside the data's range: check for a trend that is "
-                "extrapolated, a model that is too smooth, or a wrong known mean."
+                f"{ranges} They lie far outside the data's range, so no sample confirms them. "
+                "A trend or covariate that goes on beyond the samples can do that. Otherwise "
+                "check for a model that is too smooth, or a wrong known mean."
             )
         else:
             job.info(ranges)

@@ -11,6 +11,12 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def short(value: float, digits: int = 2) -> str:
+    """Write so many significant digits, with an exponent only for extreme numbers."""
+    rounded = float(f"{value:.{digits}g}") + 0.0  # The sum turns -0 into 0.
+    return f"{rounded:,.10g}" if 1e-4 <= abs(rounded) < 1e9 else f"{rounded:g}"
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """Return `` Did you mean X?`` for the known word nearest to a misspelled one, if any is."""
     word = word.lower()

@@ -16,6 +16,7 @@ from ..data.samples import Samples, canonical_order
 from ..data.strata import Strata
 from ..runtime.errors import InputError
 from ..runtime.job import Job
+from ..runtime.wording import short
 from .map_folds import map_folds, neighbor_distances
 from .mapped_area import MappedArea
 
@@ -176,15 +177,16 @@ class ValidationPlan:
         if kind == FoldType.AUTOMATIC and cells <= _OPTIMISTIC * apart:
             return None
         folds = map_folds(area, count or _MAP_FOLDS, self.seed, job)
+        unit = area.samples.space.unit
         words = (
-            f"The map's places lie on average {cells:.3g} from the nearest sample, and the samples "
-            f"{apart:.3g} from each other. "
+            f"The map's places lie on average {short(cells, 3)} {unit} from the nearest sample, "
+            f"and the samples {short(apart, 3)} from each other. "
         )
         if cells > _OPTIMISTIC * apart:
             words += "Leaving one out would therefore understate the map's error. "
         words += (
             f"The samples were hidden in {len(np.unique(folds.numbers))} folds that leave them on "
-            f"average {folds.distance:.3g} from the rest."
+            f"average {short(folds.distance, 3)} from the rest."
         )
         matches = cells / _MISMATCH <= folds.distance <= cells * _MISMATCH
         if not matches:
@@ -201,8 +203,8 @@ def _remark_on_pessimism(area: MappedArea) -> str:
     if not apart > _PESSIMISTIC * cells:
         return ""
     return (
-        f" They lie on average {apart:.3g} from each other, and the map's places only {cells:.3g} "
-        "from them, so its errors are likely smaller."
+        f" They lie on average {short(apart, 3)} {area.samples.space.unit} from each other, and "
+        f"the map's places only {short(cells, 3)} from them, so its errors are likely smaller."
     )
 
 

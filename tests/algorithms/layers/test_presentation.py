@@ -162,6 +162,17 @@ def test_polygons_go_under_the_samples_inside_their_group_and_copies_are_uncheck
     assert tree() == [["site", "samples", group, "area"]]
 
 
+def test_a_layer_that_the_user_has_placed_stays_there_with_its_saved_classes(run, tmp_path):
+    given = {**MAP, "OUTPUT": str(tmp_path / "zinc.tif"), "LEVELS": "200, 500"}
+    root = core.QgsProject.instance().layerTreeRoot()
+    layer = added(
+        root.addGroup("mine"), core.QgsRasterLayer(run("kriging", **given)["OUTPUT"]), "a"
+    )
+    assert ramp(layer)[0] == [200, 500, np.inf]
+    load(run, "kriging", **given)
+    assert tree() == [["mine", "zinc prediction"]]
+
+
 def test_a_report_gives_its_title_and_another_page_does_not(run, tmp_path):
     report = run("describe", INPUT=MEUSE, FIELD="zinc", REPORT=True)["REPORT"]
     assert "zinc" in title_of(report)

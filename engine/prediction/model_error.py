@@ -24,9 +24,9 @@ from ..data.samples import Samples, thinned
 from ..runtime.libraries import spatial, special
 from .score_tables import CHANCES, SCORES
 
-# The first error counts so many times: once for the samples' chance, and once for a model that is
-# only near the truth. With 1, the limits of areas held 82% of the time in the benchmark.
-_ERRORS_OF_THE_SHAPE = 2.0
+# The first error counts so many times, since the model is only near the truth, and few samples tell
+# of the extremes. It was chosen on other surveys than those of the benchmark.
+_ERRORS_OF_THE_SHAPE = 3.0
 # The expansion holds for moderate errors. Beyond these bounds on z and on γ/(3√n), it levels off.
 _FARTHEST, _MOST_BEND = 2.0, 0.5
 # So many samples show how clustered they are. This round number bounds the time.
@@ -74,8 +74,11 @@ class ModelError:
         bends = cubes / (variances**1.5 + 1e-300) / (3 * sample_count**0.5)
         slopes = deviations @ (CHANCES * SCORES) / (CHANCES @ SCORES**2)
         rests = deviations - slopes[..., None] * SCORES
-        rests *= np.sqrt(shares[:, :, None, None] * CHANCES) * units[:, None, :, None]
-        covariances = np.einsum("tqak,tqbk->tab", rests, rests) / sample_count
+        pooled = np.einsum("tqak,tqbk->tab", rests * (shares[..., None, None] * CHANCES), rests)
+        # The points err in step, so their standard deviations add up, and not their variances.
+        spreads = np.einsum("tq,tqa->ta", shares, np.sqrt(rests**2 @ CHANCES))
+        scales = units * spreads / (np.sqrt(np.einsum("taa->ta", pooled)) + 1e-150)
+        covariances = pooled * scales[:, None] * scales[..., None] / sample_count
         bends = np.clip(bends, -_MOST_BEND, _MOST_BEND)
         return cls(_ERRORS_OF_THE_SHAPE * covariances, bends, variances * units**2)
 

@@ -26,7 +26,7 @@ def test_a_lognormal_mean_errs_by_what_is_not_straight_and_more_upward():
     mean, straight = np.exp(0.125), 0.5 * np.exp(0.125)
     rest = np.exp(0.5) - mean**2 - straight**2
     lower, upper = np.quantile(with_error(np.exp(SCORES / 2), np.full(4000, mean)), [0.05, 0.95])
-    assert mean - lower == pytest.approx(1.645 * (2 * rest / 100) ** 0.5, rel=0.05)
+    assert mean - lower == pytest.approx(1.645 * (3 * rest / 100) ** 0.5, rel=0.05)
     assert upper - mean > 1.1 * (mean - lower)
 
 

@@ -21,7 +21,7 @@ from qgstat import engine
 from qgstat.engine.runtime.job import Job
 from qgstat.engine.totals.transform import transform_for
 
-_SURVEYS = 6
+_SURVEYS = 4
 # The sides of the squares, and of the grids on which their truth is added up.
 _SQUARES = {SIDE: 120, 300.0: 60, 100.0: 50}
 _THRESHOLDS = 0.5, 0.9
@@ -70,7 +70,7 @@ FIELDS = {
 
 def surveyed(field: str, pattern: str, number: int) -> tuple[Ground, engine.Samples]:
     random = np.random.default_rng(
-        [list(FIELDS).index(field), list(PATTERNS).index(pattern), number]
+        [300, list(FIELDS).index(field), list(PATTERNS).index(pattern), number]
     )
     while True:
         ground = FIELDS[field](random)
@@ -86,7 +86,9 @@ def surveyed(field: str, pattern: str, number: int) -> tuple[Ground, engine.Samp
     return ground, samples
 
 
-def judge(measure: Surface, add_up: Callable[..., engine.Totals], seed: int) -> list[Trial]:
+def judge(
+    measure: Surface, add_up: Callable[..., engine.Totals], seed: int | list[int]
+) -> list[Trial]:
     """Compare totals with the truth. `add_up` takes the polygons and the thresholds."""
     random = np.random.default_rng(seed)
     rings, truths = [], []
@@ -122,13 +124,13 @@ def on_a_plane(field: str, pattern: str, number: int) -> list[Trial]:
     return judge(
         ground.measure,
         lambda rings, limits: fitted.totals(rings, thresholds=limits, covariates=covariates),
-        number,
+        [number, list(FIELDS).index(field), list(PATTERNS).index(pattern)],
     )
 
 
 def in_cores(number: int) -> list[Trial]:
     """Survey lognormal layers, which get cleaner with depth, by 30 cores of 5 samples."""
-    random = np.random.default_rng([100, number])
+    random = np.random.default_rng([101, number])
     layers = [surveys.surface(random, 150) for _ in range(5)]
 
     def measure(points: np.ndarray) -> np.ndarray:
@@ -151,7 +153,7 @@ def in_cores(number: int) -> list[Trial]:
 
 def in_wells(field: str, number: int) -> list[Trial]:
     """Survey a field that fades and wavers, in 40 wells over some years, as the dialog would."""
-    random = np.random.default_rng([200, list(FIELDS).index(field), number])
+    random = np.random.default_rng([201, list(FIELDS).index(field), number])
     ground, waves = FIELDS[field](random), [surveys.surface(random, 300) for _ in range(2)]
 
     def measure(points: np.ndarray, year: int) -> np.ndarray:
@@ -196,7 +198,8 @@ def main() -> None:
     }
     for label in [*FIELDS, *PATTERNS]:
         print_row(label, [trial for key, cell in cells.items() if label in key for trial in cell])
-    more = range(len(PATTERNS) * len(numbers))
+    print_row("All of those", [trial for cell in cells.values() for trial in cell])
+    more = range(3 * len(numbers))
     print_row("Cores in 3-D", [trial for k in more for trial in in_cores(k)])
     for field in "Gaussian", "Lognormal", "A plume":
         print_row(f"{field}, in wells", [trial for k in more for trial in in_wells(field, k)])

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...engine import Areas, Samples
+from ...engine import Areas, Fitted, Samples, Totals
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
+from ...engine.totals.rows import EXTENSIVE
 from ..layers.shapes import Shape
 from ..layers.sizes import area_scales, is_distorted, size_unit
 from ..running.run import Run
@@ -106,17 +107,20 @@ class Measure:
     is_volume: bool
     unit: str
 
-    def areas(self, shapes: Sequence[Shape]) -> Areas:
+    def add_up(self, fitted: Fitted, shapes: Sequence[Shape], *times: Any, **asked: Any) -> Totals:
+        """Return `Fitted.totals` of some shapes, with true areas."""
+        totals, frame = partial(fitted.totals, factor=self.factor, **asked), self.distortion
         if not self.heights:
-            return Areas(shapes)
-        return Areas(shapes, sum(self.heights) / 2, self.heights[1] - self.heights[0])
-
-    @property
-    def weighting(self) -> Any:
-        """The thickness, times what makes the areas of a distorting projection true."""
-        if self.distortion is None:
-            return self.thickness
-        return partial(_true_thickness, self.thickness, self.distortion)
+            thickness = partial(_true_thickness, self.thickness, frame) if frame else self.thickness
+            return totals(shapes, *times, thickness=thickness)
+        low, high = self.heights
+        results = totals(Areas(shapes, (low + high) / 2, high - low))
+        if frame is None:
+            return results
+        # A body in 3-D is small beside the globe, so one scale serves it.
+        middles = [shape[0][0].mean(axis=0) if shape else (np.nan, np.nan) for shape in shapes]
+        scales = area_scales(frame, np.array(middles))[results.polygon]
+        return replace(results, **{name: getattr(results, name) * scales for name in EXTENSIVE})
 
     def total_unit(self, name: str) -> str:
         """Name the unit of the total of a field, such as ``lead × m³ × 0.0016``."""

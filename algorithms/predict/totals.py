@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from ... import engine
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
-from ...engine.totals.question import Question
+from ...engine.totals.question import TOTALS, Question
 from ...engine.totals.rows import COLUMNS
 from ...engine.totals.transform import transform_for
 from ..base.algorithm import Algorithm
@@ -113,7 +112,7 @@ class TotalsAlgorithm(Algorithm):
     def check(self, run: Run) -> None:
         measure.check(run)
         factor = run.number("FACTOR")
-        Question((), run.number("THICKNESS"), 1.0 if factor is None else factor)
+        Question(_thresholds(run), run.number("THICKNESS"), 1.0 if factor is None else factor)
         engine.AutomaticMap("amounts", run.number("MINIMUM"), run.number("MAXIMUM"))
         if not 0 < _confidence(run) < 1:
             raise InputError("CONFIDENCE must lie between 0 and 100%, as 90 does.")
@@ -137,24 +136,27 @@ class TotalsAlgorithm(Algorithm):
         measured = measure.read(run, layers.frame, layers.samples[0], job)
         sampled = times.read(run, layers, job.part(0.05, 0.05)) if in_time else None
         wanted = sampled.wanted(run, job) if sampled else np.empty(0)
+        TOTALS.check(len(table) * max(len(wanted), 1))
         fitted = _fit(run, layers, sampled, wanted, job.part(0.05, 0.35))
-        add_up = partial(
-            fitted.totals,
-            thickness=measured.weighting,
-            factor=measured.factor,
-            confidence=_confidence(run),
-        )
-        at_polygons = layers.covariates.at_targets(table)
-        totals = add_up(
-            measured.areas(shapes),
+        at_polygons, confidence = layers.covariates.at_targets(table), _confidence(run)
+        totals = measured.add_up(
+            fitted,
+            shapes,
             *([sampled.clock.as_read(wanted)] if sampled else []),
-            thresholds=sorted(set(run.numbers("THRESHOLDS"))),
+            thresholds=_thresholds(run),
             covariates=at_polygons,
+            confidence=confidence,
             feedback=job.part(0.35, 0.8),
         )
-        answer = Answer(fitted, table, shapes, layers.frame, measured, at_polygons, add_up, totals)
+        answer = Answer(
+            fitted, table, shapes, layers.frame, measured, at_polygons, confidence, totals
+        )
         _write(run, answer, sampled, job.part(0.8, 0.83))
-        write_report(run, answer, _confidence(run), job.part(0.83, 1))
+        write_report(run, answer, job.part(0.83, 1))
+
+
+def _thresholds(run: Run) -> list[float]:
+    return sorted(set(run.numbers("THRESHOLDS")))
 
 
 def _confidence(run: Run) -> float:

@@ -14,8 +14,9 @@ from ..layers import styles
 from ..sources.features import Table
 from .page import Page
 
-# Thresholds that span more than this factor are drawn on a logarithmic axis.
-_WIDE_SPAN = 20
+# Thresholds that span more than this factor are drawn on a logarithmic axis. Below the second
+# factor, it has room for labels at 2 and 5.
+_WIDE_SPAN, _FEW_DECADES = 20, 200
 # The curves leave out this share of the values at each end, where they are all but flat.
 _TRIMMED = 0.01
 # So many thresholds draw a smooth curve.
@@ -38,6 +39,13 @@ def rounded(value: float) -> str:
         return f"{value:.4g}"
     decimals = 3 - math.floor(math.log10(abs(value)))
     return f"{round(value, decimals):,.0f}" if decimals <= 0 else f"{value:.4g}"
+
+
+def as_percent(share: float) -> str:
+    """Write a share so that a little is not 0%, and nearly all is not 100%."""
+    if 0 < share < 0.005 or 0.995 < share < 1:
+        return "under 1%" if share < 0.5 else "over 99%"
+    return f"{share:.0%}"
 
 
 def with_limits(estimate: float, lower: float, upper: float, unit: str = "") -> str:
@@ -90,6 +98,8 @@ def add_curves(
             axes.set(xlabel=literal(f"threshold of {name}"), ylabel=literal(label))
             if _is_wide(thresholds[0], thresholds[-1]):
                 axes.set_xscale("log")
+                if thresholds[-1] < _FEW_DECADES * thresholds[0]:
+                    axes.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
                 axes.xaxis.set_major_formatter("{x:g}")
             axes.grid(color="#eeeeee")
 

@@ -13,7 +13,7 @@ from ..layers.sizes import size_unit
 from ..running.run import Run
 from ..sources.crs import Frame
 from ..sources.features import Table
-from .amounts import MOST_ROWS, Band, add_curves, polygon_labels, rounded, with_limits
+from .amounts import MOST_ROWS, Band, add_curves, as_percent, polygon_labels, rounded, with_limits
 from .page import Page, report
 
 _LIMITS = "90% of the realizations lie within"
@@ -88,7 +88,7 @@ def _add_amounts(
         page.label(
             f"Above {threshold:g}",
             f"{_worded(sizes[:, column], unit)} lies above it, which is "
-            f"{sizes[:, column].mean() / size:.0%} of the {noun}. It holds a total of "
+            f"{as_percent(sizes[:, column].mean() / size)} of the {noun}. It holds a total of "
             f"{_worded(totals[:, column])}.",
         )
     bands = {

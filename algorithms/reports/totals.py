@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -23,6 +23,7 @@ from .amounts import (
     MOST_ROWS,
     Band,
     add_curves,
+    as_percent,
     curve_thresholds,
     draw_band,
     polygon_labels,
@@ -35,10 +36,7 @@ from .series import time_axes
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """The `totals` of a `table` of polygons with these `shapes` and `covariates`.
-
-    `add_up` is `Fitted.totals` with the thickness, the factor and the confidence of the run.
-    """
+    """The `totals` of a `table` of polygons with these `shapes` and `covariates`."""
 
     fitted: Fitted
     table: Table
@@ -46,7 +44,7 @@ class Answer:
     frame: Frame
     measure: Measure
     covariates: Mapping[str, Any]
-    add_up: Callable[..., Totals]
+    confidence: float
     totals: Totals
 
     @property
@@ -72,20 +70,22 @@ class Answer:
             for name, given in self.covariates.items()
         }
         fitted = self.fitted
-        return self.add_up(
-            self.measure.areas([_union(self.shapes)]),
+        return self.measure.add_up(
+            fitted,
+            [_union(self.shapes)],
             *([fitted.clock.as_read(times)] if isinstance(fitted, FittedSpaceTime) else []),
             thresholds=thresholds,
             covariates=covariates,
+            confidence=self.confidence,
             feedback=job.muted(),
         )
 
 
-def write_report(run: Run, answer: Answer, confidence: float, job: Job) -> None:
+def write_report(run: Run, answer: Answer, job: Job) -> None:
     with report(run, f"Totals of {answer.name}") as page:
         if not page:
             return
-        whole, level = answer.totals, f"{100 * confidence:g}%"
+        whole, level = answer.totals, f"{100 * answer.confidence:g}%"
         if len(answer.shapes) > 1:
             whole = answer.together(answer.thresholds, answer.times, job.part(0, 0.5))
         _add_sentences(page, answer, whole, level)
@@ -129,8 +129,8 @@ def _add_sentences(page: Page, answer: Answer, whole: Totals, level: str) -> Non
         held = f" It holds a total of {_cell(whole, 'total', row)}, at a mean of "
         page.label(
             f"Above {whole.threshold[row]:g}",
-            f"{_cell(whole, 'size', row, measure.unit)} lies above it, which is {share:.0%} of the "
-            f"{'volume' if measure.is_volume else 'area'}."
+            f"{_cell(whole, 'size', row, measure.unit)} lies above it, which is "
+            f"{as_percent(share)} of the {'volume' if measure.is_volume else 'area'}."
             + (f"{held}{_cell(whole, 'mean', row)}." if share > 0 else ""),
         )
 

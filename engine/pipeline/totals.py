@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,9 +25,9 @@ from ..runtime.libraries import spatial
 from ..totals.amounts import Amounts, request_for
 from ..totals.bodies import Body, Points
 from ..totals.draws import draw_means, errors_of_sums
-from ..totals.question import Question
+from ..totals.question import TOTALS, Question
 from ..totals.review import SLIVER, named, review_bodies
-from ..totals.rows import COLUMNS, Totals, rows_of
+from ..totals.rows import COLUMNS, EXTENSIVE, Totals, rows_of
 from .conditioned import Conditioned
 from .node_copulas import NodeCopulas
 from .predicting import Query, locator
@@ -52,17 +52,18 @@ def find_totals(conditioned: Conditioned, places: Any, question: Question, job: 
         raise InputError(f"The field is a number from 0 to {len(conditioned.samples) - 1}.")
     areas = places if isinstance(places, Areas) else Areas(places)
     bodies = _bodies(conditioned.variables[0], areas, question)
+    TOTALS.check(len(bodies) * len(question.times))
     sites = review_bodies(bodies, conditioned.variables[question.field].samples, job.part(0, 0.03))
     adder = _Adder(conditioned, question, len(bodies), job.part(0.03, 0.06))
     shape = len(question.times), len(bodies), 1 + len(question.thresholds)
     results = np.full((*shape, len(COLUMNS)), np.nan)
-    batches = list(_batches(bodies, sites, areas.discretization**2))
+    batches = list(_batches(_tasks(bodies, sites, areas.discretization**2)))
     # A model in time keeps the systems of the last few times, so those change slowest.
     steps = list(itertools.product(enumerate(question.times), batches))
     for done, ((moment, time), tasks) in enumerate(steps):
         step = job.part(0.06, 1).part(done / len(steps), (done + 1) / len(steps))
-        for task, rows in zip(tasks, adder.rows(tasks, time, step)):
-            results[moment, task.number] = rows
+        for number, rows in adder.rows(tasks, time, step):
+            results[moment, number] = rows
     adder.conclude(job)
     results[..., COLUMNS.index("total") :] *= question.factor
     polygon, times, threshold = np.meshgrid(
@@ -122,21 +123,27 @@ class _Task:
     may_refine: bool
 
 
-def _batches(bodies: Sequence[Body], sites: np.ndarray, columns: int) -> Iterator[list[_Task]]:
-    """Yield bodies that lie near each other, and so share kriging systems.
+def _tasks(bodies: Sequence[Body], sites: np.ndarray, columns: int) -> Iterator[_Task]:
+    """Yield the bodies that have an area. Neighbors follow each other, to share kriging systems.
 
     Each gets so many `columns`, or enough if that is 0.
     """
-    numbers, batch, filled = np.flatnonzero(sites), [], 0
+    numbers = np.flatnonzero(sites)
     corners = [bodies[number].parts[0][0][0] for number in numbers]
     for number in numbers[spatial.cKDTree(corners, leafsize=1).indices].tolist():
         body, count = bodies[number], int(sites[number])
         enough = max(min(_POINTS_PER_SITE * count, _MOST_POINTS) // body.layers, _FEWEST_COLUMNS)
-        batch.append(_Task(body, number, count, columns or enough, not columns))
-        filled += batch[-1].columns * body.layers
-        if filled >= _POINTS_IN_A_BATCH:
+        yield _Task(body, number, count, columns or enough, not columns)
+
+
+def _batches(tasks: Iterable[_Task]) -> Iterator[list[_Task]]:
+    batch, points = [], 0
+    for task in tasks:
+        batch.append(task)
+        points += task.columns * task.body.layers
+        if points >= _POINTS_IN_A_BATCH:
             yield batch
-            batch, filled = [], 0
+            batch, points = [], 0
     if batch:
         yield batch
 
@@ -158,14 +165,14 @@ class _Reading:
         error = errors_of_sums(areas, values) / (areas @ np.abs(values) or 1.0)
         columns = min(task.columns * (error / _TOLERANCE) ** 2, _MOST_POINTS / task.body.layers)
         is_worth_it = task.may_refine and columns > 2 * task.columns
-        return replace(task, columns=int(columns)) if is_worth_it else None
+        return replace(task, columns=int(columns), may_refine=False) if is_worth_it else None
 
 
 class _Adder:
     """Adds up a model's map over some bodies at a time, of which there are `count`."""
 
     def __init__(self, conditioned: Conditioned, question: Question, count: int, job: Job) -> None:
-        self._conditioned, self._question = conditioned, question
+        self._question = question
         self._locator = locator(conditioned, Query(question.covariates), None, job)
         for name, given in self._locator.covariates.items():
             if not callable(given) and np.shape(given) != (count,):
@@ -175,21 +182,27 @@ class _Adder:
         self._review = Review(conditioned, len(self._predictor.names))
         self._unmapped = np.zeros(count)
 
-    def rows(self, tasks: Sequence[_Task], time: float, job: Job) -> Iterator[np.ndarray]:
-        """Yield the results of some bodies, at a time or NaN."""
-        first = self._read(tasks, time, job.part(0, 0.3))
-
-        def readings() -> Iterator[_Reading]:
-            for reading in first:
-                if finer := reading.finer():
-                    (reading,) = self._read([finer], time, job.part(0.3, 0.3))
-                self._review.add(reading.estimates)
-                sizes, number = reading.points.sizes, reading.task.number
-                unmapped = sizes @ np.isnan(reading.amounts.means) / (sizes.sum() or 1.0)
-                self._unmapped[number] = max(self._unmapped[number], unmapped)
-                yield reading
-
-        return job.part(0.3, 1).map(self._rows, readings(), len(tasks))
+    def rows(
+        self, tasks: Sequence[_Task], time: float, job: Job
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield the number and the results of each of some bodies, at a time or NaN."""
+        readings, again = [], []
+        for reading in self._read(tasks, time, job.part(0, 0.3)):
+            if finer := reading.finer():
+                again.append(finer)
+                continue
+            readings.append(reading)
+            self._review.add(reading.estimates)
+            sizes, number = reading.points.sizes, reading.task.number
+            unmapped = sizes @ np.isnan(reading.amounts.means) / (sizes.sum() or 1.0)
+            self._unmapped[number] = max(self._unmapped[number], unmapped)
+        done = 0.3 + 0.7 * len(readings) / len(tasks)
+        results = list(job.part(0.3, done).map(self._rows, readings, len(readings)))
+        yield from zip((reading.task.number for reading in readings), results)
+        batches = list(_batches(again))
+        for k, batch in enumerate(batches):
+            step = job.part(done, 1).part(k / len(batches), (k + 1) / len(batches))
+            yield from self.rows(batch, time, step)
 
     def conclude(self, job: Job) -> None:
         self._review.conclude("points in the polygons", False, job)
@@ -227,7 +240,7 @@ class _Adder:
             results = np.full(len(COLUMNS), np.nan)
             # Ground without thickness holds nothing, and has no mean.
             if not sizes.any() and not np.isnan(reading.points.thicknesses).all():
-                results[COLUMNS.index("size") :] = 0.0
+                results[np.isin(COLUMNS, EXTENSIVE)] = 0.0
             return results
         targets, amounts = reading.targets.take(used), reading.amounts.take(used)
         size = sizes[used].sum()

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..prediction.copula import Copula
 from ..prediction.model_error import ModelError
-from ..prediction.score_tables import SCORES, columns_of
+from ..prediction.score_tables import CHANCES, SCORES, columns_of
 from ..runtime.algebra import product
 from ..runtime.job import slices
 from ..runtime.libraries import linalg, sparse, special
@@ -25,6 +25,8 @@ from .amounts import Amounts
 DRAWS = 2000
 # Below this share of the nodes' variance, the covariance of two sums is mostly chance.
 _LEAST_SHARE = 0.04
+# A higher power would distort the draws. It arises only where the map is all but certain.
+_HIGHEST_POWER = 1.5
 # A round number that bounds the memory of the nodes times the draws.
 _VALUES_AT_ONCE = 500_000
 # This is added to the diagonal, since the correlations of a smooth model are all but singular.
@@ -88,8 +90,7 @@ def _choose_nodes(shares: np.ndarray, doubts: np.ndarray, count: int) -> _Nodes:
 
 def _draw_sums(copula: Copula, tables: np.ndarray, shares: np.ndarray, seed: int) -> np.ndarray:
     """Draw the (`DRAWS`, amounts, 2) sums of the nodes' (Q, amounts, K) `tables` in each sample."""
-    middle = len(SCORES) // 2
-    slopes = shares.sum(axis=1) * (tables[:, 0, middle + 8] - tables[:, 0, middle - 8])
+    slopes = shares.sum(axis=1) * (tables[:, 0] @ (CHANCES * SCORES))
     scores = _draw_scores(copula.correlations[0], slopes * np.sqrt(1 - copula.noise[0]), seed)
     weighted = np.einsum("qak,qs->qkas", copula.smoothed(tables), shares)
     weighted = weighted.reshape(len(shares) * len(SCORES), -1)
@@ -138,7 +139,7 @@ def _narrowed(sums: np.ndarray, expected: float, error: float) -> np.ndarray:
         return expected + error * special.ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
     true_variance = max(variance - np.diff(sums).var() / 4, _LEAST_SHARE * variance)
     factor = np.sqrt((true_variance + error**2) / variance)
-    if draws.min() < 0 or expected < 0 or factor > 1.5:
+    if draws.min() < 0 or expected < 0 or factor > _HIGHEST_POWER:
         return expected + factor * (draws - draws.mean())
     powers = (draws / draws.max()) ** factor
     return expected * powers / powers.mean()

@@ -9,7 +9,18 @@ from dataclasses import dataclass
 from ..data.targets import Covariates
 from ..prediction.distribution import Request
 from ..runtime.errors import InputError
+from ..runtime.limits import Limit
 from .bodies import Thickness
+
+# Each takes about a tenth of a second, so this many take hours.
+TOTALS = Limit(
+    100_000,
+    "totals, one for each polygon and time",
+    "Give fewer TIMES, or merge POLYGONS. For the means of many small polygons, use the automatic "
+    "map at features.",
+)
+# The memory of the draws grows with their number.
+_THRESHOLDS = Limit(100, "thresholds of totals", "Give fewer THRESHOLDS: the report has a curve.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +37,7 @@ class Question:
 
     def __post_init__(self) -> None:
         Request(confidence=self.confidence, thresholds=tuple(self.thresholds))
+        _THRESHOLDS.check(len(self.thresholds))
         thickness = self.thickness
         if not (thickness is None or callable(thickness) or 0 < thickness < math.inf):
             raise InputError(

@@ -12,6 +12,8 @@ COLUMNS = tuple(
     name + limit for name in ("mean", "size", "total") for limit in ("", "_lower", "_upper")
 )
 """The results in each row."""
+EXTENSIVE = COLUMNS[3:]
+"""Those that grow with the ground: the sizes and the totals."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,9 @@ def rows_of(
     The means of its `amounts` have these `expected` values, and (amounts, N) `draws`.
     """
     tails, count = ((1 - confidence) / 2, (1 + confidence) / 2), len(amounts.thresholds)
-    mean = _with_limits(expected[0], draws[0], tails)
+    # No mean lies beyond the values that the map allows, such as 100%.
+    lowest, highest = amounts.quantiles.min(), amounts.quantiles.max()
+    mean = _with_limits(expected[0], np.clip(draws[0], lowest, highest), tails)
     rows = [np.r_[mean, [size] * 3, size * mean]]
     # A share of less than half a point is none.
     least = 0.5 / len(amounts.means)
@@ -68,6 +72,8 @@ def rows_of(
         if is_below:
             share, shares = max(1 - share, 0), 1 - shares
         excess, excesses = expected[k + count] * (share > 0), np.maximum(draws[k + count], 0)
+        room = max(highest - threshold, 0)
+        excess, excesses = min(excess, room * share), np.minimum(excesses, room * shares)
         is_some = (shares >= min(least, share)) & (shares > 0)
         grade = excess / share if share > 0 else np.nan
         mean = threshold + _with_limits(grade, excesses[is_some] / shares[is_some], tails)
@@ -75,7 +81,18 @@ def rows_of(
         total = _with_limits(excess + threshold * share, totals, tails)
         shares = np.where(np.minimum(shares, 1 - shares) < least, shares.round(), shares)
         rows.append(np.r_[mean, size * _with_limits(share, shares, tails), size * total])
-    return np.array(rows)
+    return _in_order(np.array(rows), amounts)
+
+
+def _in_order(rows: np.ndarray, amounts: Amounts) -> np.ndarray:
+    """Keep the limits from rising with the threshold, as the noise of the draws can make them."""
+    order = np.argsort([-np.inf, *amounts.thresholds])
+    for name in ("size", "total") if amounts.quantiles.min() >= 0 else ("size",):
+        estimate = COLUMNS.index(name)
+        for limit in estimate + 1, estimate + 2:
+            rows[order, limit] = np.minimum.accumulate(rows[order, limit])
+        rows[:, estimate + 2] = np.maximum(rows[:, estimate + 2], rows[:, estimate])
+    return rows
 
 
 def _with_limits(estimate: float, draws: np.ndarray, tails: tuple[float, float]) -> np.ndarray:

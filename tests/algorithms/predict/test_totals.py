@@ -103,6 +103,7 @@ def test_odd_polygons_are_measured_or_named(run):
     assert len(run.feedback.warnings) == 4
 
 
+@pytest.mark.slow
 def test_3d_samples_give_the_volume_between_two_heights(run):
     depths = np.tile([0.5, 1.5, 2.5, 3.5], 15)
     lead = np.repeat(VALUES[:15], 4) / 20 + 100 - 20 * depths + np.sin(np.arange(60))
@@ -111,6 +112,10 @@ def test_3d_samples_give_the_volume_between_two_heights(run):
     table = run.table("totals", Z_TOP=1, Z_BOTTOM=3, **given)
     assert table["size"] == pytest.approx([2e6, 1e6], rel=0.1) and table["size_unit"][0] == "m³"
     assert table["mean"] == pytest.approx([63, 72.5], rel=0.03)
+    moved = reproject(np.repeat(PLACES[:15], 4, axis=0), "EPSG:28992", "EPSG:3857")
+    stretched = {**given, "INPUT": points(moved, "EPSG:3857", lead=lead, depth=depths)}
+    upside_down = run.table("totals", Z_TOP=3, Z_BOTTOM=1, **stretched)
+    assert upside_down["total"][0] == pytest.approx(table["total"][0], rel=0.01)
     run("totals", Z_TOP=-1, Z_BOTTOM=-3, **given)
     assert run.warned("Z from 0.5 to 3.5", "signs")
 
@@ -140,6 +145,7 @@ def test_times_give_a_series_and_one_outside_the_records_is_named(run):
         ("Clear .*THICKNESS", {"Z_FIELD": "lead", "THICKNESS": 1}),
         ("needs the time of each sample", {"TIMES": "2020"}),
         ("through time cannot use .*MAXIMUM", {"TIME_FIELD": "lead", "MAXIMUM": 1000}),
+        ("101 thresholds", {"THRESHOLDS": ", ".join(map(str, range(101)))}),
         ("between 0 and 100%", {"CONFIDENCE": 100}),
     ],
 )

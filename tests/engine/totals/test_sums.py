@@ -80,6 +80,22 @@ def test_a_fitted_model_widens_the_limits_of_an_area_but_not_of_a_gaussian_mean(
     assert uncertain.size_upper[1] - known.size[1] > 1.3 * (known.size_upper[1] - known.size[1])
 
 
+def test_limits_never_rise_with_the_threshold():
+    thresholds = [11.002, 11, 11.003, 11.001, 0]
+    totals = totals_of(qg.Kriging("Nug + Exp", "log"), SAMPLES, [PLOT], thresholds=thresholds)
+    order = np.argsort([-1, *thresholds])
+    for limits in totals.size_lower, totals.size_upper, totals.total_lower, totals.total_upper:
+        assert (np.diff(limits[order]) <= 1e-9 * limits[0]).all()
+
+
+def test_slivers_and_specks_have_their_areas_and_limits():
+    totals = totals_of(qg.Kriging(MODEL), SAMPLES, [SQUARE * (1e-6, 1), SQUARE * 1e-6 + 500])
+    assert totals.size == pytest.approx([1, 1e-6], rel=1e-4)
+    speck = qg.Kriging(MODEL).fit(SAMPLES).predict([[500, 500]], block=1e-3, confidence=0.9)
+    assert totals.mean_upper[1] == pytest.approx(speck.upper[0], abs=0.01)
+    assert totals.mean_lower[0] < totals.mean[0] < totals.mean_upper[0]
+
+
 def test_thresholds_beyond_all_values_give_all_and_nothing():
     totals = totals_of(qg.Kriging(MODEL), SAMPLES, [PLOT], thresholds=[-1e3, 1e3])
     assert totals.size_lower == pytest.approx([160_000, 160_000, 0])
@@ -139,6 +155,12 @@ def test_values_below_a_detection_limit_count_for_less_than_it():
     assert totals.mean_lower[0] < full.mean[0] < totals.mean_upper[0]
     assert totals.size_lower[1] < full.size[1] < totals.size_upper[1]
     assert (totals.total[0] - totals.total[1]) / (1e6 - totals.size[1]) < 0.9 * limit
+
+
+def test_limits_keep_to_the_bounds_of_the_map():
+    cover = qg.Samples(POINTS, np.minimum(100, 110 + 10 * (VALUES - 10)))
+    totals = totals_of(qg.AutomaticMap(maximum=100), cover, [PLOT, PLOT / 20], thresholds=[99])
+    assert totals.mean_lower.max() < 100 and totals.mean_upper.max() <= 100 + 1e-9
 
 
 def test_a_lake_with_its_shore_has_the_volume_of_its_bowl():

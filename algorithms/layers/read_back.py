@@ -37,7 +37,7 @@ class RowCount:
         for feature in features:
             self.rows += 1
             lacks_shape = self._is_spatial and feature.geometry().isEmpty()
-            self.sparse += lacks_shape or all(plain(v) in (None, "") for v in feature.attributes())
+            self.sparse += lacks_shape or _is_blank(feature)
             yield feature
 
     def require(self, stored: int, destination: str, job: Job) -> None:
@@ -49,6 +49,13 @@ class RowCount:
                 f"{destination} holds {stored:,} of {counted(self.rows, 'row')}, since its format "
                 "drops those without a geometry or without any value. A .gpkg file keeps them."
             )
+
+
+def _is_blank(feature: QgsFeature) -> bool:
+    """Tell whether a feature has no value. The first mostly shows it, and is quick to read."""
+    if feature.attributeCount() and plain(feature.attribute(0)) not in (None, ""):
+        return False
+    return all(plain(value) in (None, "") for value in feature.attributes())
 
 
 def read_draft(path: Path, tally: RowCount, destination: str, job: Job) -> None:

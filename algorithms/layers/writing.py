@@ -116,6 +116,7 @@ def write_extended(
     rows: np.ndarray | None = None,
     places: np.ndarray | None = None,
     replaced: Mapping[str, np.ndarray] | None = None,
+    has_index: bool = True,
 ) -> dict[str, str]:
     """Write the table's features, or its `rows`, with more fields. Return their new names.
 
@@ -140,22 +141,32 @@ def write_extended(
 
     def features() -> Iterator[QgsFeature]:
         owners, shapes = table.owners[rows].tolist(), table.owners[places].tolist()
+        no_id, first_new = QgsFeature().id(), len(source.fields())
         for count, place in enumerate(np.argsort(rows, kind="stable").tolist()):
             if not count % ROWS_BETWEEN_CHECKS:
                 job.progress(count / len(rows))
-            attributes, feature = originals[owners[place]].attributes(), QgsFeature(fields)
+            # A copy spares turning its values into Python's, unless most values are new anyway.
+            feature = QgsFeature(originals[owners[place]])
+            feature.setId(no_id)
+            feature.setFields(fields, False)
+            if len(columns) > first_new:
+                feature.setAttributes([*feature.attributes(), *values[place]])
+            elif columns:
+                feature.resizeAttributes(first_new + len(columns))
+                for index, value in enumerate(values[place], first_new):
+                    feature.setAttribute(index, value)
             for index, numbers in changes.items():
-                attributes[index] = numbers[place]
-            feature.setAttributes([*attributes, *values[place]] if columns else attributes)
-            geometry = originals[shapes[place]].geometry()
-            if explode and not geometry.isEmpty():
-                geometry = QgsGeometry(QgsPoint(*table.points[places[place]].tolist()))
-            feature.setGeometry(geometry)
+                feature.setAttribute(index, numbers[place])
+            if explode and not originals[shapes[place]].geometry().isEmpty():
+                feature.setGeometry(QgsGeometry(QgsPoint(*table.points[places[place]].tolist())))
+            elif shapes[place] != owners[place]:
+                feature.setGeometry(originals[shapes[place]].geometry())
             yield feature
 
     repeats = len(np.unique(rows)) < len(rows)
     new_keys = explode or repeats or _has_unfit_keys(source.fields(), originals)
-    names = _write(run, name, _Layout(fields, kind, source.sourceCrs(), new_keys), features())
+    layout = _Layout(fields, kind, source.sourceCrs(), new_keys, has_index=has_index)
+    names = _write(run, name, layout, features())
     return dict(zip(columns, names[-len(columns) :]))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from qgis.core import QgsRenderContext
-from qgis.PyQt.QtCore import QDateTime, Qt, QTime
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from ...engine.cleaning import wording
 from ...engine.cleaning.clean import Bounds, Cleaning, Readings, Reason, clean
@@ -19,7 +19,7 @@ from ..layers import styles
 from ..layers.presenting import Style
 from ..layers.shapes import ShapeLookup, read_shapes
 from ..layers.times import as_python
-from ..layers.writing import write_extended
+from ..layers.writing import sink_destination, write_extended
 from ..listing.entry import Section
 from ..parameters import declare
 from ..reports import cleaning as cleaning_report
@@ -30,8 +30,10 @@ from ..sources.features import Table
 
 # Losing more than this share of the readings with a value in the mask is worth a warning.
 _MOST_REMOVED = 0.5
+# A GeoPackage's index of more points takes as long as their cleaning, and a map does not use it.
+_MOST_INDEXED = 500_000
 # In millimeters. Dots of the usual size and outline would merge into a black band.
-_DOT_SIZE = 1.2
+_DOT_SIZE = 1.6
 
 
 class CleanReadings(Algorithm):
@@ -67,9 +69,9 @@ class CleanReadings(Algorithm):
             declare.main(
                 declare.field("TIME_FIELD", "Time field (unset: the order of the rows)", time_hint)
             ),
-            declare.main(declare.number("MINIMUM", "Lowest possible value", minimum_hint)),
+            declare.main(declare.number("MINIMUM", "Least possible value", minimum_hint)),
             declare.main(
-                declare.number("MAXIMUM", "Highest possible value", "Higher values are removed.")
+                declare.number("MAXIMUM", "Greatest possible value", "Higher values are removed.")
             ),
             declare.main(declare.source("MASK", "Mask polygons", mask_hint, declare.POLYGONS)),
             declare.sink(
@@ -139,7 +141,9 @@ def _times(table: Table, field: str) -> tuple[np.ndarray, bool]:
     kind = next((type(cell) for cell in cells if cell is not None), None)
     if kind not in (QDateTime, QTime):
         what = f"The field {field} of {table.name}"
-        return reading_times(list(map(as_python, cells)), what, table.job)
+        return reading_times(
+            list(map(as_python, cells)) if kind is QDate else cells, what, table.job
+        )
     return np.array(list(map(_seconds, cells))), True
 
 
@@ -190,6 +194,9 @@ def _write_kept(
     """Write the kept readings, and return the name of the field with their values as they were."""
     rows, raw = np.flatnonzero(result.is_kept), f"{name}_raw"
     is_leveled = result.offsets is not None
+    lacks_index = len(rows) > _MOST_INDEXED and sink_destination(run, "OUTPUT").endswith(".gpkg")
+    if lacks_index:
+        job.info("So many readings get no spatial index. Create spatial index adds one.")
     names = write_extended(
         run,
         "OUTPUT",
@@ -199,6 +206,7 @@ def _write_kept(
         rows,
         places=result.places[rows],
         replaced={name: result.values[rows]} if is_leveled else {},
+        has_index=not lacks_index,
     )
     style = _dotted(styles.graduated(name, result.values[rows]))
     styles.present(run, "OUTPUT", f"{name} cleaned", style)
@@ -211,7 +219,7 @@ def _write_removed(run: Run, table: Table, name: str, result: Cleaning, job: Job
     rows, labels = np.flatnonzero(~result.is_kept), [reason.label for reason in Reason]
     column = [labels[reason] for reason in result.reasons[rows].tolist()]
     names = write_extended(run, "OUTPUT_REJECTED", table, {"reason": column}, job, rows)
-    legend = {reason: reason.label for reason in result.counts()}
+    legend = {int(reason): reason.label for reason in result.counts()}
     style = _dotted(styles.categorized(names["reason"], legend))
     styles.present(run, "OUTPUT_REJECTED", f"{name} removed", style)
 

@@ -23,7 +23,7 @@ _TILE = 512
 # A raster's outline in another CRS is found from so many points on each side.
 _OUTLINE_POINTS = 21
 # Rounding must not add a row or a column.
-_SLACK = 1e-3
+_SLACK = 1e-6
 # The bytes for each cell at the peak of zoning, beside eight for each raster.
 _BYTES_PER_CELL = 90
 
@@ -74,6 +74,11 @@ def read_stack(layers: Sequence[RasterLayer], grid: Grid, frame: Frame, job: Job
     for layer, band in zip(layers, values):
         if layer.raster.band_count > 1:
             job.info(f"{layer.name} has {layer.raster.band_count} bands, and the first is used.")
+        if layer.raster.categories():
+            job.warn(
+                f"{layer.name} holds classes, and their codes count as amounts. Leave it out "
+                "unless the codes are in a meaningful order."
+            )
         remedy = "If so, add it to the layer's no-data values, under Properties › Transparency."
         warn_of_missing_codes(band[np.isfinite(band)], layer.name, job, remedy)
     return values

@@ -77,16 +77,19 @@ class _Map:
         center = self._space.center(readings.coordinates[cleaning.is_kept])
         self._points = self._space.unwrapped(readings.coordinates, center)
         kept = self._points[cleaning.is_kept]
-        margin = np.ptp(kept, axis=0) / 10 + 1e-6
+        margin = np.ptp(kept, axis=0) / 20 + 1e-6
         self._low, self._high = kept.min(axis=0) - margin, kept.max(axis=0) + margin
+        width, height = (self._high - self._low) / self._space.offsets(center, np.ones(2))
+        self.is_wide = width > 2 * height
         self.shown = np.zeros(len(self._points), dtype=bool)
         self.shown[thinned(len(self._points), _MOST_DOTS)] = True
 
     def size(self, panels: int) -> tuple[float, float]:
-        return maps.panel_size([*self._low, *self._high], panels, self._space)
+        width, height = maps.panel_size([*self._low, *self._high], 1, self._space)
+        return (1.7 * width, 1.6 * height * panels) if self.is_wide else (width * panels, height)
 
     def dots(self, axes: Any, rows: np.ndarray, **looks: Any) -> Any:
-        size = float(np.clip(25_000 / self.shown.sum(), 1.5, 30))
+        size = float(np.clip(50_000 / self.shown.sum(), 1.5, 30))
         return axes.scatter(*self._points[rows].T, size, linewidths=0, **looks)
 
     def dress(self, axes: Any, title: str) -> None:
@@ -100,13 +103,14 @@ def _add_maps(page: Page, name: str, readings: Readings, cleaning: Cleaning) -> 
     after = np.flatnonzero(ground.shown & cleaning.is_kept)
 
     def draw(figure: Any) -> None:
-        left, right = figure.subplots(1, 2, sharey=True)
-        scale = maps.coloring(maps.stops_of(cleaning.values[after], styles.VALUES), styles.VALUES)
+        left, right = figure.subplots(*((2, 1) if ground.is_wide else (1, 2)))
+        usual = np.clip(cleaning.values[after], *np.quantile(cleaning.values[after], (0.01, 0.99)))
+        scale = maps.coloring(maps.stops_of(usual, styles.VALUES), styles.VALUES)
         ground.dots(left, before, c=readings.values[before], **scale)
         dots = ground.dots(right, cleaning.places[after], c=cleaning.values[after], **scale)
         ground.dress(left, f"{name} before")
         ground.dress(right, f"{name} after")
-        maps.color_bar(figure, dots, ax=right)
+        maps.color_bar(figure, dots, ax=[left, right])
 
     page.figure(draw, "Each dot is a reading. Both maps have the same colors.", ground.size(2))
 
@@ -139,8 +143,7 @@ def _add_reasons(page: Page, readings: Readings, cleaning: Cleaning) -> None:
         if axes.get_legend_handles_labels()[0]:
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), markerscale=2)
 
-    width, height = ground.size(1)
-    page.figure(draw, "Kept readings are pale gray.", (width + 3, height + 1))
+    page.figure(draw, "Kept readings are pale gray.", (8.5, ground.size(1)[1] + 0.5))
 
 
 def _add_delay(page: Page, delay: Delay) -> None:

@@ -16,7 +16,7 @@ from .groups import changes
 from .leveling import find_offsets
 from .overlaps import find_overlaps
 from .ramps import find_ramps
-from .spikes import FEWEST, are_negatives_real, find_empty_runs, find_spikes
+from .spikes import FEWEST, NOTHING, are_negatives_real, find_empty_runs, find_spikes, find_surges
 from .track import Track, find_track
 
 # If more than this share of the readings lies off the track, they are samples of their own, such as
@@ -83,7 +83,7 @@ class Cleaning:
         reasons: Each reading's `Reason`.
         places: The row at whose position each belongs, which a delay makes another than its own.
         values: The values, with those of the kept readings leveled.
-        is_amount: Whether the quantity cannot be negative.
+        is_amount: Whether the quantity starts at 0, so that its faults are factors.
         track: None if the readings form none.
         delay: None if the passes cannot show one.
         offsets: What each pass read too high, as the logarithm of a factor for an amount. None if
@@ -175,12 +175,13 @@ def _remove_impossible(
         result.remove(values > bounds.maximum, Reason.ABOVE_MAXIMUM)
     result.remove(np.isin(values, likely_codes(values[result.is_kept])), Reason.IMPOSSIBLE)
     kept = result.is_kept
-    has_negatives = (values[kept] < 0).any()
-    is_in_doubt = has_negatives and bounds.minimum is None
+    is_in_doubt = (values[kept] < 0).any() and bounds.minimum is None
     if is_in_doubt and not are_negatives_real(positions[kept], values[kept], job):
         result.remove(values < 0, Reason.IMPOSSIBLE)
-        has_negatives = False
-    result.is_amount = not has_negatives and (bounds.minimum or 0) >= 0
+    if result.is_kept.any() and (bounds.minimum or 0) >= 0:
+        # An amount's noise may reach a little below 0 where there is nothing.
+        lowest, middle = np.quantile(values[result.is_kept], (0.01, 0.5))
+        result.is_amount = bool(lowest >= -NOTHING * middle)
 
 
 def _remove_repeats(
@@ -215,15 +216,20 @@ def _follow_track(result: Cleaning, track: Track, rows: np.ndarray, job: Job) ->
     result.remove(logged[is_ramp], Reason.RAMP)
     result.delay = find_delay(track, _in_slots(result, logged), job)
     if result.delay and result.delay.readings:
-        slots = source_slots(track, result.delay.readings)
+        slots = source_slots(track, _in_slots(result, logged), result.delay.readings)
         sources = np.where(slots >= 0, logged[slots], -1)
         result.places[sources[slots >= 0]] = logged[slots >= 0]
-        # What arrived before the first crop of a stretch could, belongs to no place on it.
+        # The first readings of a stretch came before any of its crop could have.
         result.remove(np.setdiff1d(logged, sources), Reason.RAMP)
+        # The delay may have carried a ramp away from the end of its pass.
+        is_ramp = find_ramps(track, _in_slots(result, sources), result.is_amount)
+        result.remove(sources[is_ramp & (sources >= 0)], Reason.RAMP)
     if result.is_amount:
         is_overlap = find_overlaps(track, _in_slots(result, sources), job)
         result.remove(sources[is_overlap & (sources >= 0)], Reason.OVERLAP)
-        result.remove(sources[find_empty_runs(track, _in_slots(result, sources))], Reason.DROPOUT)
+        values = _in_slots(result, sources)
+        result.remove(sources[find_empty_runs(track, values)], Reason.DROPOUT)
+        result.remove(sources[find_surges(track, values)], Reason.SPIKE)
     return sources
 
 

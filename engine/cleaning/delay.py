@@ -22,7 +22,7 @@ from .track import Track
 # harvester's way. They must leave most of a pass to compare.
 _SPACINGS, _READINGS, _SHARE_OF_PASS = 6, 30, 0.25
 # Round numbers that bound the time: the shifts to each side, and the pairs of readings.
-_MOST_SHIFTS, _MOST_PAIRS = 40, 100_000
+_MOST_SHIFTS, _MOST_PAIRS = 40, 50_000
 # Passes are opposite if the cosine of the angle between them is below this.
 _OPPOSITE = -0.7
 # The pairs form about so many blocks along the passes, which are resampled so many times. Each
@@ -31,6 +31,8 @@ _BLOCKS, _RESAMPLES, _FEWEST_BLOCKS, _FEWEST_PAIRS = 400, 200, 4, 5
 # The shift and the gain in agreement must be so many standard errors from 0. Both were set so that
 # no made-up harvest without a delay gets one.
 _SURE_SHIFT, _SURE_GAIN = 4.0, 2.0
+# Values go on over gaps if they change there by less than so many usual changes. It is a judgment.
+_SMOOTH_GAP = 1.75
 # The central 90% of a Gaussian distribution are so many standard deviations wide.
 _WIDTH_OF_90 = 3.29
 # Two passes share no detail much finer than their spacing, so the curves are smoothed over this
@@ -40,7 +42,7 @@ _SMOOTHING = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Delay:
-    """The mean squared difference between opposite passes, at shifts of some readings.
+    """How much opposite passes disagree at shifts of some readings.
 
     `mismatches` are relative to that without a shift. `readings` is 0 if no delay is evident.
     """
@@ -70,13 +72,13 @@ def _search(track: Track, scores: np.ndarray, reach: int, job: Job) -> Delay | N
     random, curves, leads = np.random.default_rng(0), [], []
     for beside in track.beside:
         slots = _opposed(track, beside, shifts[-1])
-        squares, counts = _block_sums(track, scores, slots, beside[slots], shifts, job)
+        squares, spreads = _block_sums(track, scores, slots, beside[slots], shifts, job)
         if len(squares) < _FEWEST_BLOCKS:
             return None
         # The first row of weights takes the blocks as they are.
         weights = random.exponential(size=(1 + _RESAMPLES, len(squares)))
         weights[0] = 1
-        sums, totals = (np.einsum("rb,bs->rs", weights, table) for table in (squares, counts))
+        sums, totals = (np.einsum("rb,bs->rs", weights, table) for table in (squares, spreads))
         width = _SMOOTHING * track.spacing / track.step / stride
         curves.append(ndimage.gaussian_filter1d(sums / totals, width, mode="nearest"))
         # The reading beside another is seldom exactly abreast of it.
@@ -97,13 +99,24 @@ def _search(track: Track, scores: np.ndarray, reach: int, job: Job) -> Delay | N
     return Delay(shifts, pooled[0] / pooled[0, middle], float(readings[0]) if is_evident else 0.0)
 
 
-def source_slots(track: Track, readings: float) -> np.ndarray:
+def source_slots(track: Track, values: np.ndarray, readings: float) -> np.ndarray:
     """Return the slot whose reading was cut at each slot, or -1 if that was not logged."""
     slots, intervals = np.arange(len(track.rows)), track.intervals[track.stretches]
     # The delay is a time, and machines may log at different rates.
     rates = np.nan_to_num(np.median(intervals) / intervals, nan=1.0)
-    sources = shifted(slots, track.stretches, slots, np.round(readings * rates).astype(np.intp))
+    runs = np.zeros_like(slots) if _flows_on(track, values) else track.stretches
+    sources = shifted(slots, runs, slots, np.round(readings * rates).astype(np.intp))
     return np.nan_to_num(sources, nan=-1).astype(np.intp)
+
+
+def _flows_on(track: Track, values: np.ndarray) -> bool:
+    """Tell whether the values go on smoothly over gaps, as if the flow had paused with the log."""
+    changed = np.abs(np.diff(values))
+    across = changed[np.diff(track.stretches) != 0]
+    return bool(
+        2 * np.isfinite(across).sum() > len(across)
+        and np.nanmedian(across) < _SMOOTH_GAP * np.nanmedian(changed)
+    )
 
 
 def _scores(values: np.ndarray) -> np.ndarray:
@@ -131,23 +144,31 @@ def _block_sums(
     shifts: np.ndarray,
     job: Job,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the (blocks, shifts) sums of squared differences of some pairs, and their counts."""
+    """Return the (blocks, shifts) sums of squared differences of some pairs, and of their squares.
+
+    The ratio is 1 less their correlation, which a shift cannot lower by leaving out rough ground.
+    """
     keys = track.passes[slots].astype(np.int64) * track.pass_count + track.passes[others]
     couples = np.unique(keys, return_inverse=True)[1]
     size = max(len(track.rows) // _BLOCKS, 2 * int(shifts[-1]))
     keys = couples.astype(np.int64) * len(scores) + slots // size
     blocks = np.unique(keys, return_inverse=True)[1]
-    squares, counts = np.zeros((2, blocks.max(initial=-1) + 1, len(shifts)))
+    squares, spreads, counts = np.zeros((3, blocks.max(initial=-1) + 1, len(shifts)))
     for column, shift in enumerate(shifts.tolist()):
         job.check()
-        differences = scores[slots + shift] - scores[others + shift]
-        is_known, differences = np.isfinite(differences), np.nan_to_num(differences)
+        pairs = scores[np.array([slots, others]) + shift]
+        is_known = np.isfinite(pairs).all(axis=0)
+        pairs = np.where(is_known, pairs, 0)
         # One pass may read higher than the other throughout.
-        offsets = np.bincount(couples, differences) / np.maximum(np.bincount(couples, is_known), 1)
-        squares[:, column] = np.bincount(blocks, is_known * (differences - offsets[couples]) ** 2)
+        sizes = np.maximum(np.bincount(couples, is_known), 1)
+        first, second = (
+            is_known * (side - (np.bincount(couples, side) / sizes)[couples]) for side in pairs
+        )
+        squares[:, column] = np.bincount(blocks, (first - second) ** 2)
+        spreads[:, column] = np.bincount(blocks, first**2 + second**2)
         counts[:, column] = np.bincount(blocks, is_known)
-    is_filled = counts.min(axis=1) >= _FEWEST_PAIRS
-    return squares[is_filled], counts[is_filled]
+    is_filled = (counts.min(axis=1) >= _FEWEST_PAIRS) & (spreads.min(axis=1) > 0)
+    return squares[is_filled], spreads[is_filled]
 
 
 def _lowest(curves: np.ndarray) -> np.ndarray:

@@ -50,7 +50,8 @@ def find_ramps(track: Track, values: np.ndarray, is_amount: bool) -> np.ndarray:
         medians = group_medians(values, track.passes, track.pass_count)
         is_empty, values = values < NOTHING * medians[track.passes], on_ratio_scale(values)
     least = _LEAST_RATIO if is_amount else _LEAST_SHARE * np.nanstd(values)
-    usual = _deviations(values, track.passes, thinned(len(values), _SAMPLED), offsets)
+    sample = thinned(len(values), _SAMPLED)
+    usual = _deviations(np.where(is_empty, np.nan, values), track.passes, sample, offsets)
     # This is the median deviation for Gaussian noise, and marks the usual share for any other.
     scale = np.fmax(row_quantiles(np.abs(usual), 1 - _USUAL_SHARE) / _MARKED, least) or np.inf
     for inward, tips in _alike_ends(track):
@@ -61,7 +62,7 @@ def find_ramps(track: Track, values: np.ndarray, is_amount: bool) -> np.ndarray:
         is_idle = is_empty[slots] & (is_empty[slots].sum(axis=0) >= _MOST_ENDS * len(tips))
         deviations = np.where(is_idle, np.fmin(deviations, -2 * _LASTING), deviations)
         deviations[~is_inside] = np.nan
-        lengths = _ramp_lengths(deviations, ahead, _STEEP * least / scale)
+        lengths = _ramp_lengths(deviations, ahead, float(_STEEP * least / scale))
         is_ramp[slots[is_inside & (depths < lengths[:, None])]] = True
     return is_ramp
 

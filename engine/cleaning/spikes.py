@@ -33,6 +33,9 @@ _CLEAR_OF_ZERO = 2.0
 _IN_NEGATIVE_PATCHES = 0.1
 # These shares of the level around them are next to nothing: for one reading, and for a run.
 _LONE_NOTHING, NOTHING = 0.03, 0.1
+# A surge, as when a blockage clears, is at least so many times the crop around it, and so
+# many times a good crop of the field.
+_SURGE = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,13 +107,17 @@ def find_spikes(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Tell which readings are spikes, and which are dropouts of an amount to next to nothing."""
     is_spike, is_dropout = np.zeros((2, len(values)), dtype=bool)
-    rows = np.arange(len(values))
+    rows, near = np.arange(len(values)), np.zeros((len(values), NEIGHBORS), dtype=np.intp)
+    is_stale = np.ones(len(values), dtype=bool)
     # Spikes widen the noise and hide each other, so there is a second look without the first ones.
     for _ in range(2):
         if len(rows) < FEWEST:
             break
-        kept = values[rows]
-        around = np.sort(kept[neighbors_of(positions[rows], np.arange(len(rows)), job)], axis=1)
+        if is_stale.any():
+            near[rows[is_stale]] = rows[
+                neighbors_of(positions[rows], np.flatnonzero(is_stale), job)
+            ]
+        kept, around = values[rows], np.sort(values[near[rows]], axis=1)
         low, high = around[:, 2], around[:, -3]
         medians = (around[:, NEIGHBORS // 2 - 1] + around[:, NEIGHBORS // 2]) / 2
         noise = _Noise.of(kept, medians)
@@ -121,7 +128,9 @@ def find_spikes(
             is_spike[rows] |= is_far & (side * (kept - edge) > _BEYOND_NEIGHBORS * spreads)
         if is_amount:
             is_dropout[rows] = noise.is_clear_of_zero(medians) & (kept < _LONE_NOTHING * low)
-        rows = np.flatnonzero(~is_spike & ~is_dropout)
+        is_faulty = is_spike | is_dropout
+        rows = np.flatnonzero(~is_faulty)
+        is_stale = is_faulty[near[rows]].any(axis=1)
     return is_spike & ~is_dropout, is_dropout
 
 
@@ -136,12 +145,29 @@ def find_empty_runs(track: Track, values: np.ndarray) -> np.ndarray:
 
     A bare patch that is real reaches a pass beside it, or is narrower than the machine.
     """
-    slots = np.flatnonzero((track.beside >= 0).all(axis=0))
-    slots = slots[values[slots] < NOTHING * np.fmax.reduce(values)]
-    offsets = np.linspace(-1, 1, 9) * max(track.readings_in(1), 4)
-    beside = shifted(
-        values, track.passes, track.beside[:, slots, None], offsets.round().astype(np.intp)
-    )
+    slots = np.flatnonzero(values < NOTHING * row_quantiles(values, 0.99))
     is_empty = np.zeros(len(values), dtype=bool)
-    is_empty[slots] = (values[slots] < NOTHING * row_quantiles(beside, 0.2)).all(axis=0)
+    is_empty[slots] = (values[slots] < NOTHING * _beside(track, values, slots, 0.2)).all(axis=0)
     return is_empty
+
+
+def find_surges(track: Track, values: np.ndarray) -> np.ndarray:
+    """Tell which slots read far more than the passes beside them, even if several in a row do."""
+    is_surge, slots = np.zeros(len(values), dtype=bool), thinned(len(values), _SAMPLED)
+    if np.isnan(values).all():
+        return is_surge
+    logs = on_ratio_scale(values)
+    differences = logs[slots] - _beside(track, logs, slots, 0.5)
+    spread = row_quantiles(np.abs(differences).ravel(), _QUANTILES[2] - _QUANTILES[0])
+    least = np.fmax(np.log(_SURGE), _FROM_MEDIAN * spread)
+    slots = np.flatnonzero(logs > row_quantiles(logs, 0.8) + least)
+    is_surge[slots] = logs[slots] > np.fmax(*_beside(track, logs, slots, 0.8)) + least
+    return is_surge
+
+
+def _beside(track: Track, values: np.ndarray, slots: np.ndarray, share: float) -> np.ndarray:
+    """Return a (2, slots) quantile of the pass on each side, within a spacing, or NaN."""
+    offsets = (np.linspace(-1, 1, 9) * max(track.readings_in(1), 4)).round().astype(np.intp)
+    beside = track.beside[:, slots]
+    quantiles = row_quantiles(shifted(values, track.passes, beside[..., None], offsets), share)
+    return np.where(beside >= 0, quantiles, np.nan)

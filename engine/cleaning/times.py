@@ -17,7 +17,7 @@ _TIME_OF_DAY = re.compile(r"\s*(\d{1,2}):([0-5]\d):([0-5]\d(?:\.\d+)?)\s*")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?Z?")
 
 
-def reading_times(cells: Sequence[Any], what: str, job: Job) -> tuple[np.ndarray, bool]:
+def reading_times(cells: Any, what: str, job: Job) -> tuple[np.ndarray, bool]:
     """Return the times with NaN for a missing one, and whether they are known to be seconds."""
     texts = [cell for cell in cells if cell is not None and cell != ""]
     if texts and all(isinstance(text, str) for text in texts):
@@ -26,6 +26,8 @@ def reading_times(cells: Sequence[Any], what: str, job: Job) -> tuple[np.ndarray
             times = np.full(len(cells), np.nan)
             times[[cell is not None and cell != "" for cell in cells]] = seconds
             return times, True
+    if set(map(type, texts)) <= {int, float}:
+        cells = np.array([cell if cell != "" else None for cell in cells], dtype=float)
     try:
         read = read_times(cells, what, job.muted())
     except InputError:

@@ -155,10 +155,11 @@ def _usual_steps(positions: np.ndarray, chains: np.ndarray, chord: int) -> np.nd
 def _stopped(
     positions: np.ndarray, chains: np.ndarray, chord: int, steps: np.ndarray
 ) -> np.ndarray:
-    # The longer chords see through a position that wanders while the machine stands.
-    ways = [_chords(positions, chains, chord)[0] / chord]
-    ways += [way / (3 * chord) for way in _chords(positions, chains, 3 * chord)]
-    return (np.abs(ways) < _STOPPED * steps).any(axis=0)
+    ways = np.abs([_chords(positions, chains, count * chord) for count in (1, 2, 3)])
+    # The farthest of three chords sees through a position that wanders while the machine stands.
+    # The longest alone would be short around a turn too.
+    speeds = [ways[0, 0] / chord, *(ways.max(axis=0) / (3 * chord))]
+    return (np.array(speeds) < _STOPPED * steps).any(axis=0)
 
 
 def _after_pause(times: np.ndarray | None, rows: np.ndarray, chains: np.ndarray) -> np.ndarray:

@@ -39,7 +39,8 @@ def _costs(values: np.ndarray, weights: np.ndarray, centers: np.ndarray) -> np.n
 def _start(
     values: np.ndarray, weights: np.ndarray, count: int, random: np.random.Generator
 ) -> np.ndarray:
-    chosen, chances = [], np.ones(values.shape[1])
+    chosen: list[int] = []
+    chances = np.ones(values.shape[1])
     while len(chosen) < count and chances.sum() > 0:
         chosen.append(random.choice(len(chances), p=chances / chances.sum()))
         chances = _costs(values, weights, values.T[chosen]).min(axis=0)

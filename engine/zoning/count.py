@@ -8,19 +8,28 @@ from collections.abc import Mapping
 FEWEST, MOST = 2, 7
 # A zone is worth its trouble if it adds this share of what the best number of zones explains. For
 # one smooth Gaussian raster, that gives four zones.
-WORTHWHILE = 0.05
+_WORTHWHILE = 0.05
 # A zone that adds only this share still counts if it is the last of the field's natural groups: if
-# all further zones add less than the second share of what it does.
-NOTICEABLE, _AFTERWARD = 0.015, 0.25
+# all further zones add less than the second share of what it does, and the third share of the
+# pattern is explained.
+_NOTICEABLE, _AFTERWARD, _NEARLY_ALL = 0.015, 0.25, 0.95
 
 
-def choose_count(explained: Mapping[int, float]) -> int:
-    """Return the best of some numbers of zones, given the share of the variance each explains."""
+def choose_count(explained: Mapping[int, float], pattern: float) -> int:
+    """Return the best of some numbers of zones, given the share of the variance each explains.
+
+    `pattern` is the share that is no noise from cell to cell.
+    """
     best, chosen, so_far = max(explained.values()), min(explained), 0.0
     for count in sorted(explained):
         gain, rest = explained[count] - so_far, best - explained[count]
-        is_last_group = gain > NOTICEABLE * best and rest < _AFTERWARD * gain
-        if count <= MOST and (gain > WORTHWHILE * best or is_last_group):
+        is_last_group = (
+            gain > _NOTICEABLE * best
+            and rest < _AFTERWARD * gain
+            and explained[count] > _NEARLY_ALL * pattern
+        )
+        is_worthwhile = explained[count] - explained[chosen] > _WORTHWHILE * best * (count - chosen)
+        if count <= MOST and (is_worthwhile or is_last_group):
             chosen = count
         so_far = max(so_far, explained[count])
     return chosen

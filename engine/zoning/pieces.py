@@ -14,7 +14,8 @@ OUTSIDE = -1
 
 def pieces_of(zones: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each cell's piece or `OUTSIDE`, and each piece's zone. Corners do not connect."""
-    pieces, owners = np.full(zones.shape, OUTSIDE, dtype=np.intp), []
+    pieces = np.full(zones.shape, OUTSIDE, dtype=np.intp)
+    owners: list[int] = []
     for zone in range(zones.max() + 1):
         labels, count = ndimage.label(zones == zone)
         pieces[labels > 0] = labels[labels > 0] + len(owners) - 1

@@ -64,7 +64,7 @@ def draw_zones(field: Field, count: int | None, least: float, job: Job) -> Zonin
         drawn[wanted], trials[wanted] = zones, _explained(blocks, zones)
     if not drawn:
         raise too_few_zones(counts[0], least)
-    zones = drawn[count or choose_count(trials)]
+    zones = drawn[count or choose_count(trials, _pattern(blocks))]
     cells = blocks.in_cells(zones, field.is_inside.shape)
     return Zoning(cells, _centers(blocks, zones), {} if count else trials)
 
@@ -108,7 +108,7 @@ def _exactly(blocks: Blocks, count: int, least: float, job: Job) -> np.ndarray |
         for _ in range(_VOTES):
             votes = [blocks.blurred(blocks.areas * (zones == zone)) for zone in range(count)]
             zones = np.where(blocks.is_inside, np.argmax(votes, axis=0), OUTSIDE)
-        zones = _sieved(blocks, zones, least)
+        zones = _regrouped(blocks, _sieved(blocks, zones, least), count, least)
         if zones.max() + 1 == count:
             attempts.append(zones)
             break
@@ -138,6 +138,16 @@ def _sieved(blocks: Blocks, zones: np.ndarray, least: float) -> np.ndarray:
     return zones
 
 
+def _regrouped(blocks: Blocks, zones: np.ndarray, count: int, least: float) -> np.ndarray:
+    """Cluster whole pieces, whose means have changed since they formed, if that explains more."""
+    pieces, _ = pieces_of(zones)
+    inside = blocks.is_inside
+    weights = np.array([np.bincount(pieces[inside], known[inside]) for known in blocks.known])
+    groups = cluster(np.nan_to_num(_centers(blocks, pieces)).T, weights, count)
+    regrouped = _sieved(blocks, np.where(inside, groups[pieces], OUTSIDE), least)
+    return max(zones, regrouped, key=lambda some: (some.max(), _explained(blocks, some)))
+
+
 def _one_more(blocks: Blocks, zones: np.ndarray, least: float) -> np.ndarray | None:
     """Make a new zone of a piece or of a part of one, whichever explains the most."""
     pieces, _ = pieces_of(zones)
@@ -162,6 +172,12 @@ def _centers(blocks: Blocks, zones: np.ndarray) -> np.ndarray:
     return centers_of(
         blocks.means[:, inside], blocks.known[:, inside], zones[inside], zones.max() + 1
     )
+
+
+def _pattern(blocks: Blocks) -> float:
+    """Return the mean share of the rasters' variance that their smoothing leaves."""
+    values, weights = blocks.smoothed(_RASTER_SMOOTHINGS[0])
+    return float(np.average(values**2, axis=1, weights=weights).mean())
 
 
 def _explained(blocks: Blocks, zones: np.ndarray) -> float:

@@ -82,7 +82,7 @@ class Harvest:
         return self.taken(np.random.default_rng(0).permutation(len(self.values)))
 
     def by_two_machines(self):
-        """The even and the odd passes are driven at once, and the rows are sorted by time."""
+        """Each machine drives every other pair of passes, and the rows are sorted by time."""
         times = self.times.copy()
         for machine in (0, 1):
             mine = self.passes // 2 % 2 == machine

@@ -55,6 +55,18 @@ def test_a_delay_is_carried_through_turns_that_were_logged():
     assert misplacement(made, result) < 0.5 and (~result.is_kept).sum() < 20
 
 
+def test_a_flow_that_pauses_with_the_log_goes_back_to_the_pass_before():
+    made = harvest(0, way=route(length=200))
+    made.values, made.cut = np.roll(made.values, 12), np.roll(made.cut, 12)
+    result = cleaned(made)
+    assert misplacement(made, result) < 0.5 and (~result.is_kept).sum() < 30
+
+
+def test_positions_as_noisy_as_a_step_make_no_stops_at_the_turns():
+    made = harvest(0, way=route(spacing=6), wobble=1)
+    check(made, cleaned(made))
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_features_that_cross_the_passes_at_a_slant_are_no_delay(seed):
     made = harvest(seed, crop(seed, scale=12, stretch=6, angle=0.6), route(count=14), ramp=6)
@@ -130,6 +142,15 @@ def test_a_bare_patch_stays_and_an_empty_run_in_one_pass_goes():
     made.values[is_bare | is_empty] = 0
     result = cleaned(made)
     assert result.is_kept[is_bare].mean() > 0.95 and not result.is_kept[is_empty].any()
+
+
+def test_a_surge_of_many_readings_goes_and_a_rich_patch_stays():
+    made = harvest(0, way=route(count=16, step=0.5))
+    is_rich = abs(made.cut - (220 + 60j)) < 15
+    is_surge = (made.passes % 5 == 0) & (abs(made.cut.real - 50) < 5)
+    made.values[is_rich | is_surge] *= 3
+    result = cleaned(made)
+    assert result.is_kept[is_rich].mean() > 0.95 and not result.is_kept[is_surge].any()
 
 
 @pytest.mark.parametrize("share", [0.4, 1])

@@ -142,9 +142,10 @@ def test_a_small_piece_joins_the_more_alike_neighbor_and_bridges_its_pieces():
     [
         ([0.64, 0.81, 0.88, 0.92, 0.94, 0.955, 0.965], 4),
         ([0.77, 0.914, 0.943, 0.971, 1, 1, 0.99], 6),
+        ([0.49, 0.52, 0.604, 0.611, 0.618, 0.637, 0.611], 4),
         ([0.9, 0.901, 0.9], 2),
         ([0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8], 7),
     ],
 )
 def test_zones_are_added_while_they_are_worthwhile(shares, count):
-    assert choose_count(dict(enumerate(shares, 2))) == count
+    assert choose_count(dict(enumerate(shares, 2)), 1.0) == count

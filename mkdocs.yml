@@ -19,7 +19,7 @@ nav:
       - Weather through time: recipes/weather.md
       - Groundwater and a fault: recipes/groundwater.md
       - A lake: recipes/lake.md
-      - Yield and survey lines: recipes/yield.md
+      - From yield to a prescription: recipes/yield.md
       - Comparing methods: recipes/thesis.md
   - Methods:
       - Tables as delivered: tables.md
@@ -36,6 +36,7 @@ nav:
       - Areas: areas.md
       - Totals: totals.md
       - Sampling design: sampling.md
+      - Cleaning and zones: farm.md
       - Checks: checks.md
   - Reference:
       - Algorithms: algorithms.md

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from figures import BLUE, ORANGE, panels, save
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 from osgeo import gdal
 from qgis import core
@@ -136,15 +137,22 @@ def lake(results: Results) -> None:
 
 
 def harvest(results: Results) -> None:
-    suspects, kriged, _ = results
+    _, crop, _, zones = results
     figure, (first, second, third) = panels(3, height=2.8)
     scale, tons = {"vmin": 5.5, "vmax": 11.5}, columns(source("harvest"))["tons"]
-    readings = first.scatter(*np.vstack(vertices("harvest")).T, 7, tons, **scale)
-    first.plot(*np.vstack(vertices(suspects["OUTPUT_SUSPECTS"])).T, "ro", fillstyle="none", ms=9)
-    finish(first, readings, "Readings, and suspects")
-    raster(second, kriged["OUTPUT"], "Yield (t/ha)", **scale)
-    raster(third, kriged["OUTPUT_STDERR"], "Standard error (t/ha)", cmap="magma_r", vmin=0.2)
-    first.set(xlim=second.get_xlim(), ylim=second.get_ylim())
+    readings = first.scatter(*np.vstack(vertices("harvest")).T, 5, tons, "s", **scale)
+    finish(first, readings, "Raw readings (t/ha)")
+    raster(second, crop["OUTPUT"], "Yield after cleaning (t/ha)", **scale)
+    parts = [
+        (np.array([(point.x(), point.y()) for point in part[0]]), feature["rate"])
+        for feature in zones["OUTPUT"].getFeatures()
+        for part in feature.geometry().asMultiPolygon()
+    ]
+    rings, rates = zip(*parts)
+    patches = PolyCollection(rings, array=np.array(rates), edgecolors="white")
+    finish(third, third.add_collection(patches), "Rate (kg/ha)")
+    for axes in (first, third):
+        axes.set(xlim=second.get_xlim(), ylim=second.get_ylim())
     save(figure, "yield")
 
 

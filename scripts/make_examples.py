@@ -211,11 +211,25 @@ def lake(generator: np.random.Generator) -> None:
 
 
 def harvest(generator: np.random.Generator) -> None:
-    x, y = np.meshgrid(np.arange(2.5, 400, 5), np.arange(18, 288, 36))
-    places = np.column_stack([x.ravel(), y.ravel()]) + generator.normal(0, 0.3, (x.size, 2))
-    tons = 8 + 1.1 * surface(generator, 16)(places) + generator.normal(0, 0.2, len(places))
-    tons[generator.choice(len(tons), 3, replace=False)] *= 4  # The harvester braked.
-    write_points("harvest/harvest", places, tons=np.round(tons, 2))
+    heavy, silt = surface(generator, 70), surface(generator, 60)
+    # The crop follows the clay, and the harvester goes back and forth with a reading every 5 m.
+    x, y = np.meshgrid(np.arange(2.5, 400, 5), np.arange(6.0, 288, 12))
+    x[1::2] = x[1::2, ::-1]
+    places = np.column_stack([x.ravel(), y.ravel()])
+    crop = (8 + 1.2 * heavy(places) + 0.5 * surface(generator, 14)(places)).reshape(x.shape)
+    # The grain reaches the sensor two readings late, and its flow takes three more to build up.
+    flow = np.clip((np.arange(x.shape[1]) - 1) / 4, 0, 1)
+    widths = generator.normal(1, 0.07, (len(x), 1))
+    tons = (np.roll(crop, 2, axis=1) * flow * widths).ravel() + generator.normal(0, 0.25, x.size)
+    faults = generator.permutation(x.size)[:48].reshape(4, -1)
+    tons[faults[0]] *= 3
+    tons[faults[1]], tons[faults[2]] = 0, -1
+    rows = np.sort(np.r_[np.arange(x.size), faults[3]])
+    places += generator.normal(0, 0.2, places.shape)
+    write_points("harvest/harvest", places[rows], tons=np.round(tons[rows], 2))
+    cores = scattered(generator, 50, 35, [(0, 0), (400, 0), (400, 288), (0, 288)])
+    clay = 22 + 4 * heavy(cores) + 2 * silt(cores) + generator.normal(0, 0.8, len(cores))
+    write_points("harvest/cores", cores, clay=np.round(clay, 1))
     corners = np.array([(0, 0), (100, 0), (100, 144), (0, 144)])
     plots = [polygon(corners + (west, south)) for south in (144, 0) for west in range(0, 400, 100)]
     write_layer("harvest/plots", plots, plot=list("ABCDEFGH"))

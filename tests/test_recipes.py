@@ -1,7 +1,6 @@
 """The tutorial and the recipes work with the labels that they give, and yield what they say."""
 
 import re
-import runpy
 from itertools import count
 
 import numpy as np
@@ -9,7 +8,6 @@ import pytest
 
 from qgstat.algorithms.reports.page import Page
 from qgstat.engine import parse_model
-from support.data import ROOT
 from support.processing import band_names, cell_centers, columns, pixels
 from support.recipes import PAGES, follow, source, with_defaults
 
@@ -151,26 +149,18 @@ def test_lake_keeps_its_arms_apart_with_the_barrier(results, run):
     assert columns(finer["OUTPUT"])["pred"][0] == pytest.approx(limits[0], abs=0.06)
 
 
-def true_error(path):
-    """The RMSE of a map for new readings, from the surface and noise that made up the harvest."""
-    script, generator = runpy.run_path(ROOT / "scripts/make_examples.py"), np.random.default_rng(4)
-    generator.normal(size=(640, 2))  # The harvester's wobble is drawn first.
-    truth = 8 + 1.1 * script["surface"](generator, 16)(cell_centers(path) - script["ORIGIN"])
-    return np.hypot(np.sqrt(np.nanmean((pixels(path).ravel() - truth) ** 2)), 0.2)
-
-
-def test_yield_has_three_spikes_and_is_validated_like_its_map(results, run):
-    suspects, kriged, plots = results("yield", 2)
-    assert suspects["SUSPECTS"] == 3 and pixels(kriged["OUTPUT"]).max() < 15
-    assert sorted(columns(suspects["OUTPUT_SUSPECTS"])["tons"].round()) == [27, 30, 43]
-    assert "understate the map" in report(kriged)
-    singly = run("crossvalidation", INPUT=kriged["GIVEN"]["INPUT"], FIELDS=["tons"])
-    errors = [*row(kriged, "Root mean"), singly["RMSE"], true_error(kriged["OUTPUT"])]
-    assert errors == pytest.approx([0.425, 0.27, 0.49], abs=0.005)
-    table = columns(plots["OUTPUT"])
-    assert table["upper"] - table["pred"] == pytest.approx(0.05, abs=0.005)
-    means = dict(zip(table["plot"], table["pred"]))
-    assert [means["F"], means["H"]] == pytest.approx([8.0, 9.0], abs=0.06)
+def test_yield_becomes_a_prescription_in_four_dialogs(results):
+    cleaned, crop, _, zones = results("yield", 1)
+    assert all(words in report(cleaned) for words in ("Kept 1,764 of 1,932", "10 meters", "5.8%"))
+    assert len(columns(cleaned["OUTPUT_REJECTED"])["reason"]) == 168
+    # A stripe would set a row of cells apart from those one pass away.
+    rows = pixels(crop["OUTPUT"]).mean(axis=1)
+    assert np.abs(rows[3:-3] - (rows[:-6] + rows[6:]) / 2).max() < 0.25
+    _, rates, areas, tons, clay = columns(zones["OUTPUT"]).values()
+    assert rates.tolist() == [120, 150, 180]
+    assert areas / 10_000 == pytest.approx([2.8, 3.7, 5.0], abs=0.3)
+    assert tons == pytest.approx([7.2, 8.3, 9.7], abs=0.15)
+    assert clay == pytest.approx([17, 22, 26], abs=1)
 
 
 def test_thesis_ranks_the_methods_as_it_says(results):

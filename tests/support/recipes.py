@@ -22,7 +22,7 @@ _TABLE = re.compile(
     r"^\| \[(.*)\]\((?:\.\./)?reference/(\w+)\.md\) \| Set to \|\n\| --- \| --- \|\n((?:\|.*\n)+)",
     re.MULTILINE,
 )
-_RESULTS = {"The last result": -1, "The first result": 0}
+_RESULTS = {"last": -1, "first": 0, "second": 1, "third": 2}
 _SWITCHED_ON = ("*Save to a Temporary File*", "*Create Temporary Layer*")
 
 
@@ -44,8 +44,9 @@ def follow(name, run, layer=source):
         for row in rows.splitlines():
             label, text = (cell.strip() for cell in row.strip("|").split("|"))
             parameter = _labeled(algorithm, label)
-            if earlier := [step for words, step in _RESULTS.items() if text.startswith(words)]:
-                values[parameter.name()] = found[earlier[0]]["OUTPUT"]
+            if earlier := re.findall(r"[Tt]he (last|first|second|third) result", text):
+                layers = [found[_RESULTS[word]]["OUTPUT"] for word in earlier]
+                values[parameter.name()] = layers if parameter.type() == "multilayer" else layers[0]
             else:
                 values[parameter.name()] = _value(parameter, text, layer)
         found.append(run(algorithm, values))

@@ -136,12 +136,17 @@ class FittedChange(Fitted):
         for name in self.variables[0].trend.covariates:
             column, given = records.covariates[name], (covariates or {}).get(name)
             # A station that wanders reads a raster at another place each time.
-            pair = [column, column if records.wandering else column[firsts[records.stations]]]
-            if callable(given) and np.array_equal(*pair):
+            lasts = bool(records.wandering) or np.allclose(
+                column, column[firsts[records.stations]], 1e-9, 0
+            )
+            if lasts and callable(given):
                 places = records.coordinates[firsts, :2]
-                times = self.periods[0].times[0], self.periods[1].times[-1]
-                pair = [given(np.column_stack([places, np.full(len(places), t)])) for t in times]
-            if not np.allclose(*pair, rtol=1e-9, atol=0, equal_nan=True):
+                first, last = (
+                    given(np.column_stack([places, np.full(len(places), time)]))
+                    for time in (self.periods[0].times[0], self.periods[1].times[-1])
+                )
+                lasts = np.allclose(first, last, 1e-9, 0, equal_nan=True)
+            if not lasts:
                 raise InputError(
                     f"The covariate {name} differs from time to time at one place, and a change "
                     "takes only covariates that last, such as height. Leave it out."

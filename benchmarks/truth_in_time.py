@@ -19,7 +19,7 @@ import qgstat.engine as qg
 from qgstat.engine.pipeline.map_validation import validate_like_the_map
 from qgstat.engine.runtime.job import Job
 
-SIDE, STATIONS, TIMES, SURVEYS = 10_000.0, 16, 72, 3
+SIDE, STATIONS, TIMES, SURVEYS = 10_000.0, 16, 72, 2
 # The truth is known at the centers of so many cells each way, which make up four square polygons.
 CELLS = 20
 POINTS, POLYGON_TIMES = 500, 6

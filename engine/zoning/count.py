@@ -13,6 +13,8 @@ _WORTHWHILE = 0.05
 # all further zones add less than the second share of what it does, and the third share of the
 # pattern is explained.
 _NOTICEABLE, _AFTERWARD, _NEARLY_ALL = 0.015, 0.25, 0.95
+# No zone counts that adds less than this share of the variance, as zones of pure noise do.
+_CHANCE = 0.005
 
 
 def choose_count(explained: Mapping[int, float], pattern: float) -> int:
@@ -29,7 +31,7 @@ def choose_count(explained: Mapping[int, float], pattern: float) -> int:
             and explained[count] > _NEARLY_ALL * pattern
         )
         is_worthwhile = explained[count] - explained[chosen] > _WORTHWHILE * best * (count - chosen)
-        if count <= MOST and (is_worthwhile or is_last_group):
+        if count <= MOST and gain > _CHANCE and (is_worthwhile or is_last_group):
             chosen = count
         so_far = max(so_far, explained[count])
     return chosen

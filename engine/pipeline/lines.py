@@ -87,9 +87,10 @@ def lined_variable(
     bounds = recipe.bounds(variable, np.concatenate([path[:, 2] for path in paths]))
     influence = _influence(measured, paths, variable, recipe.method.strata, job)
     lined = LinedVariable(measured, paths, influence, variable, bounds)
+    field = opened(lined)
     if influence.bank is not None:
-        lined = with_field(lined, recipe.prepare([opened(lined)], job.muted())[1][0])
-    outliers = (*variable.outliers, *_odd_ids(measured, opened(lined), job))
+        lined = with_field(lined, recipe.prepare([field], job.muted())[1][0])
+    outliers = (*variable.outliers, *_odd_ids(measured, field, job))
     lined = replace(lined, field=replace(lined.field, outliers=outliers))
     for sentence in on_lines(lined):
         job.info(sentence)

@@ -10,7 +10,7 @@ from .variable import LinedVariable
 def on_lines(variable: LinedVariable) -> list[str]:
     """Return sentences for the log and for a methods paragraph."""
     influence, name = variable.influence, variable.measured.name
-    unit = "m" if variable.measured.geographic else "map units"
+    unit = variable.measured.space.unit
     sentences = []
     if influence.banked is not None and influence.bank is not None:
         half, most = (influence.bank.distance_at(share) for share in (0.5, 0.9))

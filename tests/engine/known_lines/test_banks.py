@@ -150,6 +150,9 @@ def test_samples_on_the_shore_change_nothing_and_test_nothing():
     assert not log.warnings
 
 
-def test_a_sounding_at_the_water_s_edge_raises_no_spike(fitted):
-    edge = qg.Samples(np.vstack([LAKE.places, 0.999 * ON_SHORE[:3]]), [*LAKE.soundings, 1, 1, 1])
-    assert error(mapped(qg.Kriging(known_lines=SHORE), edge)) < 0.3
+def test_soundings_at_the_water_s_edge_raise_no_spike_in_the_open_water():
+    places, behind = 0.998 * ON_SHORE[::10], 0.85 * ON_SHORE[::10]
+    depths = LAKE.depth(places) + 0.3 * (-1) ** np.arange(6)
+    edge = qg.Samples(np.vstack([LAKE.places, places]), np.append(LAKE.soundings, depths))
+    result = mapped(qg.Kriging(MODEL, known_lines=SHORE), edge, behind)
+    assert result.values == pytest.approx(LAKE.depth(behind), abs=0.6)

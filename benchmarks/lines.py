@@ -18,7 +18,7 @@ from surveys import Surface, surface
 
 from qgstat import engine
 
-_SURVEYS = 6
+_SURVEYS = 5
 _POINTS = 1200
 # A place is near a line within this distance, in meters.
 _NEAR = 40.0

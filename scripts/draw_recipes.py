@@ -128,6 +128,14 @@ def groundwater(results: Results) -> None:
 
 
 def lake(results: Results) -> None:
+    depths, _, *results = results
+    figure, (left, right) = panels(2, height=3.3)
+    raster(left, depths["OUTPUT"], "Depth (m)", cmap="YlGnBu", vmin=0)
+    for line in vertices(depths["OUTPUT_CONTOURS"]):
+        left.plot(*line.T, color="black", linewidth=0.3)
+    raster(right, depths["OUTPUT_STDERR"], "Standard error (m)", cmap="magma_r", vmin=0)
+    dots(right, "soundings")
+    save(figure, "lake-depth")
     figure, maps = panels(2, height=3.3)
     titles = ("Chlorophyll (µg/l), with the barrier", "Without it")
     for axes, result, title in zip(maps, results, titles):

@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.path import Path as Outline
 from osgeo import gdal, osr
 from scipy.interpolate import splev, splprep
+from scipy.spatial import cKDTree
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 # The CRS is that of the Meuse data, so that QGIS never asks how to transform one into the other.
@@ -208,6 +209,27 @@ def lake(generator: np.random.Generator) -> None:
     write_layer("lake/lake", [polygon(shore, island)], name=["lake"])
     chlorophyll = np.exp(level + generator.normal(0, 0.04, len(places)))
     write_points("lake/water_samples", places, chlorophyll=np.round(chlorophyll, 1))
+    # The boat follows lines from south to north, and turns where the water gets too shallow.
+    depth, tracks = lake_bed(generator, shore, island), np.mgrid[300:4200:260, 0:2700:70]
+    tracks = tracks.reshape(2, -1).T + generator.normal(0, 4, (tracks[0].size, 2))
+    tracks = tracks[depth(tracks) > 3]
+    soundings = depth(tracks) + generator.normal(0, 0.08, len(tracks))
+    write_points("lake/soundings", tracks, depth=np.round(soundings, 1))
+
+
+def lake_bed(generator: np.random.Generator, shore: np.ndarray, island: np.ndarray) -> Surface:
+    """The depth in meters, which is 0 on land. The bank is steeper here than there."""
+    floor, steepness = surface(generator, 900), surface(generator, 1200)
+    shares = np.linspace(0, 1, 60)[:, None, None]
+    edges = [ring + shares * (np.roll(ring, 1, axis=0) - ring) for ring in (shore, island)]
+    edge = cKDTree(np.vstack([np.vstack(points) for points in edges]))
+
+    def depth(places: np.ndarray) -> np.ndarray:
+        is_wet = Outline(shore).contains_points(places) & ~Outline(island).contains_points(places)
+        bank = -np.expm1(-edge.query(places)[0] / (70 * np.exp(0.3 * steepness(places))))
+        return is_wet * bank * 12 * np.exp(0.2 * floor(places))
+
+    return depth
 
 
 def harvest(generator: np.random.Generator) -> None:

@@ -130,8 +130,16 @@ def test_groundwater_flows_around_the_fault_and_its_plume_and_head_fall(results,
     assert risk.min() < 0.01 and risk.max() > 0.9
 
 
-def test_lake_keeps_its_arms_apart_with_the_barrier(results, run):
-    around, straight, whole = results("lake", 1, 2)
+def test_lake_has_its_volume_and_keeps_its_arms_apart_with_the_barrier(results, run):
+    depths, totals, around, straight, whole = results("lake", 3, 4)
+    assert 0 <= np.nanmin(pixels(depths["OUTPUT"])) < 0.5
+    assert np.nanmedian(pixels(depths["OUTPUT_STDERR"])) == pytest.approx(0.15, abs=0.03)
+    table = columns(totals["OUTPUT"])
+    volumes = [table[key][0] / 1e6 for key in ("total", "total_lower", "total_upper")]
+    assert volumes == pytest.approx([101.1, 100.4, 101.9], abs=0.2)
+    assert np.nansum(pixels(depths["OUTPUT"])) * 20**2 / 1e6 == pytest.approx(volumes[0], abs=0.3)
+    assert table["size"][1] / 1e6 == pytest.approx(6.9, abs=0.05)
+
     errors = row(around, "Mean absolute") + row(straight, "Mean absolute")
     assert errors == pytest.approx([1, 1.7], rel=0.1)
     assert columns(source("water_samples"))["chlorophyll"].mean() == pytest.approx(13.5, abs=0.05)

@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from qgstat import engine
+from qgstat.engine.classes.coding import RARE
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.classes import NAMES, Landscape
@@ -51,8 +52,9 @@ def rivals(
 ) -> tuple[engine.Fitted, np.ndarray]:
     """Return the automatic map, and the (3, T, K) probabilities of it and of its peers."""
     ours = engine.AutomaticMap("classes", classes=classes).fit(known)
-    # The automatic map chooses the same variograms as plain indicator kriging does.
-    plain = engine.IndicatorKriging(model=ours.model).fit(known)
+    # Unless a class is rare, indicator kriging would choose the same variograms again.
+    has_rare = np.unique(known.values, return_counts=True)[1].min() < RARE
+    plain = engine.IndicatorKriging(model=None if has_rare else ours.model).fit(known)
     tables = [probabilities(fitted, test, codes, known.values) for fitted in (ours, plain)]
     tables.append(tables[1])
     if known.covariates:
@@ -79,6 +81,8 @@ def print_reliability(rows: dict[str, list[np.ndarray]]) -> None:
         step = np.digitize(said, EDGES)
         cells = [
             f"{100 * said[step == k].mean():.0f}, {100 * observed[step == k].mean():.0f}"
+            if (step == k).any()
+            else ""
             for k in range(len(steps))
         ]
         print(f"| {name} |", " | ".join(cells), "|")

@@ -44,9 +44,11 @@ def add_class_validation(page: Page, fitted: Fitted, validation: Validation) -> 
         f"and that of the classes' plain shares {confusion.plain_brier:.3f}: lower is better.",
     )
     page.heading("Confusion table")
-    again = " Everything was fitted again without them." if validation.refitted else ""
+    again = "The variograms stay the same, which flatters the map a little."
+    if validation.refitted:
+        again = "Everything was fitted again without them."
     page.paragraph(
-        f"{validation.how}{again} In the tables each counts once. A row holds the samples of a "
+        f"{validation.how} {again} In the tables each counts once. A row holds the samples of a "
         "class, and a column those that the map gave a class."
     )
     _add_confusion(page, confusion.counts, names)
@@ -67,7 +69,7 @@ def _add_confusion(page: Page, counts: np.ndarray, names: Sequence[str]) -> None
 
     right = np.diag(counts)
     rows: list[list[object]] = [
-        [name, *(f"{round(count, 1):g}" for count in row), share(hits, row.sum())]
+        [name, *(f"{round(count, 1):g}" if count else "·" for count in row), share(hits, row.sum())]
         for name, row, hits in zip(names, counts, right)
     ]
     rows.append(["Right (user's accuracy)", *map(share, right, counts.sum(axis=0)), ""])

@@ -25,7 +25,9 @@ _MOST_TESTED = 5000
 # Covariates are used if they lower the Brier score by so many standard errors of that gain. For one
 # fitted slope, this asks that it be a standard error above 0.
 _LEAST_EVIDENCE = 0.5
-# A map that gains less than so many over the plain shares gets a warning, as is customary.
+# A smaller share of that score is not worth the time, nor a covariate's gaps in the map.
+_LEAST_GAIN = 0.01
+# A map gets a warning unless it beats the plain shares by the customary standard errors.
 _CLEAR_EVIDENCE = 2.0
 # The forests look up so many cells in a fraction of a second.
 _LARGEST_BATCH = 4096
@@ -61,12 +63,9 @@ class Classifier:
         # The forests depend on the order of their rows, so that follows from the places alone.
         order = canonical_order(replace(samples, values=np.zeros(len(samples))))
         tested = order[thinned(len(samples), _MOST_TESTED)]
-        observed, kriged = (
-            indicators[tested],
-            kriging.left_out(indicators, tested, job.part(0, 0.2)),
-        )
+        kriged = kriging.left_out(indicators, tested, job.part(0, 0.2))
         forests = grow_forests(kriging, trend, indicators, tested, kriged, job.part(0.2, 1))
-        nearness = Nearness(samples)
+        observed, nearness = indicators[tested], Nearness(samples)
 
         def calibrated(left_out: np.ndarray) -> Classifier:
             near = nearness.of_samples[tested]
@@ -77,12 +76,10 @@ class Classifier:
         without = calibrated(nearest_probabilities(kriged))
         if forests is None:
             return without
-        with_forests, losses = (
-            calibrated(forests.left_out),
-            brier_scores(without.left_out, observed),
-        )
+        with_forests = calibrated(forests.left_out)
+        losses = brier_scores(without.left_out, observed)
         gains = losses - brier_scores(with_forests.left_out, observed)
-        if not _exceeds_chance(gains, _LEAST_EVIDENCE):
+        if gains.sum() < _LEAST_GAIN * losses.sum() or not _exceeds_chance(gains, _LEAST_EVIDENCE):
             return without
         return replace(with_forests, forests=forests, gain=float(gains.mean() / losses.mean()))
 
@@ -98,10 +95,6 @@ class Classifier:
         plain = brier_scores(observed.mean(axis=0), observed)
         gains = plain - brier_scores(self.left_out, observed)
         return not plain.any() or _exceeds_chance(gains, _CLEAR_EVIDENCE)
-
-    def residual_kriging(self, variances: bool, job: Job) -> Predictor:
-        columns = self.forests.residuals if self.forests else self.indicators
-        return self.kriging.predictor(columns, variances, job)
 
 
 def brier_scores(probabilities: np.ndarray, indicators: np.ndarray) -> np.ndarray:
@@ -123,7 +116,8 @@ class ClassPredictor:
 
     def __init__(self, classifier: Classifier, variances: bool, job: Job) -> None:
         self._classifier, self._wants_variances = classifier, variances
-        self._kriging = classifier.residual_kriging(False, job)
+        columns = classifier.forests.residuals if classifier.forests else classifier.indicators
+        self._kriging = classifier.kriging.predictor(columns, job)
         self._lookup = SampleLookup(classifier.kriging.samples)
         self.names = self._kriging.names
         self.batch_size = min(self._kriging.batch_size, _LARGEST_BATCH)
@@ -131,50 +125,54 @@ class ClassPredictor:
     def predict(self, targets: Targets) -> Estimates:
         if targets.support and not targets.support.is_spot:
             return self._shares(targets, targets.support)
-        targets = replace(targets, support=None)
-        estimates = self._from_kriged(self._kriging.predict(targets), targets)
-        values, failures = estimates.values, estimates.failures
+        values, causes = self._probabilities(replace(targets, support=None))
         rows = self._lookup.rows_under(targets.coordinates)
         values[rows >= 0] = self._classifier.indicators[rows[rows >= 0]]
-        failures[rows >= 0] = Failure.NONE
-        return Estimates(values, failures, values * (1 - values))
+        causes[rows >= 0] = Failure.NONE
+        return self._estimates(values, causes, values * (1 - values))
 
-    def _from_kriged(self, kriged: Estimates, points: Targets) -> Estimates:
-        """Return probabilities, with the kriging's variances. All classes fail together."""
-        forests, causes = self._classifier.forests, kriged.failures.max(axis=1)
-        if forests:
-            values = forests.probabilities(kriged.values, points.covariates)
+    def _probabilities(self, points: Targets) -> tuple[np.ndarray, np.ndarray]:
+        """Return (T, K) probabilities, and the (T,) cause of any that are missing."""
+        classifier, kriged = self._classifier, predict_batch(self._kriging, points)
+        if classifier.forests:
+            values = classifier.forests.probabilities(kriged.values, points.covariates)
         else:
             values = nearest_probabilities(kriged.values)
-        nearness = self._classifier.nearness.at(points.coordinates)
-        values = self._classifier.calibration.applied(values, nearness)
+        values = classifier.calibration.applied(values, classifier.nearness.at(points.coordinates))
+        causes = kriged.failures.max(axis=1)
         causes[np.isnan(values[:, 0]) & (causes == Failure.NONE)] = Failure.NO_COVARIATE
-        return Estimates(values, np.repeat(causes[:, None], len(self.names), 1), kriged.variances)
+        return values, causes
+
+    def _shares(self, blocks: Targets, support: Support) -> Estimates:
+        weights = np.broadcast_to(support.weights, (len(support.weights), len(blocks))).ravel()
+        used = np.flatnonzero(weights > 0)
+        points = replace(blocks.points(self._classifier.kriging.samples.space), support=None)
+        shares, spreads, of_points = np.zeros((3, len(blocks), len(self.names)))
+        causes = np.zeros(len(blocks), dtype=np.int8)
+        for batch in slices(len(used), self.batch_size):
+            rows = used[batch]
+            some, owners, weight = points.take(rows), rows % len(blocks), weights[rows, None]
+            values, its_causes = self._probabilities(some)
+            np.add.at(shares, owners, weight * values)
+            np.add.at(spreads, owners, weight * values * (1 - values))
+            np.maximum.at(causes, owners, its_causes)
+            if self._wants_variances:
+                np.add.at(of_points, owners, weight * self._kriging_variances(some))
+        if not self._wants_variances:
+            return self._estimates(shares, causes, None)
+        factors = self._kriging_variances(blocks) / np.where(of_points > 0, of_points, np.inf)
+        return self._estimates(shares, causes, spreads * np.minimum(factors, 1.0))
+
+    def _kriging_variances(self, targets: Targets) -> np.ndarray:
+        estimates = self._with_variances.predict(targets)
+        return estimates.values * np.nan if estimates.variances is None else estimates.variances
 
     @cached_property
     def _with_variances(self) -> Predictor:
         """Only blocks need kriging's variances, which cost much more than its values."""
-        return self._classifier.residual_kriging(True, Job().muted())
+        return self._classifier.kriging.with_variances(self._classifier.indicators, Job())
 
-    def _shares(self, blocks: Targets, support: Support) -> Estimates:
-        kriging = self._with_variances if self._wants_variances else self._kriging
-        weights = np.broadcast_to(support.weights, (len(support.weights), len(blocks))).ravel()
-        used = np.flatnonzero(weights > 0)
-        points = replace(blocks.points(self._classifier.kriging.samples.space), support=None)
-        shares, spreads, at_points = np.zeros((3, len(blocks), len(self.names)))
-        failures = np.zeros(shares.shape, dtype=np.int8)
-        for batch in slices(len(used), self.batch_size):
-            rows = used[batch]
-            some, owners = points.take(rows), rows % len(blocks)
-            estimates = self._from_kriged(predict_batch(kriging, some), some)
-            weighted = weights[rows, None] * estimates.values
-            np.add.at(shares, owners, weighted)
-            np.add.at(spreads, owners, weighted * (1 - estimates.values))
-            np.maximum.at(failures, owners, estimates.failures)
-            if estimates.variances is not None:
-                np.add.at(at_points, owners, weights[rows, None] * estimates.variances)
-        of_blocks = kriging.predict(blocks).variances if self._wants_variances else None
-        if of_blocks is None:
-            return Estimates(shares, failures)
-        factors = np.minimum(of_blocks / np.where(at_points > 0, at_points, np.inf), 1.0)
-        return Estimates(shares, failures, spreads * factors)
+    def _estimates(
+        self, values: np.ndarray, causes: np.ndarray, variances: np.ndarray | None
+    ) -> Estimates:
+        return Estimates(values, np.repeat(causes[:, None], len(self.names), axis=1), variances)

@@ -14,7 +14,7 @@ from ..runtime.job import Job
 from ..runtime.wording import counted
 
 # With fewer samples than this, a class can neither fill a leaf of a tree nor show a variogram.
-_RARE = 5
+RARE = 5
 # A legend seldom has more codes with decimals than the first number, or more whole ones than the
 # second. Both are judgments.
 _MOST_FRACTIONAL_CODES, _MANY_CODES = 10, 15
@@ -39,10 +39,10 @@ def class_coding(samples: Samples, names: Mapping[float, str] | None, job: Job) 
             f"These classes of {samples.name} differ only in capitals, and are mapped apart: "
             f"{_listed(alike)}. If they are the same, spell them alike."
         )
-    if rare := [f"{label} ({n})" for label, n in zip(labels, counts.tolist()) if n < _RARE]:
+    if rare := [f"{label} ({n})" for label, n in zip(labels, counts.tolist()) if n < RARE]:
         job.warn(
             f"{samples.name} has {counted(len(rare), 'rare class', 'rare classes')}, with under "
-            f"{_RARE} samples: {_listed(rare)}. A rare class is seldom the most likely one away "
+            f"{RARE} samples: {_listed(rare)}. A rare class is seldom the most likely one away "
             "from its samples, and its probability is rough. Sample it more, or merge it with a "
             "similar class."
         )

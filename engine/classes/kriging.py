@@ -22,15 +22,29 @@ from ..runtime.job import Job
 from ..search.defaults import GLOBAL_UP_TO, LOCAL_POINTS, kriging_neighborhood
 from ..variogram.coregionalization import Coregionalization
 from ..variogram.notation import parse_model
+from .coding import RARE
 
 
 def class_models(indicators: Sequence[Variable], job: Job) -> Modeling:
-    """Choose a variogram model for each class. A stratum may hold a single one."""
-    plain = [replace(indicator, trend=Trend()) for indicator in indicators]
-    if any(np.ptp(indicator.samples.values) for indicator in plain):
-        return find_indicator_models(plain, None, job.muted(), jointly=False)
-    flat = {indicator.name: parse_model("1e-12 Nug(0)") for indicator in plain}
-    return Modeling(Coregionalization.independent(flat))
+    """Choose a variogram model for each class. A rare one takes that of the commonest.
+
+    The sill of a model does not sway the kriged values, and is scaled to the class's variance.
+    """
+    plain = {indicator.name: replace(indicator, trend=Trend()) for indicator in indicators}
+    counts = {name: indicator.samples.values.sum() for name, indicator in plain.items()}
+    variances = {name: indicator.samples.values.var() for name, indicator in plain.items()}
+    varying = [name for name in plain if np.ptp(plain[name].samples.values)]
+    # In a stratum, a class may be absent or be the only one. Any model kriges that constant.
+    models = dict.fromkeys(plain, parse_model("1e-12 Nug(0)"))
+    if not varying:
+        return Modeling(Coregionalization.independent(models))
+    commonest = max(varying, key=counts.__getitem__)
+    modeled = [name for name in varying if counts[name] >= RARE or name == commonest]
+    modeling = find_indicator_models([plain[name] for name in modeled], None, job.muted(), False)
+    for name in varying:
+        lender = name if name in modeled else commonest
+        models[name] = modeling.models.direct(lender).scaled(variances[name] / variances[lender])
+    return Modeling(Coregionalization.independent(models), modeling.choices)
 
 
 class _AroundMeans(KrigingBuilder):
@@ -59,26 +73,31 @@ class ClassKriging:
     names: Sequence[str]
     models: Coregionalization
 
-    def predictor(self, columns: np.ndarray, variances: bool, job: Job) -> Predictor:
-        rules = kriging_neighborhood([self.samples], Neighborhood())
-        return self._predictor(columns, rules, variances, job)
+    def predictor(self, columns: np.ndarray, job: Job) -> Predictor:
+        """Set up what gives the kriged values."""
+        model = TransformedModel(self._stratum(columns), _AroundMeans())
+        return model.predictor(False, job.muted())
+
+    def with_variances(self, columns: np.ndarray, job: Job) -> Predictor:
+        """Set up ordinary kriging, whose variances include the error of the means."""
+        model = TransformedModel(self._stratum(columns), KrigingBuilder())
+        return model.predictor(True, job.muted())
 
     def left_out(self, columns: np.ndarray, rows: np.ndarray, job: Job) -> np.ndarray:
         """Predict some rows each without itself. One that barriers leave alone gets the means."""
         samples = self.samples
         rules = Neighborhood(LOCAL_POINTS if len(samples) > GLOBAL_UP_TO else 0)
         ids = np.repeat(samples.ids[rows, None], len(self.names), axis=1)
-        predictor = self._predictor(columns, rules, True, job.part(0, 0.5))
+        model = TransformedModel(self._stratum(columns, rules), _AroundMeans())
+        predictor = model.predictor(True, job.muted().part(0, 0.5))
         targets = Targets(samples.coordinates[rows], left_out=ids)
         values = predict_all(predictor, targets, job.part(0.5, 1)).values
         return np.where(np.isnan(values), columns.mean(axis=0), values)
 
-    def _predictor(
-        self, columns: np.ndarray, rules: Neighborhood, variances: bool, job: Job
-    ) -> Predictor:
+    def _stratum(self, columns: np.ndarray, rules: Neighborhood | None = None) -> Stratum:
+        rules = rules or kriging_neighborhood([self.samples], Neighborhood())
         variables = [
             Variable(replace(self.samples, values=column, name=name, covariates={}), Trend(), rules)
             for name, column in zip(self.names, columns.T)
         ]
-        model = TransformedModel(Stratum(variables, self.models), _AroundMeans())
-        return model.predictor(variances, job.muted())
+        return Stratum(variables, self.models)

@@ -5,13 +5,14 @@ from __future__ import annotations
 from ..runtime.citations import Sentence, Source
 from ..runtime.job import Job
 from .classifier import Classifier
+from .coding import RARE
 
 ON_METHOD: list[Sentence] = [
     (
         "Each class was coded as an indicator, and kriged with a variogram model of its own that "
         "was chosen by restricted maximum likelihood",
         Source.PATTERSON_1971,
-        ".",
+        f". A class of under {RARE} samples took the model of the commonest.",
     ),
     "The results were moved to the nearest probabilities that add up to 1, and calibrated on "
     "samples that were left out in turn.",
@@ -45,6 +46,6 @@ def on_classifier(classifier: Classifier, stratum: str) -> list[Sentence]:
             f"{forests.first.forest.trees.count} extremely randomized trees. The probabilities of "
             f"the first, times {forests.slope:.2f}, were the drift of the kriging. The second was "
             f"grown on the covariates and that kriging, and made up {forests.share:.0%} of the "
-            "result.",
+            f"result. Together they lowered the Brier score by {classifier.gain:.0%}.",
         )
     return sentences

@@ -91,7 +91,7 @@ def test_kriging_around_the_means_is_ordinary_kriging():
     kriging = ClassKriging(PLAIN, ["a"], as_models(f"variogram(a): {model};"))
     targets = Targets(TEST.coordinates[:20])
     ordinary = qg.Kriging(model).fit(replace(PLAIN, values=column)).predict(targets.coordinates)
-    ours = kriging.predictor(column[:, None], False, Job()).predict(targets)
+    ours = kriging.predictor(column[:, None], Job()).predict(targets)
     assert ours.values[:, 0] == pytest.approx(ordinary.values)
 
 
@@ -123,6 +123,14 @@ def test_a_polygon_gets_the_shares_of_its_points():
     assert (shares.variances[0] < points.variances.mean(axis=0) / 5).all()
 
 
+def test_without_a_pattern_a_share_is_as_uncertain_as_the_mean_of_the_samples():
+    lattice = [[x, y] for x in range(0, 80, 10) for y in range(0, 80, 10)]
+    model = METHOD.fit(qg.Samples(lattice, np.arange(64) * 7 % 11 % 2 + 1), feedback=quiet())
+    assert all(len(variogram.structures) == 1 for variogram in model.model.models.values())
+    result = model.predict([[33, 33]], block=50)
+    assert result.variances == pytest.approx(result.values * (1 - result.values) / 65)
+
+
 def test_a_missing_covariate_gives_nodata_for_every_class():
     log, covariates = Log(), {"a": [0.1, np.nan], "b": [0.2, 0.2]}
     result = fitted().predict([[5, 5], [9, 9]], covariates=covariates, feedback=log)
@@ -139,6 +147,8 @@ def test_samples_at_one_place_share_it_and_a_rare_class_gets_a_warning():
     result = model.predict(points[-2:])
     assert sorted(result.values[0]) == [0, 0, 0.5, 0.5] and result.classes[1] == 4
     assert any("1 rare class, with under 5 samples: 9 (1)" in text for text in log.warnings)
+    beside = model.predict([[501, 500], [900, 100]]).values[:, 3]
+    assert beside[0] > 0.4 and beside[1] < 0.02
     refitted = model.validate(2, feedback=quiet())
     assert refitted.refitted and refitted.predicted.sum(axis=1) == pytest.approx(1)
 

@@ -24,6 +24,7 @@ nav:
   - Methods:
       - Tables as delivered: tables.md
       - Automatic map: automatic-map.md
+      - Maps of classes: classes.md
       - Variograms: variograms.md
       - Prediction: prediction.md
       - Collocated cokriging: collocated-cokriging.md

@@ -30,12 +30,13 @@ from ..sources.crs import Frame
 from .axes import Band, Heights
 from .breaks import breaks_of
 
-# One band at a time is held in memory, with its zones and the copies that reading makes.
+# One band at a time is held in memory, with its zones and the copies that reading makes. The bytes
+# are the peak under tracemalloc.
 CELLS = Limit(
     500_000_000,
     "cells in a map with contours or arrows",
     "Use a larger cell size (CELL_SIZE) or a smaller extent.",
-    32,
+    26,
 )
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from qgis import core
 from qgis.PyQt.QtGui import QColor
 
+from ..host.compatibility import HAS_TIMED_BANDS
 from . import styles
 from .presenting import Style
 
@@ -59,7 +60,9 @@ def zones(levels: Mapping[str, Sequence[float]], colors: tuple[str, ...]) -> Sty
 
     def style(layer: Any) -> None:
         _show_first(layer, list(levels), rule)
-        layer.setOpacity(_ZONE_OPACITY)
+        # A raster that cannot play would shine through with its first time.
+        if HAS_TIMED_BANDS or layer.fields().lookupField("time") < 0:
+            layer.setOpacity(_ZONE_OPACITY)
 
     return style
 

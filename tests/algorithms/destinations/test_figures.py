@@ -5,6 +5,7 @@ import pytest
 from qgis import core
 from qgis.PyQt.QtCore import QDate, QDateTime, QSize, Qt, QTime
 
+from qgstat.algorithms.host.compatibility import HAS_TIMED_BANDS
 from support.data import field
 from support.processing import (
     box,
@@ -165,6 +166,7 @@ def test_features_follow_times_and_show_one_at_once(run, is_dated):
     for number, azimuth in ((1, 270), (2, 90)):
         arrows = [f["azimuth"] for f in layers["v arrows"].getFeatures() if day(f) == number]
         assert np.median(arrows) == pytest.approx(azimuth, abs=15)
+    assert (layers["v zones"].opacity() < 1) == HAS_TIMED_BANDS
     for layer in (layers[f"v {kind}"] for kind in ("arrows", "zones", "contours")):
         assert set(map(day, drawn(layer))) == {1}
         if is_dated:

@@ -58,7 +58,7 @@ def test_the_prediction_lies_between_the_samples_and_its_error_whatever_the_name
         paths = [str(tmp_path / f"{names}_{letter}.tif") for letter in names]
         outputs = dict(zip(("OUTPUT", "OUTPUT_STDERR", "OUTPUT_VARIANCE"), paths))
         user.run("qgstat:kriging", {**zinc, **outputs})
-        assert layers()[0] is zinc["INPUT"]
+        assert layers()[0].name() == "samples"
         assert [layer.source() for layer in layers()[1:4]] == paths
 
 

@@ -164,6 +164,19 @@ def harvest(results: Results) -> None:
     save(figure, "yield")
 
 
+def site(results: Results) -> None:
+    mapped, (figure, maps) = results[2], panels(3, height=2.6)
+    raster(maps[0], mapped["OUTPUT"], "Lead (mg/kg) at 0.25 m", norm=LogNorm(20, 2000))
+    for band, (axes, depth) in enumerate(zip(maps[1:], (0.25, 0.75))):
+        title = f"P(lead > 400) at {depth} m"
+        raster(axes, mapped["OUTPUT_EXCEEDANCE"], title, band, cmap="YlOrRd", vmin=0, vmax=1)
+    for axes in maps:
+        dots(axes, "boreholes")
+        for outline in vertices("parcels"):
+            axes.plot(*outline.T, color="black", linewidth=0.8)
+    save(figure, "site")
+
+
 def thesis(results: Results) -> None:
     table, (figure, both) = columns(results[0]["OUTPUT"]), panels(2, height=2.3)
     for axes, measure, color in zip(both, ("rmse", "crps"), (BLUE, ORANGE)):
@@ -181,6 +194,7 @@ PAGES = {
     "groundwater": groundwater,
     "lake": lake,
     "yield": harvest,
+    "site": site,
     "thesis": thesis,
 }
 

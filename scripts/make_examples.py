@@ -257,6 +257,37 @@ def harvest(generator: np.random.Generator) -> None:
     write_layer("harvest/plots", plots, plot=list("ABCDEFGH"))
 
 
+def lead_in_soil(generator: np.random.Generator) -> Surface:
+    """The lead in mg/kg at (n, 3) places and depths: two spills, which thin out downward."""
+    shallow, deep = surface(generator, 9), surface(generator, 9)
+
+    def lead(places: np.ndarray) -> np.ndarray:
+        plane, depth = places[:, :2], places[:, 2]
+        furnace = 3.4 * np.exp(-(((plane - (38, 48)) / (30, 22)) ** 2).sum(axis=1))
+        heap = 2.4 * np.exp(-(((plane - (88, 22)) / (16, 14)) ** 2).sum(axis=1))
+        patches = np.cos(depth * 0.7) * shallow(plane) + np.sin(depth * 0.7) * deep(plane)
+        noise = generator.normal(0, 0.25, len(places))
+        return 70 * np.exp((furnace + heap) * (1 - depth / 3) - 0.8 * depth + 0.5 * patches + noise)
+
+    return lead
+
+
+def site(generator: np.random.Generator) -> None:
+    lead = lead_in_soil(generator)
+    works, gardens = [(0, 0), (70, 0), (70, 80), (0, 80)], [(70, 0), (120, 0), (110, 80), (70, 80)]
+    holes = scattered(generator, 48, 9, [(0, 0), (120, 0), (110, 80), (0, 80)])
+    write_layer("site/parcels", [polygon(works), polygon(gardens)], name=["works", "gardens"])
+    write_points("site/boreholes", holes, borehole=[f"BH{k}" for k in range(1, len(holes) + 1)])
+    rows = ["Borehole,Top,Bottom,Lead"]
+    for number, hole in enumerate(holes, 1):
+        for top in np.arange(0, 2, 0.5):
+            (value,) = lead(np.array([[*hole, top + 0.25]]))
+            result = round(value) if value >= 20 else "<20"
+            rows.append(f"BH{number},{top:g},{top + 0.5:g},{result}")
+    (EXAMPLES / "site/analyses.csv").write_text("\n".join(rows) + "\n", "utf-8")
+
+
 if __name__ == "__main__":
     for seed, write in enumerate((farm, weather, aquifer, lake, harvest, monitoring)):
         write(np.random.default_rng(seed))
+    site(np.random.default_rng(20))

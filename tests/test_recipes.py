@@ -171,6 +171,29 @@ def test_yield_becomes_a_prescription_in_four_dialogs(results):
     assert clay == pytest.approx([17, 22, 26], abs=1)
 
 
+def test_site_has_its_true_volume_within_the_limits(results):
+    cores, totals, mapped = results("site", 2)
+    assert len(columns(cores["OUTPUT"])["z"]) == 192
+    words = re.search(r"(\S+) m³ \((\S+) to (\S+)\) lies above it", report(totals)).groups()
+    volume, lower, upper = (float(word.replace(",", "")) for word in words)
+    assert [volume, lower, upper] == pytest.approx([1000, 700, 1500], rel=0.1)
+    table = columns(totals["OUTPUT"])
+    assert table["size"][::2].sum() == pytest.approx(18_400)
+    assert table["size"][1] / volume == pytest.approx(0.9, abs=0.03)
+    assert table["total"][1::2].sum() == pytest.approx(1250, rel=0.1)
+    assert table["total"][1::2].sum() / table["total"][::2].sum() == pytest.approx(1 / 3, abs=0.03)
+    places = np.random.default_rng(0).random((40_000, 3)) * (120, 80, 2)
+    script = runpy.run_path(ROOT / "scripts/make_examples.py")
+    lead = script["lead_in_soil"](np.random.default_rng(20))
+    truth = np.hstack(
+        [lead(some[some[:, 0] < 120 - some[:, 1] / 8]) for some in np.split(places, 10)]
+    )
+    above = 19_200 / len(places) * np.array([np.sum(truth > 400), 0.0017 * truth @ (truth > 400)])
+    assert above == pytest.approx([1100, 1500], rel=0.05)
+    # The chances at the middle of each half meter add up to about the same volume.
+    assert np.nansum(pixels(mapped["OUTPUT_EXCEEDANCE"])) * 2 == pytest.approx(volume, rel=0.15)
+
+
 def test_thesis_ranks_the_methods_as_it_says(results):
     table = columns(results("thesis")[0]["OUTPUT"])
     errors, verdicts = (dict(zip(table["method"], table[key])) for key in ("rmse", "verdict"))

@@ -107,12 +107,12 @@ class Measure:
     is_volume: bool
     unit: str
 
-    def add_up(self, fitted: Fitted, shapes: Sequence[Shape], *times: Any, **asked: Any) -> Totals:
-        """Return `Fitted.totals` of some shapes, with true areas."""
+    def add_up(self, fitted: Fitted, shapes: Sequence[Shape], **asked: Any) -> Totals:
+        """Return `Fitted.totals` of some shapes, with true areas. Records take `times` too."""
         totals, frame = partial(fitted.totals, factor=self.factor, **asked), self.distortion
         if not self.heights:
             thickness = partial(_true_thickness, self.thickness, frame) if frame else self.thickness
-            return totals(shapes, *times, thickness=thickness)
+            return totals(shapes, thickness=thickness)
         low, high = self.heights
         results = totals(Areas(shapes, (low + high) / 2, high - low))
         if frame is None:

@@ -142,11 +142,11 @@ class TotalsAlgorithm(Algorithm):
         totals = measured.add_up(
             fitted,
             shapes,
-            *([sampled.clock.as_read(wanted)] if sampled else []),
             thresholds=_thresholds(run),
             covariates=at_polygons,
             confidence=confidence,
             feedback=job.part(0.35, 0.8),
+            **({"times": sampled.clock.as_read(wanted)} if sampled else {}),
         )
         answer = Answer(
             fitted, table, shapes, layers.frame, measured, at_polygons, confidence, totals

@@ -70,14 +70,15 @@ class Answer:
             for name, given in self.covariates.items()
         }
         fitted = self.fitted
+        when = {"times": fitted.clock.as_read(times)} if isinstance(fitted, FittedSpaceTime) else {}
         return self.measure.add_up(
             fitted,
             [_union(self.shapes)],
-            *([fitted.clock.as_read(times)] if isinstance(fitted, FittedSpaceTime) else []),
             thresholds=thresholds,
             covariates=covariates,
             confidence=self.confidence,
             feedback=job.muted(),
+            **when,
         )
 
 

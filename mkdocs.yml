@@ -19,6 +19,7 @@ nav:
       - Weather through time: recipes/weather.md
       - Groundwater and a fault: recipes/groundwater.md
       - A lake: recipes/lake.md
+      - A contaminated site: recipes/site.md
       - From yield to a prescription: recipes/yield.md
       - Comparing methods: recipes/thesis.md
   - Methods:

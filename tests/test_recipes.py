@@ -1,6 +1,7 @@
 """The tutorial and the recipes work with the labels that they give, and yield what they say."""
 
 import re
+import runpy
 from itertools import count
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 from qgstat.algorithms.reports.page import Page
 from qgstat.engine import parse_model
+from support.data import ROOT
 from support.processing import band_names, cell_centers, columns, pixels
 from support.recipes import PAGES, follow, source, with_defaults
 

@@ -23,6 +23,7 @@ from ..prediction.estimates import Failure
 from ..prediction.model_error import effective_count
 from .joining import Krigings
 from .marginals import Marginals, table_moments
+from .trace import on_this_side
 from .variable import LinedVariable
 
 # A round number that bounds the memory of one batch's tables of quantiles.
@@ -77,7 +78,9 @@ class LinedForecaster:
         if not len(rows):
             return marginals
         near, feet = marginals.take(rows), feet.take(rows)
-        on_line = replace(points.take(rows), coordinates=feet.coordinates)
+        on_line = points.take(rows)
+        ends = on_this_side(feet.coordinates, on_line.coordinates, self._space)
+        on_line = replace(on_line, coordinates=ends)
         at_feet = Marginals.of(self._open_field.predict(on_line).distributions[0])
         means = self._given_lines(at_feet, on_line).means
         misses = feet.values - np.where(np.isnan(means), near.means, means)

@@ -141,7 +141,7 @@ def _with_joined(influence: Influence, trace: Trace, samples: Samples) -> Influe
     def usable(nodes: Nodes) -> Nodes:
         gaps = np.linalg.norm(space.flat.positions(nodes.coordinates) - center, axis=0)
         nodes = nodes.take(gaps < 2 * space.flat.diagonal(samples.coordinates))
-        return nodes.take(space.components(nodes.coordinates) >= 0)
+        return trace.in_domain(nodes)
 
     step = max(step, trace.step)
     step *= max(len(usable(trace.nodes(step))) / _MOST_NODES, 1)

@@ -45,7 +45,7 @@ class Joining:
         nodes: Nodes,
         spacing: float,
     ) -> None:
-        self.transform, self._model, self._trend = variable.transform, model, trend
+        self._model, self._trend = model, trend
         self._samples, self._nodes, self.ids = variable.samples, nodes, variable.samples.ids
         semivariance = float(np.max(model.semivariance(np.array([spacing]))))
         self._node_error = _ERROR_OF_A_NODE * semivariance

@@ -34,6 +34,8 @@ _ON_THE_LINE = 1e-5
 # Unfolded distances are not exact. A barrier is taken to be in the way as the path grows from the
 # first to the second of these multiples of the straight line.
 _DETOURS = 1.5, 2.5
+# This share of the way from a line to a place is on that side of it, but for rounding.
+_OFF_THE_LINE = 0.05
 # A round number that bounds the memory of one batch.
 _POINTS_AT_ONCE = 20_000
 
@@ -132,6 +134,24 @@ class Trace:
         lines = np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces])
         return Nodes(points[:, :2], points[:, 2], lines)
 
+    def in_domain(self, nodes: Nodes) -> Nodes:
+        """Return the nodes in the domain. One on a barrier is put on each side of it."""
+        space = self._space
+        if not space.has_barriers or not len(nodes):
+            return nodes
+        pieces = self._tree.query(self._positions(nodes.coordinates))[1]
+        x, y, _ = (self._ends[pieces] - self._starts[pieces]).T
+        lengths = np.maximum(np.linalg.norm(self._vectors[pieces], axis=1), 1e-300)
+        steps = np.column_stack([-y, x]) * (self.step / lengths)[:, None]
+        left, right = nodes.coordinates + steps, nodes.coordinates - steps
+        gaps = np.linalg.norm(space.positions(left) - space.positions(right), axis=0)
+        is_split = gaps > 2 * self.step * _DETOURS[1]
+        is_split |= space.components(left) != space.components(right)
+        rows = np.concatenate([np.flatnonzero(~is_split), *[np.flatnonzero(is_split)] * 2])
+        coordinates = np.vstack([nodes.coordinates[~is_split], left[is_split], right[is_split]])
+        sided = Nodes(coordinates, nodes.values[rows], nodes.lines[rows])
+        return sided.take(space.components(coordinates) >= 0)
+
     def feet(self, coordinates: np.ndarray, reach: float = np.inf) -> Feet:
         """Return the nearest points to (n, 2) places. Beyond `reach`, the distance may be infinite.
 
@@ -221,9 +241,7 @@ class Trace:
         space = self._space
         if not len(places):
             return straight
-        # A line is often a barrier too, so its foot is moved a little to this side of it.
-        feet = space.unwrapped(feet, places[0])
-        feet = feet + 0.05 * (space.unwrapped(places, places[0]) - feet)
+        feet = on_this_side(feet, places, space)
         positions = space.positions(places).T
         detours = np.linalg.norm(space.positions(feet).T - positions, axis=1) / straight
         # A line on land is seen from the water beside it.
@@ -241,6 +259,14 @@ class Trace:
         points = self.nodes(self.step).coordinates
         inside = points[self._space.components(points) >= 0]
         return _tree_of(self._space.positions(inside if len(inside) else points).T)
+
+
+def on_this_side(feet: np.ndarray, places: np.ndarray, space: Space) -> np.ndarray:
+    """Move (n, 2) `feet` a little toward their `places`, since a line may be a barrier too."""
+    if not space.has_barriers:
+        return feet
+    feet, places = space.unwrapped(feet, places[0]), space.unwrapped(places, places[0])
+    return feet + _OFF_THE_LINE * (places - feet)
 
 
 def _tree_of(positions: np.ndarray) -> Any:

@@ -77,6 +77,17 @@ def test_a_line_has_no_effect_behind_a_barrier():
     assert west < 5 and east == pytest.approx(10.5, abs=0.3)
 
 
+@pytest.mark.slow
+def test_a_line_that_is_a_barrier_too_is_met_and_heeded_on_both_sides():
+    path = with_z(np.column_stack([X, 0 * X + 500]), ground)
+    wall = qg.Barriers([[(-500, 500), (1500, 500)]])
+    method = qg.Kriging("12 Mat(120, kappa=2.5)", barriers=wall, known_lines=qg.KnownLines([path]))
+    fitted = method.fit(SAMPLES, feedback=Log())
+    for side in -0.1, 0.1:
+        assert fitted.predict(path[:, :2] + [0, side]).values == pytest.approx(path[:, 2], abs=0.1)
+        assert rmse(fitted, ground, path[:, :2] + [0, 300 * side]) < 0.5
+
+
 def test_a_far_line_leaves_the_map_as_it_is_and_is_met():
     log, far = Log(), qg.KnownLines([[(0, 5000), (1000, 5000)]], values=-400)
     lined = qg.Kriging(known_lines=far).fit(SAMPLES, feedback=log)

@@ -61,8 +61,12 @@ def rivals(
         trend = engine.Trend(
             covariates=tuple(known.covariates), classes={name: {} for name in classes}
         )
-        drifting = engine.IndicatorKriging(trend=trend).fit(known)
-        # It cannot predict where a covariate has a class that no sample has.
+        # It refuses a class that the drift explains exactly, and cannot predict where a covariate
+        # has a class that no sample has. Plain indicator kriging then stands in.
+        try:
+            drifting = engine.IndicatorKriging(trend=trend).fit(known)
+        except engine.InputError:
+            drifting = plain
         drifted = probabilities(drifting, test, codes, known.values)
         tables[2] = np.where(np.isnan(drifted).any(axis=1, keepdims=True), tables[1], drifted)
     return ours, np.array(tables)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ... import engine
+from ...engine.data.indicators import MOST_INDICATORS
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.job import Job
 from ..base.twin import Twin
@@ -120,8 +121,9 @@ class AutomaticMapAlgorithm(Twin):
         job, to_raster = run.job, run.declares("OUTPUT_CLASS")
         layers = read_samples(run, job.part(0, 0.05), self.destination.fields(run))
         destination = self.destination(run, layers, job.part(0.05, 0.08))
+        count = min(len(layers.classes), MOST_INDICATORS)  # The fit says why it refuses more.
+        destination.check_room(dict.fromkeys(("OUTPUT", "OUTPUT_VARIANCE"), count))
         fitted = read_method(run, layers).fit(layers.samples, feedback=job.part(0.08, 0.45))
-        destination.check_room(dict.fromkeys(("OUTPUT", "OUTPUT_VARIANCE"), len(fitted.variables)))
         layers.covariates.keep(fitted.covariates)
         variances = not to_raster or run.is_set("OUTPUT_VARIANCE")
         results = class_map.results(fitted, to_raster)

@@ -24,9 +24,9 @@ def warnings_for(lines, rings=()):
     ("lines", "rings", "words"),
     [
         ([], [U_LAKE + 5000], "No barrier lies near"),
-        ([[*U_LAKE[:-1], (0, 0.5)]], [], "ends 0.5 short"),
-        ([[(100, 500), (449.8, 500)]], [U_LAKE], "ends 0.2 short"),
-        ([FAULT, [(510, 100), (510, 499)]], [], "ends 1 short"),
+        ([[*U_LAKE[:-1], (0, 0.5)]], [], "ends 0.5 map units short"),
+        ([[(100, 500), (449.8, 500)]], [U_LAKE], "ends 0.2 map units short"),
+        ([FAULT, [(510, 100), (510, 499)]], [], "ends 1 map units short"),
     ],
 )
 def test_remote_barriers_and_unseen_gaps_get_a_warning(lines, rings, words):

@@ -56,7 +56,7 @@ def test_kriging_is_near_that_with_the_paths_between_points_in_the_water(neighbo
 
 def test_the_map_averages_back_to_each_sample_over_its_water():
     fitted, log = in_lake(MODEL, None)
-    assert any("8 of 16 samples" in text and "onto land" in text for text in log.warnings)
+    assert any("8 of 16 samples" in text and "across the barriers" in text for text in log.warnings)
     log = Log()
     found = fitted.predict(qg.Areas([*PIXELS, square(460, 500, 540, 600)]), feedback=log)
     assert found.values[:16] == pytest.approx(pixels().values)
@@ -97,6 +97,6 @@ def test_divided_and_dry_samples_are_reported():
     samples, log = qg.AreaSamples(areas, [*pixels().values, 7, 9]), Log()
     fitted = qg.ArealKriging(MODEL, barriers=walls).fit(samples, feedback=log)
     assert any("4 of 17 samples" in text and "divided" in text for text in log.warnings)
-    assert any("1 feature with no water" in text for text in log.warnings)
+    assert any("1 feature with no part" in text for text in log.warnings)
     assert fitted.predict([[900, 50]], feedback=Log()).values == pytest.approx([7])
     assert np.isnan(fitted.validate(feedback=Log()).predicted).sum() == 1

@@ -17,7 +17,9 @@ from ..runtime.job import Job
 from .bounds import Bounds
 from .effects import possible_effects
 from .error_size import Near, NearSamples
+from .forest_share import with_forest
 from .hot_spots import HotSpots, find_hot_spots
+from .interactions import Interactions
 from .member import Member, fit_member
 from .outline import crowded_ids
 from .preference import Preference, find_preference
@@ -59,6 +61,7 @@ class Blend:
         scored: The rows of some of them.
         left_out: The distribution that each scored sample has without itself.
         outline: How many samples are the vertices of an outline.
+        interactions: The forest, if covariates give one a share.
     """
 
     samples: Samples
@@ -72,8 +75,9 @@ class Blend:
     hot_spots: HotSpots
     outline: int
     preference: Preference
+    interactions: Interactions | None
 
-    def without(self, ids: np.ndarray) -> Blend:
+    def without(self, ids: np.ndarray, job: Job) -> Blend:
         """Return this blend without some samples, but with all its choices kept.
 
         It predicts places that have a sample, which the survey did not pass over.
@@ -86,6 +90,8 @@ class Blend:
         return replace(
             self,
             samples=samples,
+            tested=samples.rows_of(self.samples.ids[self.tested[rows]]),
+            interactions=self.interactions and self.interactions.without(ids, job),
             members=[
                 member.with_samples(samples.ids, rows).with_preference(0.0)
                 for member in self.members
@@ -101,7 +107,7 @@ def fit_blend(variable: Variable, bounds: Bounds, sites: SampleSites, job: Job) 
     some = some_rows(samples.take(sites.tested), _MOST_SCORED)
     scored = tamed.take(sites.tested[some])
     members: list[Member] = []
-    weights, preference = np.empty(0), Preference()
+    weights, preference, interactions = np.empty(0), Preference(), None
     table = np.repeat(scored.values[:, None], len(SCORES), axis=1)
     if np.ptp(samples.values):
         near = sites.near.take(some)
@@ -112,8 +118,12 @@ def fit_blend(variable: Variable, bounds: Bounds, sites: SampleSites, job: Job) 
         tables = np.array([_left_out(member, some, near) for member in members])
         weights = _weights(tables, scored, bounds)
         table = np.einsum("m,mtk->tk", weights, tables)
+        quiet = job.muted().part(1, 1)
         # The last member is the most nearly Gaussian.
-        preference = find_preference(members[-1], sites, job.muted().part(1, 1))
+        preference = find_preference(members[-1], sites, quiet)
+        interactions, table = with_forest(
+            replace(variable, samples=tamed), members, sites, some, bounds.confine(table), quiet
+        )
     used = [k for k in np.argsort(-weights, kind="stable") if weights[k]]
     return Blend(
         samples,
@@ -127,6 +137,7 @@ def fit_blend(variable: Variable, bounds: Bounds, sites: SampleSites, job: Job) 
         find_hot_spots(samples, tamed, members, weights, sites),
         len(sites.outline),
         preference,
+        interactions,
     )
 
 

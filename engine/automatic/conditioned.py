@@ -71,7 +71,10 @@ class BlendedModel:
             ids = hidden.samples.ids[hidden.folds == number]
             if np.isin(self._blends[samples.name][0].samples.ids, ids, invert=True).sum() < 2:
                 continue
-            blends = {name: [blend.without(ids) for blend in self._blends[name]] for name in names}
+            blends = {
+                name: [blend.without(ids, step.part(0, 0)) for blend in self._blends[name]]
+                for name in names
+            }
             forecaster = BlendForecaster(names, blends, kind, step.part(0.9, 0.9))
             members = np.flatnonzero(folds == number)
             for batch in compact_batches(samples.coordinates[members], forecaster.batch_size):

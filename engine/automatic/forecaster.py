@@ -24,6 +24,7 @@ from .blend import Blend
 from .bounds import is_point_mass
 from .drift import Drift
 from .error_size import ErrorSize, Near
+from .interactions import normal_scores, spatial_features
 from .joint import Blocks, Mapped
 from .kinds import Amounts
 from .quantile_table import QuantileTable
@@ -31,6 +32,8 @@ from .scales import MEASURED, Scale
 
 # A round number that bounds the memory of one batch's tables of quantiles.
 _POINTS_AT_ONCE = 4096
+# The forest's share falls where kriging's error is below this quantile of the left-out samples'.
+_SMALL_SPREAD = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +49,15 @@ class _Member:
 
 @dataclass(frozen=True, eq=False)
 class _Kriged:
-    """One member's (T,) `means` and standard errors, and the variances `added` by its drift."""
+    """One member's (T,) `means` and standard errors, its `trend`, and the variances it `added`."""
 
     means: np.ndarray
     spreads: np.ndarray
     added: np.ndarray
+    trend: np.ndarray
 
     def take(self, rows: slice) -> _Kriged:
-        return _Kriged(self.means[rows], self.spreads[rows], self.added[rows])
+        return _Kriged(self.means[rows], self.spreads[rows], self.added[rows], self.trend[rows])
 
 
 class _Amount:
@@ -69,6 +73,12 @@ class _Amount:
         self._may_be_negative = self._bounds.is_assumed and not is_point_mass(samples.values, 0.0)
         self._lookup = SampleLookup(samples)
         self._lower, self._upper = bounds_of(samples)
+        self._interactions = blend.interactions
+        if blend.interactions:
+            self._scores = normal_scores(samples)[blend.tested]
+            left_out = self.members[0].errors.left_out
+            self._small_spread = np.quantile(left_out.spreads, _SMALL_SPREAD)
+            self._trends = left_out.trend.min(), left_out.trend.max()
 
     def krige(self, points: Targets) -> tuple[list[_Kriged], np.ndarray, Cautions]:
         """Return what each member predicts, the causes of missing values, and where to beware."""
@@ -83,7 +93,7 @@ class _Amount:
             failures[np.isnan(drift.values) & (failures == Failure.NONE)] = Failure.NO_COVARIATE
             variances = kriged.values * np.nan if kriged.variances is None else kriged.variances
             means = kriged.values[:, 0] + drift.values
-            results.append(_Kriged(means, np.sqrt(variances[:, 0]), drift.variances))
+            results.append(_Kriged(means, np.sqrt(variances[:, 0]), drift.variances, drift.values))
             for effect, is_beyond in drift.beyond.items():
                 text = wording.on_extrapolation(self._name, effect)
                 cautions[text] = cautions.get(text, False) | is_beyond
@@ -95,9 +105,13 @@ class _Amount:
                 cautions[wording.on_assumed_bound(self._name)] = counts & (
                     means < member.scale.scores[0]
                 )
+        for name in self._interactions.covariates if self._interactions else ():
+            is_missing = np.isnan(_covariate(points, name)) & (failures == Failure.NONE)
+            text = wording.on_missing_for_the_forest(self._name)
+            cautions[text] = cautions.get(text, False) | is_missing
         return results, failures, cautions
 
-    def table(self, kriged: Sequence[_Kriged], near: Near, coordinates: np.ndarray) -> np.ndarray:
+    def table(self, kriged: Sequence[_Kriged], near: Near, points: Targets) -> np.ndarray:
         """Return the blend of the members' quantiles.
 
         Beyond the samples, a member counts less as its drift grows more uncertain than the others'.
@@ -110,8 +124,24 @@ class _Amount:
         for member, result, weight in zip(self.members, kriged, weights):
             scores = member.errors.quantiles(result.means, result.spreads, near, result.added)
             table += (weight / sum(weights))[:, None] * member.scale.inverse(scores)
-        self._hot_spots.add_to(table, coordinates)
+        if self._interactions:
+            columns = {name: _covariate(points, name) for name in self._interactions.covariates}
+            columns.update(spatial_features(self._bounds.confine(table).means, near, self._scores))
+            differences = np.nan_to_num(self._interactions.table(columns) - table)
+            table += (self._interactions.share * self._suits_a_forest(kriged[0]))[
+                :, None
+            ] * differences
+        self._hot_spots.add_to(table, points.coordinates)
         return table
+
+    def _suits_a_forest(self, kriged: _Kriged) -> np.ndarray:
+        """Return 1 where a place is like a left-out sample, and less where kriging knows better.
+
+        A forest neither closes in on a sample nor follows an effect beyond the samples.
+        """
+        beyond = kriged.trend - np.clip(kriged.trend, *self._trends)
+        extrapolated = (beyond**2 + kriged.added) / (self.members[0].drift.noise ** 2 + 1e-300)
+        return np.minimum((kriged.spreads / self._small_spread) ** 2, 1) * np.exp(-extrapolated / 2)
 
     def distribution(self, table: np.ndarray, coordinates: np.ndarray) -> QuantileTable:
         """Return the distribution of a `table`. On a sample, it keeps to what was measured."""
@@ -122,6 +152,10 @@ class _Amount:
         confined.table[on] = known
         confined.means[on] = self._bounds.confine(known).means
         return confined
+
+
+def _covariate(points: Targets, name: str) -> np.ndarray:
+    return points.covariates.get(name, np.full(len(points), np.nan))
 
 
 class BlendForecaster:
@@ -170,12 +204,12 @@ class BlendForecaster:
         kriged, failures, cautions = zip(*(amount.krige(points) for amount in self._amounts))
         tables = np.empty((len(kriged), len(points), len(SCORES)))
         for batch in slices(len(points), _POINTS_AT_ONCE):
-            coordinates = points.coordinates[batch]
+            some_points = points.take(batch)
             searches = dict.fromkeys(amount.search for amount in self._amounts)
-            near = {search: search.around(coordinates) for search in searches}
+            near = {search: search.around(some_points.coordinates) for search in searches}
             for table, amount, moments in zip(tables, self._amounts, kriged):
                 some = [result.take(batch) for result in moments]
-                table[batch] = amount.table(some, near[amount.search], coordinates)
+                table[batch] = amount.table(some, near[amount.search], some_points)
         pairs = zip(self._amounts, tables)
         mapped = [amount.distribution(table, points.coordinates) for amount, table in pairs]
         return self._kind.at_points(mapped), np.column_stack(failures), dict(ChainMap(*cautions))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ..forest.forest import TREES
 from ..prediction.cautions import SHARE
 from ..runtime.citations import Sentence, Source
 from ..runtime.job import Job
@@ -25,6 +26,12 @@ def _scales(blend: Blend) -> str:
 
 
 def covariates_used(blend: Blend) -> list[str]:
+    """Return the covariates that have an effect of their own, and then the rest of the forest's."""
+    in_forest = blend.interactions.covariates if blend.interactions else []
+    return list(dict.fromkeys([*_with_effects(blend), *in_forest]))
+
+
+def _with_effects(blend: Blend) -> list[str]:
     return list(dict.fromkeys(name for member in blend.members for name in member.drift.covariates))
 
 
@@ -70,8 +77,14 @@ def log_choices(name: str, blends: Sequence[Blend], job: Job) -> None:
         if blend.preference.crowding:
             job.warn(on_preference(blend.samples.name, blend.preference))
         if blend.samples.covariates:
-            used = ", ".join(covariates_used(blend)) or "none"
+            used = ", ".join(_with_effects(blend))
+            used = used or ("none by itself" if blend.interactions else "none")
             job.info(f"Covariates that help to predict {blend.samples.name}: {used}.")
+        if blend.interactions:
+            job.info(
+                f"A forest makes up {blend.interactions.share:.0%} of the map of "
+                f"{blend.samples.name}. It uses all covariates, and finds what they do together."
+            )
     if any(blend.members for blend in blends) and not any(map(has_structure, blends)):
         job.warn(
             f"{name} shows little or no spatial structure: near samples are hardly more alike than "
@@ -107,13 +120,18 @@ def on_method(kind: Amounts) -> list[Sentence]:
 
 def on_blend(blend: Blend, stratum: str) -> list[Sentence]:
     """Return the sentences on what was chosen for one amount, in the stratum of this label."""
-    name, used = blend.samples.name, covariates_used(blend)
+    name, used = blend.samples.name, _with_effects(blend)
     where = f" in stratum {stratum}" if stratum else ""
     strength = blend.preference.strength
     return [
         f"We took {name} to be {blend.bounds}." if blend.bounds.reasons else "",
         f"The map of {name}{where} rests on {_scales(blend)}"
         + (f", with the covariates {', '.join(used)}." if used else "."),
+        f"Its quantiles were averaged with those of {TREES} extremely randomized trees, which had "
+        f"a share of {blend.interactions.share:.0%}. Those were grown on all covariates, the "
+        "leave-one-out prediction and two means of the nearest samples."
+        if blend.interactions
+        else "",
         f"The density of the sites was taken to be proportional to exp({strength:.2g} S), where S "
         "is the standardized field. Places without a sample were corrected for that preference."
         if blend.preference.is_allowed_for
@@ -158,6 +176,13 @@ def on_extrapolation(name: str, effect: Effect) -> str:
         f"In {SHARE}, the slope of {name} is extrapolated beyond the samples, with a larger "
         "standard "
         "error. Add samples there, or mask it."
+    )
+
+
+def on_missing_for_the_forest(name: str) -> str:
+    return (
+        f"In {SHARE}, a covariate that only the forest uses is missing. The map of {name} does "
+        "without the forest there, and may show a step. Fill the gaps, or leave that covariate out."
     )
 
 

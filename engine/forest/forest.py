@@ -30,12 +30,13 @@ class Forest:
     """Some `trees`, with the sparse (nodes, n) `shares` that the samples have in each leaf.
 
     `out_of_bag` holds the sparse (n, nodes) weights of the leaves in which each sample ends, in the
-    trees that did not see it.
+    trees that did not see it. `unseen` pairs each sample with those trees.
     """
 
     trees: Trees
     shares: Any
     out_of_bag: Any
+    unseen: tuple[np.ndarray, ...]
 
     @classmethod
     def grow(
@@ -64,25 +65,42 @@ class Forest:
             trees,
             _even_weights(leaves[is_seen], np.nonzero(is_seen)[0], shape),
             _even_weights(np.nonzero(~is_seen)[0], leaves[~is_seen], shape[::-1]),
+            np.nonzero(~is_seen),
         )
 
-    def in_leaves(self, columns: np.ndarray) -> np.ndarray:
-        """Return the (nodes, c) means of the samples' (n, c) `columns` in each leaf."""
+    def in_leaves(self, columns: Any) -> Any:
+        """Return the (nodes, c) means of the samples' (n, c) `columns` in each leaf.
+
+        Sparse columns give sparse means.
+        """
         return self.shares @ columns
 
-    def averages(self, features: np.ndarray, in_leaves: np.ndarray) -> np.ndarray:
+    def averages(self, features: np.ndarray, in_leaves: Any) -> np.ndarray:
         """Return the (T, c) means over the leaves in which (T, p) `features` end."""
-        count, averages = self.trees.count, np.empty((len(features), in_leaves.shape[1]))
-        for rows in _batches(len(features), count):
-            leaves = self.trees.leaves(features[rows])
-            starts = np.arange(len(leaves) + 1) * count
-            weights = np.full(leaves.size, 1 / count), leaves.ravel(), starts
-            averages[rows] = sparse.csr_matrix(weights, (len(leaves), len(in_leaves))) @ in_leaves
+        averages = np.empty((len(features), in_leaves.shape[1]))
+        for rows in _batches(len(features), self.trees.count):
+            averages[rows] = _dense(self.in_each_tree(features[rows]) @ in_leaves)
         return averages
 
-    def left_out(self, in_leaves: np.ndarray) -> np.ndarray:
+    def in_each_tree(self, features: np.ndarray) -> Any:
+        """Return the sparse (T, nodes) weights of the leaves in which (T, p) `features` end."""
+        count, leaves = self.trees.count, self.trees.leaves(features)
+        weights = (
+            np.full(leaves.size, 1 / count),
+            leaves.ravel(),
+            np.arange(len(leaves) + 1) * count,
+        )
+        return sparse.csr_matrix(weights, (len(leaves), self.shares.shape[0]))
+
+    def left_out(self, in_leaves: Any) -> np.ndarray:
         """Return the (n, c) averages that each sample gets from the trees that did not see it."""
-        return self.out_of_bag @ in_leaves
+        return _dense(self.out_of_bag @ in_leaves)
+
+    def left_out_at(self, features: np.ndarray, in_leaves: np.ndarray) -> np.ndarray:
+        """Do as `left_out` does for one column, as if the samples had these (n, p) `features`."""
+        rows, trees = self.unseen
+        leaves = self.trees.walk(features, rows, trees)
+        return np.bincount(rows, in_leaves[leaves]) / np.bincount(rows)
 
 
 def _bags(size: int, count: int, random: np.random.Generator) -> np.ndarray:
@@ -92,6 +110,10 @@ def _bags(size: int, count: int, random: np.random.Generator) -> np.ndarray:
     orders = (random.permutation(size) for _ in range(-(-count // turns)))
     bags = [np.roll(order, -k * unseen)[unseen:] for order in orders for k in range(turns)]
     return np.array(bags[:count])
+
+
+def _dense(matrix: Any) -> np.ndarray:
+    return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
 def _batches(size: int, trees: int) -> list[slice]:

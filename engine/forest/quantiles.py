@@ -15,7 +15,6 @@ from ..prediction.distribution import Forecast
 from ..prediction.estimates import Failure
 from ..runtime.errors import InputError
 from ..runtime.job import Job
-from ..runtime.libraries import sparse
 from .features import Features
 from .forest import Forest
 
@@ -45,10 +44,8 @@ class QuantileForest:
 
     def predict(self, targets: Targets) -> Forecast:
         features = self._features_at(targets)
-        leaves, is_known = self._forest.trees.leaves(features), np.isfinite(features).all(axis=1)
-        count, shares = leaves.shape[1], self._forest.shares
-        chosen = np.full(leaves.size, 1 / count), leaves.ravel(), np.arange(len(leaves) + 1) * count
-        weights = sparse.csr_matrix(chosen, (len(leaves), shares.shape[0])) @ shares
+        is_known = np.isfinite(features).all(axis=1)
+        weights = self._forest.in_each_tree(features) @ self._forest.shares
         distribution = WeightedSamples(self.samples.values, weights.sorted_indices(), is_known)
         failures = np.where(is_known, Failure.NONE, Failure.NO_COVARIATE).astype(np.int8)
         return Forecast([distribution], failures[:, None])

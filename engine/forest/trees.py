@@ -34,9 +34,14 @@ class Trees:
 
     def leaves(self, features: np.ndarray) -> np.ndarray:
         """Return the (n, trees) nodes in which (n, p) `features` end."""
+        rows = np.repeat(np.arange(len(features)), self.count)
+        roots = np.tile(np.arange(self.count), len(features))
+        return self.walk(features, rows, roots).reshape(len(features), self.count)
+
+    def walk(self, features: np.ndarray, rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """Return the leaf that each of some `rows` reaches from its node."""
         flat = np.ascontiguousarray(features, dtype=np.float32).ravel()
-        starts = np.repeat(np.arange(len(features)) * features.shape[1], self.count)
-        nodes = np.tile(np.arange(self.count), len(features))
+        starts = rows * features.shape[1]
         leaves, moving = nodes.copy(), np.arange(len(nodes))
         while len(moving):
             # Several steps are cheaper than finding out after each who has arrived.
@@ -46,7 +51,7 @@ class Trees:
             leaves[moving] = nodes
             goes_on = np.flatnonzero(self.children[nodes] != nodes)
             moving, nodes, starts = moving[goes_on], nodes[goes_on], starts[goes_on]
-        return leaves.reshape(len(features), self.count)
+        return leaves
 
 
 def grow_trees(

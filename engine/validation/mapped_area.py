@@ -113,11 +113,14 @@ def _matched(areas: np.ndarray, apart: np.ndarray, wanted: np.ndarray) -> np.nda
     """Share out each `wanted` distance among the samples that were about as far `apart`.
 
     A sample's share is its area times a power of the ratio of the shorter distance to the longer.
-    Unlike a bell curve, that gives no single sample all of a distance that none has.
+    Unlike a bell curve, that gives no single sample all of a distance that none has. Nor
+    do the closest few get all of a map that lies much nearer to the samples than any of them was.
     """
     wanted = wanted[wanted > 0][:, None]
     if not (len(wanted) and apart.any()):
         return areas / areas.sum()
+    ordered = np.sort(apart)
+    apart = np.maximum(apart, ordered[min(_FEWEST_EFFECTIVE, len(ordered) // 2)])
     shares = areas * (np.minimum(apart, wanted) / np.maximum(apart, wanted)) ** _SHARPNESS
     return (shares / shares.sum(axis=1, keepdims=True)).mean(axis=0)
 

@@ -5,7 +5,7 @@ import pytest
 
 import qgstat.engine as qg
 from qgstat.engine.pipeline.map_validation import validate_like_the_map
-from qgstat.engine.validation.mapped_area import effective_count
+from qgstat.engine.validation.mapped_area import MappedArea, effective_count
 from support.data import Log, grid_points
 
 MODEL = "0.01 Nug(0) + 1 Exp(300)"
@@ -80,3 +80,11 @@ def test_a_cluster_of_stations_counts_for_its_area():
     validation = validate_like_the_map(fitted, GRID)
     assert validation.weights[validation.ids % 40 >= 20].sum() < 0.1
     assert len(np.unique(validation.folds[validation.ids % 40 == 0])) == 1
+
+
+def test_a_place_beside_a_sample_is_not_judged_by_the_closest_pair_alone():
+    points = np.random.default_rng(0).uniform(0, 1000, (30, 2))
+    points[1] = points[0] + 15
+    samples = qg.Samples(points, np.zeros(30))
+    rows = np.arange(30)
+    assert effective_count(MappedArea.of(samples, points[:1] + 2).weights(rows, rows)) > 4

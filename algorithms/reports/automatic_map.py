@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from ...engine import FittedMap
-from ...engine.automatic import wording
+from ...engine.automatic.drift_search import NOT_USED, Importance
+from ...engine.automatic.importance import importances
 from ...engine.automatic.kinds import Directions
 from ...engine.methods.automatic_map import MOST_TO_REFIT
 from ...engine.pipeline.map_validation import validate_like_the_map
@@ -21,6 +23,9 @@ from .covariate_effects import add_effects
 from .maps import Mapped
 from .page import Page, report
 from .validation import add_validation
+
+# So many effects are told. One that only the forest has must lower its error by this share.
+_MOST_TOLD, _NOTABLE = 12, 0.01
 
 
 def write_report(
@@ -50,10 +55,11 @@ def write_report(
                 " ".join(advice.trust(fitted, k, validation, outside, is_whole)),
             )
             page.label("What would improve it", " ".join(advice.improvements(fitted, k)))
+            ranked = importances(fitted.blends_of(k), step)
             if not isinstance(fitted.kind, Directions):
-                add_effects(page, fitted, name, step, k, layers.covariates.classes)
+                add_effects(page, fitted, name, step, k, layers.covariates.classes, _told(ranked))
                 add_continuity(page, fitted, k, name, layers.frame.unit)
-            _add_covariates(page, fitted, k)
+            _add_covariates(page, ranked)
         for k, validation in validations:
             heading = f"Cross validation of {names[k]}"
             add_validation(page, fitted, validation, names[k], True, heading, k, verdict=False)
@@ -85,16 +91,34 @@ def judged_places(run: Run, fitted: FittedMap, field: int, places: Any) -> tuple
     return mapped if is_whole else inside, outside, is_whole
 
 
-def _add_covariates(page: Page, fitted: FittedMap, field: int) -> None:
-    importances = wording.importances(fitted.blends_of(field))
+def _told(importances: Mapping[str, Importance]) -> list[str]:
+    """Return the covariates whose effects are worth a sentence."""
+    return [
+        name
+        for name, importance in importances.items()
+        if importance.form != NOT_USED or (importance.in_forest or 0) >= _NOTABLE
+    ][:_MOST_TOLD]
+
+
+def _add_covariates(page: Page, importances: Mapping[str, Importance]) -> None:
     if not importances:
         return
-    page.table(
-        ["Covariate", "Its effect is", "Alone, it lowers the error by", "With the others, by"],
-        [
-            (name, importance.form, f"{importance.alone:.1%}", f"{importance.besides:.1%}")
-            for name, importance in importances.items()
-        ],
-    )
+    headings = [
+        "Covariate",
+        "Its effect is",
+        "Alone, it lowers the error by",
+        "With the others, by",
+    ]
+    rows = [
+        [name, importance.form, f"{importance.alone:.1%}", f"{importance.besides:.1%}"]
+        for name, importance in importances.items()
+    ]
+    if any(importance.in_forest is not None for importance in importances.values()):
+        headings.append("In the forest, by")
+        for row, importance in zip(rows, importances.values()):
+            if importance.form == NOT_USED and importance.in_forest is not None:
+                row[1] = "only in the forest"
+            row.append(f"{importance.in_forest or 0:.1%}")
+    page.table(headings, rows)
     if len(importances) > 1:
         page.paragraph("Covariates that say the same are worth much alone, and little together.")

@@ -8,13 +8,13 @@ step that the sample lies in, with all else as it is there. The mean changes add
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...engine import Fitted, FittedMap, FittedSpaceTime
+from ...engine import Fitted, FittedSpaceTime
 from ...engine.data.samples import thinned
 from ...engine.runtime.errors import InputError
 from ...engine.runtime.figures import INK, literal
@@ -89,15 +89,19 @@ def _verb(change: float) -> str:
 
 
 def effects_of(
-    fitted: Fitted, field: int, classes: Mapping[str, Mapping[float, str]], job: Job
+    fitted: Fitted,
+    field: int,
+    classes: Mapping[str, Mapping[float, str]],
+    job: Job,
+    names: Sequence[str] | None = None,
 ) -> list[Effect]:
-    """Return the effect of each covariate that changes the map of a field."""
+    """Return the effect of each covariate, or each with these `names`, that changes a map."""
     samples = fitted.variables[field].samples
     if not (len(samples) and samples.covariates):
         return []
     rows = thinned(len(samples), _MOST_PLACES)
     covariates = {name: values[rows] for name, values in samples.covariates.items()}
-    used = fitted.covariates if isinstance(fitted, FittedMap) else list(covariates)
+    used = list(covariates) if names is None else names
     marks = {
         name: _commonest(values) if name in classes else _step_ends(values)
         for name, values in covariates.items()
@@ -180,13 +184,16 @@ def add_effects(
     job: Job,
     field: int = 0,
     classes: Mapping[str, Mapping[float, str]] | None = None,
+    names: Sequence[str] | None = None,
 ) -> None:
     """Say what the covariates do to a field's map, whose values are called `subject`.
 
     The `classes` name the codes of each covariate that has some, if the method's trend does not.
     """
     try:
-        effects = effects_of(fitted, field, classes or fitted.variables[field].trend.classes, job)
+        effects = effects_of(
+            fitted, field, classes or fitted.variables[field].trend.classes, job, names
+        )
     except InputError as error:
         page.paragraph(f"The effects of the covariates could not be found. {error}")
         return

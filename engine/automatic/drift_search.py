@@ -27,8 +27,12 @@ _PRICE_OF_ALL = 3.0
 # Covariates take variation away, so their residuals may have a shorter range and more nugget.
 _SHORTER = (1.0, 0.4, 0.15)
 _MORE_NUGGET = (0.0, 0.15, 0.6)
+# Only so many covariates are left out of a new fit, in which others may stand in for them.
+_MOST_REFITTED = 6
 # This share of the sill keeps the covariance matrices positive definite.
 _LEAST_NUGGET = 1e-8
+
+NOT_USED = "not used"
 
 
 @dataclass(frozen=True)
@@ -39,11 +43,13 @@ class Importance:
         form: Such as ``curved``, or ``not used``.
         alone: The share by which it lowers the error, as the only covariate.
         besides: The share by which it lowers the error that the other covariates leave.
+        in_forest: The share by which it lowers the forest's error, if a forest uses it.
     """
 
     form: str
     alone: float
     besides: float
+    in_forest: float | None = None
 
 
 class DriftSearch:
@@ -83,33 +89,46 @@ class DriftSearch:
 
     def from_plain(self, model: VariogramModel, job: Job) -> Drift:
         """Fit the drift, given the `model` of the raw values, which holds some of the effects."""
-        best, lowest = self.under(model), math.inf
+        fits = []
         for variant in _variants(model):
             job.check()
             regression, log_determinant = self._regression(variant)
             fit = regression.fit(self._terms())
-            if fit.score + log_determinant < lowest:
-                best, lowest = self._drift(fit), fit.score + log_determinant
-        return best
+            fits.append(replace(fit, score=fit.score + log_determinant))
+        return self._drift(min(fits, key=lambda fit: fit.score))
 
     def importances(self, model: VariogramModel, used: Drift, job: Job) -> dict[str, Importance]:
         regression = self._regression(model)[0]
 
         def score(names: set[str]) -> float:
             job.check()
-            return regression.fit(self._terms(names)).score
+            return regression.score(self._terms(names))
 
         def share(gain: float) -> float:
             return max(1 - math.exp(-gain / (2 * regression.freedom)), 0.0)
 
         names = {effect.name for effect in self._effects} - {""}
-        none, every, importances = score(set()), score(names), {}
-        for name in names:
+        fit, none, importances = regression.fit(self._terms()), score(set()), {}
+        gains = {name: self._gain_as_fitted(fit, name) for name in used.covariates}
+        for name in sorted(gains, key=lambda name: -gains[name])[:_MOST_REFITTED]:
+            gains[name] = score(names - {name}) - fit.score
+        for name in sorted(names):
             forms = [effect.form for effect in used.effects if effect.name == name]
-            besides = share(score(names - {name}) - every) if forms else 0.0
-            form = forms[-1] if forms else "not used"
-            importances[name] = Importance(form, share(none - score({name})), besides)
+            alone, besides = share(none - score({name})), share(gains.get(name, 0.0))
+            importances[name] = Importance(forms[-1] if forms else NOT_USED, alone, besides)
         return importances
+
+    def _gain_as_fitted(self, fit: Shrunk, name: str) -> float:
+        """Return what a covariate gains while the others keep their priors (Savage and Dickey)."""
+        places = [p for effect, p in zip(self._effects, self._places) if effect.name == name]
+        columns = np.concatenate(places)
+        columns = columns[fit.priors[columns] > 0]
+        scales = fit.priors[columns] ** 0.5
+        sizes, axes = np.linalg.eigh(
+            fit.covariance[np.ix_(columns, columns)] / np.outer(scales, scales)
+        )
+        sizes, along = np.maximum(sizes, 1e-12), fit.coefficients[columns] / scales @ axes
+        return float(np.sum(along**2 / sizes + np.log(sizes)))
 
     def _terms(self, names: set[str] | None = None) -> list[Term]:
         """Price each effect for being picked among many. Many weak ones may also enter as one."""

@@ -3,6 +3,9 @@
 Its features are the covariates, kriging's prediction and two means of the nearest samples. At a
 sample, these three leave that sample out. They stand in for the coordinates, whose cuts would show
 as straight lines, and they go around barriers. The forest's quantiles are averaged with kriging's.
+
+A mean that leaves a sample out is low where that sample is high. A tree could read the sample off
+it, and would then seem far better than it is. So the value may only rise with those three features.
 """
 
 from __future__ import annotations
@@ -87,7 +90,9 @@ class Interactions:
     @classmethod
     def grow(cls, evidence: Evidence, job: Job) -> Interactions:
         features, count = Features.of(evidence.columns, evidence.classes), len(evidence.ids)
-        forest = Forest.grow(features.at(evidence.columns, count), evidence.scores, job, smallest=1)
+        rising = [k for k, name in enumerate(features.names) if name in (_KRIGED, _WIDE, _CLOSE)]
+        at_samples = features.at(evidence.columns, count)
+        forest = Forest.grow(at_samples, evidence.scores, job, smallest=1, rising=rising)
         ranks = np.searchsorted(np.sort(evidence.values), evidence.values)
         scores = special.ndtri((ranks + 0.5) / count)
         bins = np.unique((scores * _BINS / np.ptp(SCORES)) // 1, return_inverse=True)[1]

@@ -40,7 +40,7 @@ class Member:
     drift: Drift
     kriging: TransformedModel
     errors: ErrorSize
-    importances: dict[str, Importance]
+    search: DriftSearch
     fit: ScoreKriging
 
     @property
@@ -50,6 +50,9 @@ class Member:
     @property
     def choice(self) -> Choice:
         return self.fit.choice
+
+    def importances(self, job: Job) -> dict[str, Importance]:
+        return self.search.importances(self.choice.model, self.drift, job)
 
     def beside(self, rows: np.ndarray, near: Near) -> np.ndarray:
         """Return the table of values right beside some tested samples, where the nugget sets in."""
@@ -91,7 +94,7 @@ def fit_member(
     lower, upper = intervals(kriging.variable)
     known = kriging.observed(None, job.part(0.45, 0.5))
     has_ties = (lower < upper).any()
-    search, importances = DriftSearch(known, effects, kriging.model if has_ties else None), {}
+    search = DriftSearch(known, effects, kriging.model if has_ties else None)
     has_covariates = any(effect.name for effect in effects)
     drift = search.from_plain(kriging.model, job) if has_covariates else search.under(kriging.model)
     trend = drift.at(scores.coordinates, scores.covariates)
@@ -104,8 +107,6 @@ def fit_member(
             search = DriftSearch(known, effects, kriging.model)
         drift = search.under(kriging.model)
         trend = drift.at(scores.coordinates, scores.covariates)
-    if has_covariates:
-        importances = search.importances(kriging.model, drift, job)
     kriging = kriging.of(replace(known, values=known.values - trend)).averaged()
 
     rows = sites.tested
@@ -122,7 +123,7 @@ def fit_member(
     errors = ErrorSize.learn(
         LeftOut(tests, means, spreads, trend[rows]), sites.near, drift.freedom_used, float(hidden)
     )
-    return Member(scale, drift, kriging.for_maps(), errors, importances, kriging)
+    return Member(scale, drift, kriging.for_maps(), errors, search, kriging)
 
 
 def _mean_of(samples: Samples, model: VariogramModel) -> float:

@@ -7,8 +7,9 @@ column gains nothing.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,14 +62,42 @@ class Regression:
         variances: dict[Term, float] = {}
         while len(variances) < min(len(terms), _MOST_TERMS):
             left = self._left_by(variances)[0]
-            offers = {term: self._offer(term, left) for term in terms if term not in variances}
-            best = max(offers, key=lambda term: offers[term][0])
-            if offers[best][0] <= 0:
+            others = [term for term in terms if term not in variances]
+            gains, offered = self._offers(others, left)
+            if gains.max() <= 0:
                 break
-            variances[best] = offers[best][1]
+            variances[others[gains.argmax()]] = offered[gains.argmax()]
+        smaller, chosen, columns = self._among(list(variances))
+        tuned = smaller._tuned(dict(zip(chosen, variances.values())))
+        count = len(self._products) - 1
+        coefficients, priors, covariance = (
+            np.zeros(count),
+            np.zeros(count),
+            np.zeros((count, count)),
+        )
+        coefficients[columns], priors[columns] = tuned.coefficients, tuned.priors
+        covariance[np.ix_(columns, columns)] = tuned.covariance
+        return replace(tuned, coefficients=coefficients, priors=priors, covariance=covariance)
+
+    def score(self, terms: Sequence[Term]) -> float:
+        """Return the score of `fit`, which is quick where the terms have few of the columns."""
+        smaller, renumbered, _ = self._among(terms)
+        return smaller.fit(renumbered).score
+
+    def _among(self, terms: Sequence[Term]) -> tuple[Regression, list[Term], np.ndarray]:
+        """Return the regression on some terms' columns, the terms in it, and those columns."""
+        values = [len(self._products) - 1]
+        kept = np.unique(np.concatenate([values, *(term.columns for term in terms)]))
+        smaller = copy.copy(self)
+        smaller._products = self._products[np.ix_(kept, kept)]
+        renumbered = [Term(np.searchsorted(kept, term.columns), term.price) for term in terms]
+        return smaller, renumbered, kept[:-1]
+
+    def _tuned(self, variances: dict[Term, float]) -> Shrunk:
+        """Choose each term's prior variance again, twice over, and drop those that gain nothing."""
         for term in [*variances, *variances]:
             variances.pop(term, None)
-            gain, variance = self._offer(term, self._left_by(variances)[0])
+            (gain,), (variance,) = self._offers([term], self._left_by(variances)[0])
             if gain > 0:
                 variances[term] = variance
         left, log_determinant, priors = self._left_by(variances)
@@ -97,15 +126,24 @@ class Regression:
         log_determinant = 2 * float(np.log(factor.diagonal()).sum())
         return self._products - product(white.T, white), log_determinant, priors
 
-    def _offer(self, term: Term, left: np.ndarray) -> tuple[float, float]:
-        """Return the most that a term gains beyond its price, and the prior variance there."""
-        length = self._products.diagonal()[term.columns].mean()
-        if length <= 0 or left[-1, -1] <= 0:
-            return -np.inf, 0.0
-        sizes, axes = np.linalg.eigh(left[np.ix_(term.columns, term.columns)])
-        variances = _STRENGTHS[:, None] / length
-        growth = 1 + variances * np.maximum(sizes, 0)
-        explained = (variances * (left[term.columns, -1] @ axes) ** 2 / growth).sum(axis=1)
-        rest = np.maximum(1 - explained / left[-1, -1], 1e-12)
-        gains = -np.log(growth).sum(axis=1) - self.freedom * np.log(rest)
-        return float(gains.max() - term.price), float(variances[gains.argmax(), 0])
+    def _offers(self, terms: Sequence[Term], left: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the most that each term gains beyond its price, and the prior variance there."""
+        best, offered = np.full(len(terms), -np.inf), np.zeros(len(terms))
+        widths = np.array([len(term.columns) for term in terms])
+        for width in np.unique(widths) if left[-1, -1] > 0 else ():
+            rows = np.flatnonzero(widths == width)
+            columns = np.array([terms[row].columns for row in rows])
+            lengths = self._products.diagonal()[columns].mean(axis=1)
+            rows, columns, lengths = (array[lengths > 0] for array in (rows, columns, lengths))
+            sizes, axes = np.linalg.eigh(left[columns[:, :, None], columns[:, None]])
+            along = np.einsum("tp,tpq->tq", left[columns, -1], axes)
+            variances = _STRENGTHS[:, None] / lengths
+            growth = 1 + variances[:, :, None] * np.maximum(sizes, 0)
+            explained = variances * (along**2 / growth).sum(axis=2)
+            rest = np.maximum(1 - explained / left[-1, -1], 1e-12)
+            gains = -np.log(growth).sum(axis=2) - self.freedom * np.log(rest)
+            best[rows], offered[rows] = (
+                gains.max(axis=0),
+                _STRENGTHS[gains.argmax(axis=0)] / lengths,
+            )
+        return best - [term.price for term in terms], offered

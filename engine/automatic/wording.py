@@ -9,7 +9,6 @@ from ..prediction.cautions import SHARE
 from ..runtime.citations import Sentence, Source
 from ..runtime.job import Job
 from .blend import Blend
-from .drift_search import Importance
 from .effects import ByClass, Effect
 from .kinds import Amounts, Directions, Parts
 from .preference import Preference
@@ -33,26 +32,6 @@ def covariates_used(blend: Blend) -> list[str]:
 
 def _with_effects(blend: Blend) -> list[str]:
     return list(dict.fromkeys(name for member in blend.members for name in member.drift.covariates))
-
-
-def importances(blends: Sequence[Blend]) -> dict[str, Importance]:
-    """Return each covariate's importance, averaged over the members, with the best first."""
-    averages = {}
-    members = [member for blend in blends for member in blend.members]
-    weights = [weight / len(blends) for blend in blends for weight in blend.weights]
-    for name in blends[0].samples.covariates:
-        of_members = [
-            member.importances.get(name, Importance("not used", 0.0, 0.0)) for member in members
-        ]
-        averages[name] = Importance(
-            next(
-                (importance.form for importance in of_members if importance.form != "not used"),
-                "not used",
-            ),
-            sum(weight * importance.alone for weight, importance in zip(weights, of_members)),
-            sum(weight * importance.besides for weight, importance in zip(weights, of_members)),
-        )
-    return dict(sorted(averages.items(), key=lambda pair: (-pair[1].besides, -pair[1].alone)))
 
 
 def has_structure(blend: Blend) -> bool:

@@ -6,6 +6,7 @@ of classes give their probabilities, and indicators of thresholds give a distrib
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from ..runtime.job import Job, slices
 from ..runtime.libraries import sparse
-from .trees import Trees, grow_trees
+from .trees import Rules, Trees, grow_trees
 
 # More trees lowered the error on the development sets by under 0.2%.
 TREES = 150
@@ -47,16 +48,19 @@ class Forest:
         smallest: int = 3,
         count: int = TREES,
         tried: int = 0,
+        rising: Sequence[int] = (),
     ) -> Forest:
         """Grow trees that part (n,) or (n, c) `responses` by (n, p) `features`.
 
-        The same rows in the same order give the same forest.
+        The response may only rise with the features whose numbers are in `rising`. The same rows in
+        the same order give the same forest.
         """
         random, size = np.random.default_rng(0), len(features)
         bags = _bags(size, count, random)
         tried = tried or int(np.clip(_TRIED * features.shape[1], _FEWEST_TRIED, _MOST_TRIED))
         responses = np.asarray(responses, dtype=float).reshape(size, -1)
-        trees = grow_trees(features, responses, bags, tried, smallest, random, job)
+        rules = Rules(tried, smallest, np.isin(np.arange(features.shape[1]), rising))
+        trees = grow_trees(features, responses, bags, rules, random, job)
         leaves = np.vstack([trees.leaves(features[rows]) for rows in _batches(size, count)])
         is_seen = np.zeros(leaves.shape, dtype=bool)
         is_seen[bags, np.arange(count)[:, None]] = True

@@ -15,6 +15,8 @@ from ..runtime.job import Job
 
 # Deeper nodes hold only freaks, and would slow every prediction.
 _DEEPEST = 24
+# A node whose features allowed no cut draws others, so many times in all.
+_ATTEMPTS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,19 +56,27 @@ class Trees:
         return leaves
 
 
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """A node tries `tried` features, and no leaf has fewer than `smallest` rows.
+
+    A cut of a feature that the (p,) `rising` marks must have the greater first response above it.
+    """
+
+    tried: int
+    smallest: int
+    rising: np.ndarray
+
+
 def grow_trees(
     features: np.ndarray,
     responses: np.ndarray,
     bags: np.ndarray,
-    tried: int,
-    smallest: int,
+    rules: Rules,
     random: np.random.Generator,
     job: Job,
 ) -> Trees:
-    """Grow a tree on each row of `bags`, which holds rows of the (n, p) and (n, c) arrays.
-
-    Each node tries `tried` features, and no leaf has fewer than `smallest` rows.
-    """
+    """Grow a tree on each row of `bags`, which holds rows of the (n, p) and (n, c) arrays."""
     columns = np.ascontiguousarray(features.T, dtype=np.float32)
     # The rows of the nodes that may still be cut stand together, node by node.
     rows, sizes = bags.ravel(), np.full(len(bags), bags.shape[1])
@@ -75,12 +85,15 @@ def grow_trees(
         job.progress(depth / _DEEPEST)
         chosen = np.zeros(len(sizes), dtype=np.intp)
         cuts = np.full(len(sizes), np.inf, dtype=np.float32)
-        is_open = (sizes >= 2 * smallest) & (depth < _DEEPEST)
+        is_open = (sizes >= 2 * rules.smallest) & (depth < _DEEPEST)
         rows = rows[np.repeat(is_open, sizes)]
-        if len(rows):
-            chosen[is_open], cuts[is_open] = _best_cuts(
-                columns, responses[rows], rows, sizes[is_open], tried, smallest, random
-            )
+        for _ in range(_ATTEMPTS):
+            lacks_one = is_open & np.isinf(cuts)
+            some = rows[np.repeat(lacks_one[is_open], sizes[is_open])]
+            if len(some):
+                chosen[lacks_one], cuts[lacks_one] = _best_cuts(
+                    columns, responses[some], some, sizes[lacks_one], rules, random
+                )
         is_cut = np.isfinite(cuts)
         places = 2 * (np.cumsum(is_cut) - 1)
         itself = np.arange(total - len(sizes), total)
@@ -100,8 +113,7 @@ def _best_cuts(
     responses: np.ndarray,
     rows: np.ndarray,
     sizes: np.ndarray,
-    tried: int,
-    smallest: int,
+    rules: Rules,
     random: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each node's feature and cut, which is infinite where none was found."""
@@ -111,7 +123,7 @@ def _best_cuts(
     # A gain within rounding of 0 is none: the responses are then all the same.
     gains = 1e-20 * (means**2).sum(axis=1)
     chosen, cuts = np.zeros(len(sizes), dtype=np.intp), np.full(len(sizes), np.inf, np.float32)
-    for _ in range(tried):
+    for _ in range(rules.tried):
         features = random.integers(len(columns), size=len(sizes), dtype=np.int64)
         values = columns.ravel()[np.repeat(features * columns.shape[1], sizes) + rows]
         low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
@@ -121,7 +133,9 @@ def _best_cuts(
         sums = np.add.reduceat(centered * is_above[:, None], starts)
         gain = (sums**2).sum(axis=1) * sizes / np.maximum(above * (sizes - above), 1)
         # Two cuts that part the rows alike must not be told apart by rounding.
-        is_better = (gain > gains * (1 + 1e-9)) & (np.minimum(above, sizes - above) >= smallest)
+        is_better = gain > gains * (1 + 1e-9)
+        is_better &= np.minimum(above, sizes - above) >= rules.smallest
+        is_better &= ~rules.rising[features] | (sums[:, 0] > 0)
         for best, offer in ((gains, gain), (chosen, features), (cuts, offers)):
             best[is_better] = offer[is_better]
     return chosen, cuts

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qgstat.engine as qg
+from qgstat.engine.automatic.importance import importances
 from qgstat.engine.automatic.shrinkage import Regression, Term
-from qgstat.engine.automatic.wording import importances
-from support.data import Log, field
+from support.data import Log, field, quiet
 
 COUNT = 120
 POINTS, NOISE = field(0, COUNT + 400)
@@ -45,7 +45,7 @@ def test_one_useful_covariate_is_found_among_them(effect, form):
     height = smooth(1, 40)
     fitted, rmse = mapped(NOISE + effect(height), {**useless(), "height": height})
     assert rmse < 1.3 * mapped(NOISE, {})[1]
-    name, worth = next(iter(importances(fitted.blends).items()))
+    name, worth = next(iter(importances(fitted.blends, quiet()).items()))
     assert (name, worth.form) == ("height", form)
     without = mapped(NOISE + effect(height), {})[1]
     assert worth.besides == pytest.approx(1 - rmse / without, abs=0.25)

@@ -117,7 +117,7 @@ def _add_covariates(page: Page, importances: Mapping[str, Importance]) -> None:
         headings.append("In the forest, by")
         for row, importance in zip(rows, importances.values()):
             if importance.form == NOT_USED and importance.in_forest is not None:
-                row[1] = "only in the forest"
+                row[1] = f"{NOT_USED} by itself"
             row.append(f"{importance.in_forest or 0:.1%}")
     page.table(headings, rows)
     if len(importances) > 1:

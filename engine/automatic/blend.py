@@ -212,13 +212,22 @@ def _is_cut_off(ranked: Scale, bounds: Bounds) -> bool:
 def _unbiased(
     member: Member, rows: np.ndarray, near: Near, samples: Samples, bounds: Bounds
 ) -> Member:
-    """Make a member's predictions of the left-out `samples` add up to their values."""
-    # Samples at a limit have no value to add up to.
-    if censored_count(samples) or (member.scale.name == MEASURED and bounds.low == -np.inf):
+    """Make a member's predictions of the left-out `samples` add up to their values.
+
+    What lies beyond the usual detection limit counts as that limit, on both sides of the sum.
+    """
+    if member.scale.name == MEASURED and bounds.low == -np.inf:
         return member
+    sides = np.zeros(len(samples)) if samples.censored is None else samples.censored
+    floor, ceiling = (
+        np.median(samples.values[sides == side]) if (sides == side).any() else side * np.inf
+        for side in (-1, 1)
+    )
+    lower, upper = (np.clip(ends, floor, ceiling) for ends in bounds_of(samples))
 
     def excess(scores: np.ndarray) -> float:
-        return float(np.mean(bounds.confine(member.scale.inverse(scores)).means - samples.values))
+        means = bounds.confine(np.clip(member.scale.inverse(scores), floor, ceiling)).means
+        return float(np.mean(means - np.clip(means, lower, upper)))
 
     return replace(member, errors=member.errors.unbiased(rows, near, excess))
 

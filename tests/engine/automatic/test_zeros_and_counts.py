@@ -129,3 +129,14 @@ def test_a_few_finds_at_one_edge_do_not_rule_out_the_rest(amounts):
     places = random.uniform(0, 1000, (300, 2))
     chances = fit(points, values).predict(places, threshold=0, feedback=Log()).exceedance
     assert np.median(chances) > 0.005
+
+
+def test_left_out_samples_add_up_above_a_detection_limit():
+    points, scores = field(1, 80)
+    values = np.exp(scores - 10)
+    limit = np.quantile(values, 0.4)
+    known = np.maximum(values, limit)
+    samples = qg.Samples(points, known, censored=-1 * (values < limit))
+    (blend,) = qg.AutomaticMap(isotropic=True).fit(samples, feedback=Log()).blends
+    predicted = QuantileTable.of(blend.left_out.table, limit).means
+    assert predicted.mean() == pytest.approx(known.mean(), rel=1e-3)

@@ -109,12 +109,13 @@ class Measure:
 
     def add_up(self, fitted: Fitted, shapes: Sequence[Shape], **asked: Any) -> Totals:
         """Return `Fitted.totals` of some shapes, with true areas. Records take `times` too."""
-        totals, frame = partial(fitted.totals, factor=self.factor, **asked), self.distortion
+        frame = self.distortion
         if not self.heights:
             thickness = partial(_true_thickness, self.thickness, frame) if frame else self.thickness
-            return totals(shapes, thickness=thickness)
+            return fitted.totals(shapes, thickness=thickness, factor=self.factor, **asked)
         low, high = self.heights
-        results = totals(Areas(shapes, (low + high) / 2, high - low))
+        bodies = Areas(shapes, (low + high) / 2, high - low)
+        results = fitted.totals(bodies, factor=self.factor, **asked)
         if frame is None:
             return results
         # A body in 3-D is small beside the globe, so one scale serves it.

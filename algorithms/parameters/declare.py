@@ -114,7 +114,15 @@ def number(
         parameter.setMinimum(least)
     if most is not None:
         parameter.setMaximum(most)
+    if default is None and not whole:
+        keep_decimals(parameter)
     return _finish(parameter, hint)
+
+
+def keep_decimals(parameter: Any) -> Any:
+    """Keep a dialog from rounding a number in the user's units, such as 1e-8 m/s, to 6 decimals."""
+    parameter.setMetadata({"widget_wrapper": {"decimals": 12}})
+    return parameter
 
 
 def count(name: str, label: str, hint: str, default: int | None = None, least: int = 0) -> Any:

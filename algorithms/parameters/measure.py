@@ -56,9 +56,7 @@ def _factor() -> Any:
         "Nitrate in mg/l, at a porosity of 0.3, gives kilograms with 0.0003.",
         1.0,
     )
-    # The dialog's usual six decimals would round a change of unit, such as from µg/l to kg/m³.
-    factor.setMetadata({"widget_wrapper": {"decimals": 12}})
-    return factor
+    return declare.keep_decimals(factor)
 
 
 def is_3d(run: Run) -> bool:

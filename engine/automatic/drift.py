@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..data.samples import Samples
 from ..runtime.algebra import product
 from ..runtime.errors import InputError
 from ..runtime.job import slices
+from ..runtime.libraries import linalg
 from .effects import ByClass, Curved, Effect
 
 # An effect goes on for so many times its range in the samples, for each time that it stands
@@ -123,6 +125,14 @@ class Drift:
     @property
     def covariates(self) -> list[str]:
         return list(dict.fromkeys(effect.name for effect in self.effects if effect.name))
+
+    @cached_property
+    def relative_error(self) -> float:
+        """The standard error of a factor on the whole drift, 1/√(βᵀΣ⁻¹β), and at most 1."""
+        coefficients = np.concatenate([fitted.coefficients for fitted in self.fitted])
+        sizes, axes = linalg.eigh(self.covariance)
+        sizes = np.maximum(sizes, 1e-12 * sizes.max() + 1e-300)
+        return float(max(np.sum((coefficients @ axes) ** 2 / sizes), 1.0) ** -0.5)
 
     def at(self, coordinates: np.ndarray, covariates: Mapping[str, np.ndarray]) -> np.ndarray:
         return self.extrapolated(coordinates, covariates, 0.0).values

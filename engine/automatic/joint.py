@@ -13,6 +13,7 @@ from ..prediction.block_averages import JointDistribution, batches_of_blocks, sh
 from ..prediction.cautions import Cautions
 from ..prediction.copula import Copula
 from ..prediction.model_error import effective_count
+from ..prediction.predictor import Predictor
 from ..runtime.job import Job
 from .averages import average, joined
 from .blend import Blend
@@ -24,13 +25,24 @@ AtPoints = Callable[[Targets], Mapped]
 
 
 class _Errors:
-    """The errors of a blend's heaviest member. That of its drift is shared by all points."""
+    """The errors of a blend's heaviest member. Those of its drift are shared by all points.
+
+    If the covariates' effects are too strong by some share, kriging makes up for that as far as the
+    samples show them. The rest is small at a point, but does not average out over an area.
+    """
 
     def __init__(self, blend: Blend, job: Job) -> None:
         member = blend.members[0]
         self._space, self._drift, self._bend = blend.samples.space, member.drift, member.scale.bend
         self._samples = blend.samples
-        self._kriging = member.kriging.predictor(True, job)
+        self._model, self._kriging = member.kriging, member.kriging.predictor(True, job)
+
+    @cached_property
+    def _of_drift(self) -> Predictor:
+        """The kriging of the drift from its values at the samples."""
+        samples = self._model.stratum.variables[0].samples
+        drift = replace(samples, values=self._drift.at(samples.coordinates, samples.covariates))
+        return self._model.with_samples([drift]).predictor(False, Job().muted())
 
     @cached_property
     def _count(self) -> float:
@@ -39,8 +51,14 @@ class _Errors:
     def copula(self, targets: Targets) -> Copula:
         points, joint = targets.points(self._space), self._kriging.jointly(targets, 0)
         drift = self._drift.extrapolated(points.coordinates, points.covariates, self._bend)
-        errors = np.sqrt(np.nan_to_num(drift.variances)).reshape(-1, len(targets)).T
-        covariances = joint.covariances + errors[:, :, None] * errors[:, None]
+        shared = [np.sqrt(drift.variances)]
+        if self._drift.covariates:
+            unseen = (
+                drift.values - self._of_drift.predict(replace(points, support=None)).values[:, 0]
+            )
+            shared.append(self._drift.relative_error * unseen)
+        errors = np.nan_to_num(shared).reshape(len(shared), -1, len(targets))
+        covariances = joint.covariances + np.einsum("kpt,kqt->tpq", errors, errors)
         return Copula.of(replace(joint, covariances=covariances), self._count)
 
 

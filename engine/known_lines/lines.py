@@ -49,6 +49,8 @@ class KnownLines:
     """For the fronts: the (v, 3) x, y and value of each line and ring."""
 
     def __post_init__(self) -> None:
+        if not np.iterable(self.lines) or not np.iterable(self.polygons):
+            raise InputError("Give lists of lines and of polygons, and their value as values=.")
         shapes = [list(_paths(line)) for line in self.lines]
         shapes += [[_closed(ring) for ring in _paths(polygon)] for polygon in self.polygons]
         paths = [

@@ -141,6 +141,7 @@ OTHER = qg.Samples(WELLS, WELLS[:, 0], "salt")
     [
         (lambda: qg.KnownLines([RIVER]), "no Z"),
         (lambda: qg.KnownLines([[(1, 1), (1, 1)]], values=0), "holds no lines"),
+        (lambda: qg.KnownLines([[(1, 1), (2, 1)]], 0.0), "as values="),
         (lambda: qg.KnownLines(RIVER, values=0), "as a list"),
         (lambda: qg.KnownLines([RIVER], values=[1, 2]), "one for each of the 1"),
         (lambda: qg.KnownLines([RIVER], values=np.nan), "not numbers"),

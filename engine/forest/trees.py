@@ -73,7 +73,7 @@ def grow_trees(
     responses: np.ndarray,
     bags: np.ndarray,
     rules: Rules,
-    random: np.random.Generator,
+    generator: np.random.Generator,
     job: Job,
 ) -> Trees:
     """Grow a tree on each row of `bags`, which holds rows of the (n, p) and (n, c) arrays."""
@@ -92,7 +92,7 @@ def grow_trees(
             some = rows[np.repeat(lacks_one[is_open], sizes[is_open])]
             if len(some):
                 chosen[lacks_one], cuts[lacks_one] = _best_cuts(
-                    columns, responses[some], some, sizes[lacks_one], rules, random
+                    columns, responses[some], some, sizes[lacks_one], rules, generator
                 )
         is_cut = np.isfinite(cuts)
         places = 2 * (np.cumsum(is_cut) - 1)
@@ -114,7 +114,7 @@ def _best_cuts(
     rows: np.ndarray,
     sizes: np.ndarray,
     rules: Rules,
-    random: np.random.Generator,
+    generator: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each node's feature and cut, which is infinite where none was found."""
     starts = np.cumsum(sizes) - sizes
@@ -124,10 +124,10 @@ def _best_cuts(
     gains = 1e-20 * (means**2).sum(axis=1)
     chosen, cuts = np.zeros(len(sizes), dtype=np.intp), np.full(len(sizes), np.inf, np.float32)
     for _ in range(rules.tried):
-        features = random.integers(len(columns), size=len(sizes), dtype=np.int64)
+        features = generator.integers(len(columns), size=len(sizes), dtype=np.int64)
         values = columns.ravel()[np.repeat(features * columns.shape[1], sizes) + rows]
         low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
-        offers = low + (high - low) * random.random(len(sizes), dtype=np.float32)
+        offers = low + (high - low) * generator.random(len(sizes), dtype=np.float32)
         is_above = values > np.repeat(offers, sizes)
         above = np.add.reduceat(is_above, starts, dtype=np.int64)
         sums = np.add.reduceat(centered * is_above[:, None], starts)

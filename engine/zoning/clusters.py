@@ -15,9 +15,9 @@ def cluster(values: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
 
     The starts are drawn by k-means++ with a fixed seed, and the best result is kept.
     """
-    rows, random = thinned(values.shape[1], _SAMPLED), np.random.default_rng(0)
+    rows, generator = thinned(values.shape[1], _SAMPLED), np.random.default_rng(0)
     some = values[:, rows], weights[:, rows]
-    trials = [_settled(*some, _start(*some, count, random)) for _ in range(_STARTS)]
+    trials = [_settled(*some, _start(*some, count, generator)) for _ in range(_STARTS)]
     best = min(trials, key=lambda centers: _costs(*some, centers).min(axis=0).sum())
     return _costs(values, weights, best).argmin(axis=0)
 
@@ -37,12 +37,12 @@ def _costs(values: np.ndarray, weights: np.ndarray, centers: np.ndarray) -> np.n
 
 
 def _start(
-    values: np.ndarray, weights: np.ndarray, count: int, random: np.random.Generator
+    values: np.ndarray, weights: np.ndarray, count: int, generator: np.random.Generator
 ) -> np.ndarray:
     chosen: list[int] = []
     chances = np.ones(values.shape[1])
     while len(chosen) < count and chances.sum() > 0:
-        chosen.append(random.choice(len(chances), p=chances / chances.sum()))
+        chosen.append(generator.choice(len(chances), p=chances / chances.sum()))
         chances = _costs(values, weights, values.T[chosen]).min(axis=0)
     return values.T[chosen]
 

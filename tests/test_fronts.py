@@ -23,7 +23,9 @@ BEHIND_THE_PIPELINE = tuple(
 # Settings, input and results, which compute no prediction.
 FOR_THE_FRONTS = {
     "engine.pipeline": {"variography"},
+    "engine.pipeline.change": {"FittedChange", "StationChanges"},
     "engine.pipeline.fitted": {"Fitted", "as_probabilities"},
+    "engine.pipeline.fitted_in_time": {"change_of"},
     "engine.pipeline.map_validation": {"validate_like_the_map"},
     "engine.pipeline.realizations": {"FittedSimulation", "Realization", "Realizations"},
     "engine.pipeline.results": {"Prediction"},
@@ -38,7 +40,7 @@ FOR_THE_FRONTS = {
     "engine.search.defaults": {"GLOBAL_UP_TO", "LOCAL_POINTS"},
     "engine.simulation.ensemble": {"GLOBAL_UP_TO", "LOCAL_POINTS", "check_size", "peak_bytes"},
     "engine.simulation.spectral": {"ensemble"},
-    "engine.simulation.summary": {"Questions", "Zones"},
+    "engine.simulation.summary": {"Curves", "Questions", "Zones", "layer_thicknesses"},
 }
 
 

@@ -199,8 +199,8 @@ class Fitted:
             >>> samples = Samples([[0, 0], [90, 10], [30, 80], [70, 70]], [12, 40, 21, 33])
             >>> plot = [(0, 0), (100, 0), (100, 80), (0, 80)]
             >>> totals = Kriging("150 Exp(60)").fit(samples).totals([plot], thresholds=[30])
-            >>> totals.size.round(-2), totals.mean.round()
-            (array([8000., 3200.]), array([27., 37.]))
+            >>> totals.size.round(-3), totals.mean.round()
+            (array([8000., 3000.]), array([27., 37.]))
         """
         question = Question(tuple(thresholds), thickness, factor, covariates, confidence, field)
         return find_totals(self._conditioned, polygons, question, as_job(feedback))

@@ -38,6 +38,7 @@ def test_a_raster_has_the_results_of_indicator_kriging_and_the_chance_of_an_erro
 
 
 def test_the_class_map_is_the_layer_on_top(run):
+    core.QgsProject.instance().clear()
     layers = load(run, "automaticmap", INPUT=samples(), CELL_SIZE=100, OUTPUT_CLASS=True, **CLASSES)
     root = core.QgsProject.instance().layerTreeRoot()
     checked = [name for name, layer in layers.items() if root.findLayer(layer).isVisible()]

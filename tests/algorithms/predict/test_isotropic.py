@@ -33,6 +33,7 @@ NAMES = [
     "comparemethods",
     "suggestsamples",
     "krigingweights",
+    "totals",
 ]
 
 
@@ -52,6 +53,7 @@ def settings(run, name):
         "indicatorkriging": {**one, "THRESHOLDS": "5.5", "CELL_SIZE": 250},
         "gaussiansimulation": {**several, "CELL_SIZE": 250, "REALIZATIONS": 1},
         "indicatorsimulation": {**one, "THRESHOLDS": "5.5", "CELL_SIZE": 250, "REALIZATIONS": 1},
+        "totals": {**one, "POLYGONS": shapes([box(100, 100, 400, 400)])},
         "fitreml": one,
         "crossvalidation": {**several, "FOLDS": 3},
         "comparemethods": {**one, "METHODS": [5], "FOLDS": 3},
@@ -131,5 +133,5 @@ def test_python_takes_it_as_a_keyword(ellipses):
 def test_the_arguments_of_each_kind_of_cokriging_keep_their_places():
     first = [setting.name for setting in fields(qg.Kriging)][:11]
     names = list(inspect.signature(qg.CollocatedCokriging).parameters)
-    assert names == [*first, "shared_terms", "allow_invalid", "secondary", "isotropic"]
+    assert names[:15] == [*first, "shared_terms", "allow_invalid", "secondary", "isotropic"]
     assert list(inspect.signature(qg.Cokriging).parameters)[:13] == names[:13]

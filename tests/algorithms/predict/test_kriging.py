@@ -45,8 +45,8 @@ def test_input_and_field_alone_give_a_map_that_can_be_repeated(run):
     page = Path(first["REPORT"]).read_text()
     assert re.findall("<h2>(.*?)</h2>", page) == [
         "Maps",
-        "Variogram",
         "Cross validation",
+        "Variogram",
         "Methods",
         "This run",
     ]

@@ -56,7 +56,10 @@ def messages(run, kind, places, values):
         layer = shapes([box(x, y, x + 40, y + 40) for x, y in places.tolist()], v=values)
     given = {"INPUT": layer, "FIELD": "v", "FIELDS": ["v"], "TIME_FIELD": "t", "CELL_SIZE": 400}
     given.update(THRESHOLDS="0.5", LOCATIONS=points([[1, 2]]), COUNT=1, SEED=1)
-    given.update(METHODS=[1, 2, 3], FOLDS=2, LOCATION="500,500")
+    given.update(METHODS=[1, 2, 3], FOLDS=2, LOCATION="500,500", FROM="0", TO="1")
+    given.update(POLYGONS=shapes([box(100, 100, 900, 900)]))
+    if kind.key == "totals":
+        del given["TIME_FIELD"]
     try:
         run(kind.key, **{name: given[name] for name in parameters_of(kind) & set(given)})
         refusals = []

@@ -107,7 +107,10 @@ def inputs_of(key, folder):
         layer = shapes([box(x, y, x + 40, y + 40) for x, y in places.tolist()], **values)
     given = {"INPUT": layer, "FIELD": "v", "FIELDS": ["v"], "TIME_FIELD": "t", "THRESHOLDS": "5"}
     given.update(LOCATIONS=points(places + 5), CELL_SIZE=100, REALIZATIONS=3, SEED=1, DATA_TYPE=1)
-    given.update(MODEL=MODEL if key.startswith("spacetime") else "0.1 Nug(0) + 1 Exp(200)")
+    given.update(FROM="0", TO="1")
+    given.update(
+        MODEL=MODEL if key.startswith(("spacetime", "change")) else "0.1 Nug(0) + 1 Exp(200)"
+    )
     if key.startswith("cokriging"):
         given.update(FIELDS=["v", "w"], MODEL=None)
     algorithm = core.QgsApplication.processingRegistry().algorithmById(f"qgstat:{key}")

@@ -57,6 +57,8 @@ def test_the_tutorial_works_through_the_dialogs(user):
 
 def test_totals_run_as_a_step_of_a_model(user, tmp_path):
     available, model = Layers(tmp_path), core.QgsProcessingModelAlgorithm("stock", "tests")
+    # The dialog of QGIS 3.22 crashes on any model without a provider.
+    model.setProvider(core.QgsApplication.processingRegistry().providerById("model"))
     step = core.QgsProcessingModelChildAlgorithm("qgstat:totals")
     step.setChildId("totals")
     sources = core.QgsProcessingModelChildParameterSource

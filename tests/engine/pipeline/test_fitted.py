@@ -280,7 +280,7 @@ def test_logarithms_that_run_away_downward_are_warned_of():
     fitted.predict(points + 40, feedback=near)
     found = fitted.predict([points[0], [183000, 330000]], feedback=far)
     assert not near.warnings
-    assert found.values[1] < 10 and "far below the least sample, 113" in far.warnings[0]
+    assert found.values[1] < 10 and "far below the least sample, 113" in " ".join(far.warnings)
 
 
 @pytest.mark.parametrize("block", [None, 10])

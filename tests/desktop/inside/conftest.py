@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from qgis import core, utils
 from qgis.PyQt.QtWidgets import QDockWidget
-from user import User, layers, wait
+from user import User, wait
 
 
 @pytest.fixture
@@ -28,7 +28,8 @@ def _take_picture(path):
     for dock in window.findChildren(QDockWidget):
         dock.setVisible(dock.objectName() == "Layers")
     window.resize(1000, 800)
-    wait(lambda: len(canvas.layers()) == sum(layer.isSpatial() for layer in layers()))
+    shown = core.QgsProject.instance().layerTreeRoot().checkedLayers()
+    wait(lambda: len(canvas.layers()) == sum(layer.isSpatial() for layer in shown))
     canvas.setRenderFlag(True)
     canvas.zoomToFullExtent()
     drawn = []

@@ -128,9 +128,8 @@ class _Amount:
             columns = {name: _covariate(points, name) for name in self._interactions.covariates}
             columns.update(spatial_features(self._bounds.confine(table).means, near, self._scores))
             differences = np.nan_to_num(self._interactions.table(columns) - table)
-            table += (self._interactions.share * self._suits_a_forest(kriged[0]))[
-                :, None
-            ] * differences
+            shares = self._interactions.share * self._suits_a_forest(kriged[0])
+            table += shares[:, None] * differences
         self._hot_spots.add_to(table, points.coordinates)
         return table
 
@@ -171,8 +170,9 @@ class BlendForecaster:
         self._mapped = [k for k, name in enumerate(names) if name in blends]
         every = [blend for k in self._mapped for blend in blends[names[k]]]
         self._amounts = [_Amount(blend, job) for blend in every]
-        self._blocks, self._kind = Blocks(every, job), kind.of_fields(self._mapped)
-        sizes = [member.kriging.batch_size for amount in self._amounts for member in amount.members]
+        krigings = [[member.kriging for member in amount.members] for amount in self._amounts]
+        self._blocks, self._kind = Blocks(every, krigings), kind.of_fields(self._mapped)
+        sizes = [kriging.batch_size for of_members in krigings for kriging in of_members]
         self.batch_size = max(min(sizes, default=_POINTS_AT_ONCE) // len(every), 256)
 
     def predict(self, targets: Targets) -> Forecast:

@@ -13,7 +13,7 @@ from ..prediction.block_averages import JointDistribution, batches_of_blocks, sh
 from ..prediction.cautions import Cautions
 from ..prediction.copula import Copula
 from ..prediction.model_error import effective_count
-from ..prediction.predictor import Predictor
+from ..prediction.predictor import GaussianPredictor, Predictor
 from ..runtime.job import Job
 from .averages import average, joined
 from .blend import Blend
@@ -31,11 +31,11 @@ class _Errors:
     samples show them. The rest is small at a point, but does not average out over an area.
     """
 
-    def __init__(self, blend: Blend, job: Job) -> None:
+    def __init__(self, blend: Blend, kriging: GaussianPredictor) -> None:
         member = blend.members[0]
         self._space, self._drift, self._bend = blend.samples.space, member.drift, member.scale.bend
         self._samples = blend.samples
-        self._model, self._kriging = member.kriging, member.kriging.predictor(True, job)
+        self._model, self._kriging = member.kriging, kriging
 
     @cached_property
     def _of_drift(self) -> Predictor:
@@ -63,11 +63,19 @@ class _Errors:
 
 
 class Blocks:
-    """Gives the distributions over blocks of some `blends`, from those at points."""
+    """Gives the distributions over blocks of some `blends`, from those at points.
 
-    def __init__(self, blends: Sequence[Blend], job: Job) -> None:
+    The `krigings` are the predictors of each blend's members, which a constant lacks.
+    """
+
+    def __init__(
+        self, blends: Sequence[Blend], krigings: Sequence[Sequence[GaussianPredictor]]
+    ) -> None:
         self._space = blends[0].samples.space
-        self._errors = [_Errors(blend, job) if blend.members else None for blend in blends]
+        self._errors = [
+            _Errors(blend, of_members[0]) if of_members else None
+            for blend, of_members in zip(blends, krigings)
+        ]
 
     def jointly(self, at_points: AtPoints, targets: Targets, amount: int) -> JointDistribution:
         points = self._inside(at_points, targets)[0][amount]
